@@ -1,0 +1,57 @@
+//! Dense linear algebra over GF(2), for ranks and for the encoder's core.
+
+/// A vector of bits.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Bits(Vec<u64>);
+
+impl Bits {
+    pub fn zero(length: usize) -> Self {
+        Self(vec![0; length.div_ceil(64)])
+    }
+
+    pub fn from_ones(length: usize, ones: &[u32]) -> Self {
+        let mut bits = Self::zero(length);
+        ones.iter().for_each(|&one| bits.flip(one as usize));
+        bits
+    }
+
+    pub fn get(&self, at: usize) -> bool {
+        self.0[at / 64] >> (at % 64) & 1 == 1
+    }
+
+    pub fn flip(&mut self, at: usize) {
+        self.0[at / 64] ^= 1 << (at % 64);
+    }
+
+    pub fn add(&mut self, other: &Self) {
+        self.0.iter_mut().zip(&other.0).for_each(|(word, other)| *word ^= other);
+    }
+
+    pub fn first_one(&self) -> Option<usize> {
+        let word = self.0.iter().position(|&word| word != 0)?;
+        Some(word * 64 + self.0[word].trailing_zeros() as usize)
+    }
+}
+
+/// Independent vectors in echelon form, each filed under its first one.
+pub struct Basis(Vec<Option<Bits>>);
+
+impl Basis {
+    pub fn new(length: usize) -> Self {
+        Self(vec![None; length])
+    }
+
+    /// Adds `vector`, unless it depends on those already here. Says whether it was added.
+    pub fn insert(&mut self, mut vector: Bits) -> bool {
+        while let Some(pivot) = vector.first_one() {
+            match &self.0[pivot] {
+                Some(other) => vector.add(other),
+                None => {
+                    self.0[pivot] = Some(vector);
+                    return true;
+                }
+            }
+        }
+        false
+    }
+}

@@ -1,0 +1,61 @@
+//! Every draw that is re-derived from a seed.
+//!
+//! Stored deployments and shipped codes depend on these exact draws, so only ChaCha20's raw stream
+//! comes from a dependency. The sampling on top of it is written out, and pinned by a test.
+
+use rand_chacha::ChaCha20Rng;
+use rand_chacha::rand_core::{Rng, SeedableRng};
+use sha2::{Digest, Sha256};
+
+/// One stream of draws.
+pub struct Sampler(ChaCha20Rng);
+
+impl Sampler {
+    /// The stream for one `purpose`. Other purposes and other indices are independent of it.
+    pub fn new(seed: u64, purpose: &str, index: u64) -> Self {
+        let key = Sha256::new_with_prefix(b"cito/sampler/v1")
+            .chain_update(seed.to_be_bytes())
+            .chain_update(index.to_be_bytes())
+            .chain_update(purpose)
+            .finalize();
+        Self(ChaCha20Rng::from_seed(key.into()))
+    }
+
+    pub fn next_u64(&mut self) -> u64 {
+        self.0.next_u64()
+    }
+
+    /// A uniform number in `0..bound`, for a bound from 1 to 2³².
+    pub fn below(&mut self, bound: usize) -> usize {
+        let bound = bound as u64;
+        let fair = (1 << 32) / bound * bound;
+        loop {
+            let draw = u64::from(self.0.next_u32());
+            if draw < fair {
+                return (draw % bound) as usize;
+            }
+        }
+    }
+
+    /// A uniform permutation, by Fisher and Yates.
+    pub fn shuffle<T>(&mut self, items: &mut [T]) {
+        for at in 0..items.len() {
+            items.swap(at, at + self.below(items.len() - at));
+        }
+    }
+
+    /// `count` distinct numbers below `bound`. A smaller count gives a prefix of a larger one.
+    pub fn distinct(&mut self, count: usize, bound: usize) -> Vec<u32> {
+        let mut pool: Vec<u32> = (0..bound as u32).collect();
+        for at in 0..count {
+            pool.swap(at, at + self.below(bound - at));
+        }
+        pool[..count].to_vec()
+    }
+
+    pub fn bytes(&mut self, length: usize) -> Vec<u8> {
+        let mut bytes = vec![0; length];
+        self.0.fill_bytes(&mut bytes);
+        bytes
+    }
+}

@@ -1,0 +1,12 @@
+//! A data availability oracle built on Coded Interleaving Trees and DE-PEG LDPC codes.
+
+mod ldpc;
+
+/// What the binary, the tests, the benchmarks and the fuzzers need beyond the public API. Nothing
+/// here is promised to stay.
+#[doc(hidden)]
+pub mod internal {
+    pub mod ldpc {
+        pub use crate::ldpc::*;
+    }
+}
