@@ -178,8 +178,7 @@ fn has_weights(rest: &[Line], columns: usize, rows: usize) -> bool {
 fn has_largest_weights(rest: &[Line], columns: usize) -> bool {
     let Some((first, lists)) = rest.split_first() else { return true };
     let heaviest = lists.iter().map(|line| line.entries().count()).max();
-    rest.len() > columns
-        || (first.values.len() == 2 && heaviest == Some(first.values[0] as usize))
+    rest.len() > columns || (first.values.len() == 2 && heaviest == Some(first.values[0] as usize))
 }
 
 /// Reads a full or a short alist.

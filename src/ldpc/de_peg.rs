@@ -45,7 +45,8 @@ pub fn build(size: Size, thresholds: Thresholds, seed: u64) -> Result<Matrix, Bu
                 scored.push((bad.greedy_size(cycles_formed(graph, check)?, column)?, check));
             }
             let least = scored.iter().map(|&(score, _)| score).min();
-            checks = scored.iter().filter(|pair| Some(pair.0) == least).map(|pair| pair.1).collect();
+            checks =
+                scored.iter().filter(|pair| Some(pair.0) == least).map(|pair| pair.1).collect();
         }
         let chosen = checks[sampler.below(checks.len())];
         for cycle in cycles_formed(graph, chosen)? {

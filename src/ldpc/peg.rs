@@ -10,7 +10,9 @@ pub const MAX_COLUMN_WEIGHT: usize = 32;
 
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub enum BuildError {
-    #[error("a code needs at least one check and fewer checks than its {columns} symbols, not {rows}")]
+    #[error(
+        "a code needs at least one check and fewer checks than its {columns} symbols, not {rows}"
+    )]
     Rows { columns: usize, rows: usize },
     #[error("the column weight must be from 1 to {most}, not {weight}")]
     ColumnWeight { weight: usize, most: usize },

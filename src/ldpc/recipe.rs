@@ -3,9 +3,9 @@
 use std::fmt;
 use std::str::FromStr;
 
+use super::Matrix;
 use super::de_peg::{self, Thresholds};
 use super::peg::{self, BuildError, Size};
-use super::Matrix;
 
 /// A way to construct codes.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]

@@ -1,0 +1,3 @@
+//! Experiments, the paper's results, and reports.
+
+pub mod plot;
