@@ -41,6 +41,10 @@ impl Basis {
         Self(vec![None; length])
     }
 
+    pub fn has_pivot(&self, at: usize) -> bool {
+        self.0[at].is_some()
+    }
+
     /// Adds `vector`, unless it depends on those already here. Says whether it was added.
     pub fn insert(&mut self, mut vector: Bits) -> bool {
         while let Some(pivot) = vector.first_one() {
