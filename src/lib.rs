@@ -1,5 +1,7 @@
 //! A data availability oracle built on Coded Interleaving Trees and DE-PEG LDPC codes.
 
+mod cit;
+mod dispersal;
 mod lab;
 mod ldpc;
 
@@ -7,6 +9,12 @@ mod ldpc;
 /// here is promised to stay.
 #[doc(hidden)]
 pub mod internal {
+    pub mod cit {
+        pub use crate::cit::*;
+    }
+    pub mod dispersal {
+        pub use crate::dispersal::*;
+    }
     pub mod lab {
         pub use crate::lab::*;
     }

@@ -1,0 +1,90 @@
+//! Building a block's Coded Interleaving Tree (the paper's Appendix A).
+
+use bytes::Bytes;
+
+use super::hash::{self, HASH_BYTES, Hash};
+use super::{Coding, Header, SymbolId};
+
+/// Anything that holds symbols of a tree: the whole of it, a node's share, or a decoder's progress.
+pub trait Symbols {
+    fn symbol(&self, id: SymbolId) -> Option<&Bytes>;
+}
+
+impl Symbols for std::collections::BTreeMap<SymbolId, Bytes> {
+    fn symbol(&self, id: SymbolId) -> Option<&Bytes> {
+        self.get(&id)
+    }
+}
+
+/// Every symbol of every layer. The base layer's data symbols are slices of the block itself.
+#[derive(Debug, Clone)]
+pub struct Tree {
+    header: Header,
+    layers: Vec<Vec<Bytes>>,
+}
+
+impl Tree {
+    pub fn build(coding: &Coding, deployment: Hash, block: Bytes) -> Self {
+        Self::build_with(coding, deployment, block.len(), block, |_, _| {})
+    }
+
+    /// Builds a tree that declares `length`, showing each coded layer to `visit` before it is
+    /// hashed. `content` is cut or padded to the symbols that such a length has.
+    pub fn build_with(
+        coding: &Coding,
+        deployment: Hash,
+        length: usize,
+        mut content: Bytes,
+        mut visit: impl FnMut(usize, &mut [Bytes]),
+    ) -> Self {
+        let shape = coding.shape();
+        let mut layers = Vec::with_capacity(shape.base());
+        for layer in shape.layers().rev() {
+            let size = shape.symbol_bytes(layer, length);
+            let mut symbols = cut(&content, shape.data(layer), size);
+            let data: Vec<&[u8]> = symbols.iter().map(|symbol| &symbol[..]).collect();
+            let parity = coding.code(layer).encode(&data, size).into();
+            symbols.extend(cut(&parity, shape.size(layer) - shape.data(layer), size));
+            visit(layer, &mut symbols);
+            let hashes = hash::symbols(layer, (0..).zip(symbols.iter().map(|symbol| &symbol[..])));
+            content = match layer {
+                1 => hashes.into_flattened().into(),
+                _ => interleave(&hashes, shape.data(layer - 1)),
+            };
+            layers.insert(0, symbols);
+        }
+        Self { header: Header::new(deployment, length, content), layers }
+    }
+
+    pub fn header(&self) -> &Header {
+        &self.header
+    }
+}
+
+impl Symbols for Tree {
+    fn symbol(&self, id: SymbolId) -> Option<&Bytes> {
+        self.layers.get(id.layer.checked_sub(1)?)?.get(id.index as usize)
+    }
+}
+
+/// `count` symbols of `size` bytes. Only those that reach past the end are copied, to be padded.
+pub(super) fn cut(content: &Bytes, count: usize, size: usize) -> Vec<Bytes> {
+    let whole = count.min(content.len() / size);
+    let mut tail = content[whole * size..content.len().min(count * size)].to_vec();
+    tail.resize((count - whole) * size, 0);
+    let tail = Bytes::from(tail);
+    let piece = |from: &Bytes, at: usize| from.slice(at * size..(at + 1) * size);
+    (0..whole)
+        .map(|at| piece(content, at))
+        .chain((0..count - whole).map(|at| piece(&tail, at)))
+        .collect()
+}
+
+/// The next layer's data: parent i holds the hashes of the symbols i, i + parents, i + 2·parents...
+fn interleave(hashes: &[Hash], parents: usize) -> Bytes {
+    let mut data = Vec::with_capacity(hashes.len() * HASH_BYTES);
+    for parent in 0..parents {
+        hashes[parent..].iter().step_by(parents).for_each(|hash| data.extend_from_slice(hash));
+    }
+    data.into()
+}

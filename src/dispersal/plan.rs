@@ -1,0 +1,297 @@
+//! From a committee and a scheme to a plan: the codes as deployed, the assignment, and its guarantee.
+
+use std::fmt;
+use std::str::FromStr;
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::assignment::{AssignmentError, Share};
+use super::{Assignment, NodeId, Thresholds, Tier, k_dispersal, k_secure};
+use crate::cit::header::MAX_BLOCK_BYTES;
+use crate::cit::shape::ShapeError;
+use crate::cit::{Coding, Shape};
+use crate::ldpc::certificate::CertifiedCode;
+use crate::ldpc::code::CodeError;
+use crate::ldpc::shipped::Family;
+
+/// The paper's p_th.
+pub const DEFAULT_FAILURE_PROBABILITY: f64 = 1e-8;
+/// The paper's b.
+pub const DEFAULT_BLOCK_BYTES: usize = 1_000_000;
+
+/// How symbols are assigned to nodes.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Scheme {
+    /// k draws with replacement, as in ACeD.
+    Aced,
+    /// k distinct symbols: the paper's baseline.
+    KDispersal,
+    /// A secure phase, then a valid phase: the paper's Protocol 1, with the holder rule.
+    KSecure,
+}
+
+impl Scheme {
+    pub(crate) const ALL: [Self; 3] = [Self::Aced, Self::KDispersal, Self::KSecure];
+
+    fn name(self) -> &'static str {
+        match self {
+            Self::Aced => "aced",
+            Self::KDispersal => "k-dispersal",
+            Self::KSecure => "k-secure",
+        }
+    }
+
+    pub(crate) fn allows_tiers(self) -> bool {
+        !matches!(self, Self::Aced | Self::KSecure)
+    }
+}
+
+impl fmt::Display for Scheme {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.name())
+    }
+}
+
+/// A name that is no scheme's.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[error("there is no scheme {0:?}: choose from {all}", all = Scheme::ALL.map(Scheme::name).join(", "))]
+pub struct ParseSchemeError(String);
+
+impl FromStr for Scheme {
+    type Err = ParseSchemeError;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let named =
+            Self::ALL.into_iter().find(|scheme| scheme.name().eq_ignore_ascii_case(text.trim()));
+        named.ok_or_else(|| ParseSchemeError(text.into()))
+    }
+}
+
+/// Where a tree's codes come from.
+#[derive(Debug, Clone)]
+pub enum Codes {
+    Shipped(Family),
+    /// The user's own, top layer first. They set the tree's shape.
+    Custom(Vec<CertifiedCode>),
+}
+
+#[derive(Debug, Clone)]
+pub struct PlanRequest {
+    pub thresholds: Thresholds,
+    pub scheme: Scheme,
+    pub codes: Codes,
+    pub mu: Option<usize>,
+    /// The block that costs are given for, and that a scheme may tune its tree to.
+    pub block_bytes: usize,
+    pub failure_probability: f64,
+    pub separate_proofs: bool,
+    pub optimistic: bool,
+    /// The valid phase's k, in place of a guarantee.
+    pub unsafe_k: Option<usize>,
+    pub seed: u64,
+}
+
+#[derive(Debug, Clone, PartialEq, thiserror::Error)]
+pub enum PlanError {
+    #[error(
+        "the failure probability must lie between 0 and 1, both excluded, such as 1e-8; not {0}"
+    )]
+    FailureProbability(f64),
+    #[error("a block of {0} bytes is over the limit of 256 MiB: split it into several blocks")]
+    BlockTooLarge(usize),
+    #[error("--mu must be at least 1")]
+    MuZero,
+    #[error(
+        "mu = {mu} needs every stopping set of layer {layer} up to size {needed}, but its certificate \
+         ends at size {searched}: use --mu {most} or less, or search that code further"
+    )]
+    MuPastCertificate { mu: usize, layer: usize, needed: usize, searched: usize, most: usize },
+    #[error(
+        "{scheme} has no secure phase, so mu = {mu} would leave smaller stopping sets uncovered: \
+         use --mu {most} or less, or --scheme k-secure"
+    )]
+    MuPastStoppingDistance { scheme: Scheme, mu: usize, most: usize },
+    #[error("--unsafe-k must be from 1 to {most}, not {k}")]
+    UnsafeK { k: usize, most: usize },
+    #[error("--optimistic does not go with {0}: use --scheme k-dispersal, exact or lean")]
+    NoTiers(Scheme),
+    #[error(
+        "no k up to {most} reaches that failure probability: raise it, or use --scheme k-dispersal"
+    )]
+    Unreachable { most: usize },
+    #[error("the matrices do not fit a tree: {0}")]
+    Misfit(String),
+    #[error("the matrices do not fit a tree: {0}")]
+    Shape(#[from] ShapeError),
+    #[error("the matrix of layer {layer} does not fit the tree: {source}")]
+    Code { layer: usize, source: CodeError },
+    #[error("the assignment is not valid: {0}")]
+    Assignment(#[from] AssignmentError),
+}
+
+/// What is promised, and on what grounds.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Guarantee {
+    /// The chance, over the seed, that some committed block could be withheld. `None` is no guarantee.
+    pub failure_bound: Option<f64>,
+    pub basis: String,
+}
+
+impl Guarantee {
+    pub(super) fn bounded(ln_bound: f64, basis: String) -> Self {
+        // Zero is kept for what cannot fail, so a bound too small for a float is rounded up.
+        let floor = if ln_bound.is_finite() { f64::MIN_POSITIVE } else { 0.0 };
+        Self { failure_bound: Some(ln_bound.exp().max(floor)), basis }
+    }
+}
+
+impl fmt::Display for Guarantee {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.failure_bound {
+            None => write!(f, "NO GUARANTEE: {}", self.basis),
+            Some(0.0) => write!(f, "cannot fail ({})", self.basis),
+            Some(bound) => write!(f, "fails with probability at most {bound:.2e} ({})", self.basis),
+        }
+    }
+}
+
+/// What is known of one layer's stopping sets, in the layer's own indices.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct LayerFacts {
+    /// The size to which the matrix was searched exhaustively.
+    pub searched_to: usize,
+    /// The smallest minimal stopping sets, among them all that the secure phase covers.
+    pub stopping_sets: Vec<Vec<u32>>,
+    /// The greedy cover, which the secure phase sends.
+    pub cover: Vec<u32>,
+}
+
+/// A deployment without its committee's keys.
+#[derive(Debug, Clone)]
+pub struct Plan {
+    pub thresholds: Thresholds,
+    pub scheme: Scheme,
+    /// The kind of code, for people to read.
+    pub code: String,
+    pub coding: Arc<Coding>,
+    /// Top layer first.
+    pub facts: Vec<LayerFacts>,
+    pub mu: Option<usize>,
+    pub assignment: Assignment,
+    pub guarantee: Guarantee,
+    /// Whether each symbol travels with a proof of its own, as in the paper.
+    pub separate_proofs: bool,
+}
+
+impl Plan {
+    pub fn new(request: &PlanRequest) -> Result<Self, PlanError> {
+        if !(request.failure_probability > 0.0 && request.failure_probability < 1.0) {
+            return Err(PlanError::FailureProbability(request.failure_probability));
+        }
+        if request.block_bytes > MAX_BLOCK_BYTES {
+            return Err(PlanError::BlockTooLarge(request.block_bytes));
+        }
+        if request.optimistic && !request.scheme.allows_tiers() {
+            return Err(PlanError::NoTiers(request.scheme));
+        }
+        let mut plan = match request.scheme {
+            Scheme::Aced | Scheme::KDispersal => k_dispersal::plan(request)?,
+            Scheme::KSecure => k_secure::plan(request)?,
+        };
+        if let Some(k) = request.unsafe_k {
+            plan.guarantee =
+                Guarantee { failure_bound: None, basis: format!("k = {k} was set by --unsafe-k") };
+        }
+        plan.assignment.check(plan.shape(), plan.thresholds)?;
+        Ok(plan)
+    }
+
+    pub fn shape(&self) -> &Shape {
+        self.coding.shape()
+    }
+
+    /// The valid phase's k for the ordinary quorum.
+    pub fn k(&self) -> usize {
+        self.assignment.tiers[self.assignment.last_tier()].k
+    }
+
+    pub fn share(&self, node: NodeId, tier: usize) -> Share {
+        self.assignment.share(self.shape(), node, tier)
+    }
+
+    pub fn node_ids(&self) -> std::ops::Range<NodeId> {
+        0..self.thresholds.nodes() as NodeId
+    }
+}
+
+impl PlanRequest {
+    /// The defaults for a committee: `k-secure` on the shipped DE-PEG codes.
+    pub fn new(thresholds: Thresholds, seed: u64) -> Self {
+        Self {
+            thresholds,
+            scheme: Scheme::KSecure,
+            codes: Codes::Shipped(Family::DePeg),
+            mu: None,
+            block_bytes: DEFAULT_BLOCK_BYTES,
+            failure_probability: DEFAULT_FAILURE_PROBABILITY,
+            separate_proofs: false,
+            optimistic: false,
+            unsafe_k: None,
+            seed,
+        }
+    }
+
+    /// The votes that each tier would need, most first: with 5% and 25% of the nodes silent, and Q.
+    pub(super) fn tier_votes(&self) -> Vec<usize> {
+        let (nodes, quorum) = (self.thresholds.nodes(), self.thresholds.quorum());
+        let cheap = [nodes - nodes / 20, nodes - nodes / 4]
+            .into_iter()
+            .filter(|&votes| self.optimistic && votes > quorum);
+        let mut votes: Vec<usize> = cheap.chain([quorum]).collect();
+        votes.dedup();
+        votes
+    }
+
+    /// Each tier's least k, at most `most`, whose `ln_bound(k, honest voters)` is within the tier's
+    /// part of the failure probability. Returns the tiers and the sum of their bounds.
+    pub(super) fn size_tiers(
+        &self,
+        most: usize,
+        ln_bound: impl Fn(usize, usize) -> f64,
+    ) -> Result<(Vec<Tier>, f64), PlanError> {
+        let votes = self.tier_votes();
+        let ln_allowed = self.failure_probability.ln() - (votes.len() as f64).ln();
+        let bound = |tier: &Tier| ln_bound(tier.k, tier.votes - self.thresholds.faulty());
+        let least_k =
+            |votes| super::bounds::least(1, most, |k| bound(&Tier { votes, k }) <= ln_allowed);
+        let tiers: Vec<Tier> =
+            votes.into_iter().map(|votes| Tier { votes, k: least_k(votes) }).collect();
+        if self.unsafe_k.is_none() && tiers.iter().any(|tier| bound(tier) > ln_allowed) {
+            return Err(PlanError::Unreachable { most });
+        }
+        let tiers = self.settle_tiers(tiers, most)?;
+        let bounds: Vec<f64> = tiers.iter().map(bound).collect();
+        Ok((tiers, super::bounds::ln_sum(&bounds)))
+    }
+
+    /// Gives the ordinary quorum its `unsafe_k`, and drops each tier that is no cheaper than the next.
+    pub(super) fn settle_tiers(
+        &self,
+        mut tiers: Vec<Tier>,
+        most: usize,
+    ) -> Result<Vec<Tier>, PlanError> {
+        tiers.reverse();
+        if let Some(k) = self.unsafe_k {
+            tiers[0].k =
+                Some(k).filter(|k| (1..=most).contains(k)).ok_or(PlanError::UnsafeK { k, most })?;
+        }
+        tiers.dedup_by(|cheaper, next| cheaper.k >= next.k);
+        tiers.reverse();
+        Ok(tiers)
+    }
+}

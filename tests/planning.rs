@@ -1,0 +1,178 @@
+//! Thresholds, bounds and assignments, against the paper's figures and against counting.
+
+use cito::internal::cit::Shape;
+use cito::internal::dispersal::bounds::{self, least};
+use cito::internal::dispersal::cost::{self, Formula, ReedSolomon};
+use cito::internal::dispersal::k_secure::holder_rule_breach;
+use cito::internal::dispersal::thresholds::{Beta, ThresholdError};
+use cito::internal::dispersal::{Plan, PlanError, PlanRequest, Scheme, Thresholds};
+use cito::internal::ldpc::Sampler;
+
+fn request(nodes: usize, faulty: usize) -> PlanRequest {
+    PlanRequest::new(Thresholds::new(nodes, faulty).unwrap(), 1)
+}
+
+fn least_k(
+    bound: fn(usize, usize, usize, usize, usize) -> f64,
+    mu: usize,
+    nodes: usize,
+    faulty: usize,
+) -> usize {
+    least(1, 256, |k| bound(256, mu, k, nodes, nodes - 2 * faulty) <= 1e-8f64.ln())
+}
+
+#[test]
+fn k_matches_table_1() {
+    assert_eq!(
+        [17, 18, 19, 20, 21].map(|mu| least_k(bounds::ln_lemma_2, mu, 9000, 4410)),
+        [67, 64, 61, 58, 56]
+    );
+    assert_eq!(
+        [17, 18, 19, 20, 21].map(|mu| least_k(bounds::ln_by_symbol_sets, mu, 9000, 4410)),
+        [64, 61, 58, 55, 53]
+    );
+}
+
+#[test]
+fn k_matches_an_exact_calculation_on_other_committees() {
+    let committees = [(4, 1), (7, 2), (10, 3), (16, 5), (100, 33), (100, 49), (1000, 333)];
+    assert_eq!(
+        committees.map(|(nodes, faulty)| least_k(bounds::ln_lemma_2, 20, nodes, faulty)),
+        [218, 190, 167, 134, 49, 223, 26]
+    );
+}
+
+#[test]
+fn the_coupon_sum_equals_a_count_of_every_outcome() {
+    let subsets: Vec<u32> = (0..1u32 << 7).filter(|subset| subset.count_ones() == 2).collect();
+    let unions = (0..3).fold(vec![0], |unions, _| {
+        unions
+            .iter()
+            .flat_map(|union| subsets.iter().map(move |subset| union | subset))
+            .collect::<Vec<u32>>()
+    });
+    for mu in 1..=7 {
+        let counted = unions.iter().filter(|union| 7 - union.count_ones() as usize >= mu).count()
+            as f64
+            / unions.len() as f64;
+        assert!((bounds::ln_coupon(7, mu, 2, 3).exp() - counted).abs() < 1e-12, "mu = {mu}");
+    }
+}
+
+#[test]
+fn the_formula_gives_the_papers_costs_from_its_covers() {
+    let thresholds = Thresholds::new(9000, 4410).unwrap();
+    let megabytes = |k, covers: [usize; 4]| {
+        Formula::new(&Shape::paper(), thresholds, k, &covers, 1_000_000).total() / 1_000_000
+    };
+    assert_eq!(megabytes(67, [0, 0, 0, 0]), 5125);
+    assert_eq!(megabytes(58, [0, 0, 1, 7]), 4700);
+    assert_eq!(megabytes(58, [0, 0, 0, 4]), 4587);
+    assert_eq!(cost::floor(thresholds, 1_000_000), 50_000_000);
+    assert_eq!((ReedSolomon::new(thresholds, 1_000_000).total as f64 / 1e6).round(), 119.0);
+}
+
+#[test]
+fn beta_is_exact() {
+    let faulty = |beta: &str, nodes| beta.parse::<Beta>().map(|beta| beta.of(nodes));
+    assert_eq!(
+        [faulty("0.49", 9000), faulty("0.07", 100), faulty(" 1/3 ", 99), faulty(".2", 11)],
+        [Ok(4410), Ok(7), Ok(33), Ok(3)]
+    );
+    assert_eq!(faulty("0.5", 10), Err(ThresholdError::BetaTooLarge));
+    assert!(
+        ["", ".", "-0.1", "1/0", "a", "0.+1e3"]
+            .iter()
+            .all(|text| matches!(faulty(text, 10), Err(ThresholdError::BetaSyntax(_))))
+    );
+}
+
+#[test]
+fn every_scheme_takes_the_least_k_within_the_failure_probability() {
+    for scheme in [Scheme::Aced, Scheme::KDispersal, Scheme::KSecure] {
+        let plan = Plan::new(&PlanRequest { scheme, ..request(100, 33) }).unwrap();
+        let bound =
+            if scheme == Scheme::Aced { bounds::ln_with_replacement } else { bounds::ln_lemma_2 };
+        assert!(plan.guarantee.failure_bound.unwrap() <= 1e-8);
+        assert!(bound(256, plan.mu.unwrap(), plan.k() - 1, 100, 34).exp() > 1e-8, "{scheme}");
+    }
+}
+
+#[test]
+fn small_stopping_sets_have_enough_holders() {
+    for (nodes, faulty) in [(1, 0), (4, 1), (100, 33), (100, 49), (1000, 333), (3000, 100)] {
+        let plan = Plan::new(&request(nodes, faulty)).unwrap();
+        assert_eq!(holder_rule_breach(&plan), None);
+        for (layer, facts) in (1..).zip(&plan.facts) {
+            assert!(
+                facts.stopping_sets.iter().all(|set| plan
+                    .coding
+                    .code(layer)
+                    .matrix()
+                    .is_stopping_set(set))
+            );
+            assert!(facts.cover.iter().copied().eq(0..facts.cover.len() as u32));
+        }
+    }
+}
+
+#[test]
+fn a_mu_that_the_codes_do_not_support_is_refused() {
+    assert!(matches!(
+        Plan::new(&PlanRequest { mu: Some(40), ..request(16, 5) }),
+        Err(PlanError::MuPastCertificate { layer: 4, .. })
+    ));
+    assert!(matches!(
+        Plan::new(&PlanRequest { mu: Some(usize::MAX), ..request(16, 5) }),
+        Err(PlanError::MuPastCertificate { .. })
+    ));
+    let baseline = PlanRequest { scheme: Scheme::KDispersal, ..request(16, 5) };
+    let most = Plan::new(&baseline).unwrap().mu.unwrap();
+    assert!(Plan::new(&PlanRequest { mu: Some(most + 1), ..baseline }).is_err());
+}
+
+#[test]
+fn an_unsafe_k_has_no_guarantee() {
+    let plan = Plan::new(&PlanRequest { unsafe_k: Some(250), ..request(16, 5) }).unwrap();
+    assert_eq!((plan.k(), plan.guarantee.failure_bound), (250, None));
+    assert!(matches!(
+        Plan::new(&PlanRequest { unsafe_k: Some(257), ..request(16, 5) }),
+        Err(PlanError::UnsafeK { .. })
+    ));
+}
+
+#[test]
+fn a_cheaper_tiers_share_is_part_of_the_next() {
+    let plan = Plan::new(&PlanRequest {
+        scheme: Scheme::KDispersal,
+        optimistic: true,
+        ..request(200, 90)
+    })
+    .unwrap();
+    assert_eq!(
+        plan.assignment.tiers.iter().map(|tier| tier.votes).collect::<Vec<_>>(),
+        [190, 150, 110]
+    );
+    for node in plan.node_ids() {
+        for tier in 0..2 {
+            let (smaller, larger) = (plan.share(node, tier), plan.share(node, tier + 1));
+            assert_eq!(smaller.valid.len(), plan.assignment.tiers[tier].k);
+            assert!(smaller.beyond(&larger).valid.is_empty());
+        }
+    }
+}
+
+/// Stored deployments re-derive their assignments from these draws. The expected values come from a
+/// separate implementation of docs/formats.md.
+#[test]
+fn the_sampler_is_pinned() {
+    assert_eq!(
+        Sampler::new(1, "valid phase", 0).distinct(8, 256),
+        [132, 97, 93, 203, 101, 63, 172, 64]
+    );
+    let mut sampler = Sampler::new(2, "valid phase", 7);
+    assert_eq!(
+        [3, 256, 4096, 100_000, 3_000_000_000, 3_000_000_000].map(|bound| sampler.below(bound)),
+        [0, 156, 2368, 92327, 2425628309, 1997546012]
+    );
+}
