@@ -13,6 +13,7 @@ pub mod peeling;
 pub mod peg;
 pub mod recipe;
 pub mod sampler;
+pub mod screening;
 pub mod shipped;
 pub mod stopping_sets;
 pub mod xor;

@@ -3,32 +3,34 @@
 //! A stopping set is a set of columns that meets no check exactly once. Peeling fails exactly when
 //! the erased symbols hold one, and so exactly when they hold a minimal one.
 
-mod sparse;
+mod bound;
+mod search;
+mod vector;
+mod walk;
+
+pub use search::{DEFAULT_REACH, Mode, PARTS, Search, SearchError};
+pub use vector::Instructions;
 
 use super::Matrix;
 
 /// The largest size that a search may be asked for.
 pub const MAX_SEARCH_SIZE: usize = 128;
+/// The most sets that a search lists before it gives up.
+pub const MAX_SETS: usize = 1_000_000;
 
 /// Every minimal stopping set of at most `max_size` columns. Each ascends, and they are ordered by
 /// size and then by their columns.
 ///
 /// # Panics
-/// If both `max_size` and the number of columns pass [`MAX_SEARCH_SIZE`].
+/// Past [`MAX_SEARCH_SIZE`] or [`MAX_SETS`]. For a matrix from outside, use [`enumerate_within`].
 pub fn enumerate(matrix: &Matrix, max_size: usize) -> Vec<Vec<u32>> {
-    enumerate_within(matrix, max_size, u64::MAX).expect("the size is within the limit")
+    enumerate_within(matrix, max_size, u64::MAX).expect("the search is within its limits")
 }
 
-/// As [`enumerate`], but gives up past [`MAX_SEARCH_SIZE`], or after `steps` steps of work. A step
-/// takes about a nanosecond, and their number is the same on every machine.
+/// As [`enumerate`], but gives up past those limits, or after `steps` steps of work. A step takes
+/// about a nanosecond, and their number is the same on every machine.
 pub fn enumerate_within(matrix: &Matrix, max_size: usize, steps: u64) -> Option<Vec<Vec<u32>>> {
-    let max_size = max_size.min(matrix.columns().len());
-    if max_size > MAX_SEARCH_SIZE {
-        return None;
-    }
-    let mut sets = sparse::search(matrix, max_size, steps)?;
-    sort(&mut sets);
-    Some(sets)
+    Search::new(matrix, max_size, Mode::Exhaustive).ok()?.run(steps).ok()
 }
 
 /// Puts sets in the order that [`enumerate`] gives, without repeats.
