@@ -2,6 +2,7 @@
 
 use cito::internal::cit::Shape;
 use cito::internal::dispersal::bounds::{self, least};
+use cito::internal::dispersal::certified_tree::layer_mu;
 use cito::internal::dispersal::cost::{self, Formula, ReedSolomon};
 use cito::internal::dispersal::k_secure::holder_rule_breach;
 use cito::internal::dispersal::thresholds::{Beta, ThresholdError};
@@ -112,6 +113,21 @@ fn small_stopping_sets_have_enough_holders() {
                     .is_stopping_set(set))
             );
             assert!(facts.cover.iter().copied().eq(0..facts.cover.len() as u32));
+        }
+    }
+}
+
+#[test]
+fn missing_few_base_symbols_leaves_fewer_than_d_j_of_an_upper_layer() {
+    assert_eq!([1, 2, 3, 4].map(|layer| layer_mu(&Shape::paper(), layer, 20)), [3, 5, 10, 20]);
+    // At rate 1/4, two parity symbols of the top layer are in three proofs and four are in two.
+    for shape in [Shape::new(16, 8, 4, 2).unwrap(), Shape::new(16, 4, 8, 2).unwrap()] {
+        for held in 0..=u16::MAX {
+            let pairs =
+                (0..16).filter(|at| held >> at & 1 == 1).flat_map(|at| shape.proof_pair(1, at));
+            let upper = pairs.fold(0u8, |upper, index| upper | 1 << index);
+            let mu = held.count_zeros() as usize + 1;
+            assert!((upper.count_zeros() as usize) < layer_mu(&shape, 1, mu), "{held:b}");
         }
     }
 }

@@ -203,10 +203,13 @@ impl Holders {
         let mut holders = Self { nodes, layers };
         for node in 0..nodes as NodeId {
             assignment
-                .share(shape, node, tier)
-                .symbols()
+                .drawn(shape, node, tier)
                 .into_iter()
                 .for_each(|id| holders.add(shape, node, id));
+        }
+        // A share leaves out only what its proofs carry, so these are held whether sent or not.
+        for sending in assignment.secure.iter().chain(&assignment.top_ups) {
+            sending.nodes.iter().for_each(|&node| holders.add(shape, node, sending.symbol));
         }
         holders
     }

@@ -108,6 +108,12 @@ pub fn ln_by_symbol_sets(symbols: usize, mu: usize, k: usize, nodes: usize, hone
     ln_choose(symbols, mu) + ln_all_lack(symbols, mu, k, nodes, honest)
 }
 
+/// The smaller of Lemma 2 and [`ln_by_symbol_sets`], which bound the same event.
+pub fn ln_either(symbols: usize, mu: usize, k: usize, nodes: usize, honest: usize) -> f64 {
+    let by_voters = ln_lemma_2(symbols, mu, k, nodes, honest);
+    by_voters.min(ln_by_symbol_sets(symbols, mu, k, nodes, honest))
+}
+
 /// P[Bin(trials, q) ≥ least], from above.
 pub fn ln_binomial_tail(trials: usize, ln_q: f64, least: usize) -> f64 {
     let q = ln_q.exp();

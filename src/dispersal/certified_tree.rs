@@ -12,7 +12,7 @@ use crate::ldpc::{Sampler, shipped};
 /// How many of a layer's smallest stopping sets a plan lists, beyond those that its guarantee needs.
 const LISTED_SETS: usize = 256;
 /// The longest code of the user's own: Lemma 2's sum takes seconds at this length.
-const MAX_CUSTOM_SYMBOLS: usize = 2048;
+pub(super) const MAX_CUSTOM_SYMBOLS: usize = 2048;
 
 /// Certified codes that fit a shape, before they are laid out.
 pub(super) struct CertifiedTree {
@@ -122,8 +122,14 @@ impl CertifiedTree {
 }
 
 /// The paper's d_j = n_j − ⌈(M − μ + 1)·n_j / M⌉ + 1.
+///
+/// That takes every parity symbol to be in equally many proofs. At a rate where they are not, such
+/// as 1/4, voters can miss more: as many as the symbols in fewest proofs allow.
 pub fn layer_mu(shape: &Shape, layer: usize, mu: usize) -> usize {
-    mu.saturating_sub(1) / (shape.size(shape.base()) / shape.size(layer)) + 1
+    let (base, missed) = (shape.size(shape.base()), mu.saturating_sub(1));
+    let (size, data) = (shape.size(layer), shape.data(layer));
+    let among = |symbols: usize| missed / (base / symbols);
+    among(size).max(among(data) + among(size - data)).saturating_add(1)
 }
 
 /// The shape that the user's matrices imply: the base layer sets the rate, and the next its batch.

@@ -22,10 +22,7 @@ pub fn plan(request: &PlanRequest) -> Result<Plan, PlanError> {
         let bound = |k, honest| bounds::ln_with_replacement(symbols, mu, k, nodes, honest);
         (Draw::WithReplacement, request.size_tiers(MAX_DRAWS, bound)?, "Lemma 2 for single draws")
     } else if request.optimistic {
-        // Both bound the same event, so the smaller one holds.
-        let bound = |k, honest| {
-            lemma_2(k, honest).min(bounds::ln_by_symbol_sets(symbols, mu, k, nodes, honest))
-        };
+        let bound = |k, honest| bounds::ln_either(symbols, mu, k, nodes, honest);
         (Draw::Distinct, request.size_tiers(symbols, bound)?, "a union bound for each tier")
     } else {
         (Draw::Distinct, request.size_tiers(symbols, lemma_2)?, "Lemma 2")

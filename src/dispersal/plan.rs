@@ -7,7 +7,8 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::assignment::{AssignmentError, Share};
-use super::{Assignment, NodeId, Thresholds, Tier, k_dispersal, k_secure};
+use super::exact::TooManySubsets;
+use super::{Assignment, NodeId, Thresholds, Tier, exact, k_dispersal, k_secure, lean};
 use crate::cit::header::MAX_BLOCK_BYTES;
 use crate::cit::shape::ShapeError;
 use crate::cit::{Coding, Shape};
@@ -31,16 +32,23 @@ pub enum Scheme {
     KDispersal,
     /// A secure phase, then a valid phase: the paper's Protocol 1, with the holder rule.
     KSecure,
+    /// For small committees: an assignment that is checked against every set of honest voters.
+    Exact,
+    /// For large committees: k distinct symbols of long random codes.
+    Lean,
 }
 
 impl Scheme {
-    pub(crate) const ALL: [Self; 3] = [Self::Aced, Self::KDispersal, Self::KSecure];
+    pub(crate) const ALL: [Self; 5] =
+        [Self::Aced, Self::KDispersal, Self::KSecure, Self::Exact, Self::Lean];
 
     fn name(self) -> &'static str {
         match self {
             Self::Aced => "aced",
             Self::KDispersal => "k-dispersal",
             Self::KSecure => "k-secure",
+            Self::Exact => "exact",
+            Self::Lean => "lean",
         }
     }
 
@@ -114,6 +122,23 @@ pub enum PlanError {
          use --mu {most} or less, or --scheme k-secure"
     )]
     MuPastStoppingDistance { scheme: Scheme, mu: usize, most: usize },
+    #[error("the guarantee of {0} does not rest on a mu: drop --mu, or use --scheme k-secure")]
+    MuUnused(Scheme),
+    #[error(
+        "lean draws its own codes from the seed: drop --code, or use --scheme k-secure or exact"
+    )]
+    CodesUnused,
+    #[error("exact checks every set of honest voters, and {0}: use --scheme lean")]
+    TooManySubsets(TooManySubsets),
+    #[error(
+        "exact checks every set of honest voters in each tier, and {0}: drop --optimistic, or use \
+         --scheme lean"
+    )]
+    TooManySubsetsInTier(TooManySubsets),
+    #[error("exact serves at most {most} nodes, not {0}: use --scheme lean", most = exact::MAX_NODES)]
+    TooManyNodes(usize),
+    #[error("no code without small stopping sets was found for layer {0}: try another --seed")]
+    NoCode(usize),
     #[error("--unsafe-k must be from 1 to {most}, not {k}")]
     UnsafeK { k: usize, most: usize },
     #[error("--optimistic does not go with {0}: use --scheme k-dispersal, exact or lean")]
@@ -143,9 +168,16 @@ pub struct Guarantee {
 
 impl Guarantee {
     pub(super) fn bounded(ln_bound: f64, basis: String) -> Self {
-        // Zero is kept for what cannot fail, so a bound too small for a float is rounded up.
-        let floor = if ln_bound.is_finite() { f64::MIN_POSITIVE } else { 0.0 };
-        Self { failure_bound: Some(ln_bound.exp().max(floor)), basis }
+        Self { failure_bound: Some(Self::probability(ln_bound)), basis }
+    }
+
+    /// Zero is kept for what cannot fail, so a bound too small for a float is rounded up.
+    pub(super) fn probability(ln_bound: f64) -> f64 {
+        if ln_bound == f64::NEG_INFINITY {
+            0.0
+        } else {
+            ln_bound.exp().clamp(f64::MIN_POSITIVE, 1.0)
+        }
     }
 }
 
@@ -202,6 +234,8 @@ impl Plan {
         let mut plan = match request.scheme {
             Scheme::Aced | Scheme::KDispersal => k_dispersal::plan(request)?,
             Scheme::KSecure => k_secure::plan(request)?,
+            Scheme::Exact => exact::plan(request)?,
+            Scheme::Lean => lean::plan(request)?,
         };
         if let Some(k) = request.unsafe_k {
             plan.guarantee =

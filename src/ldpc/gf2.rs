@@ -59,3 +59,25 @@ impl Basis {
         false
     }
 }
+
+/// The positions of a word's ones, ascending.
+pub fn ones(word: u64) -> impl Iterator<Item = usize> {
+    let rests = std::iter::successors(Some(word), |rest| Some(rest & rest.wrapping_sub(1)));
+    rests.take_while(|&rest| rest != 0).map(|rest| rest.trailing_zeros() as usize)
+}
+
+/// Transposes a square of bits, by exchanging the off-diagonal quarters of ever smaller squares.
+pub fn transpose(square: &mut [u64; 64]) {
+    let mut low_halves = u64::from(u32::MAX);
+    for half in [32, 16, 8, 4, 2, 1] {
+        for rows in square.chunks_exact_mut(2 * half) {
+            let (upper, lower) = rows.split_at_mut(half);
+            for (upper, lower) in upper.iter_mut().zip(lower) {
+                let difference = (*upper >> half ^ *lower) & low_halves;
+                *upper ^= difference << half;
+                *lower ^= difference;
+            }
+        }
+        low_halves ^= low_halves << (half / 2);
+    }
+}

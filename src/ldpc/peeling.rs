@@ -104,3 +104,37 @@ impl<'a> Peeler<'a> {
         }
     }
 }
+
+/// The erasure patterns that [`peel_lanes`] takes at once.
+pub const LANES: usize = 64;
+
+/// Peels 64 erasure patterns side by side: bit i of `unknown[column]` says whether pattern i lacks
+/// that column. What is left of each is its largest stopping set.
+pub fn peel_lanes(matrix: &Matrix, unknown: &mut [u64]) {
+    // A chain-like code could take a sweep for each column, so slow patterns finish one by one.
+    const SWEEPS: usize = 48;
+    let mut moving = u64::MAX;
+    for _ in 0..SWEEPS {
+        if moving & unknown.iter().fold(0, |any, lanes| any | lanes) == 0 {
+            return;
+        }
+        moving = 0;
+        for row in matrix.rows() {
+            let (mut once, mut twice) = (0, 0);
+            for &column in row {
+                twice |= once & unknown[column as usize];
+                once |= unknown[column as usize];
+            }
+            let ripe = once & !twice;
+            if ripe != 0 {
+                moving |= ripe;
+                row.iter().for_each(|&column| unknown[column as usize] &= !ripe);
+            }
+        }
+    }
+    for lane in super::gf2::ones(moving) {
+        let known = (0..).zip(&*unknown).filter(|(_, lanes)| *lanes >> lane & 1 == 0);
+        let peeler = Peeler::new(matrix, known.map(|(column, _)| column));
+        peeler.steps().iter().for_each(|step| unknown[step.column as usize] &= !(1 << lane));
+    }
+}
