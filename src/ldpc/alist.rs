@@ -164,13 +164,15 @@ impl<'a> Reader<'a> {
 
 /// Whether the lines after the size give every column's and row's weight.
 fn has_weights(rest: &[Line], columns: usize, rows: usize) -> bool {
+    let [largest, third, further @ ..] = rest else { return false };
+    let heaviest = largest.values[0];
+    let fits = third.values.len() == columns && third.values.iter().max() == Some(&heaviest);
+    let rows_fit = |line: &Line| line.values.len() == rows && line.sum() == third.sum();
+    // A file that is cut short shows it by a third line that is too long to be a column's list.
     rest.len() > columns + 1
-        || matches!(rest, [largest, of_columns, of_rows, ..]
-            if largest.values.len() == 2
-                && of_columns.values.len() == columns
-                && of_rows.values.len() == rows
-                && of_columns.sum() == of_rows.sum()
-                && of_columns.values.iter().max() == largest.values.first())
+        || fits
+            && (columns > heaviest as usize || further.first().is_some_and(rows_fit))
+            && largest.values.len() == 2
 }
 
 /// Whether the lines after the size start with the largest weights. A file that has them and has

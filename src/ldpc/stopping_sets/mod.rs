@@ -4,10 +4,12 @@
 //! the erased symbols hold one, and so exactly when they hold a minimal one.
 
 mod bound;
+mod checkpoint;
 mod search;
 mod vector;
 mod walk;
 
+pub use checkpoint::{Checkpoint, CheckpointError};
 pub use search::{DEFAULT_REACH, Mode, PARTS, Search, SearchError};
 pub use vector::Instructions;
 
