@@ -98,6 +98,10 @@ impl Bundle {
         Ok(Self { batch, symbols, proof })
     }
 
+    pub fn body_bytes(&self) -> usize {
+        self.symbols.iter().map(Bytes::len).sum::<usize>() + self.proof.len()
+    }
+
     /// Splits a body, which is the symbols and then the proof, for a block of `length` bytes.
     pub fn from_body(
         shape: &Shape,

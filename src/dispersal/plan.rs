@@ -222,6 +222,11 @@ pub struct Plan {
 
 impl Plan {
     pub fn new(request: &PlanRequest) -> Result<Self, PlanError> {
+        Self::with_bound(request).map(|(plan, _)| plan)
+    }
+
+    /// Also gives the scheme's bound at the plan's k, which an unsafe k does not turn into a promise.
+    pub fn with_bound(request: &PlanRequest) -> Result<(Self, f64), PlanError> {
         if !(request.failure_probability > 0.0 && request.failure_probability < 1.0) {
             return Err(PlanError::FailureProbability(request.failure_probability));
         }
@@ -237,12 +242,14 @@ impl Plan {
             Scheme::Exact => exact::plan(request)?,
             Scheme::Lean => lean::plan(request)?,
         };
+        let unsearched = request.scheme == Scheme::Exact && request.unsafe_k.is_some();
+        let bound = plan.guarantee.failure_bound.filter(|_| !unsearched).unwrap_or(1.0).min(1.0);
         if let Some(k) = request.unsafe_k {
             plan.guarantee =
                 Guarantee { failure_bound: None, basis: format!("k = {k} was set by --unsafe-k") };
         }
         plan.assignment.check(plan.shape(), plan.thresholds)?;
-        Ok(plan)
+        Ok((plan, bound))
     }
 
     pub fn shape(&self) -> &Shape {
