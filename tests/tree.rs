@@ -198,6 +198,18 @@ fn trailing_zeros_change_the_commitment_and_earlier_blocks_do_not() {
 }
 
 #[test]
+fn a_tree_is_the_same_however_many_threads_build_it() {
+    let block = Bytes::from(Sampler::new(1, "block", 0).bytes(700_001));
+    let pool = |threads| rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+    let plain = pool(1)
+        .install(|| Tree::build_with(&PLAN.coding, [0; 32], block.len(), block.clone(), |_, _| {}));
+    for threads in [1, 2, 7] {
+        let tree = pool(threads).install(|| Tree::build(&PLAN.coding, [0; 32], block.clone()));
+        assert_eq!(tree.header(), plain.header());
+    }
+}
+
+#[test]
 fn the_cover_comes_first_and_a_code_that_does_not_encode_is_refused() {
     let matrix = PLAN.coding.code(4).constructed().clone();
     let code =

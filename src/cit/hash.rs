@@ -35,14 +35,34 @@ pub fn symbols<'a>(layer: usize, symbols: impl Iterator<Item = (u32, &'a [u8])>)
     many(&messages)
 }
 
+/// The time that a message of `length` bytes takes to hash, as bytes of a long one.
+pub(super) fn work(length: usize) -> usize {
+    length + 192
+}
+
 /// SHA-256 of each message, in vector lanes and, for enough bytes, on every thread.
 pub fn many(messages: &[Message]) -> Vec<Hash> {
     let mut hashes = vec![[0; HASH_BYTES]; messages.len()];
-    if messages.iter().map(|message| message.body.len()).sum::<usize>() < PARALLEL_BYTES {
-        tape_sha256::hash_messages(messages, &mut hashes);
+    if messages.iter().map(|message| work(message.body.len())).sum::<usize>() < PARALLEL_BYTES {
+        in_lanes(messages, &mut hashes);
     } else {
         let groups = messages.par_chunks(LANES).zip(hashes.par_chunks_mut(LANES));
-        groups.for_each(|(messages, hashes)| tape_sha256::hash_messages(messages, hashes));
+        groups.for_each(|(messages, hashes)| in_lanes(messages, hashes));
     }
     hashes
+}
+
+/// Where 32 lanes run side by side, a full group takes less time than the narrower routines take for
+/// 21 messages or more. So such a remainder is made up to a group with repeats.
+fn in_lanes(messages: &[Message], hashes: &mut [Hash]) {
+    let rest = messages.len() % LANES;
+    if rest <= 20 || tape_sha256::lane_width() != LANES {
+        return tape_sha256::hash_messages(messages, hashes);
+    }
+    let whole = messages.len() - rest;
+    tape_sha256::hash_messages(&messages[..whole], &mut hashes[..whole]);
+    let group: [Message; LANES] = std::array::from_fn(|lane| messages[whole + lane.min(rest - 1)]);
+    let mut last = [[0; HASH_BYTES]; LANES];
+    tape_sha256::hash_messages(&group, &mut last);
+    hashes[whole..].copy_from_slice(&last[..rest]);
 }

@@ -9,6 +9,7 @@ use bytes::Bytes;
 use super::hash::{self, HASH_BYTES, Hash};
 use super::tree::Symbols;
 use super::{Header, Shape, SymbolId};
+use crate::ldpc::gf2::Bits;
 
 /// The symbols that an opening involves: for each layer down to the opened one, ascending indices.
 #[derive(Debug, Clone)]
@@ -27,12 +28,14 @@ impl Opening {
 
     fn new(shape: &Shape, layer: usize, indices: &[u32], of_pair: usize) -> Self {
         let upper = (1..layer).map(|upper| {
-            let pairs = indices.iter().map(|&index| shape.proof_pair(upper, index));
-            let mut involved: Vec<u32> =
-                pairs.flat_map(|pair| pair.into_iter().take(of_pair)).collect();
-            involved.sort_unstable();
-            involved.dedup();
-            involved
+            // A bitmap sorts these and drops the repeats, several times as fast as sorting does.
+            let mut involved = Bits::zero(shape.size(upper));
+            for &index in indices {
+                shape.proof_pair(upper, index)[..of_pair]
+                    .iter()
+                    .for_each(|&at| involved.set(at as usize));
+            }
+            involved.ones()
         });
         Self(upper.chain([indices.to_vec()]).collect())
     }
@@ -48,29 +51,35 @@ impl Opening {
             .sum()
     }
 
-    /// For each hash of an upper symbol, where the child that yields it stands in the layer below,
-    /// if that child is part of the opening.
-    fn children(
-        &self,
-        shape: &Shape,
-        layer: usize,
-        index: u32,
-    ) -> impl Iterator<Item = Option<usize>> {
-        let data = shape.data(layer) as u32;
-        let below = self.indices(layer + 1);
-        (0..shape.batch() as u32).map(move |slot| {
-            (index < data).then(|| below.binary_search(&(slot * data + index)).ok()).flatten()
-        })
+    /// For each hash of a layer's symbols, end to end, where the child that yields it stands in the
+    /// layer below, if that child is part of the opening.
+    fn children(&self, shape: &Shape, layer: usize) -> Vec<Option<u32>> {
+        let (parents, data) = (self.indices(layer), shape.data(layer) as u32);
+        let mut children = vec![None; parents.len() * shape.batch()];
+        // Children ascend, so they go through their parents in order once for each slot.
+        let (mut slot, mut parent) = (0, 0);
+        for (at, &child) in (0..).zip(self.indices(layer + 1)) {
+            while child >= (slot + 1) * data {
+                (slot, parent) = (slot + 1, 0);
+            }
+            while parents[parent] != child - slot * data {
+                parent += 1;
+            }
+            children[parent * shape.batch() + slot as usize] = Some(at);
+        }
+        children
     }
 
     /// The proof, or the first upper symbol that `source` lacks.
     pub fn prove(&self, shape: &Shape, source: &impl Symbols) -> Result<Vec<u8>, SymbolId> {
         let mut proof = Vec::with_capacity(self.proof_bytes(shape));
         for layer in (1..self.0.len()).rev() {
-            for &index in self.indices(layer) {
+            let children = self.children(shape, layer);
+            for (&index, children) in self.indices(layer).iter().zip(children.chunks(shape.batch()))
+            {
                 let id = SymbolId { layer, index };
-                let hashes = source.symbol(id).ok_or(id)?.chunks(HASH_BYTES);
-                for (hash, child) in hashes.zip(self.children(shape, layer, index)) {
+                let hashes = source.symbol(id).ok_or(id)?.as_chunks::<HASH_BYTES>().0;
+                for (hash, child) in hashes.iter().zip(children) {
                     if child.is_none() {
                         proof.extend_from_slice(hash);
                     }
@@ -98,9 +107,9 @@ impl Opening {
         for layer in (1..self.0.len()).rev() {
             let indices = self.indices(layer);
             let mut symbols = Vec::with_capacity(indices.len() * size);
-            for child in indices.iter().flat_map(|&index| self.children(shape, layer, index)) {
+            for child in self.children(shape, layer) {
                 symbols.extend_from_slice(match child {
-                    Some(at) => &hashes[at],
+                    Some(at) => &hashes[at as usize],
                     None => sent.next()?,
                 });
             }

@@ -4,6 +4,7 @@ use bytes::Bytes;
 
 use super::hash::{self, HASH_BYTES, Hash};
 use super::{Coding, Header, SymbolId};
+use crate::ldpc::xor::PARALLEL_BYTES;
 
 /// Anything that holds symbols of a tree: the whole of it, a node's share, or a decoder's progress.
 pub trait Symbols {
@@ -25,7 +26,22 @@ pub struct Tree {
 
 impl Tree {
     pub fn build(coding: &Coding, deployment: Hash, block: Bytes) -> Self {
-        Self::build_with(coding, deployment, block.len(), block, |_, _| {})
+        Self::grow(coding, deployment, block.len(), block, |layer, symbols| {
+            if coding.shape().size(layer) * hash::work(symbols[0].len()) < PARALLEL_BYTES {
+                symbols.extend(encode(coding, layer, symbols));
+                return hashes_from(layer, 0, symbols);
+            }
+            // The data is hashed while the parity is coded, so no thread waits for the encoder.
+            let coded = || {
+                let parity = encode(coding, layer, symbols);
+                (hashes_from(layer, symbols.len() as u32, &parity), parity)
+            };
+            let ((more, parity), mut hashes) =
+                rayon::join(coded, || hashes_from(layer, 0, symbols));
+            symbols.extend(parity);
+            hashes.extend(more);
+            hashes
+        })
     }
 
     /// Builds a tree that declares `length`, showing each coded layer to `visit` before it is
@@ -34,19 +50,29 @@ impl Tree {
         coding: &Coding,
         deployment: Hash,
         length: usize,
-        mut content: Bytes,
+        content: Bytes,
         mut visit: impl FnMut(usize, &mut [Bytes]),
+    ) -> Self {
+        Self::grow(coding, deployment, length, content, |layer, symbols| {
+            symbols.extend(encode(coding, layer, symbols));
+            visit(layer, symbols);
+            hashes_from(layer, 0, symbols)
+        })
+    }
+
+    /// From the base up. `complete` adds a layer's parity to its data, and returns all their hashes.
+    fn grow(
+        coding: &Coding,
+        deployment: Hash,
+        length: usize,
+        mut content: Bytes,
+        mut complete: impl FnMut(usize, &mut Vec<Bytes>) -> Vec<Hash>,
     ) -> Self {
         let shape = coding.shape();
         let mut layers = Vec::with_capacity(shape.base());
         for layer in shape.layers().rev() {
-            let size = shape.symbol_bytes(layer, length);
-            let mut symbols = cut(&content, shape.data(layer), size);
-            let data: Vec<&[u8]> = symbols.iter().map(|symbol| &symbol[..]).collect();
-            let parity = coding.code(layer).encode(&data, size).into();
-            symbols.extend(cut(&parity, shape.size(layer) - shape.data(layer), size));
-            visit(layer, &mut symbols);
-            let hashes = hash::symbols(layer, (0..).zip(symbols.iter().map(|symbol| &symbol[..])));
+            let mut symbols = cut(&content, shape.data(layer), shape.symbol_bytes(layer, length));
+            let hashes = complete(layer, &mut symbols);
             content = match layer {
                 1 => hashes.into_flattened().into(),
                 _ => interleave(&hashes, shape.data(layer - 1)),
@@ -65,6 +91,18 @@ impl Symbols for Tree {
     fn symbol(&self, id: SymbolId) -> Option<&Bytes> {
         self.layers.get(id.layer.checked_sub(1)?)?.get(id.index as usize)
     }
+}
+
+/// The parity symbols of a layer's `data`.
+fn encode(coding: &Coding, layer: usize, data: &[Bytes]) -> Vec<Bytes> {
+    let (size, data) = (data[0].len(), data.iter().map(|symbol| &symbol[..]).collect::<Vec<_>>());
+    let parity = coding.code(layer).encode(&data, size).into();
+    cut(&parity, coding.shape().size(layer) - data.len(), size)
+}
+
+/// The hashes of a layer's symbols from index `first` on.
+fn hashes_from(layer: usize, first: u32, symbols: &[Bytes]) -> Vec<Hash> {
+    hash::symbols(layer, (first..).zip(symbols.iter().map(|symbol| &symbol[..])))
 }
 
 /// `count` symbols of `size` bytes. Only those that reach past the end are copied, to be padded.

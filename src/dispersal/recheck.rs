@@ -3,7 +3,7 @@
 use super::assignment::{AssignmentError, Draw};
 use super::certified_tree::{MAX_CUSTOM_SYMBOLS, layer_mu};
 use super::exact::{self, TooManySubsets};
-use super::lean::{self, Design, Ensemble, LayerDesign};
+use super::lean::{self, Design, Ensemble, LayerBound, LayerDesign};
 use super::{Guarantee, NodeId, Plan, Scheme, bounds, k_secure};
 use crate::ldpc::certificate::CertifiedCode;
 use crate::ldpc::shipped::{self, Family};
@@ -109,6 +109,8 @@ fn random_codes(plan: &Plan, stored: f64) -> Result<String, RecheckError> {
         let ensemble = (lean::WEIGHTS.filter(|&weight| weight >= heaviest))
             .map(|weight| Ensemble { columns: shape.size(layer), weight })
             .filter(|ensemble| searched <= ensemble.deepest_search())
+            // An ensemble that is nearly always rejected would be searched over and over.
+            .filter(|&ensemble| LayerBound::new(LayerDesign { ensemble, searched }, true).is_some())
             .find(|ensemble| {
                 ensemble.accepted(plan.assignment.seed, layer, searched).as_ref() == Some(matrix)
             });

@@ -19,6 +19,20 @@ impl Bits {
         self.0[at / 64] >> (at % 64) & 1 == 1
     }
 
+    pub fn set(&mut self, at: usize) {
+        self.0[at / 64] |= 1 << (at % 64);
+    }
+
+    /// The positions of the ones, ascending.
+    pub fn ones(&self) -> Vec<u32> {
+        let mut all =
+            Vec::with_capacity(self.0.iter().map(|word| word.count_ones() as usize).sum());
+        for (first, &word) in (0..).step_by(64).zip(&self.0) {
+            all.extend(ones(word).map(|at| first + at as u32));
+        }
+        all
+    }
+
     pub fn flip(&mut self, at: usize) {
         self.0[at / 64] ^= 1 << (at % 64);
     }

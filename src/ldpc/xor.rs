@@ -7,9 +7,10 @@
 use rayon::prelude::*;
 
 /// Work below this many bytes is quicker on one thread than handed to another.
-pub const PARALLEL_BYTES: usize = 3 << 20;
-/// The workspace that can be counted on to stay in a core's own cache.
-const CACHE_BYTES: usize = 768 << 10;
+pub const PARALLEL_BYTES: usize = 512 << 10;
+/// The largest workspace of wide stripes. They repay leaving a core's own cache, since reading a
+/// little of each of thousands of symbols defeats the prefetcher, but not leaving the shared one.
+const CACHE_BYTES: usize = 4 << 20;
 
 /// A list of `slot = XOR of slots`.
 #[derive(Debug, Clone, Default)]
@@ -144,10 +145,10 @@ impl Program {
 
     #[inline(always)]
     fn run_span(&self, span: Span) -> Vec<bool> {
-        if span.length > 256 && self.slots * 512 <= CACHE_BYTES {
-            self.run_stripes::<512>(span)
-        } else {
-            self.run_stripes::<128>(span)
+        match span.length.min(CACHE_BYTES / self.slots.max(1)) {
+            ..=128 => self.run_stripes::<128>(span),
+            129..=256 => self.run_stripes::<256>(span),
+            _ => self.run_stripes::<512>(span),
         }
     }
 

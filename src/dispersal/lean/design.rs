@@ -12,8 +12,8 @@ use crate::dispersal::bounds::{least, ln_choose, ln_sum};
 use crate::dispersal::plan::DEFAULT_BLOCK_BYTES;
 use crate::dispersal::{PlanRequest, Tier};
 
-/// The longest base layer. The encoder's work for each byte grows with the length, and past this it
-/// would leave under a quarter of the default tree's throughput.
+/// The longest base layer. The encoder's work for each byte grows with the length, and here
+/// already leaves about a third of the default tree's throughput.
 pub const MAX_BASE_SYMBOLS: usize = 4096;
 /// The column weights. Lighter codes have more small stopping sets, and heavier ones more large ones.
 pub const WEIGHTS: RangeInclusive<usize> = 4..=8;
