@@ -1,0 +1,284 @@
+//! A cluster's folder: the deployment, the addresses and limits, and each service's keys and data.
+
+use std::collections::HashSet;
+use std::fmt;
+use std::net::{IpAddr, Ipv6Addr, SocketAddr};
+use std::path::{Path, PathBuf};
+use std::str::FromStr;
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::files::{self, FileError};
+use super::limits::{Limits, Timing};
+use super::tls::{self, Credentials};
+use crate::dispersal::NodeId;
+use crate::protocol::deployment_file::MAX_FILE_BYTES;
+use crate::protocol::{Deployment, SecretKey};
+
+pub const DEPLOYMENT_FILE: &str = "deployment.json";
+pub const CONFIG_FILE: &str = "cluster.toml";
+const KEY_FILE: &str = "vote.key";
+const KEY_PREFIX: &str = "cito/key/1:";
+const VERSION: u32 = 1;
+/// Room for the longest host names of the largest committee.
+pub const MAX_CONFIG_BYTES: usize = 32 << 20;
+
+/// One service of a cluster.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Role {
+    Chain,
+    Client,
+    Node(NodeId),
+}
+
+impl fmt::Display for Role {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Chain => f.write_str("chain"),
+            Self::Client => f.write_str("client"),
+            Self::Node(node) => write!(f, "node-{node}"),
+        }
+    }
+}
+
+impl Role {
+    /// The chain, the client service, and then the nodes.
+    pub fn all(nodes: usize) -> impl Iterator<Item = Self> {
+        [Self::Chain, Self::Client].into_iter().chain((0..nodes as NodeId).map(Self::Node))
+    }
+
+    pub fn keys(self, cluster: &Path) -> PathBuf {
+        cluster.join("keys").join(self.to_string())
+    }
+
+    pub fn data(self, cluster: &Path) -> PathBuf {
+        cluster.join("data").join(self.to_string())
+    }
+}
+
+/// A host name or an IP address, and a port.
+#[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(try_from = "String", into = "String")]
+pub struct Address {
+    pub host: String,
+    pub port: u16,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[error(
+    "{0:?} is no address: write HOST:PORT, such as 10.0.0.5:7400, node-3.example.org:7400 or [::1]:7400"
+)]
+pub struct AddressError(String);
+
+impl FromStr for Address {
+    type Err = AddressError;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let parse = |text: &str| {
+            let (host, port) = text.rsplit_once(':')?;
+            let host = match host.strip_prefix('[') {
+                Some(bracketed) => {
+                    bracketed.strip_suffix(']')?.parse::<Ipv6Addr>().ok()?.to_string()
+                }
+                None if (1..=253).contains(&host.len())
+                    && host.chars().all(|c| c.is_ascii_alphanumeric() || "-._".contains(c)) =>
+                {
+                    host.to_ascii_lowercase()
+                }
+                None => return None,
+            };
+            Some(Self { host, port: port.parse().ok().filter(|&port| port > 0)? })
+        };
+        parse(text.trim()).ok_or_else(|| AddressError(text.into()))
+    }
+}
+
+impl TryFrom<String> for Address {
+    type Error = AddressError;
+
+    fn try_from(text: String) -> Result<Self, Self::Error> {
+        text.parse()
+    }
+}
+
+impl From<Address> for String {
+    fn from(address: Address) -> Self {
+        address.to_string()
+    }
+}
+
+impl From<SocketAddr> for Address {
+    fn from(socket: SocketAddr) -> Self {
+        Self { host: socket.ip().to_string(), port: socket.port() }
+    }
+}
+
+impl fmt::Display for Address {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { host, port } = self;
+        if host.contains(':') { write!(f, "[{host}]:{port}") } else { write!(f, "{host}:{port}") }
+    }
+}
+
+impl Address {
+    /// Where a service with this address listens unless it is told otherwise: always on loopback.
+    pub fn loopback(&self) -> SocketAddr {
+        let own = self.host.parse::<IpAddr>().ok().filter(IpAddr::is_loopback);
+        SocketAddr::new(own.unwrap_or([127, 0, 0, 1].into()), self.port)
+    }
+}
+
+/// Where each service is. This is outside the deployment's digest, so that a service can move.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Addresses {
+    pub chain: Address,
+    pub client: Address,
+    pub nodes: Vec<Address>,
+}
+
+impl Addresses {
+    /// From a list in the order of [`Role::all`].
+    pub fn from_list(list: impl IntoIterator<Item = Address>) -> Option<Self> {
+        let mut list = list.into_iter();
+        Some(Self { chain: list.next()?, client: list.next()?, nodes: list.collect() })
+    }
+
+    pub fn of(&self, role: Role) -> &Address {
+        match role {
+            Role::Chain => &self.chain,
+            Role::Client => &self.client,
+            Role::Node(node) => &self.nodes[node as usize],
+        }
+    }
+
+    /// An address that two services share, if there is one.
+    pub fn repeated(&self) -> Option<&Address> {
+        let mut seen = HashSet::new();
+        Role::all(self.nodes.len()).map(|role| self.of(role)).find(|address| !seen.insert(*address))
+    }
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct ClusterConfig {
+    version: u32,
+    #[serde(default)]
+    pub tls: bool,
+    #[serde(default)]
+    pub limits: Limits,
+    #[serde(default)]
+    pub timing: Timing,
+    pub addresses: Addresses,
+}
+
+impl ClusterConfig {
+    pub fn new(addresses: Addresses, tls: bool, limits: Limits, timing: Timing) -> Self {
+        Self { version: VERSION, tls, limits, timing, addresses }
+    }
+
+    fn read(path: &Path) -> Result<Self, FileError> {
+        #[derive(Deserialize)]
+        struct Versioned {
+            version: u32,
+        }
+        match files::read_toml(path, MAX_CONFIG_BYTES)? {
+            Versioned { version: VERSION } => files::read_toml(path, MAX_CONFIG_BYTES),
+            Versioned { version } => Err(FileError::invalid(
+                path,
+                format!(
+                    "it has format version {version}, and this cito reads version {VERSION}: upgrade cito"
+                ),
+            )),
+        }
+    }
+}
+
+/// A cluster's public files, opened.
+#[derive(Debug, Clone)]
+pub struct Cluster {
+    pub folder: PathBuf,
+    pub deployment: Arc<Deployment>,
+    pub config: ClusterConfig,
+}
+
+pub fn read_deployment(path: &Path) -> Result<Deployment, FileError> {
+    Deployment::from_json(&files::read_text(path, MAX_FILE_BYTES)?)
+        .map_err(|error| FileError::invalid(path, error))
+}
+
+impl Cluster {
+    pub fn open(folder: &Path) -> Result<Self, FileError> {
+        if !folder.join(DEPLOYMENT_FILE).exists() {
+            return Err(FileError::invalid(
+                folder,
+                format!("there is no {DEPLOYMENT_FILE} in it: make a cluster with `cito init`"),
+            ));
+        }
+        let deployment = Arc::new(read_deployment(&folder.join(DEPLOYMENT_FILE))?);
+        let path = folder.join(CONFIG_FILE);
+        let config = ClusterConfig::read(&path)?;
+        let (listed, nodes) = (config.addresses.nodes.len(), deployment.plan().thresholds.nodes());
+        if listed != nodes {
+            return Err(FileError::invalid(
+                &path,
+                format!("it lists {listed} nodes, and the deployment has {nodes}"),
+            ));
+        }
+        Ok(Self { folder: folder.into(), deployment, config })
+    }
+
+    /// Writes every file of a new cluster, over none that exists. The deployment comes last, so a
+    /// folder that has one is complete.
+    pub fn create(&self, keys: &[SecretKey]) -> Result<(), FileError> {
+        for (node, key) in (0..).zip(keys) {
+            let text = format!("{KEY_PREFIX}{}\n", hex::encode(key.to_bytes()));
+            files::create(
+                &Role::Node(node).keys(&self.folder).join(KEY_FILE),
+                text.as_bytes(),
+                true,
+            )?;
+        }
+        if self.config.tls {
+            tls::issue(&self.folder, Role::all(keys.len()))?;
+        }
+        let path = self.folder.join(CONFIG_FILE);
+        let config = toml::to_string_pretty(&self.config)
+            .map_err(|error| FileError::invalid(&path, error))?;
+        let text = format!(
+            "# Addresses, limits and timing may be edited. A service reads them when it starts.\n{config}"
+        );
+        files::create(&path, text.as_bytes(), false)?;
+        files::create(
+            &self.folder.join(DEPLOYMENT_FILE),
+            self.deployment.to_json().as_bytes(),
+            false,
+        )
+    }
+
+    /// Reads a node's key from the folder `keys`. No error quotes the file.
+    pub fn node_key(&self, node: NodeId, keys: &Path) -> Result<SecretKey, FileError> {
+        let path = keys.join(KEY_FILE);
+        let text = files::read_text(&path, 4096)?;
+        let key = text
+            .trim()
+            .strip_prefix(KEY_PREFIX)
+            .and_then(|digits| SecretKey::from_bytes(&hex::decode(digits).ok()?));
+        let key = key.ok_or_else(|| {
+            FileError::invalid(&path, "it is not a key that this version of cito reads")
+        })?;
+        if self.deployment.members().get(node as usize) != Some(&key.member()) {
+            return Err(FileError::invalid(
+                &path,
+                format!("it is not the key of node {node} of this deployment"),
+            ));
+        }
+        Ok(key)
+    }
+
+    /// The TLS identity in the folder `keys`, if the cluster uses TLS.
+    pub fn credentials(&self, keys: &Path) -> Result<Option<Credentials>, FileError> {
+        self.config.tls.then(|| Credentials::read(&self.folder, keys)).transpose()
+    }
+}

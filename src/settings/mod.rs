@@ -1,0 +1,9 @@
+//! Files that people write or that `cito init` writes for them, and logs and metrics.
+
+pub mod cluster;
+pub mod config;
+pub mod files;
+pub mod limits;
+pub mod logs;
+pub mod metrics;
+pub mod tls;
