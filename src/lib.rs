@@ -1,24 +1,53 @@
 //! A data availability oracle built on Coded Interleaving Trees and DE-PEG LDPC codes.
+//!
+//! [`Oracle`] puts blocks into a running cluster and gets them back:
+//!
+//! ```no_run
+//! # async fn example() -> Result<(), cito::Error> {
+//! let oracle = cito::Oracle::open("demo").await?;
+//! let commitment = oracle.put("a block").await?;
+//! assert_eq!(oracle.get(commitment).await?, "a block");
+//! # Ok(())
+//! # }
+//! ```
+//!
+//! [`Planner`] works out what a dispersal would cost, with no cluster:
+//!
+//! ```
+//! let plan = cito::Planner::new(1000, 333)?.scheme(cito::Scheme::Lean).plan()?;
+//! assert!(plan.payload_bytes < plan.replication_bytes / 10);
+//! # Ok::<(), cito::Error>(())
+//! ```
 
+mod adversary;
+mod api;
 mod cit;
+mod cli;
 mod dispersal;
 mod lab;
 mod ldpc;
+mod net;
+mod protocol;
+mod settings;
+mod store;
+mod sync;
+
+pub use api::{Error, ErrorKind, Oracle, Planner};
+pub use cit::header::{Commitment, ParseCommitmentError};
+pub use dispersal::plan::{ParseSchemeError, Scheme};
+pub use lab::summary::{PlanSummary, TierSummary};
 
 /// What the binary, the tests, the benchmarks and the fuzzers need beyond the public API. Nothing
 /// here is promised to stay.
 #[doc(hidden)]
 pub mod internal {
-    pub mod cit {
-        pub use crate::cit::*;
+    macro_rules! expose {
+        ($($module:ident),+) => {$(
+            pub mod $module {
+                pub use crate::$module::*;
+            }
+        )+};
     }
-    pub mod dispersal {
-        pub use crate::dispersal::*;
-    }
-    pub mod lab {
-        pub use crate::lab::*;
-    }
-    pub mod ldpc {
-        pub use crate::ldpc::*;
-    }
+
+    expose!(ldpc, cit, dispersal, protocol, settings, store, net, adversary, lab, cli);
 }

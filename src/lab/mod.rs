@@ -1,3 +1,12 @@
 //! Experiments, the paper's results, and reports.
 
+pub mod bench;
+pub mod cluster;
+pub mod ledger;
+pub mod page;
 pub mod plot;
+pub mod resources;
+pub mod run;
+pub mod summary;
+pub mod sweep;
+pub mod text;

@@ -1,0 +1,8 @@
+//! Malicious nodes and clients. They wrap the honest ones, which know nothing of them.
+
+pub mod client;
+pub mod modes;
+pub mod node;
+pub mod starve;
+
+pub use modes::{Byzantine, ClientMode, NodeMode};
