@@ -1,8 +1,8 @@
 //! The stalling attack that can succeed: find a stopping set that enough honest nodes all lack, send
 //! shares to those nodes only, and let the colluders fill the certificate.
 //!
-//! It tries the certified stopping sets of every layer, then a greedy search for larger ones, and
-//! then, if the committee is small enough, every subset of nodes. Only the last is exhaustive.
+//! It tries the certified stopping sets of every layer, then two heuristic searches for larger ones,
+//! and then, if the committee is small enough, every subset of nodes. Only the last is exhaustive.
 
 use std::fmt;
 
@@ -10,20 +10,26 @@ use serde::Serialize;
 
 use crate::cit::decoder::Progress;
 use crate::dispersal::assignment::Holders;
+use crate::dispersal::bounds::ln_all_lack;
 use crate::dispersal::exact::stalling_subset;
 use crate::dispersal::{NodeId, Plan};
 use crate::ldpc::Sampler;
 use crate::ldpc::peeling::Peeler;
+use crate::ldpc::stopping_sets::{Mode, Search};
 
 /// The greedy search starts again from another node this often at most, within its work.
 const RESTARTS: usize = 24;
 /// The symbols of nodes that the greedy search may look at in one layer.
 const WORK: usize = 60_000_000;
+/// The steps of each search past the certificate, and how boldly it prunes.
+const SEARCH_STEPS: u64 = 200_000_000;
+const SEARCH_REACH: f64 = 0.36;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Method {
     Certified,
+    Heuristic,
     Greedy,
     EverySubset,
 }
@@ -61,6 +67,7 @@ impl fmt::Display for Aim {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let method = match self.found_by {
             Method::Certified => "from the code's certificate",
+            Method::Heuristic => "by a heuristic search of the code",
             Method::Greedy => "by a greedy search",
             Method::EverySubset => "by trying every subset",
         };
@@ -123,6 +130,13 @@ pub fn aim(plan: &Plan, tier: usize, honest: &[NodeId], needed: usize, seed: u64
                 .fold(best, better);
         }
     }
+    if !best.as_ref().is_some_and(Aim::stalls) {
+        let found = search_past_certificate(plan, tier, honest.len(), needed);
+        best = found
+            .into_iter()
+            .map(|set| rate(shape.base(), set, Method::Heuristic))
+            .fold(best, better);
+    }
     let mut best = best.expect("the greedy search gives a set for every layer");
     if !best.stalls()
         && let Ok(subset) = stalling_subset(plan, tier, honest, needed)
@@ -167,6 +181,30 @@ pub fn random_subsets_decoding(
             progress_of(plan, tier, &sampler.distinct(size.min(nodes), nodes)).is_complete()
         })
         .count()
+}
+
+/// Stopping sets of the base layer that are a little larger than the certified ones, for as long as
+/// a set of that size has some chance of being lacked by `needed` nodes.
+fn search_past_certificate(
+    plan: &Plan,
+    tier: usize,
+    honest: usize,
+    needed: usize,
+) -> Vec<Vec<u32>> {
+    let base = plan.shape().base();
+    let (matrix, k) = (plan.coding.code(base).matrix(), plan.share(0, tier).valid.len());
+    let symbols = matrix.columns().len();
+    let has_chance =
+        |size: &usize| needed <= honest && ln_all_lack(symbols, *size, k, honest, needed) > -12.0;
+    let sizes =
+        (plan.facts[base - 1].searched_to + 2..symbols).step_by(2).take(4).take_while(has_chance);
+    let search = |size| {
+        Search::new(matrix, size, Mode::Heuristic { reach: SEARCH_REACH })
+            .ok()?
+            .run(SEARCH_STEPS)
+            .ok()
+    };
+    sizes.map_while(search).flatten().collect()
 }
 
 /// From a random node, keeps adding the node that holds least of what is still stuck, for as long

@@ -6,7 +6,7 @@ use std::time::Duration;
 use bytes::Bytes;
 use futures_util::stream::{self, TryStreamExt};
 use tokio::sync::Mutex;
-use tokio::time::{Instant, sleep};
+use tokio::time::Instant;
 use tonic::transport::Channel;
 
 use super::error::commitment_from;
@@ -53,22 +53,13 @@ impl ChainClient {
         Bytes::copy_from_slice(self.network.deployment.digest())
     }
 
-    /// Makes a call again if the chain could not be reached, which is harmless for every one of them.
+    /// Every call to the chain is harmless to repeat.
     async fn call<T, F: Future<Output = Result<T, CallError>>>(
         &self,
         bytes: usize,
         call: impl Fn() -> F,
     ) -> Result<T, CallError> {
-        let timing = &self.network.timing;
-        for attempt in 1..timing.attempts.get() {
-            match self.link.call(timing.call(bytes), call()).await {
-                Err(error) if error.cause == Cause::Unreachable => {
-                    sleep(timing.patience(0) * attempt).await
-                }
-                done => return done,
-            }
-        }
-        self.link.call(timing.call(bytes), call()).await
+        self.link.call_again(self.network.timing.call(bytes), call).await
     }
 
     pub async fn head(&self) -> Result<Head, CallError> {

@@ -31,6 +31,9 @@ pub enum Cause {
     Deadline,
     /// A quota, a limit or the disk is used up.
     Exhausted,
+    /// The peer cannot serve now, or cannot reach a service that it needs.
+    Unavailable,
+    /// The connection could not be made, or broke.
     Unreachable,
     TimedOut,
     /// The peer's answer is wrong. Only a caller concludes this: no status maps to it.
@@ -46,7 +49,7 @@ pub struct CallError {
 }
 
 impl Cause {
-    const CODES: [(Self, Code); 9] = [
+    const CODES: [(Self, Code); 10] = [
         (Self::Invalid, Code::InvalidArgument),
         (Self::OtherDeployment, Code::FailedPrecondition),
         (Self::Denied, Code::PermissionDenied),
@@ -55,6 +58,7 @@ impl Cause {
         (Self::Deadline, Code::OutOfRange),
         (Self::Exhausted, Code::ResourceExhausted),
         (Self::TimedOut, Code::DeadlineExceeded),
+        (Self::Unavailable, Code::Unavailable),
         (Self::Unreachable, Code::Unavailable),
     ];
 

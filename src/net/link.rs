@@ -100,6 +100,7 @@ impl Network {
             channel: endpoint.connect_with_connector_lazy(connector),
             role,
             address,
+            timing: self.timing,
             _open: open,
         })
     }
@@ -110,6 +111,7 @@ pub struct Link {
     pub(super) channel: Channel,
     role: Role,
     address: Address,
+    timing: Timing,
     _open: Arc<Mutex<Vec<Closer>>>,
 }
 
@@ -125,15 +127,34 @@ impl Link {
             Role::Client => "the client service",
             Role::Node(_) => return within(deadline, call).await,
         };
-        within(deadline, call).await.map_err(|error| match error.cause {
-            // A service's own report that it cannot reach another is passed on as it is.
-            Cause::Unreachable | Cause::TimedOut if !error.message.starts_with("cannot reach") => {
-                error.cause.because(format!("cannot reach {peer} at {}: {error}", self.address))
-            }
+        let answer = within(deadline, async { Ok(call.await) }).await;
+        let unreachable = |error: CallError| {
+            error.cause.because(format!("cannot reach {peer} at {}: {error}", self.address))
+        };
+        answer.map_err(unreachable)?.map_err(|error| match error.cause {
+            Cause::Unreachable => unreachable(error),
             Cause::OtherDeployment => {
                 error.cause.because(format!("{peer} at {} says: {error}", self.address))
             }
             _ => error,
         })
+    }
+
+    /// Makes a call again if the connection failed it: the peer may be restarting, or may have
+    /// refused a stream that was opened before its limit on streams was known.
+    pub(super) async fn call_again<T, F: Future<Output = Result<T, CallError>>>(
+        &self,
+        deadline: Duration,
+        call: impl Fn() -> F,
+    ) -> Result<T, CallError> {
+        for attempt in 1..self.timing.attempts.get() {
+            match self.call(deadline, call()).await {
+                Err(error) if error.cause == Cause::Unreachable => {
+                    tokio::time::sleep(self.timing.patience(0) * attempt).await
+                }
+                done => return done,
+            }
+        }
+        self.call(deadline, call()).await
     }
 }

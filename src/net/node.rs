@@ -125,7 +125,7 @@ pub(super) fn rejection_cause(error: &CallError) -> &'static str {
         Cause::Deadline => "deadline",
         Cause::Exhausted => "no_room",
         Cause::TimedOut => "timed_out",
-        Cause::Denied | Cause::Unreachable | Cause::Internal => "failure",
+        Cause::Denied | Cause::Unavailable | Cause::Unreachable | Cause::Internal => "failure",
     }
 }
 

@@ -87,15 +87,13 @@ impl Remote {
             length: block.len() as u64,
             data: Bytes::new(),
         };
-        let rest =
-            frames::pieces(block.clone()).map(|data| pb::PutRequest { data, ..Default::default() });
-        let parts = stream::iter(std::iter::once(first).chain(rest));
-        let answer = self
-            .link
-            .call(self.deadline(block.len()), async {
-                Ok(self.stub().put(parts).await?.into_inner())
-            })
-            .await?;
+        let send = || async {
+            let rest = frames::pieces(block.clone())
+                .map(|data| pb::PutRequest { data, ..Default::default() });
+            let parts: Vec<_> = std::iter::once(first.clone()).chain(rest).collect();
+            Ok(self.stub().put(stream::iter(parts)).await?.into_inner())
+        };
+        let answer = self.link.call_again(self.deadline(block.len()), send).await?;
         let receipt = receipt_from(answer).map_err(CallError::in_answer)?;
         let commitment = offload(move || deployment.tree(block)).await?.header().commitment();
         if receipt.commitment != commitment
@@ -124,14 +122,14 @@ impl Remote {
             deployment: self.deployment(),
             commitment: Bytes::copy_from_slice(commitment.as_bytes()),
         };
-        let receiving = async {
-            let mut parts = self.stub().get(request).await?.into_inner();
+        let receive = || async {
+            let mut parts = self.stub().get(request.clone()).await?.into_inner();
             let first = parts.message().await?.unwrap_or_default();
             let pieces =
                 stream::iter([Ok(first.data.clone())]).chain(parts.map_ok(|part| part.data));
             Ok((first, frames::join(pieces, limit).await.map_err(CallError::in_answer)?))
         };
-        let (first, data) = self.link.call(self.deadline(header.length()), receiving).await?;
+        let (first, data) = self.link.call_again(self.deadline(header.length()), receive).await?;
         let expired = now > deployment.policy().retained_until(record.certificate.deadline);
         let (outcome, stall) = (
             first.outcome(),
@@ -191,6 +189,6 @@ pub async fn check_health(network: &Network, role: Role) -> Result<(), CallError
     };
     match link.call(network.timing.call(0) / 4, call).await? {
         ServingStatus::Serving => Ok(()),
-        _ => Err(Cause::Unreachable.because("it is not serving")),
+        _ => Err(Cause::Unavailable.because("it is not serving")),
     }
 }
