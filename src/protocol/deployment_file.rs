@@ -36,7 +36,7 @@ pub enum DeploymentError {
     #[error(
         "its contents do not match its digest, so it was edited or damaged: restore the original"
     )]
-    Digest,
+    Digest { computed: String },
     #[error(transparent)]
     Thresholds(#[from] ThresholdError),
     #[error(transparent)]
@@ -188,10 +188,11 @@ impl Deployment {
             separate_proofs: file.separate_proofs,
         };
         let deployment = Self::new(plan, file.policy.check()?, members);
-        if hex::encode(deployment.digest()).eq_ignore_ascii_case(&file.digest) {
+        let computed = hex::encode(deployment.digest());
+        if computed.eq_ignore_ascii_case(&file.digest) {
             Ok(deployment)
         } else {
-            Err(DeploymentError::Digest)
+            Err(DeploymentError::Digest { computed })
         }
     }
 }
