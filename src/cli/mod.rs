@@ -2,10 +2,12 @@
 //! progress and logs on standard error.
 
 mod bench;
+mod code;
 mod common;
 mod fault;
 mod get;
 mod init;
+mod paper;
 mod plan;
 mod put;
 mod repair;
@@ -70,6 +72,8 @@ enum Command {
     Fault(fault::Args),
     Repair(repair::Args),
     Verify(verify::Args),
+    Code(code::Args),
+    Paper(paper::Args),
     Sweep(sweep::Args),
     Bench(bench::Args),
     /// Print a shell's completion script
@@ -99,6 +103,8 @@ pub fn main() -> ExitCode {
         Command::Fault(args) => fault::run(args, console),
         Command::Repair(args) => repair::run(args, console),
         Command::Verify(args) => verify::run(args, console),
+        Command::Code(args) => code::run(args, console),
+        Command::Paper(args) => paper::run(args, console),
         Command::Sweep(args) => sweep::run(args, console),
         Command::Bench(args) => bench::run(args, console),
         Command::Completions { shell } => {

@@ -2,8 +2,10 @@
 
 pub mod bench;
 pub mod cluster;
+pub mod compare;
 pub mod ledger;
 pub mod page;
+pub mod paper;
 pub mod plot;
 pub mod resources;
 pub mod run;

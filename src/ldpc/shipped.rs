@@ -5,7 +5,7 @@ use super::certificate::{CertifiedCode, CodeCertificate};
 pub use super::recipe::Family;
 
 /// The paper's μ, unless the user picks another.
-pub const DEFAULT_MU: usize = 17;
+pub const DEFAULT_MU: usize = 20;
 
 macro_rules! files {
     ($($name:literal),*) => {

@@ -1,6 +1,7 @@
 //! Codes: their files, their construction, their stopping sets, and the ones that cito ships.
 
 mod alist;
+mod commands;
 mod construction;
 mod search;
 mod shipped;
