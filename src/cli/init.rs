@@ -14,6 +14,7 @@ use crate::protocol::{Deployment, SecretKey};
 use crate::settings::cluster::{
     Address, Addresses, CONFIG_FILE, Cluster, ClusterConfig, DEPLOYMENT_FILE, MAX_CONFIG_BYTES,
 };
+use crate::settings::compose::{self, COMPOSE_FILE};
 use crate::settings::config::Config;
 use crate::settings::files::{self, FileError};
 use crate::settings::tls::AUTHORITY_FILE;
@@ -23,7 +24,7 @@ Examples:
   cito init demo --nodes 16 --faulty 4
   cito init prod --addresses hosts.txt --scheme exact --tls";
 
-/// Write a new cluster's deployment, config and keys, never over existing ones
+/// Write a new cluster's deployment, config, keys and compose file, never over existing ones
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
@@ -44,7 +45,7 @@ pub struct Args {
 
 pub fn run(args: Args, console: Console) -> Finish {
     let mut config = args.config.resolve()?;
-    if let Some(name) = [DEPLOYMENT_FILE, CONFIG_FILE, AUTHORITY_FILE, "keys", "data"]
+    if let Some(name) = [DEPLOYMENT_FILE, CONFIG_FILE, AUTHORITY_FILE, COMPOSE_FILE, "keys", "data"]
         .into_iter()
         .find(|name| args.dir.join(name).exists())
     {
@@ -74,6 +75,8 @@ pub fn run(args: Args, console: Console) -> Finish {
         deployment,
         config: ClusterConfig::new(addresses, args.tls, config.limits, config.timing),
     };
+    let compose = compose::for_folder(&cluster.config);
+    files::create(&cluster.folder.join(COMPOSE_FILE), compose.as_bytes(), false)?;
     cluster.create(&keys)?;
 
     let (summary, digest) = (
@@ -81,7 +84,7 @@ pub fn run(args: Args, console: Console) -> Finish {
         hex::encode(cluster.deployment.digest()),
     );
     console.result(&json!({ "deployment": digest, "plan": summary, "addresses": cluster.config.addresses, "tls": args.tls }), || {
-        let written = [("deployment", digest.clone()), ("written to", format!("{}; start it with `cito up`", cluster.folder.display()))];
+        let written = [("deployment", digest.clone()), ("written to", format!("{}; start it with `cito up`, or `docker compose up` there", cluster.folder.display()))];
         text::facts([describe(&summary), written.into()].concat())
     })?;
     Ok(Exit::Done)

@@ -9,6 +9,7 @@ mod get;
 mod init;
 mod paper;
 mod plan;
+mod provision;
 mod put;
 mod repair;
 mod run;
@@ -62,6 +63,7 @@ enum Command {
     Plan(plan::Args),
     Init(init::Args),
     Up(up::Args),
+    Provision(provision::Args),
     Node(serve::NodeArgs),
     Chain(serve::ChainArgs),
     Client(serve::ClientArgs),
@@ -93,6 +95,7 @@ pub fn main() -> ExitCode {
         Command::Plan(args) => plan::run(args, console),
         Command::Init(args) => init::run(args, console),
         Command::Up(args) => up::run(args, console),
+        Command::Provision(args) => provision::run(args, console),
         Command::Node(args) => serve::node(args),
         Command::Chain(args) => serve::chain(args),
         Command::Client(args) => serve::client(args),

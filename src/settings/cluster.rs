@@ -18,7 +18,7 @@ use crate::protocol::{Deployment, SecretKey};
 
 pub const DEPLOYMENT_FILE: &str = "deployment.json";
 pub const CONFIG_FILE: &str = "cluster.toml";
-const KEY_FILE: &str = "vote.key";
+pub const KEY_FILE: &str = "vote.key";
 const KEY_PREFIX: &str = "cito/key/1:";
 const VERSION: u32 = 1;
 /// Room for the longest host names of the largest committee.
@@ -178,6 +178,15 @@ impl ClusterConfig {
         Self { version: VERSION, tls, limits, timing, addresses }
     }
 
+    /// The text of the file at `path`.
+    pub fn to_toml(&self, path: &Path) -> Result<String, FileError> {
+        let config =
+            toml::to_string_pretty(self).map_err(|error| FileError::invalid(path, error))?;
+        Ok(format!(
+            "# Addresses, limits and timing may be edited. A service reads them when it starts.\n{config}"
+        ))
+    }
+
     fn read(path: &Path) -> Result<Self, FileError> {
         #[derive(Deserialize)]
         struct Versioned {
@@ -208,6 +217,23 @@ pub fn read_deployment(path: &Path) -> Result<Deployment, FileError> {
         .map_err(|error| FileError::invalid(path, error))
 }
 
+/// Writes a node's key into the folder `keys`, which must hold none.
+pub fn create_key(keys: &Path, key: &SecretKey) -> Result<(), FileError> {
+    let text = format!("{KEY_PREFIX}{}\n", hex::encode(key.to_bytes()));
+    files::create(&keys.join(KEY_FILE), text.as_bytes(), true)
+}
+
+/// Reads the key in the folder `keys`. No error quotes the file.
+pub fn read_key(keys: &Path) -> Result<SecretKey, FileError> {
+    let path = keys.join(KEY_FILE);
+    let text = files::read_text(&path, 4096)?;
+    let key = text
+        .trim()
+        .strip_prefix(KEY_PREFIX)
+        .and_then(|digits| SecretKey::from_bytes(&hex::decode(digits).ok()?));
+    key.ok_or_else(|| FileError::invalid(&path, "it is not a key that this version of cito reads"))
+}
+
 impl Cluster {
     pub fn open(folder: &Path) -> Result<Self, FileError> {
         if !folder.join(DEPLOYMENT_FILE).exists() {
@@ -233,23 +259,13 @@ impl Cluster {
     /// folder that has one is complete.
     pub fn create(&self, keys: &[SecretKey]) -> Result<(), FileError> {
         for (node, key) in (0..).zip(keys) {
-            let text = format!("{KEY_PREFIX}{}\n", hex::encode(key.to_bytes()));
-            files::create(
-                &Role::Node(node).keys(&self.folder).join(KEY_FILE),
-                text.as_bytes(),
-                true,
-            )?;
+            create_key(&Role::Node(node).keys(&self.folder), key)?;
         }
         if self.config.tls {
             tls::issue(&self.folder, Role::all(keys.len()))?;
         }
         let path = self.folder.join(CONFIG_FILE);
-        let config = toml::to_string_pretty(&self.config)
-            .map_err(|error| FileError::invalid(&path, error))?;
-        let text = format!(
-            "# Addresses, limits and timing may be edited. A service reads them when it starts.\n{config}"
-        );
-        files::create(&path, text.as_bytes(), false)?;
+        files::create(&path, self.config.to_toml(&path)?.as_bytes(), false)?;
         files::create(
             &self.folder.join(DEPLOYMENT_FILE),
             self.deployment.to_json().as_bytes(),
@@ -257,17 +273,9 @@ impl Cluster {
         )
     }
 
-    /// Reads a node's key from the folder `keys`. No error quotes the file.
+    /// Reads a node's key from the folder `keys`, and checks it against the deployment.
     pub fn node_key(&self, node: NodeId, keys: &Path) -> Result<SecretKey, FileError> {
-        let path = keys.join(KEY_FILE);
-        let text = files::read_text(&path, 4096)?;
-        let key = text
-            .trim()
-            .strip_prefix(KEY_PREFIX)
-            .and_then(|digits| SecretKey::from_bytes(&hex::decode(digits).ok()?));
-        let key = key.ok_or_else(|| {
-            FileError::invalid(&path, "it is not a key that this version of cito reads")
-        })?;
+        let (path, key) = (keys.join(KEY_FILE), read_key(keys)?);
         if self.deployment.members().get(node as usize) != Some(&key.member()) {
             return Err(FileError::invalid(
                 &path,

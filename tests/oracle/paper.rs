@@ -1,18 +1,11 @@
 //! The paper's tables and figure, computed by the binary, against the values that it prints.
 
-use std::process::Command;
-
+use crate::common::{cito, cito_in};
 use cito::internal::lab::paper::sheet::{Cell, UNEXPLAINED};
 use serde_json::{Value, json};
 
-fn cito(args: &[&str]) -> String {
-    let output = Command::new(env!("CARGO_BIN_EXE_cito")).args(args).output().unwrap();
-    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
-    String::from_utf8(output.stdout).unwrap()
-}
-
 fn paper(name: &str) -> Value {
-    serde_json::from_str(&cito(&["paper", name, "--json"])).unwrap()
+    cito(&format!("paper {name} --json")).exits(0).json()
 }
 
 /// One field of every row, by its JSON pointer.
@@ -47,13 +40,19 @@ fn table_1_costs_what_a_plan_with_the_shipped_codes_costs() {
     let table = paper("table1");
     for (key, code) in [("peg", "peg"), ("de_peg", "de-peg")] {
         let line = format!(
-            "plan --nodes 9000 --beta 0.49 --scheme k-secure --code {code} --seed 1 --json"
+            "plan --nodes 9000 --beta 0.49 --scheme k-secure --code {code} --seed 1 --no-compare --json"
         );
-        let plan: Value =
-            serde_json::from_str(&cito(&line.split(' ').collect::<Vec<_>>())).unwrap();
+        let plan = cito(&line).exits(0).json();
         assert_eq!(table["rows"][3]["mu"], 20);
         assert_eq!(plan["formula_bytes"], table["rows"][3][key]["total_bytes"]);
     }
+}
+
+#[test]
+fn the_shipped_de_peg_codes_cost_no_more_than_the_papers() {
+    let at_20 = &paper("table1")["rows"][3]["de_peg"];
+    assert!(at_20["total_bytes"].as_u64() <= at_20["total_bytes_with_paper_covers"].as_u64());
+    assert_eq!(at_20["cover"], json!([0, 0, 0, 3]));
 }
 
 #[test]
@@ -91,7 +90,7 @@ fn fig_2_passes_through_independently_computed_points() {
 fn every_difference_has_a_cause_and_every_result_its_files() {
     let folder = tempfile::tempdir().unwrap();
     for name in ["table1", "table2", "fig2"] {
-        let text = cito(&["paper", name, "--out", folder.path().to_str().unwrap()]);
+        let text = cito_in(folder.path(), &format!("paper {name} --out .")).exits(0).text();
         assert!(!text.contains(UNEXPLAINED), "{text}");
         let read = |extension| {
             std::fs::read_to_string(folder.path().join(name).with_extension(extension)).unwrap()
