@@ -201,7 +201,7 @@ impl Service {
             tracing::warn!(service = %self.role, "others look for this service at {own}, but it listens on loopback: pass --listen 0.0.0.0:{}", own.port);
         }
         if let Some(address) = self.args.metrics {
-            self.open_side_door("metrics", address, http::metrics_router()).await?;
+            self.open_side_door("metrics", address, http::metrics_router(self.role)).await?;
         }
         let incoming = self.accept("gRPC", address, self.cluster.config.tls).await?;
         let (limits, credentials) = (self.cluster.config.limits, self.network.credentials.clone());

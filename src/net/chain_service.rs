@@ -79,6 +79,7 @@ impl Chain {
         host.limits.connections_per_peer = host.limits.connections_per_peer.saturating_add(nodes);
         host.serve(
             Routes::new(ChainServer::new(self).max_decoding_message_size(MAX_MESSAGE_BYTES)),
+            &[chain_server::SERVICE_NAME],
             HealthReporter::new(),
         )
         .await

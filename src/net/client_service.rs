@@ -48,6 +48,7 @@ impl ClientService {
     pub async fn serve(self, host: Host) -> Result<(), ServeError> {
         host.serve(
             Routes::new(ClientServer::new(self).max_decoding_message_size(MAX_MESSAGE_BYTES)),
+            &[client_server::SERVICE_NAME],
             HealthReporter::new(),
         )
         .await

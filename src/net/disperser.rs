@@ -350,7 +350,7 @@ fn shortfall(answers: &[Answer], votes: usize, needed: usize) -> String {
     for answer in answers {
         let reason = match answer {
             Answer::Voted => continue,
-            Answer::NotAsked => "was sent nothing",
+            Answer::NotAsked => "it was sent nothing",
             Answer::BadVote => "its vote is not valid",
             Answer::Failed(error) => &error.message,
         };

@@ -28,6 +28,7 @@ use super::socket::Peer;
 use super::{CallError, Cause, frames};
 use crate::cit::Commitment;
 use crate::cit::decoder::Verdict;
+use crate::settings::cluster::Role;
 use crate::settings::limits::Limits;
 use crate::settings::metrics::METRICS;
 
@@ -206,11 +207,11 @@ async fn fetch(
     }
 }
 
-pub fn metrics_router() -> Router {
+pub fn metrics_router(role: Role) -> Router {
     Router::new().route(
         "/metrics",
-        get(async || {
-            ([(CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], METRICS.render())
+        get(async move || {
+            ([(CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], METRICS.render(role))
         }),
     )
 }

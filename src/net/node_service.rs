@@ -88,15 +88,16 @@ pub struct NodeService {
 
 impl NodeService {
     pub async fn serve(self, host: Host) -> Result<(), ServeError> {
-        let health = HealthReporter::new();
+        let (health, mut names) = (HealthReporter::new(), vec![node_server::SERVICE_NAME]);
         let mut routes =
             Routes::new(NodeServer::new(self.clone()).max_decoding_message_size(MAX_MESSAGE_BYTES));
         if let Some(switch) = self.switch {
             let faults = Faults { switch, behaviour: self.behaviour, health: health.clone() };
             faults.report_health().await;
+            names.push(fault_server::SERVICE_NAME);
             routes = routes.add_service(FaultServer::new(faults).max_decoding_message_size(1024));
         }
-        host.serve(routes, health).await
+        host.serve(routes, &names, health).await
     }
 }
 

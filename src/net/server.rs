@@ -162,9 +162,11 @@ pub struct Host {
 }
 
 impl Host {
+    /// `names` are the services in `routes`, which are all that reflection lists of cito's.
     pub(super) async fn serve(
         self,
         mut routes: Routes,
+        names: &[&str],
         health: HealthReporter,
     ) -> Result<(), ServeError> {
         let setup =
@@ -172,8 +174,10 @@ impl Host {
         if self.discoverable {
             let reflection = || {
                 let builder = tonic_reflection::server::Builder::configure()
-                    .register_encoded_file_descriptor_set(pb::DESCRIPTORS);
-                builder.register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
+                    .register_encoded_file_descriptor_set(pb::DESCRIPTORS)
+                    .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
+                    .with_service_name(tonic_health::pb::health_server::SERVICE_NAME);
+                names.iter().fold(builder, |builder, name| builder.with_service_name(*name))
             };
             routes = routes
                 .add_service(tonic_health::pb::health_server::HealthServer::new(

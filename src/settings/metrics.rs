@@ -9,6 +9,8 @@ use prometheus_client::metrics::gauge::Gauge;
 use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use prometheus_client::registry::{Metric, Registry};
 
+use super::cluster::Role;
+
 pub static METRICS: LazyLock<Metrics> = LazyLock::new(Metrics::new);
 
 type Label = [(&'static str, &'static str); 1];
@@ -24,6 +26,9 @@ impl Counters {
 
 pub struct Metrics {
     registry: Registry,
+    /// A gauge is served only by its owner: elsewhere its zero would be a false reading.
+    of_node: Registry,
+    of_chain: Registry,
     pub payload_bytes: Counters,
     pub wire_bytes: Counters,
     pub votes: Counters,
@@ -47,7 +52,7 @@ fn add<M: Metric + Clone>(registry: &mut Registry, name: &str, help: &str, metri
 
 impl Metrics {
     fn new() -> Self {
-        let mut registry = Registry::with_prefix("cito");
+        let [mut registry, mut of_node, mut of_chain] = ["cito"; 3].map(Registry::with_prefix);
         let all = &mut registry;
         let by = |all: &mut Registry, label, name, help| {
             Counters(label, add(all, name, help, Family::default()))
@@ -93,20 +98,30 @@ impl Metrics {
                 "Incorrect-coding proofs made or accepted",
                 Counter::default(),
             ),
-            stored_bytes: add(all, "stored_bytes", "Bytes of a node's shares", Gauge::default()),
+            stored_bytes: add(
+                &mut of_node,
+                "stored_bytes",
+                "Bytes of a node's shares",
+                Gauge::default(),
+            ),
             uncommitted_bytes: add(
-                all,
+                &mut of_node,
                 "uncommitted_bytes",
                 "Bytes of shares that count against quotas",
                 Gauge::default(),
             ),
             stored_shares: add(
-                all,
+                &mut of_node,
                 "stored_shares",
                 "Blocks that a node holds a share of",
                 Gauge::default(),
             ),
-            chain_height: add(all, "chain_height", "Entries in the chain's log", Gauge::default()),
+            chain_height: add(
+                &mut of_chain,
+                "chain_height",
+                "Entries in the chain's log",
+                Gauge::default(),
+            ),
             durations: add(
                 all,
                 "duration_seconds",
@@ -114,6 +129,8 @@ impl Metrics {
                 Family::new_with_constructor(buckets),
             ),
             registry,
+            of_node,
+            of_chain,
         }
     }
 
@@ -123,10 +140,17 @@ impl Metrics {
 
     /// In Prometheus's text format, which every scraper reads. It differs from the OpenMetrics that
     /// the library writes only in that a counter's HELP and TYPE lines carry its `_total` suffix.
-    pub fn render(&self) -> String {
+    pub fn render(&self, role: Role) -> String {
+        let own = match role {
+            Role::Node(_) => Some(&self.of_node),
+            Role::Chain => Some(&self.of_chain),
+            Role::Client => None,
+        };
         let mut text = String::new();
-        prometheus_client::encoding::text::encode_registry(&mut text, &self.registry)
-            .expect("writing to a string succeeds");
+        for registry in std::iter::once(&self.registry).chain(own) {
+            prometheus_client::encoding::text::encode_registry(&mut text, registry)
+                .expect("writing to a string succeeds");
+        }
         let counters =
             text.lines().filter_map(|line| line.strip_prefix("# TYPE ")?.strip_suffix(" counter"));
         counters.fold(text.clone(), |text, name| {

@@ -182,6 +182,8 @@ fn every_service_has_metrics_and_json_logs_that_carry_the_commitment() {
         eventually(&format!("{lines:?} in {}", scrape()), || {
             lines.iter().all(|line| scrape().lines().any(|found| found == *line)).then_some(())
         });
+        assert_eq!(scrape().contains("cito_chain_height"), service == "chain");
+        assert_eq!(scrape().contains("cito_stored_bytes"), service == "node-0");
         let events: Vec<serde_json::Value> =
             cluster.log(service).lines().map(|line| serde_json::from_str(line).unwrap()).collect();
         assert!(events.iter().any(|event| event["commitment"] == commitment), "{service}");
@@ -214,6 +216,31 @@ async fn mutual_tls_admits_only_the_clusters_own_and_binds_each_to_its_role() {
     let mut swapped = network(&cluster);
     swapped.addresses.nodes.swap(0, 1);
     assert!(answers(swapped).await.unwrap_err().contains("node-0.cito.internal"));
+}
+
+#[tokio::test]
+async fn reflection_lists_only_what_a_service_serves() {
+    use tonic_reflection::pb::v1::server_reflection_client::ServerReflectionClient;
+    use tonic_reflection::pb::v1::server_reflection_request::MessageRequest;
+    use tonic_reflection::pb::v1::server_reflection_response::MessageResponse;
+    let cluster = Cluster::up(1, "", "");
+    for (port, served) in
+        (cluster.base_port..).zip([&["Chain"][..], &["Client"], &["Node", "Fault"]])
+    {
+        let endpoint = tonic::transport::Endpoint::new(format!("http://127.0.0.1:{port}")).unwrap();
+        let request = tonic_reflection::pb::v1::ServerReflectionRequest {
+            host: String::new(),
+            message_request: Some(MessageRequest::ListServices(String::new())),
+        };
+        let mut client = ServerReflectionClient::new(endpoint.connect().await.unwrap());
+        let answers = client.server_reflection_info(futures_util::stream::iter([request])).await;
+        let answer = answers.unwrap().into_inner().message().await.unwrap().unwrap();
+        let Some(MessageResponse::ListServicesResponse(list)) = answer.message_response else {
+            panic!("port {port} gave no list");
+        };
+        let ours = list.service.iter().filter_map(|service| service.name.strip_prefix("cito.v1."));
+        assert_eq!(ours.collect::<Vec<_>>(), served);
+    }
 }
 
 /// Connects from a second loopback address, and so as a second client.
