@@ -69,7 +69,8 @@ impl Chart {
         let placed: Vec<Vec<(f64, f64)>> = placed.collect();
         let all = || placed.iter().flatten();
         // The legend sits above the data, so that it hides none.
-        let headroom = 0.08 + 0.075 * self.series.len().min(10) as f64;
+        let legend_share = 0.08 + 0.058 * self.series.len().min(10) as f64;
+        let headroom = legend_share / (1.0 - legend_share);
         let (xs, ys) = (span(all().map(|p| p.0), 0.04), span(all().map(|p| p.1), headroom));
         let ticks = |span: &Range<f64>, log| match span.end - span.start {
             decades if log && decades >= 2.0 => (decades as usize + 1).min(10),
