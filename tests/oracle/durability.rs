@@ -5,7 +5,7 @@
 use std::process::Command;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use crate::common::processes::Cluster;
 use crate::common::{BINARY, block, eventually, number, rounds};
@@ -17,6 +17,9 @@ use cito::internal::net::node_client::NodeClient;
 use cito::internal::settings::cluster;
 
 const LENGTH: usize = 60_000;
+/// A restart reads the whole store. An unbounded load would grow the store during each restart, and so
+/// make every round longer than the last by some factor.
+const PUTS_A_ROUND: u64 = 20;
 
 #[tokio::test(flavor = "multi_thread")]
 async fn every_acknowledged_put_and_every_vote_survives_kill_9() {
@@ -27,12 +30,17 @@ async fn every_acknowledged_put_and_every_vote_survives_kill_9() {
         Arc::new(AtomicU64::new(0)),
         Arc::new(AtomicU64::new(0)),
     );
+    let allowed = Arc::new(AtomicU64::new(0));
     let load = (0..3).map(|_| {
-        let (oracle, done, next, count) =
-            (oracle.clone(), done.clone(), next.clone(), acknowledged.clone());
+        let (oracle, done, next, count, allowed) =
+            (oracle.clone(), done.clone(), next.clone(), acknowledged.clone(), allowed.clone());
         tokio::spawn(async move {
             let mut acknowledged: Vec<(u64, Commitment)> = Vec::new();
             while !done.load(Ordering::Relaxed) {
+                if count.load(Ordering::Relaxed) >= allowed.load(Ordering::Relaxed) {
+                    tokio::time::sleep(Duration::from_millis(2)).await;
+                    continue;
+                }
                 let seed = next.fetch_add(1, Ordering::Relaxed);
                 match oracle.put(block(seed, LENGTH)).await {
                     Ok(commitment) => {
@@ -50,10 +58,15 @@ async fn every_acknowledged_put_and_every_vote_survives_kill_9() {
     let (mut sampler, services) = (Sampler::new(1, "kills", 0), cluster.services());
     for _ in 0..rounds("CITO_KILL_ROUNDS", 8) {
         let before = acknowledged.load(Ordering::Relaxed);
-        eventually("puts go on after a restart", || {
-            (acknowledged.load(Ordering::Relaxed) > before).then_some(())
-        });
-        std::thread::sleep(Duration::from_millis(sampler.below(100) as u64));
+        allowed.store(before + PUTS_A_ROUND, Ordering::Relaxed);
+        // Early in the round, so that the kill lands among puts however fast the machine is.
+        let moment = before + 1 + sampler.below(PUTS_A_ROUND as usize / 4) as u64;
+        let began = Instant::now();
+        while acknowledged.load(Ordering::Relaxed) < moment {
+            assert!(began.elapsed() < Duration::from_secs(60), "puts go on after a restart");
+            std::thread::sleep(Duration::from_millis(1));
+        }
+        std::thread::sleep(Duration::from_micros(sampler.below(10_000) as u64));
         let victims = [1, 1, 2, 3, services.len()][sampler.below(5)];
         sampler
             .distinct(victims, services.len())
