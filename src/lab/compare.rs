@@ -8,7 +8,7 @@ use serde::Serialize;
 use super::paper::lemmas::lemma_2_k;
 use super::paper::{FAMILIES, name};
 use super::plot::{Chart, Mark, Series};
-use super::text::table;
+use super::text::{row, table};
 use crate::cit::Shape;
 use crate::dispersal::Thresholds;
 use crate::dispersal::certified_tree::layer_mu;
@@ -148,7 +148,7 @@ impl Comparison {
 
     pub fn to_text(&self) -> String {
         let header = ["", "", "least", "median", "most", "mean", "standard error"];
-        let mut grid = vec![header.map(String::from).to_vec()];
+        let mut grid = vec![row(header)];
         for measure @ (label, decimals, _) in MEASURES {
             for family in FAMILIES {
                 let values = self.sorted(family, measure);

@@ -12,16 +12,16 @@ use super::limits::{Limits, Timing};
 use crate::dispersal::plan::{Codes, DEFAULT_BLOCK_BYTES, DEFAULT_FAILURE_PROBABILITY};
 use crate::dispersal::thresholds::{Beta, ThresholdError};
 use crate::dispersal::{PlanRequest, Scheme, Thresholds};
-use crate::ldpc::alist;
 use crate::ldpc::certificate::{CertifiedCode, CodeCertificate};
 use crate::ldpc::shipped::Family;
+use crate::ldpc::{Matrix, alist};
 use crate::protocol::Policy;
 use crate::protocol::deployment::PolicyError;
 
 pub const DEFAULT_NODES: usize = 100;
 const MAX_CONFIG_BYTES: usize = 1 << 20;
 /// For an alist file or a code's certificate.
-pub const MAX_CODE_FILE_BYTES: usize = 64 << 20;
+const MAX_CODE_FILE_BYTES: usize = 64 << 20;
 /// The work, a few seconds of it, that certifying one matrix on the spot may take.
 const SPOT_SEARCH_STEPS: u64 = 3_000_000_000;
 
@@ -242,14 +242,11 @@ impl Config {
         if self.code.is_some() && !self.alist.is_empty() {
             return Err(ConfigError::Both("code", "alist"));
         }
-        let read = |path: &Path| files::read_text(path, MAX_CODE_FILE_BYTES);
-        let matrices = self.alist.iter().map(|path| {
-            alist::parse(&read(path)?).map_err(|error| FileError::invalid(path, error))
-        });
+        let matrices = self.alist.iter().map(|path| read_matrix(path));
         let matrices = matrices.collect::<Result<Vec<_>, _>>()?;
         let mut certificates = vec![None; matrices.len()];
         for path in &self.code_certificate {
-            let certificate = CodeCertificate::parse(&read(path)?)
+            let certificate = CodeCertificate::parse(&files::read_text(path, MAX_CODE_FILE_BYTES)?)
                 .map_err(|error| FileError::invalid(path, error))?;
             let layer =
                 matrices.iter().position(|matrix| matrix.digest() == certificate.matrix_digest);
@@ -282,4 +279,10 @@ impl Config {
 /// Below 2⁵³, so that it survives every reader of JSON and TOML.
 pub fn fresh_seed() -> u64 {
     rand::random::<u64>() >> 11
+}
+
+/// Reads an alist file.
+pub fn read_matrix(path: &Path) -> Result<Matrix, FileError> {
+    let text = files::read_text(path, MAX_CODE_FILE_BYTES)?;
+    alist::parse(&text).map_err(|error| FileError::invalid(path, error))
 }

@@ -6,9 +6,10 @@ use std::path::PathBuf;
 use clap::builder::RangedU64ValueParser;
 use serde_json::json;
 
-use super::{read_matrix, spaced};
+use super::spaced;
 use crate::cli::common::{Console, Exit, Finish};
 use crate::ldpc::cycles::{self, MAX_CYCLE_LENGTH};
+use crate::settings::config::read_matrix;
 
 /// For each cycle length: a second or two, and at most a million cycles.
 const CYCLE_STEPS: u64 = 1_000_000_000;

@@ -8,15 +8,10 @@ mod resumable;
 mod screen;
 mod stopping_sets;
 
-use std::path::Path;
-
 use clap::builder::RangedU64ValueParser;
 
 use super::common::{Console, Failure, Finish};
 use crate::ldpc::stopping_sets::{DEFAULT_REACH, MAX_SEARCH_SIZE, Mode};
-use crate::ldpc::{Matrix, alist};
-use crate::settings::config::MAX_CODE_FILE_BYTES;
-use crate::settings::files::{self, FileError};
 
 const MAX_THREADS: u64 = 1024;
 const MAX_SEEDS: u64 = 100_000;
@@ -50,11 +45,6 @@ pub fn run(args: Args, console: Console) -> Finish {
         Command::Screen(args) => screen::run(args, console),
         Command::Compare(args) => compare::run(args, console),
     }
-}
-
-fn read_matrix(path: &Path) -> Result<Matrix, FileError> {
-    let text = files::read_text(path, MAX_CODE_FILE_BYTES)?;
-    alist::parse(&text).map_err(|error| FileError::invalid(path, error))
 }
 
 fn from_one_to(most: u64) -> RangedU64ValueParser<usize> {

@@ -6,6 +6,8 @@ use std::time::{Duration, Instant};
 
 use indicatif::{HumanDuration, ProgressBar, ProgressFinish, ProgressStyle};
 
+use crate::sync::lock;
+
 const FIRST_LINE_AFTER: Duration = Duration::from_secs(1);
 const LONGEST_SILENCE: Duration = Duration::from_secs(30);
 
@@ -43,7 +45,7 @@ impl Progress {
 
     /// One more is done.
     pub fn tick(&self) {
-        let Ok(mut next_line) = self.next_line.lock() else { return };
+        let mut next_line = lock(&self.next_line);
         self.bar.inc(1);
         let (done, elapsed) = (self.bar.position(), self.started.elapsed());
         let share_left = self.total.saturating_sub(done) as f64 / (done - self.resumed_from) as f64;

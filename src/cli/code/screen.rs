@@ -9,7 +9,7 @@ use super::build::Design;
 use super::progress::Progress;
 use super::{Seeds, Threads, search_size};
 use crate::cli::common::{Console, Exit, Failure, Finish};
-use crate::lab::text::table;
+use crate::lab::text::{row, table};
 use crate::ldpc::recipe::Recipe;
 use crate::ldpc::screening::{self, Candidate};
 use crate::ldpc::stopping_sets::{Mode, Search};
@@ -65,7 +65,7 @@ pub fn run(args: Args, console: Console) -> Finish {
     })?;
 
     let distance = |candidate: &Candidate| candidate.sets.first().map(Vec::len);
-    let mut grid = vec![["seed", "cover", "sets", "stopping distance"].map(String::from).to_vec()];
+    let mut grid = vec![row(["seed", "cover", "sets", "stopping distance"])];
     grid.extend(finalists.iter().take(SHOWN).map(|candidate| {
         let beyond = format!("over {}", args.max_size);
         vec![

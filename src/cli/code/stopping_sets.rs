@@ -6,11 +6,12 @@ use serde_json::{Value, json};
 
 use super::inspect::tally;
 use super::resumable::{self, SavePoint};
-use super::{Thoroughness, Threads, read_matrix, search_size, spaced};
+use super::{Thoroughness, Threads, search_size, spaced};
 use crate::cli::common::{Console, Exit, Failure, Finish, check_outputs};
 use crate::ldpc::certificate::CodeCertificate;
 use crate::ldpc::cover;
 use crate::ldpc::stopping_sets::{Mode, Search};
+use crate::settings::config::read_matrix;
 use crate::settings::files;
 
 /// The search for a minimum cover gets about a second.

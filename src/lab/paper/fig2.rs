@@ -6,12 +6,10 @@ use serde::Serialize;
 
 use super::lemmas::lemma_2_k_as_printed;
 use super::sheet::{Cause, Cell, Sheet};
-use super::{
-    BASELINE_MU, BEST_MU, Committee, Costs, OTHER_CODES, Reproduction, gigabytes, our_covers,
-};
+use super::{BASELINE_MU, BEST_MU, Committee, Costs, OTHER_CODES, Reproduction, gigabytes};
 use crate::dispersal::plan::DEFAULT_FAILURE_PROBABILITY;
 use crate::lab::plot::{Chart, Mark, Series};
-use crate::lab::text::table;
+use crate::lab::text::{row, table};
 use crate::ldpc::shipped::Family;
 
 const MOST_NODES: usize = 20_000;
@@ -55,9 +53,7 @@ impl Point {
             beta: percent as f64 / 100.0,
             baseline_k,
             k,
-            baseline_bytes: committee
-                .cost(baseline_k, our_covers(Family::Peg, BASELINE_MU))
-                .total(),
+            baseline_bytes: committee.baseline_bytes(baseline_k),
             peg: Costs::new(committee, k, Family::Peg, BEST_MU),
             de_peg: Costs::new(committee, k, Family::DePeg, BEST_MU),
             lower_bound_bytes: committee.cost(k, [0; 4]).total(),
@@ -136,7 +132,7 @@ pub fn compute() -> Reproduction {
 
     let header = "nodes,beta,k_mu_17,k_mu_20,baseline_gb,peg_gb,de_peg_gb,lower_bound_gb,\
                   peg_paper_covers_gb,de_peg_paper_covers_gb";
-    let mut grid: Vec<Vec<String>> = vec![header.split(',').map(String::from).collect()];
+    let mut grid = vec![row(header.split(','))];
     // The two curves end in the same point.
     grid.extend(by_nodes[..by_nodes.len() - 1].iter().chain(&by_beta).map(Point::fields));
     sheet.appendix = table(&grid, 0..grid[0].len());

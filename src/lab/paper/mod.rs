@@ -89,6 +89,11 @@ impl Committee {
     fn cost(self, k: usize, covers: Covers) -> Formula {
         Formula::new(&Shape::paper(), self.thresholds(), k, &covers, DEFAULT_BLOCK_BYTES)
     }
+
+    /// The cost of the paper's baseline: PEG codes at `BASELINE_MU`.
+    fn baseline_bytes(self, k: usize) -> u64 {
+        self.cost(k, our_covers(Family::Peg, BASELINE_MU)).total()
+    }
 }
 
 /// What one family's codes cost, and what the authors' codes of that family do.

@@ -3,10 +3,10 @@
 use serde::Serialize;
 
 use super::lemmas::{distinct_symbols, lemma_1_k, lemma_1_nodes, lemma_2_k, lemma_2_k_as_printed};
-use super::sheet::{Cause, Cell, Sheet};
+use super::sheet::{Cell, Sheet};
 use super::{
     BASELINE_MU, BEST_MU, Committee, Costs, FAMILIES, OTHER_CODES, Reproduction, SYMBOLS,
-    gigabytes, name, our_covers,
+    gigabytes, name,
 };
 use crate::lab::plot::{Chart, Mark, Series};
 use crate::ldpc::shipped::Family;
@@ -29,9 +29,6 @@ mod published {
     /// PEG, then DE-PEG.
     pub const TOTAL: [Row; 2] = [["0.2372", "0.2803", "0.3122"], ["0.2355", "0.2780", "0.3092"]];
 }
-
-const SAMPLED: Cause = "The paper estimates this by simulation. It is computed here from the exact \
-    mean, M (1 - (1 - 1/M)^k) distinct symbols a node, and the two are within 0.1%.";
 
 #[derive(Serialize)]
 struct Row {
@@ -70,9 +67,7 @@ impl Row {
             distinct_bytes: (one_symbol.root + one_symbol.valid * distinct_symbols(k_min)) as u64,
             draws: committee.draws(),
             baseline_k,
-            baseline_bytes: committee
-                .cost(baseline_k, our_covers(Family::Peg, BASELINE_MU))
-                .total(),
+            baseline_bytes: committee.baseline_bytes(baseline_k),
             k,
             peg: Costs::new(committee, k, Family::Peg, BEST_MU),
             de_peg,
@@ -94,12 +89,7 @@ pub fn compute() -> Reproduction {
     sheet.row("ACeD k_min", |at| Cell::count(rows[at].k_min, published::K_MIN[at]));
     sheet.row("ACeD total", |at| cost(rows[at].full_bytes, published::FULL[at]));
     sheet.row("ACeD total, distinct symbols", |at| {
-        let (ours, printed) = (rows[at].distinct_bytes, published::DISTINCT[at]);
-        match printed.parse().is_ok_and(|theirs: f64| (gigabytes(ours) / theirs - 1.0).abs() < 1e-3)
-        {
-            true => cost(ours, printed).because(SAMPLED),
-            false => cost(ours, printed),
-        }
+        cost(rows[at].distinct_bytes, published::DISTINCT[at])
     });
     sheet.row("draws, ceil(gamma N)", |at| Cell::alone(rows[at].draws));
     sheet.row("k*, mu = 17", |at| Cell::count(rows[at].baseline_k, published::BASELINE_K[at]));
