@@ -4,7 +4,7 @@
 #   docker compose exec -T client cito put - < FILE
 #   docker compose exec -T client cito get COMMITMENT > COPY
 #
-# src/settings/compose.rs writes this file, and a test keeps the two in step.
+# src/cluster/compose.rs writes this file, and a test keeps the two in step.
 
 x-container: &container
   image: ${CITO_IMAGE:-cito:local}

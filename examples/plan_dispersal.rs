@@ -6,8 +6,15 @@ use cito::{Planner, Scheme};
 
 fn main() -> Result<(), cito::Error> {
     for scheme in [Scheme::KSecure, Scheme::Lean] {
-        let plan = Planner::new(1000, 333)?.scheme(scheme).block_bytes(1_000_000).seed(1).plan()?;
-        println!("{scheme}: k = {}, {} bytes; it {}", plan.k, plan.payload_bytes, plan.guarantee);
+        let plan = Planner::new(1000, 333)?
+            .scheme(scheme)
+            .block_bytes(1_000_000)
+            .seed(1)
+            .plan()?;
+        println!(
+            "{scheme}: k = {}, {} bytes; it {}",
+            plan.k, plan.payload_bytes, plan.guarantee
+        );
     }
     Ok(())
 }

@@ -5,7 +5,9 @@
 
 #[tokio::main]
 async fn main() -> Result<(), Box<dyn std::error::Error>> {
-    let folder = std::env::args().nth(1).ok_or("usage: put_and_get CLUSTER_FOLDER")?;
+    let folder = std::env::args()
+        .nth(1)
+        .ok_or("usage: put_and_get CLUSTER_FOLDER")?;
     let oracle = cito::Oracle::open(folder).await?;
 
     let commitment = oracle.put("the first block of a side chain").await?;

@@ -4,16 +4,18 @@ use std::path::Path;
 
 use bytes::Bytes;
 
-use crate::cit::Commitment;
-use crate::cit::decoder::Verdict;
-use crate::dispersal::{Plan, PlanRequest, Scheme, Thresholds};
+use crate::base::{Role, Thresholds};
+use crate::cluster::folder::Cluster;
+use crate::cluster::options::fresh_seed;
+use crate::coding::cit::Commitment;
+use crate::coding::cit::decoder::Verdict;
+use crate::gateway::remote::Remote;
 use crate::lab::run::explain;
-use crate::lab::summary::{PlanSummary, summarise};
-use crate::net::link::Network;
-use crate::net::remote::Remote;
-use crate::net::{CallError, Cause};
-use crate::settings::cluster::{Cluster, Role};
-use crate::settings::config::fresh_seed;
+use crate::planner::summary::{PlanSummary, summarise};
+use crate::planner::{Plan, PlanRequest};
+use crate::protocol::provenance::Scheme;
+use crate::transport::link::Network;
+use crate::transport::{CallError, Cause};
 
 /// What kind of thing went wrong.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -48,7 +50,10 @@ impl Error {
     }
 
     fn bad_input(error: impl ToString) -> Self {
-        Self { kind: ErrorKind::BadInput, message: error.to_string() }
+        Self {
+            kind: ErrorKind::BadInput,
+            message: error.to_string(),
+        }
     }
 
     fn of_call(error: CallError) -> Self {
@@ -57,7 +62,10 @@ impl Error {
             Cause::NotFound => ErrorKind::UnknownCommitment,
             _ => ErrorKind::Unavailable,
         };
-        Self { kind, message: error.message }
+        Self {
+            kind,
+            message: error.message,
+        }
     }
 }
 
@@ -75,30 +83,46 @@ impl Oracle {
     /// Reads the folder that `cito init` wrote. Connections are made when they are first needed.
     pub async fn open(cluster: impl AsRef<Path>) -> Result<Self, Error> {
         let folder = cluster.as_ref().to_owned();
-        let network = crate::net::offload(move || {
+        let network = crate::transport::offload(move || {
             Network::of(&Cluster::open(&folder)?, &Role::Client.keys(&folder))
         })
         .await;
-        Remote::new(&network.map_err(Error::bad_input)?).map(Self).map_err(Error::of_call)
+        Remote::new(&network.map_err(Error::bad_input)?)
+            .map(Self)
+            .map_err(Error::of_call)
     }
 
     /// Disperses a block, and returns its commitment once the chain has recorded it.
     pub async fn put(&self, block: impl Into<Bytes>) -> Result<Commitment, Error> {
         let receipt = self.0.put(block.into()).await.map_err(Error::of_call)?;
-        receipt.committed.map(|_| receipt.commitment).map_err(|reason| Error {
-            kind: ErrorKind::NotCommitted,
-            message: format!("not committed: {reason}"),
-        })
+        receipt
+            .committed
+            .map(|_| receipt.commitment)
+            .map_err(|reason| Error {
+                kind: ErrorKind::NotCommitted,
+                message: format!("not committed: {reason}"),
+            })
     }
 
     /// Retrieves a block, verified against the chain.
     pub async fn get(&self, commitment: Commitment) -> Result<Bytes, Error> {
-        let verdict = self.0.get(commitment).await.map_err(Error::of_call)?.verdict;
+        let verdict = self
+            .0
+            .get(commitment)
+            .await
+            .map_err(Error::of_call)?
+            .verdict;
         let message = explain(&verdict).unwrap_or_default();
         match verdict {
             Verdict::Block(block) => Ok(block),
-            Verdict::Stalled { .. } => Err(Error { kind: ErrorKind::Stalled, message }),
-            Verdict::IncorrectCoding(_) => Err(Error { kind: ErrorKind::IncorrectCoding, message }),
+            Verdict::Stalled { .. } => Err(Error {
+                kind: ErrorKind::Stalled,
+                message,
+            }),
+            Verdict::IncorrectCoding(_) => Err(Error {
+                kind: ErrorKind::IncorrectCoding,
+                message,
+            }),
         }
     }
 }
@@ -124,17 +148,26 @@ impl Planner {
 
     /// The length of the block to plan for.
     pub fn block_bytes(self, block_bytes: usize) -> Self {
-        Self(PlanRequest { block_bytes, ..self.0 })
+        Self(PlanRequest {
+            block_bytes,
+            ..self.0
+        })
     }
 
     /// The most that the chance of a broken guarantee may be.
     pub fn failure_probability(self, failure_probability: f64) -> Self {
-        Self(PlanRequest { failure_probability, ..self.0 })
+        Self(PlanRequest {
+            failure_probability,
+            ..self.0
+        })
     }
 
     /// Whether to start with smaller shares that need more votes.
     pub fn optimistic(self, optimistic: bool) -> Self {
-        Self(PlanRequest { optimistic, ..self.0 })
+        Self(PlanRequest {
+            optimistic,
+            ..self.0
+        })
     }
 
     /// The seed of the assignment, in place of a random one.
@@ -144,6 +177,9 @@ impl Planner {
 
     /// Works the plan out, which for [`Scheme::Exact`] can take seconds.
     pub fn plan(&self) -> Result<PlanSummary, Error> {
-        Ok(summarise(&Plan::new(&self.0).map_err(Error::bad_input)?, self.0.block_bytes))
+        Ok(summarise(
+            &Plan::new(&self.0).map_err(Error::bad_input)?,
+            self.0.block_bytes,
+        ))
     }
 }

@@ -21,21 +21,28 @@
 
 mod adversary;
 mod api;
-mod cit;
+mod base;
+mod chain;
 mod cli;
-mod dispersal;
+mod client;
+mod cluster;
+mod coding;
+mod design;
+mod gateway;
 mod lab;
 mod ldpc;
-mod net;
+mod node;
+mod planner;
 mod protocol;
-mod settings;
+mod report;
 mod store;
-mod sync;
+mod telemetry;
+mod transport;
 
 pub use api::{Error, ErrorKind, Oracle, Planner};
-pub use cit::header::{Commitment, ParseCommitmentError};
-pub use dispersal::plan::{ParseSchemeError, Scheme};
-pub use lab::summary::{PlanSummary, TierSummary};
+pub use coding::cit::header::{Commitment, ParseCommitmentError};
+pub use planner::summary::{PlanSummary, TierSummary};
+pub use protocol::provenance::{ParseSchemeError, Scheme};
 
 /// What the binary, the tests, the benchmarks and the fuzzers need beyond the public API. Nothing
 /// here is promised to stay.
@@ -49,5 +56,8 @@ pub mod internal {
         )+};
     }
 
-    expose!(ldpc, cit, dispersal, protocol, settings, store, net, adversary, lab, cli);
+    expose!(
+        base, ldpc, design, coding, protocol, planner, telemetry, store, transport, chain, node,
+        client, gateway, cluster, adversary, report, lab, cli
+    );
 }

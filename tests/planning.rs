@@ -1,13 +1,14 @@
 //! Thresholds, bounds and assignments, against the paper's figures and against counting.
 
-use cito::internal::cit::Shape;
-use cito::internal::dispersal::bounds::{self, least};
-use cito::internal::dispersal::certified_tree::layer_mu;
-use cito::internal::dispersal::cost::{self, Formula, ReedSolomon};
-use cito::internal::dispersal::k_secure::holder_rule_breach;
-use cito::internal::dispersal::thresholds::{Beta, ThresholdError};
-use cito::internal::dispersal::{Plan, PlanError, PlanRequest, Scheme, Thresholds};
-use cito::internal::ldpc::Sampler;
+use cito::internal::base::thresholds::{Beta, ThresholdError};
+use cito::internal::base::{Sampler, Thresholds};
+use cito::internal::coding::cit::Shape;
+use cito::internal::planner::bounds::least;
+use cito::internal::planner::certified_tree::layer_mu;
+use cito::internal::planner::cost::{Formula, ReedSolomon};
+use cito::internal::planner::k_secure::holder_rule_breach;
+use cito::internal::planner::{Plan, PlanError, PlanRequest, bounds, cost};
+use cito::internal::protocol::provenance::Scheme;
 
 fn request(nodes: usize, faulty: usize) -> PlanRequest {
     PlanRequest::new(Thresholds::new(nodes, faulty).unwrap(), 1)
@@ -19,7 +20,9 @@ fn least_k(
     nodes: usize,
     faulty: usize,
 ) -> usize {
-    least(1, 256, |k| bound(256, mu, k, nodes, nodes - 2 * faulty) <= 1e-8f64.ln())
+    least(1, 256, |k| {
+        bound(256, mu, k, nodes, nodes - 2 * faulty) <= 1e-8f64.ln()
+    })
 }
 
 #[test]
@@ -36,7 +39,15 @@ fn k_matches_table_1() {
 
 #[test]
 fn k_matches_an_exact_calculation_on_other_committees() {
-    let committees = [(4, 1), (7, 2), (10, 3), (16, 5), (100, 33), (100, 49), (1000, 333)];
+    let committees = [
+        (4, 1),
+        (7, 2),
+        (10, 3),
+        (16, 5),
+        (100, 33),
+        (100, 49),
+        (1000, 333),
+    ];
     assert_eq!(
         committees.map(|(nodes, faulty)| least_k(bounds::ln_lemma_2, 20, nodes, faulty)),
         [218, 190, 167, 134, 49, 223, 26]
@@ -45,7 +56,9 @@ fn k_matches_an_exact_calculation_on_other_committees() {
 
 #[test]
 fn the_coupon_sum_equals_a_count_of_every_outcome() {
-    let subsets: Vec<u32> = (0..1u32 << 7).filter(|subset| subset.count_ones() == 2).collect();
+    let subsets: Vec<u32> = (0..1u32 << 7)
+        .filter(|subset| subset.count_ones() == 2)
+        .collect();
     let unions = (0..3).fold(vec![0], |unions, _| {
         unions
             .iter()
@@ -53,10 +66,15 @@ fn the_coupon_sum_equals_a_count_of_every_outcome() {
             .collect::<Vec<u32>>()
     });
     for mu in 1..=7 {
-        let counted = unions.iter().filter(|union| 7 - union.count_ones() as usize >= mu).count()
-            as f64
+        let counted = unions
+            .iter()
+            .filter(|union| 7 - union.count_ones() as usize >= mu)
+            .count() as f64
             / unions.len() as f64;
-        assert!((bounds::ln_coupon(7, mu, 2, 3).exp() - counted).abs() < 1e-12, "mu = {mu}");
+        assert!(
+            (bounds::ln_coupon(7, mu, 2, 3).exp() - counted).abs() < 1e-12,
+            "mu = {mu}"
+        );
     }
 }
 
@@ -70,14 +88,22 @@ fn the_formula_gives_the_papers_costs_from_its_covers() {
     assert_eq!(megabytes(58, [0, 0, 1, 7]), 4700);
     assert_eq!(megabytes(58, [0, 0, 0, 4]), 4587);
     assert_eq!(cost::floor(thresholds, 1_000_000), 50_000_000);
-    assert_eq!((ReedSolomon::new(thresholds, 1_000_000).total as f64 / 1e6).round(), 119.0);
+    assert_eq!(
+        (ReedSolomon::new(thresholds, 1_000_000).total as f64 / 1e6).round(),
+        119.0
+    );
 }
 
 #[test]
 fn beta_is_exact() {
     let faulty = |beta: &str, nodes| beta.parse::<Beta>().map(|beta| beta.of(nodes));
     assert_eq!(
-        [faulty("0.49", 9000), faulty("0.07", 100), faulty(" 1/3 ", 99), faulty(".2", 11)],
+        [
+            faulty("0.49", 9000),
+            faulty("0.07", 100),
+            faulty(" 1/3 ", 99),
+            faulty(".2", 11)
+        ],
         [Ok(4410), Ok(7), Ok(33), Ok(3)]
     );
     assert_eq!(faulty("0.5", 10), Err(ThresholdError::BetaTooLarge));
@@ -91,17 +117,34 @@ fn beta_is_exact() {
 #[test]
 fn every_scheme_takes_the_least_k_within_the_failure_probability() {
     for scheme in [Scheme::Aced, Scheme::KDispersal, Scheme::KSecure] {
-        let plan = Plan::new(&PlanRequest { scheme, ..request(100, 33) }).unwrap();
-        let bound =
-            if scheme == Scheme::Aced { bounds::ln_with_replacement } else { bounds::ln_lemma_2 };
+        let plan = Plan::new(&PlanRequest {
+            scheme,
+            ..request(100, 33)
+        })
+        .unwrap();
+        let bound = if scheme == Scheme::Aced {
+            bounds::ln_with_replacement
+        } else {
+            bounds::ln_lemma_2
+        };
         assert!(plan.guarantee.failure_bound.unwrap() <= 1e-8);
-        assert!(bound(256, plan.mu.unwrap(), plan.k() - 1, 100, 34).exp() > 1e-8, "{scheme}");
+        assert!(
+            bound(256, plan.mu.unwrap(), plan.k() - 1, 100, 34).exp() > 1e-8,
+            "{scheme}"
+        );
     }
 }
 
 #[test]
 fn small_stopping_sets_have_enough_holders() {
-    for (nodes, faulty) in [(1, 0), (4, 1), (100, 33), (100, 49), (1000, 333), (3000, 100)] {
+    for (nodes, faulty) in [
+        (1, 0),
+        (4, 1),
+        (100, 33),
+        (100, 49),
+        (1000, 333),
+        (3000, 100),
+    ] {
         let plan = Plan::new(&request(nodes, faulty)).unwrap();
         assert_eq!(holder_rule_breach(&plan), None);
         for (layer, facts) in (1..).zip(&plan.facts) {
@@ -119,15 +162,25 @@ fn small_stopping_sets_have_enough_holders() {
 
 #[test]
 fn missing_few_base_symbols_leaves_fewer_than_d_j_of_an_upper_layer() {
-    assert_eq!([1, 2, 3, 4].map(|layer| layer_mu(&Shape::paper(), layer, 20)), [3, 5, 10, 20]);
+    assert_eq!(
+        [1, 2, 3, 4].map(|layer| layer_mu(&Shape::paper(), layer, 20)),
+        [3, 5, 10, 20]
+    );
     // At rate 1/4, two parity symbols of the top layer are in three proofs and four are in two.
-    for shape in [Shape::new(16, 8, 4, 2).unwrap(), Shape::new(16, 4, 8, 2).unwrap()] {
+    for shape in [
+        Shape::new(16, 8, 4, 2).unwrap(),
+        Shape::new(16, 4, 8, 2).unwrap(),
+    ] {
         for held in 0..=u16::MAX {
-            let pairs =
-                (0..16).filter(|at| held >> at & 1 == 1).flat_map(|at| shape.proof_pair(1, at));
+            let pairs = (0..16)
+                .filter(|at| held >> at & 1 == 1)
+                .flat_map(|at| shape.proof_pair(1, at));
             let upper = pairs.fold(0u8, |upper, index| upper | 1 << index);
             let mu = held.count_zeros() as usize + 1;
-            assert!((upper.count_zeros() as usize) < layer_mu(&shape, 1, mu), "{held:b}");
+            assert!(
+                (upper.count_zeros() as usize) < layer_mu(&shape, 1, mu),
+                "{held:b}"
+            );
         }
     }
 }
@@ -135,24 +188,46 @@ fn missing_few_base_symbols_leaves_fewer_than_d_j_of_an_upper_layer() {
 #[test]
 fn a_mu_that_the_codes_do_not_support_is_refused() {
     assert!(matches!(
-        Plan::new(&PlanRequest { mu: Some(40), ..request(16, 5) }),
+        Plan::new(&PlanRequest {
+            mu: Some(40),
+            ..request(16, 5)
+        }),
         Err(PlanError::MuPastCertificate { layer: 4, .. })
     ));
     assert!(matches!(
-        Plan::new(&PlanRequest { mu: Some(usize::MAX), ..request(16, 5) }),
+        Plan::new(&PlanRequest {
+            mu: Some(usize::MAX),
+            ..request(16, 5)
+        }),
         Err(PlanError::MuPastCertificate { .. })
     ));
-    let baseline = PlanRequest { scheme: Scheme::KDispersal, ..request(16, 5) };
+    let baseline = PlanRequest {
+        scheme: Scheme::KDispersal,
+        ..request(16, 5)
+    };
     let most = Plan::new(&baseline).unwrap().mu.unwrap();
-    assert!(Plan::new(&PlanRequest { mu: Some(most + 1), ..baseline }).is_err());
+    assert!(
+        Plan::new(&PlanRequest {
+            mu: Some(most + 1),
+            ..baseline
+        })
+        .is_err()
+    );
 }
 
 #[test]
 fn an_unsafe_k_has_no_guarantee() {
-    let plan = Plan::new(&PlanRequest { unsafe_k: Some(250), ..request(16, 5) }).unwrap();
+    let plan = Plan::new(&PlanRequest {
+        unsafe_k: Some(250),
+        ..request(16, 5)
+    })
+    .unwrap();
     assert_eq!((plan.k(), plan.guarantee.failure_bound), (250, None));
     assert!(matches!(
-        Plan::new(&PlanRequest { unsafe_k: Some(257), ..request(16, 5) }),
+        Plan::new(&PlanRequest {
+            unsafe_k: Some(257),
+            ..request(16, 5)
+        }),
         Err(PlanError::UnsafeK { .. })
     ));
 }
@@ -166,7 +241,11 @@ fn a_cheaper_tiers_share_is_part_of_the_next() {
     })
     .unwrap();
     assert_eq!(
-        plan.assignment.tiers.iter().map(|tier| tier.votes).collect::<Vec<_>>(),
+        plan.assignment
+            .tiers
+            .iter()
+            .map(|tier| tier.votes)
+            .collect::<Vec<_>>(),
         [190, 150, 110]
     );
     for node in plan.node_ids() {

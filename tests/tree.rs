@@ -4,17 +4,18 @@ use std::collections::BTreeMap;
 use std::sync::{Arc, LazyLock};
 
 use bytes::Bytes;
-use cito::internal::cit::bundle::BundleError;
-use cito::internal::cit::decoder::{Decoded, Decoder, Origin, Verdict};
-use cito::internal::cit::incorrect_coding::{Claim, ProofError};
-use cito::internal::cit::tree::Symbols;
-use cito::internal::cit::{
+use cito::internal::base::{Sampler, Thresholds};
+use cito::internal::coding::cit::bundle::BundleError;
+use cito::internal::coding::cit::decoder::{Decoded, Decoder, Origin, Verdict};
+use cito::internal::coding::cit::incorrect_coding::{Claim, ProofError};
+use cito::internal::coding::cit::tree::Symbols;
+use cito::internal::coding::cit::{
     Batch, Bundle, Coding, Header, IncorrectCodingProof, Shape, SymbolId, Tree, hash,
 };
-use cito::internal::dispersal::{Plan, PlanRequest, Thresholds};
+use cito::internal::ldpc::Matrix;
 use cito::internal::ldpc::code::{CodeError, LayerCode};
 use cito::internal::ldpc::peeling::Peeler;
-use cito::internal::ldpc::{Matrix, Sampler};
+use cito::internal::planner::{Plan, PlanRequest};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
@@ -30,8 +31,13 @@ fn tree(seed: u64, length: usize) -> Tree {
 }
 
 fn random_matrix(sampler: &mut Sampler, columns: usize, rows: usize, weight: usize) -> Matrix {
-    Matrix::from_columns(rows, (0..columns).map(|_| sampler.distinct(weight, rows)).collect())
-        .unwrap()
+    Matrix::from_columns(
+        rows,
+        (0..columns)
+            .map(|_| sampler.distinct(weight, rows))
+            .collect(),
+    )
+    .unwrap()
 }
 
 fn bundle(shape: &Shape, tree: &Tree, layer: usize, mut indices: Vec<u32>) -> Bundle {
@@ -43,7 +49,9 @@ fn decode(coding: &Arc<Coding>, tree: &Tree, base_symbols: Vec<u32>) -> Decoded 
     let shape = coding.shape();
     let mut decoder = Decoder::new(coding.clone(), tree.header().clone());
     decoder.add(
-        &bundle(shape, tree, shape.base(), base_symbols).verify(shape, tree.header()).unwrap(),
+        &bundle(shape, tree, shape.base(), base_symbols)
+            .verify(shape, tree.header())
+            .unwrap(),
     );
     decoder.finish()
 }
@@ -51,8 +59,10 @@ fn decode(coding: &Arc<Coding>, tree: &Tree, base_symbols: Vec<u32>) -> Decoded 
 fn satisfies_checks(coding: &Coding, tree: &Tree) -> bool {
     coding.shape().layers().all(|layer| {
         coding.code(layer).matrix().rows().iter().all(|row| {
-            let symbols: Vec<_> =
-                row.iter().map(|&index| tree.symbol(SymbolId { layer, index }).unwrap()).collect();
+            let symbols: Vec<_> = row
+                .iter()
+                .map(|&index| tree.symbol(SymbolId { layer, index }).unwrap())
+                .collect();
             let size = symbols.first().map_or(0, |symbol| symbol.len());
             (0..size).all(|at| symbols.iter().fold(0, |sum, symbol| sum ^ symbol[at]) == 0)
         })
@@ -60,13 +70,19 @@ fn satisfies_checks(coding: &Coding, tree: &Tree) -> bool {
 }
 
 fn miscoded(length: usize, wrong: SymbolId) -> Tree {
-    Tree::build_with(&PLAN.coding, [7; 32], length, block(3, length), |layer, symbols| {
-        if layer == wrong.layer {
-            let mut altered = symbols[wrong.index as usize].to_vec();
-            altered[0] ^= 1;
-            symbols[wrong.index as usize] = altered.into();
-        }
-    })
+    Tree::build_with(
+        &PLAN.coding,
+        [7; 32],
+        length,
+        block(3, length),
+        |layer, symbols| {
+            if layer == wrong.layer {
+                let mut altered = symbols[wrong.index as usize].to_vec();
+                altered[0] ^= 1;
+                symbols[wrong.index as usize] = altered.into();
+            }
+        },
+    )
 }
 
 fn proof_of(decoded: Decoded) -> IncorrectCodingProof {
@@ -166,21 +182,37 @@ fn a_block_large_enough_for_threads_is_coded_like_any_other() {
 #[test]
 fn one_symbol_travels_with_the_papers_proof_less_two_hashes() {
     let papers = 32 * (2 * 4 - 1) * (4 - 1);
-    assert_eq!(bundle(PLAN.shape(), &tree(1, 999), 4, vec![200]).proof.len(), papers - 2 * 32);
+    assert_eq!(
+        bundle(PLAN.shape(), &tree(1, 999), 4, vec![200])
+            .proof
+            .len(),
+        papers - 2 * 32
+    );
 }
 
 #[test]
 fn a_symbol_is_rejected_at_any_other_place() {
     // Every symbol of this block's base layer is the same, so only the hash's index tells them apart.
-    let (shape, tree) = (PLAN.shape(), Tree::build(&PLAN.coding, [7; 32], vec![0; 128].into()));
+    let (shape, tree) = (
+        PLAN.shape(),
+        Tree::build(&PLAN.coding, [7; 32], vec![0; 128].into()),
+    );
     let moved = Bundle {
         batch: Batch::new(shape, 4, vec![67]).unwrap(),
         ..bundle(shape, &tree, 4, vec![3])
     };
-    assert_eq!(moved.verify(shape, tree.header()).err(), Some(BundleError::Mismatch));
-    for (layer, indices) in
-        [(0, vec![0]), (5, vec![0]), (4, vec![256]), (4, vec![]), (4, vec![2, 2]), (4, vec![3, 2])]
-    {
+    assert_eq!(
+        moved.verify(shape, tree.header()).err(),
+        Some(BundleError::Mismatch)
+    );
+    for (layer, indices) in [
+        (0, vec![0]),
+        (5, vec![0]),
+        (4, vec![256]),
+        (4, vec![]),
+        (4, vec![2, 2]),
+        (4, vec![3, 2]),
+    ] {
         assert!(Batch::new(shape, layer, indices).is_err());
     }
 }
@@ -188,7 +220,9 @@ fn a_symbol_is_rejected_at_any_other_place() {
 #[test]
 fn trailing_zeros_change_the_commitment_and_earlier_blocks_do_not() {
     let commit = |bytes: &[u8]| {
-        Tree::build(&PLAN.coding, [7; 32], Bytes::copy_from_slice(bytes)).header().commitment()
+        Tree::build(&PLAN.coding, [7; 32], Bytes::copy_from_slice(bytes))
+            .header()
+            .commitment()
     };
     let before = commit(b"short");
     commit(&[0xff; 300_000]);
@@ -200,7 +234,12 @@ fn trailing_zeros_change_the_commitment_and_earlier_blocks_do_not() {
 #[test]
 fn a_tree_is_the_same_however_many_threads_build_it() {
     let block = Bytes::from(Sampler::new(1, "block", 0).bytes(700_001));
-    let pool = |threads| rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+    let pool = |threads| {
+        rayon::ThreadPoolBuilder::new()
+            .num_threads(threads)
+            .build()
+            .unwrap()
+    };
     let plain = pool(1)
         .install(|| Tree::build_with(&PLAN.coding, [0; 32], block.len(), block.clone(), |_, _| {}));
     for threads in [1, 2, 7] {
@@ -212,13 +251,20 @@ fn a_tree_is_the_same_however_many_threads_build_it() {
 #[test]
 fn the_cover_comes_first_and_a_code_that_does_not_encode_is_refused() {
     let matrix = PLAN.coding.code(4).constructed().clone();
-    let code =
-        LayerCode::arrange(matrix.clone(), 128, &[250, 3, 77], &mut Sampler::new(1, "test", 0))
-            .unwrap();
+    let code = LayerCode::arrange(
+        matrix.clone(),
+        128,
+        &[250, 3, 77],
+        &mut Sampler::new(1, "test", 0),
+    )
+    .unwrap();
     assert_eq!(code.layout().order[..3], [250, 3, 77]);
     let mut unpinned = code.layout().clone();
     unpinned.pins.clear();
-    assert_eq!(LayerCode::new(matrix.clone(), 128, unpinned).err(), Some(CodeError::NotSystematic));
+    assert_eq!(
+        LayerCode::new(matrix.clone(), 128, unpinned).err(),
+        Some(CodeError::NotSystematic)
+    );
     let mut overpinned = code.layout().clone();
     overpinned.pins.extend((128..256).find(|symbol| {
         !code.layout().pins.contains(symbol) && !code.layout().core.contains(symbol)
@@ -228,7 +274,13 @@ fn the_cover_comes_first_and_a_code_that_does_not_encode_is_refused() {
         Some(CodeError::NotSystematic)
     );
     let refused = LayerCode::arrange(matrix, 140, &[], &mut Sampler::new(1, "test", 0));
-    assert_eq!(refused.err(), Some(CodeError::RankTooHigh { rank: 127, data: 140 }));
+    assert_eq!(
+        refused.err(),
+        Some(CodeError::RankTooHigh {
+            rank: 127,
+            data: 140
+        })
+    );
 }
 
 #[test]
@@ -241,7 +293,9 @@ fn any_miscoded_symbol_is_proved_whichever_symbols_arrive() {
             let tree = miscoded(2000, SymbolId { layer, index });
             // An altered upper data symbol disowns its children, whose bundles then do not verify.
             let verifies = |&base: &u32| {
-                bundle(shape, &tree, 4, vec![base]).verify(shape, tree.header()).is_ok()
+                bundle(shape, &tree, 4, vec![base])
+                    .verify(shape, tree.header())
+                    .is_ok()
             };
             for (seed, count) in [(0, 256), (1, 215), (2, 215), (3, 215)] {
                 let received = Sampler::new(seed, "test", 0)
@@ -258,7 +312,12 @@ fn any_miscoded_symbol_is_proved_whichever_symbols_arrive() {
                     IncorrectCodingProof::decode(proof.encode().into()).as_ref(),
                     Ok(&proof)
                 );
-                let Claim::Check { layer: proved, check, omitted } = proof.claim else {
+                let Claim::Check {
+                    layer: proved,
+                    check,
+                    omitted,
+                } = proof.claim
+                else {
                     panic!("{}", proof.claim)
                 };
                 assert_eq!(proved, layer);
@@ -299,42 +358,66 @@ fn no_proof_can_be_forged_from_an_honest_tree() {
     };
     assert_eq!(parity.verify(coding), Err(ProofError::NoSuchPlace));
 
-    let claims: Vec<Claim> =
-        (1..=4)
-            .flat_map(|layer| {
-                (0..)
-                    .zip(coding.code(layer).matrix().rows())
-                    .map(move |(check, row)| Claim::Check { layer, check, omitted: row[0] })
-            })
-            .collect();
+    let claims: Vec<Claim> = (1..=4)
+        .flat_map(|layer| {
+            (0..)
+                .zip(coding.code(layer).matrix().rows())
+                .map(move |(check, row)| Claim::Check {
+                    layer,
+                    check,
+                    omitted: row[0],
+                })
+        })
+        .collect();
     for &claim in &claims {
         let honest = assemble(claim);
         assert_eq!(honest.verify(coding), Err(ProofError::NothingWrong));
         for &other in claims.iter().step_by(7) {
             assert!(
-                IncorrectCodingProof { claim: other, ..honest.clone() }.verify(coding).is_err()
+                IncorrectCodingProof {
+                    claim: other,
+                    ..honest.clone()
+                }
+                .verify(coding)
+                .is_err()
             );
         }
-        let Claim::Check { layer, check, .. } = claim else { unreachable!() };
+        let Claim::Check { layer, check, .. } = claim else {
+            unreachable!()
+        };
         let row = &coding.code(layer).matrix().rows()[check as usize];
         if row.len() < 3 {
             continue;
         }
-        let (first, second, rest) =
-            (&honest.body[..128], &honest.body[128..256], &honest.body[256..]);
+        let (first, second, rest) = (
+            &honest.body[..128],
+            &honest.body[128..256],
+            &honest.body[256..],
+        );
         for body in [[second, first, rest], [first, first, rest]] {
-            let forged = IncorrectCodingProof { body: body.concat().into(), ..honest.clone() };
+            let forged = IncorrectCodingProof {
+                body: body.concat().into(),
+                ..honest.clone()
+            };
             assert_eq!(forged.verify(coding), Err(ProofError::Mismatch));
         }
         let relabelled = IncorrectCodingProof {
-            claim: Claim::Check { layer, check, omitted: row[1] },
+            claim: Claim::Check {
+                layer,
+                check,
+                omitted: row[1],
+            },
             ..honest.clone()
         };
         assert_eq!(relabelled.verify(coding), Err(ProofError::Mismatch));
     }
     for (layer, check, omitted) in [(0, 0, 0), (5, 0, 0), (4, 999, 0), (4, 0, 999)] {
         let forged = IncorrectCodingProof {
-            claim: Claim::Check { layer, check, omitted },
+            claim: Claim::Check {
+                layer,
+                check,
+                omitted,
+            },
             ..assemble(claims[0])
         };
         assert_eq!(forged.verify(coding), Err(ProofError::NoSuchPlace));
@@ -345,16 +428,29 @@ fn no_proof_can_be_forged_from_an_honest_tree() {
 fn a_true_proof_fails_under_another_header_or_with_any_byte_changed() {
     let proof = proof_of(decode(
         &PLAN.coding,
-        &miscoded(300, SymbolId { layer: 4, index: 200 }),
+        &miscoded(
+            300,
+            SymbolId {
+                layer: 4,
+                index: 200,
+            },
+        ),
         (0..256).collect(),
     ));
-    let moved = IncorrectCodingProof { header: tree(3, 300).header().clone(), ..proof.clone() };
+    let moved = IncorrectCodingProof {
+        header: tree(3, 300).header().clone(),
+        ..proof.clone()
+    };
     assert_eq!(moved.verify(&PLAN.coding), Err(ProofError::Mismatch));
     for at in 0..proof.body.len() {
         let mut body = proof.body.to_vec();
         body[at] ^= 0x40;
         assert_eq!(
-            IncorrectCodingProof { body: body.into(), ..proof.clone() }.verify(&PLAN.coding),
+            IncorrectCodingProof {
+                body: body.into(),
+                ..proof.clone()
+            }
+            .verify(&PLAN.coding),
             Err(ProofError::Mismatch)
         );
     }
@@ -370,7 +466,10 @@ fn a_share_can_serve_any_part_of_itself_and_nothing_else() {
         .collect();
     let cut = |index| Bundle::cut(shape, &share, Batch::new(shape, 4, vec![index]).unwrap());
     assert_eq!(cut(65), Ok(bundle(shape, &tree, 4, vec![65])));
-    assert_eq!(cut(2), Err(BundleError::NotHeld(SymbolId { layer: 4, index: 2 })));
+    assert_eq!(
+        cut(2),
+        Err(BundleError::NotHeld(SymbolId { layer: 4, index: 2 }))
+    );
 }
 
 #[test]
@@ -381,5 +480,10 @@ fn a_header_survives_encoding_and_a_damaged_one_is_refused() {
     assert!((0..bytes.len()).all(|length| Header::decode(bytes.slice(..length)).is_err()));
     let mut newer = bytes.to_vec();
     newer["cito/header".len()] = 2;
-    assert!(Header::decode(newer.into()).unwrap_err().to_string().contains("version 2"));
+    assert!(
+        Header::decode(newer.into())
+            .unwrap_err()
+            .to_string()
+            .contains("version 2")
+    );
 }

@@ -8,10 +8,11 @@ mod race;
 use std::hint::black_box;
 
 use bytes::Bytes;
-use cito::internal::cit::decoder::{Decoder, Progress, Verdict};
-use cito::internal::cit::{Batch, Bundle, SymbolId, Tree, hash};
-use cito::internal::dispersal::{Plan, PlanRequest, Scheme, Thresholds};
-use cito::internal::ldpc::Sampler;
+use cito::internal::base::{Sampler, Thresholds};
+use cito::internal::coding::cit::decoder::{Decoder, Progress, Verdict};
+use cito::internal::coding::cit::{Batch, Bundle, SymbolId, Tree, hash};
+use cito::internal::planner::{Plan, PlanRequest};
+use cito::internal::protocol::provenance::Scheme;
 use peer::Peer;
 use race::race;
 use rayon::{ThreadPool, ThreadPoolBuilder};
@@ -29,18 +30,34 @@ struct Bench<'a> {
 }
 
 fn main() {
-    let filter = std::env::args().skip(1).find(|word| !word.starts_with('-')).unwrap_or_default();
+    let filter = std::env::args()
+        .skip(1)
+        .find(|word| !word.starts_with('-'))
+        .unwrap_or_default();
     let plan = |scheme, optimistic| {
         let paper = PlanRequest::new(Thresholds::new(9000, 4410).unwrap(), 1);
-        Plan::new(&PlanRequest { scheme, optimistic, ..paper }).unwrap()
+        Plan::new(&PlanRequest {
+            scheme,
+            optimistic,
+            ..paper
+        })
+        .unwrap()
     };
     let default = plan(Scheme::KSecure, false);
     let (lean, tiered) = (plan(Scheme::Lean, false), plan(Scheme::Lean, true));
-    let pool = |threads| ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+    let pool = |threads| {
+        ThreadPoolBuilder::new()
+            .num_threads(threads)
+            .build()
+            .unwrap()
+    };
     let mut pools = vec![pool(1), pool(0)];
     pools.dedup_by_key(|pool| pool.current_num_threads());
 
-    println!("Plans are for N = 9000, f = 4410. SHA-256 runs on {}.", tape_sha256::backend());
+    println!(
+        "Plans are for N = 9000, f = 4410. SHA-256 runs on {}.",
+        tape_sha256::backend()
+    );
     println!(
         "Rates are the best of many runs, in MB/s of the block, or of the share for a share.\n"
     );
@@ -101,7 +118,11 @@ impl Bench<'_> {
     fn symbols(&self, plan: &Plan) -> Vec<&[u8]> {
         let shape = plan.shape();
         let size = shape.symbol_bytes(shape.base(), self.block.len());
-        self.block.chunks_exact(size).cycle().take(shape.data(shape.base())).collect()
+        self.block
+            .chunks_exact(size)
+            .cycle()
+            .take(shape.data(shape.base()))
+            .collect()
     }
 
     fn build(&self, plan: &Plan) {
@@ -111,7 +132,12 @@ impl Bench<'_> {
             let times = race([&mut || _ = black_box(self.tree(plan)), &mut || {
                 _ = black_box(peer.encode_and_hash())
             }]);
-            self.report(WORK, "Reed-Solomon", times.map(|time| self.rate(time)), Some(1.1));
+            self.report(
+                WORK,
+                "Reed-Solomon",
+                times.map(|time| self.rate(time)),
+                Some(1.1),
+            );
         }
     }
 
@@ -123,8 +149,9 @@ impl Bench<'_> {
         }
         let (shape, tree, layer) = (plan.shape(), self.tree(plan), plan.shape().base());
         let missing = Sampler::new(1, "missing", 0).distinct(MISSING, shape.data(layer));
-        let mut indices: Vec<u32> =
-            (0..shape.size(layer) as u32).filter(|index| !missing.contains(index)).collect();
+        let mut indices: Vec<u32> = (0..shape.size(layer) as u32)
+            .filter(|index| !missing.contains(index))
+            .collect();
         let mut progress = Progress::new(&plan.coding);
         indices.retain(|&index| {
             let needed = progress.would_gain(SymbolId { layer, index });
@@ -139,9 +166,15 @@ impl Bench<'_> {
         };
         assert!(decode() == Verdict::Block(self.block.clone()));
         let mut peer = Peer::new(self.block, self.threads);
-        let times =
-            race([&mut || _ = black_box(decode()), &mut || _ = black_box(peer.retrieve(&missing))]);
-        self.report(work, "Reed-Solomon", times.map(|time| self.rate(time)), Some(1.3));
+        let times = race([&mut || _ = black_box(decode()), &mut || {
+            _ = black_box(peer.retrieve(&missing))
+        }]);
+        self.report(
+            work,
+            "Reed-Solomon",
+            times.map(|time| self.rate(time)),
+            Some(1.3),
+        );
     }
 
     /// From a bundle's bytes as they arrive, against hashing symbols that fill every vector lane.
@@ -151,7 +184,11 @@ impl Bench<'_> {
         }
         let (shape, tree) = (plan.shape(), self.tree(plan));
         let batch = Batch::group(&plan.share(0, 0).valid, false).remove(0);
-        let Bundle { batch, symbols, proof } = Bundle::cut(shape, &tree, batch).unwrap();
+        let Bundle {
+            batch,
+            symbols,
+            proof,
+        } = Bundle::cut(shape, &tree, batch).unwrap();
         let body = Bytes::from([symbols.concat(), proof.to_vec()].concat());
         let mut verify = || {
             let bundle = Bundle::from_body(shape, self.block.len(), batch.clone(), body.clone());
@@ -160,7 +197,10 @@ impl Bench<'_> {
         let bare = &self.symbols(plan)[..64];
         let mut hash = || _ = black_box(hash::symbols(1, (0..).zip(bare.iter().copied())));
         let [ours, theirs] = race([&mut verify, &mut hash]);
-        let rates = [body.len() as f64 / ours, (bare.len() * bare[0].len()) as f64 / theirs];
+        let rates = [
+            body.len() as f64 / ours,
+            (bare.len() * bare[0].len()) as f64 / theirs,
+        ];
         self.report(work, "bare hashing", rates.map(|rate| rate / 1e6), target);
     }
 
@@ -169,20 +209,32 @@ impl Bench<'_> {
             let times = race([&mut || _ = black_box(self.tree(lean)), &mut || {
                 _ = black_box(self.tree(default))
             }]);
-            self.report(work, "the default tree", times.map(|time| self.rate(time)), Some(0.25));
+            self.report(
+                work,
+                "the default tree",
+                times.map(|time| self.rate(time)),
+                Some(0.25),
+            );
         }
     }
 
     /// The base layer's encoder alone.
     fn xor(&self, work: &str, plan: &Plan) {
         if self.wants(work) {
-            let (encoder, data) =
-                (plan.coding.code(plan.shape().base()).encoder(), self.symbols(plan));
-            let times =
-                race([&mut || _ = black_box(encoder.run(&data, data[0].len())), &mut || {
-                    _ = black_box(encoder.run_portable(&data, data[0].len()))
-                }]);
-            self.report(work, "the portable loop", times.map(|time| self.rate(time)), None);
+            let (encoder, data) = (
+                plan.coding.code(plan.shape().base()).encoder(),
+                self.symbols(plan),
+            );
+            let times = race([
+                &mut || _ = black_box(encoder.run(&data, data[0].len())),
+                &mut || _ = black_box(encoder.run_portable(&data, data[0].len())),
+            ]);
+            self.report(
+                work,
+                "the portable loop",
+                times.map(|time| self.rate(time)),
+                None,
+            );
         }
     }
 
@@ -202,7 +254,17 @@ impl Bench<'_> {
         ])
         .map(|time| self.rate(time));
         let target = (self.block.len() >= 16 << 20).then_some((hash_all / hash_one).min(1.6));
-        self.report("scaling: build the tree", "one thread", [build_all, build_one], target);
-        self.report("scaling: bare hashing", "one thread", [hash_all, hash_one], None);
+        self.report(
+            "scaling: build the tree",
+            "one thread",
+            [build_all, build_one],
+            target,
+        );
+        self.report(
+            "scaling: bare hashing",
+            "one thread",
+            [hash_all, hash_one],
+            None,
+        );
     }
 }

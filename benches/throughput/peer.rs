@@ -3,7 +3,7 @@
 //! Its encoder and decoder are reused, and it builds no Merkle tree over its hashes. It has no
 //! threads of its own, so each thread gets a part of the block to code and hash with no copy.
 
-use cito::internal::cit::hash::{self, Hash};
+use cito::internal::coding::cit::hash::{self, Hash};
 use rayon::prelude::*;
 use reed_solomon_simd::{ReedSolomonDecoder, ReedSolomonEncoder};
 
@@ -22,7 +22,12 @@ struct Part {
 
 impl Peer {
     pub fn new(block: &[u8], threads: usize) -> Self {
-        Self(block.chunks(block.len().div_ceil(threads)).map(Part::new).collect())
+        Self(
+            block
+                .chunks(block.len().div_ceil(threads))
+                .map(Part::new)
+                .collect(),
+        )
     }
 
     pub fn encode_and_hash(&mut self) -> Vec<Vec<Hash>> {
@@ -31,7 +36,10 @@ impl Peer {
 
     /// Each part of the block, from the fewest shards that stand in for the `missing` data shards.
     pub fn retrieve(&mut self, missing: &[u32]) -> Vec<Vec<u8>> {
-        self.0.par_iter_mut().map(|part| part.retrieve(missing)).collect()
+        self.0
+            .par_iter_mut()
+            .map(|part| part.retrieve(missing))
+            .collect()
     }
 }
 
@@ -54,7 +62,9 @@ impl Part {
 
     fn encode_and_hash(&mut self) -> Vec<Hash> {
         let shards = self.data.chunks(self.data.len() / SHARDS);
-        shards.clone().for_each(|shard| self.encoder.add_original_shard(shard).unwrap());
+        shards
+            .clone()
+            .for_each(|shard| self.encoder.add_original_shard(shard).unwrap());
         let encoded = self.encoder.encode().unwrap();
         hash::symbols(1, (0..).zip(shards.chain(encoded.recovery_iter())))
     }
@@ -71,7 +81,9 @@ impl Part {
                     .all(|(shard, hash)| self.hashes[shard.0 as usize] == hash)
             );
         };
-        let present = (0..).zip(self.data.chunks(size)).filter(|(at, _)| !missing.contains(at));
+        let present = (0..)
+            .zip(self.data.chunks(size))
+            .filter(|(at, _)| !missing.contains(at));
         let spares = (SHARDS as u32..).zip(self.recovery.iter().map(Vec::as_slice));
         let received: Vec<(u32, &[u8])> = present.chain(spares).take(SHARDS).collect();
         check(&received);
@@ -89,8 +101,12 @@ impl Part {
             block.extend_from_slice(shard);
         }
         let encoded = self.encoder.encode().unwrap();
-        let restored = decoded.restored_original_iter().map(|(at, shard)| (at as u32, shard));
-        let unseen = (SHARDS as u32..).zip(encoded.recovery_iter()).skip(missing.len());
+        let restored = decoded
+            .restored_original_iter()
+            .map(|(at, shard)| (at as u32, shard));
+        let unseen = (SHARDS as u32..)
+            .zip(encoded.recovery_iter())
+            .skip(missing.len());
         check(&restored.chain(unseen).collect::<Vec<_>>());
         block
     }

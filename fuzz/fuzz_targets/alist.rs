@@ -1,7 +1,7 @@
 //! Whatever is read as a matrix is the same matrix when written and read again.
 #![no_main]
 
-use cito::internal::ldpc::alist;
+use cito::internal::design::alist;
 use cito_fuzz::{COMMITTEE, seed};
 
 fn samples() -> [Vec<u8>; 2] {

@@ -2,9 +2,9 @@
 #![no_main]
 
 use bytes::Bytes;
-use cito::internal::cit::tree::Symbols;
-use cito::internal::cit::{Batch, Bundle};
-use cito::internal::net::frames::{Frame, read_bundle};
+use cito::internal::coding::cit::tree::Symbols;
+use cito::internal::coding::cit::{Batch, Bundle};
+use cito::internal::transport::frames::{Frame, read_bundle};
 use cito_fuzz::{COMMITTEE, TREE, seed};
 use futures_util::{FutureExt, StreamExt, stream};
 
@@ -16,8 +16,12 @@ fn samples() -> [Vec<u8>; 3] {
             .into_iter()
             .chain(indices.iter().map(|&index| index as u8))
             .collect();
-        let bundle =
-            Bundle::cut(shape, &*TREE, Batch::new(shape, layer.into(), indices).unwrap()).unwrap();
+        let bundle = Bundle::cut(
+            shape,
+            &*TREE,
+            Batch::new(shape, layer.into(), indices).unwrap(),
+        )
+        .unwrap();
         [head, bundle.symbols.concat(), bundle.proof.into()].concat()
     })
 }
@@ -30,9 +34,10 @@ fn frames(input: &[u8]) -> Option<Vec<Frame>> {
         indices: indices.iter().map(|&index| index.into()).collect(),
         ..Frame::default()
     };
-    let rest = body
-        .chunks(usize::from(length) + 1)
-        .map(|piece| Frame { symbols: Bytes::copy_from_slice(piece), ..Frame::default() });
+    let rest = body.chunks(usize::from(length) + 1).map(|piece| Frame {
+        symbols: Bytes::copy_from_slice(piece),
+        ..Frame::default()
+    });
     Some(std::iter::once(first).chain(rest).collect())
 }
 

@@ -1,12 +1,13 @@
 //! A deployment that is accepted can be used, whoever wrote it.
 #![no_main]
 
-use cito::internal::cit::decoder::{Decoder, Verdict};
-use cito::internal::cit::{Batch, Bundle};
-use cito::internal::dispersal::{Scheme, recheck};
-use cito::internal::lab::summary::summarise;
+use cito::internal::coding::cit::decoder::{Decoder, Verdict};
+use cito::internal::coding::cit::{Batch, Bundle};
+use cito::internal::planner::recheck;
+use cito::internal::planner::summary::summarise;
 use cito::internal::protocol::Deployment;
 use cito::internal::protocol::deployment_file::DeploymentError;
+use cito::internal::protocol::provenance::Scheme;
 use cito_fuzz::{deployment, seed};
 
 fn samples() -> [Vec<u8>; 3] {
@@ -28,15 +29,25 @@ fn read(text: &str) -> Option<Deployment> {
 
 fn exercise(deployment: &Deployment) {
     let (plan, shape) = (deployment.plan(), deployment.shape());
-    assert_eq!(Deployment::from_json(&deployment.to_json()).unwrap().digest(), deployment.digest());
+    assert_eq!(
+        Deployment::from_json(&deployment.to_json())
+            .unwrap()
+            .digest(),
+        deployment.digest()
+    );
     summarise(plan, 100);
     _ = recheck(plan);
-    let Ok(tree) = deployment.tree("a block".into()) else { return };
+    let Ok(tree) = deployment.tree("a block".into()) else {
+        return;
+    };
     let mut decoder = Decoder::new(plan.coding.clone(), tree.header().clone());
     for node in plan.node_ids() {
         for batch in Batch::group(&plan.share(node, 0).symbols(), false) {
             decoder.add(
-                &Bundle::cut(shape, &tree, batch).unwrap().verify(shape, tree.header()).unwrap(),
+                &Bundle::cut(shape, &tree, batch)
+                    .unwrap()
+                    .verify(shape, tree.header())
+                    .unwrap(),
             );
         }
     }

@@ -2,8 +2,8 @@
 #![no_main]
 
 use bytes::Bytes;
-use cito::internal::cit::IncorrectCodingProof;
-use cito::internal::cit::incorrect_coding::Claim;
+use cito::internal::coding::cit::IncorrectCodingProof;
+use cito::internal::coding::cit::incorrect_coding::Claim;
 use cito_fuzz::{COMMITTEE, TREE, seed};
 
 /// False claims, with true evidence.
@@ -16,7 +16,9 @@ fn samples() -> impl Iterator<Item = Vec<u8>> {
     });
     let claims = checks.chain([Claim::Padding { index: 12 }]);
     claims.map(|claim| {
-        IncorrectCodingProof::assemble(coding, TREE.header(), &*TREE, claim).unwrap().encode()
+        IncorrectCodingProof::assemble(coding, TREE.header(), &*TREE, claim)
+            .unwrap()
+            .encode()
     })
 }
 

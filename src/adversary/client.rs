@@ -5,16 +5,16 @@ use std::sync::Arc;
 use bytes::Bytes;
 
 use super::node::flip_first_bit;
-use super::starve::{self, Aim};
-use super::{ClientMode, NodeMode};
-use crate::cit::{Batch, Bundle, Header, Shape, Tree};
-use crate::dispersal::{NodeId, Plan};
-use crate::ldpc::Sampler;
-use crate::net::chain_client::ChainClient;
-use crate::net::client::Client;
-use crate::net::disperser::{Dispersal, Supply};
-use crate::net::{CallError, offload};
+use super::starve::Aim;
+use super::{ClientMode, NodeMode, starve};
+use crate::base::{NodeId, Sampler};
+use crate::chain::remote::ChainClient;
+use crate::client::disperser::{Dispersal, Supply};
+use crate::client::handle::Client;
+use crate::coding::cit::{Batch, Bundle, Header, Shape, Tree};
+use crate::planner::Plan;
 use crate::protocol::Deployment;
+use crate::transport::{CallError, offload};
 
 /// Whom a client will send to, and which nodes it has turned.
 #[derive(Debug, Clone)]
@@ -40,9 +40,15 @@ impl Attack {
         recruits: usize,
         seed: u64,
     ) -> Self {
-        let mut honest: Vec<NodeId> =
-            plan.node_ids().filter(|&node| modes[node as usize] == NodeMode::Honest).collect();
-        let recruits = if mode == ClientMode::Honest { 0 } else { recruits.min(honest.len()) };
+        let mut honest: Vec<NodeId> = plan
+            .node_ids()
+            .filter(|&node| modes[node as usize] == NodeMode::Honest)
+            .collect();
+        let recruits = if mode == ClientMode::Honest {
+            0
+        } else {
+            recruits.min(honest.len())
+        };
         let abettors = recruits + modes.iter().filter(|mode| mode.abets()).count();
         let mut aims = Vec::new();
         if let ClientMode::Starve { tier: only } = mode {
@@ -53,34 +59,60 @@ impl Attack {
                 .enumerate()
                 .filter(|(tier, _)| only.is_none_or(|only| only == *tier));
             aims.extend(tiers.map(|(tier, needs)| {
-                starve::aim(plan, tier, &honest, needs.votes.saturating_sub(abettors), seed)
+                starve::aim(
+                    plan,
+                    tier,
+                    &honest,
+                    needs.votes.saturating_sub(abettors),
+                    seed,
+                )
             }));
         }
         Sampler::new(seed, "colluders", 0).shuffle(&mut honest);
-        let (tier, served) =
-            match (mode, aims.iter().max_by(|a, b| a.strength().total_cmp(&b.strength()))) {
-                (_, Some(aim)) => (aim.tier, Some(aim.recipients.clone())),
-                (ClientMode::Hide, _) => {
-                    let too_few =
-                        (plan.thresholds.honest_voters() - 1).min(honest.len() - recruits);
-                    (plan.assignment.last_tier(), Some(honest[..too_few].to_vec()))
-                }
-                _ => (0, None),
-            };
+        let (tier, served) = match (
+            mode,
+            aims.iter()
+                .max_by(|a, b| a.strength().total_cmp(&b.strength())),
+        ) {
+            (_, Some(aim)) => (aim.tier, Some(aim.recipients.clone())),
+            (ClientMode::Hide, _) => {
+                let too_few = (plan.thresholds.honest_voters() - 1).min(honest.len() - recruits);
+                (
+                    plan.assignment.last_tier(),
+                    Some(honest[..too_few].to_vec()),
+                )
+            }
+            _ => (0, None),
+        };
 
         let mut is_served = vec![false; modes.len()];
-        served.iter().flatten().for_each(|&node| is_served[node as usize] = true);
-        let mut recruits: Vec<NodeId> =
-            honest.into_iter().filter(|&node| !is_served[node as usize]).take(recruits).collect();
+        served
+            .iter()
+            .flatten()
+            .for_each(|&node| is_served[node as usize] = true);
+        let mut recruits: Vec<NodeId> = honest
+            .into_iter()
+            .filter(|&node| !is_served[node as usize])
+            .take(recruits)
+            .collect();
         recruits.sort_unstable();
-        recruits.iter().for_each(|&node| modes[node as usize] = NodeMode::Collude);
+        recruits
+            .iter()
+            .for_each(|&node| modes[node as usize] = NodeMode::Collude);
         let recipients = plan
             .node_ids()
             .filter(|&node| {
                 served.is_none() || is_served[node as usize] || modes[node as usize].abets()
             })
             .collect();
-        Self { mode, modes, recruits, recipients, tier, aims }
+        Self {
+            mode,
+            modes,
+            recruits,
+            recipients,
+            tier,
+            aims,
+        }
     }
 
     /// The aim that is carried out.
@@ -114,10 +146,14 @@ impl Attack {
         client: &Client,
         supply: Arc<dyn Supply>,
     ) -> Result<Dispersal, CallError> {
-        let mut dispersal = client.disperse(supply, self.recipients.clone(), self.tier).await?;
-        if let (Err(reason), Some(short), true) =
-            (&dispersal.receipt.committed, &dispersal.collected, self.mode != ClientMode::Honest)
-        {
+        let mut dispersal = client
+            .disperse(supply, self.recipients.clone(), self.tier)
+            .await?;
+        if let (Err(reason), Some(short), true) = (
+            &dispersal.receipt.committed,
+            &dispersal.collected,
+            self.mode != ClientMode::Honest,
+        ) {
             let submitted = ChainClient::new(&client.network)?.submit(short).await;
             dispersal.receipt.committed = submitted
                 .map(|height| (short.clone(), height))
@@ -152,8 +188,11 @@ impl Supply for Crooked {
 
 /// Every hash of these trees is right, so every honest node votes for its share.
 fn crooked_tree(deployment: &Deployment, mode: ClientMode, block: Bytes) -> Tree {
-    let (coding, digest, shape) =
-        (&deployment.plan().coding, *deployment.digest(), deployment.shape());
+    let (coding, digest, shape) = (
+        &deployment.plan().coding,
+        *deployment.digest(),
+        deployment.shape(),
+    );
     match mode {
         ClientMode::Miscode { layer: wrong, data } => {
             Tree::build_with(coding, digest, block.len(), block, |layer, symbols| {
@@ -169,9 +208,10 @@ fn crooked_tree(deployment: &Deployment, mode: ClientMode, block: Bytes) -> Tree
                 let mut other = given.to_vec();
                 flip_first_bit(&mut other[0]);
                 let size = other[0].len();
-                let encoded = coding
-                    .code(layer)
-                    .encode(&other.iter().map(|symbol| &symbol[..]).collect::<Vec<_>>(), size);
+                let encoded = coding.code(layer).encode(
+                    &other.iter().map(|symbol| &symbol[..]).collect::<Vec<_>>(),
+                    size,
+                );
                 parity
                     .iter_mut()
                     .zip(encoded.chunks(size))
@@ -186,8 +226,11 @@ fn crooked_tree(deployment: &Deployment, mode: ClientMode, block: Bytes) -> Tree
                 .checked_sub(1)
                 .filter(|&shorter| size(shorter) == size(block.len()))
                 .unwrap_or(block.len());
-            let content =
-                [&block[..length], &[block.get(length).map_or(1, |&byte| byte.max(1))]].concat();
+            let content = [
+                &block[..length],
+                &[block.get(length).map_or(1, |&byte| byte.max(1))],
+            ]
+            .concat();
             Tree::build_with(coding, digest, length, content.into(), |_, _| {})
         }
         _ => Tree::build(coding, digest, block),

@@ -5,8 +5,8 @@ use std::str::FromStr;
 
 use serde::Serialize;
 
-use crate::dispersal::Plan;
-use crate::ldpc::Sampler;
+use crate::base::Sampler;
+use crate::planner::Plan;
 
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub enum ModeError {
@@ -62,8 +62,9 @@ impl NodeMode {
     ];
 
     pub fn name(self) -> &'static str {
-        ["honest", "crash", "no-vote", "bad-vote", "withhold", "corrupt", "slow", "collude"]
-            [self as usize]
+        [
+            "honest", "crash", "no-vote", "bad-vote", "withhold", "corrupt", "slow", "collude",
+        ][self as usize]
     }
 
     fn choices() -> String {
@@ -111,7 +112,10 @@ impl FromStr for Byzantine {
         let (mode, count) = text.split_once(':').unwrap_or((text, ""));
         Ok(Self {
             mode: mode.parse()?,
-            count: count.trim().parse().map_err(|_| ModeError::Count(text.into()))?,
+            count: count
+                .trim()
+                .parse()
+                .map_err(|_| ModeError::Count(text.into()))?,
         })
     }
 }
@@ -119,12 +123,16 @@ impl FromStr for Byzantine {
 impl Byzantine {
     /// Every node's mode, with the malicious ones placed at random.
     pub fn place(groups: &[Self], nodes: usize, seed: u64) -> Result<Vec<NodeMode>, ModeError> {
-        let malicious = groups.iter().fold(0usize, |sum, group| sum.saturating_add(group.count));
+        let malicious = groups
+            .iter()
+            .fold(0usize, |sum, group| sum.saturating_add(group.count));
         if malicious > nodes {
             return Err(ModeError::TooMany { malicious, nodes });
         }
-        let mut modes: Vec<NodeMode> =
-            groups.iter().flat_map(|group| std::iter::repeat_n(group.mode, group.count)).collect();
+        let mut modes: Vec<NodeMode> = groups
+            .iter()
+            .flat_map(|group| std::iter::repeat_n(group.mode, group.count))
+            .collect();
         modes.resize(nodes, NodeMode::Honest);
         Sampler::new(seed, "malicious nodes", 0).shuffle(&mut modes);
         Ok(modes)
@@ -162,13 +170,22 @@ impl FromStr for ClientMode {
             ["honest"] => Self::Honest,
             ["hide"] => Self::Hide,
             ["starve"] => Self::Starve { tier: None },
-            ["starve", tier] => Self::Starve { tier: number(tier)? },
+            ["starve", tier] => Self::Starve {
+                tier: number(tier)?,
+            },
             ["bad-proof"] => Self::BadProof,
-            ["miscode"] => Self::Miscode { layer: None, data: false },
-            ["miscode", layer] | ["miscode", layer, "parity"] => {
-                Self::Miscode { layer: number(layer)?, data: false }
-            }
-            ["miscode", layer, "data"] => Self::Miscode { layer: number(layer)?, data: true },
+            ["miscode"] => Self::Miscode {
+                layer: None,
+                data: false,
+            },
+            ["miscode", layer] | ["miscode", layer, "parity"] => Self::Miscode {
+                layer: number(layer)?,
+                data: false,
+            },
+            ["miscode", layer, "data"] => Self::Miscode {
+                layer: number(layer)?,
+                data: true,
+            },
             ["bad-padding"] => Self::BadPadding,
             _ => return Err(unknown()),
         })
@@ -191,9 +208,9 @@ impl ClientMode {
     pub fn check(self, plan: &Plan) -> Result<(), ModeError> {
         let (layers, last) = (plan.shape().base(), plan.assignment.last_tier());
         match self {
-            Self::Miscode { layer: Some(layer), .. } if !(1..=layers).contains(&layer) => {
-                Err(ModeError::Layer { layer, layers })
-            }
+            Self::Miscode {
+                layer: Some(layer), ..
+            } if !(1..=layers).contains(&layer) => Err(ModeError::Layer { layer, layers }),
             Self::Starve { tier: Some(tier) } if tier > last => Err(ModeError::Tier { tier, last }),
             _ => Ok(()),
         }

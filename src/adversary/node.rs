@@ -8,14 +8,14 @@ use futures_util::stream::{self, StreamExt, TryStreamExt};
 use tokio::time::sleep;
 
 use super::NodeMode;
-use crate::cit::hash::Hash;
-use crate::cit::{Batch, Commitment};
-use crate::net::frames::{Frame, Frames};
-use crate::net::node::Node;
-use crate::net::node_service::{Behaviour, NodeStatus, Offer, Repaired, Switch};
-use crate::net::{CallError, Cause, offload};
+use crate::base::sync::lock;
+use crate::coding::cit::hash::Hash;
+use crate::coding::cit::{Batch, Commitment};
+use crate::node::honest::Node;
+use crate::node::service::{Behaviour, NodeStatus, Offer, Repaired, Switch};
 use crate::protocol::{SecretKey, Signature, Statement};
-use crate::sync::lock;
+use crate::transport::frames::{Frame, Frames};
+use crate::transport::{CallError, Cause, offload};
 
 /// How long a slow node takes over each message that it reads, and each byte that it sends.
 const DRIP: Duration = Duration::from_secs(1);
@@ -29,7 +29,12 @@ pub struct FaultyNode {
 
 impl FaultyNode {
     pub fn new(honest: Arc<Node>, key: SecretKey, deployment: Hash, mode: NodeMode) -> Self {
-        Self { honest, key, deployment, mode: Mutex::new(mode) }
+        Self {
+            honest,
+            key,
+            deployment,
+            mode: Mutex::new(mode),
+        }
     }
 
     /// The mode, unless it is the one that answers nothing.
@@ -39,9 +44,22 @@ impl FaultyNode {
             .ok_or_else(|| Cause::Unreachable.because("the node has crashed"))
     }
 
-    async fn sign(&self, Offer { commitment, tier, deadline, .. }: Offer) -> Signature {
+    async fn sign(
+        &self,
+        Offer {
+            commitment,
+            tier,
+            deadline,
+            ..
+        }: Offer,
+    ) -> Signature {
         let (statement, key) = (
-            Statement { deployment: self.deployment, commitment, tier, deadline },
+            Statement {
+                deployment: self.deployment,
+                commitment,
+                tier,
+                deadline,
+            },
             self.key.clone(),
         );
         offload(move || statement.sign(&key)).await
@@ -50,7 +68,9 @@ impl FaultyNode {
 
 impl Switch for FaultyNode {
     fn set_mode(&self, mode: &str) -> Result<(), CallError> {
-        let mode: NodeMode = mode.parse().map_err(|error| Cause::Invalid.because(error))?;
+        let mode: NodeMode = mode
+            .parse()
+            .map_err(|error| Cause::Invalid.because(error))?;
         tracing::warn!(%mode, "the node's mode was set");
         *lock(&self.mode) = mode;
         Ok(())
@@ -66,10 +86,18 @@ pub(super) fn flip_first_bit(bytes: &mut Bytes) {
 /// The same frames, a byte at a time, and never the last byte.
 fn drip(frames: Frames) -> Frames {
     let bytewise = frames.map_ok(|frame| {
-        let (symbols, head) =
-            (frame.symbols.clone(), Frame { symbols: Bytes::new(), proof: Bytes::new(), ..frame });
-        let bytes = (1..symbols.len())
-            .map(move |at| Frame { symbols: symbols.slice(at - 1..at), ..Frame::default() });
+        let (symbols, head) = (
+            frame.symbols.clone(),
+            Frame {
+                symbols: Bytes::new(),
+                proof: Bytes::new(),
+                ..frame
+            },
+        );
+        let bytes = (1..symbols.len()).map(move |at| Frame {
+            symbols: symbols.slice(at - 1..at),
+            ..Frame::default()
+        });
         stream::iter(std::iter::once(head).chain(bytes).map(Ok))
     });
     let slowly = bytewise.take(1).try_flatten().then(|frame| async {
@@ -94,7 +122,10 @@ impl Behaviour for FaultyNode {
             }
             NodeMode::BadVote => {
                 // A real signature on another statement, which only a pairing can tell from a vote.
-                let other = Offer { deadline: offer.deadline ^ 1, ..offer.clone() };
+                let other = Offer {
+                    deadline: offer.deadline ^ 1,
+                    ..offer.clone()
+                };
                 self.honest.store(client, offer, frames).await?;
                 Ok(self.sign(other).await)
             }
@@ -120,14 +151,19 @@ impl Behaviour for FaultyNode {
         if matches!(mode, NodeMode::Withhold | NodeMode::Collude) {
             return Ok(stream::empty().boxed());
         }
-        let in_proof =
-            batches.first().is_some_and(|batch| batch.layer() > 1 && batch.indices()[0] % 2 == 1);
+        let in_proof = batches
+            .first()
+            .is_some_and(|batch| batch.layer() > 1 && batch.indices()[0] % 2 == 1);
         let frames = self.honest.fetch(client, commitment, batches).await;
         Ok(match mode {
             NodeMode::Slow => drip(frames.unwrap_or_else(|_| stream::empty().boxed())),
             NodeMode::Corrupt => {
                 let alter = move |mut frame: Frame| {
-                    flip_first_bit(if in_proof { &mut frame.proof } else { &mut frame.symbols });
+                    flip_first_bit(if in_proof {
+                        &mut frame.proof
+                    } else {
+                        &mut frame.symbols
+                    });
                     frame
                 };
                 frames?.map_ok(alter).boxed()

@@ -8,14 +8,14 @@ use std::fmt;
 
 use serde::Serialize;
 
-use crate::cit::decoder::Progress;
-use crate::dispersal::assignment::Holders;
-use crate::dispersal::bounds::ln_all_lack;
-use crate::dispersal::exact::stalling_subset;
-use crate::dispersal::{NodeId, Plan};
-use crate::ldpc::Sampler;
+use crate::base::{NodeId, Sampler};
+use crate::coding::cit::assignment::Holders;
+use crate::coding::cit::decoder::Progress;
+use crate::design::stopping_sets::{Mode, Search};
 use crate::ldpc::peeling::Peeler;
-use crate::ldpc::stopping_sets::{Mode, Search};
+use crate::planner::Plan;
+use crate::planner::bounds::ln_all_lack;
+use crate::planner::exact::stalling_subset;
 
 /// The greedy search starts again from another node this often at most, within its work.
 const RESTARTS: usize = 24;
@@ -59,7 +59,11 @@ impl Aim {
 
     /// How close the attack comes. From 1 up, it succeeds.
     pub fn strength(&self) -> f64 {
-        if self.stalls() { 1.0 } else { self.lacking as f64 / self.needed as f64 }
+        if self.stalls() {
+            1.0
+        } else {
+            self.lacking as f64 / self.needed as f64
+        }
     }
 }
 
@@ -77,7 +81,11 @@ impl fmt::Display for Aim {
             self.stopping_set.len(),
             self.layer
         )?;
-        write!(f, "{} honest nodes lack it, and the attack needs {}", self.lacking, self.needed)?;
+        write!(
+            f,
+            "{} honest nodes lack it, and the attack needs {}",
+            self.lacking, self.needed
+        )?;
         if self.exhaustive && !self.stalls() {
             write!(f, "; every subset of {} peels", self.needed)
         } else {
@@ -111,13 +119,18 @@ pub fn aim(plan: &Plan, tier: usize, honest: &[NodeId], needed: usize, seed: u64
         }
     };
     let better = |best: Option<Aim>, next: Aim| {
-        Some(best.filter(|best| best.lacking >= next.lacking).unwrap_or(next))
+        Some(
+            best.filter(|best| best.lacking >= next.lacking)
+                .unwrap_or(next),
+        )
     };
 
-    let certified = shape
-        .layers()
-        .rev()
-        .flat_map(|layer| plan.facts[layer - 1].stopping_sets.iter().map(move |set| (layer, set)));
+    let certified = shape.layers().rev().flat_map(|layer| {
+        plan.facts[layer - 1]
+            .stopping_sets
+            .iter()
+            .map(move |set| (layer, set))
+    });
     let mut best = certified
         .map(|(layer, set)| rate(layer, set.clone(), Method::Certified))
         .fold(None, better);
@@ -150,8 +163,16 @@ pub fn aim(plan: &Plan, tier: usize, honest: &[NodeId], needed: usize, seed: u64
     }
 
     // Where too few lack the set, the attack is still run, with the next nodes that come.
-    let others = honest.iter().filter(|node| best.recipients.binary_search(node).is_err());
-    best.recipients = best.recipients.iter().chain(others).copied().take(needed).collect();
+    let others = honest
+        .iter()
+        .filter(|node| best.recipients.binary_search(node).is_err());
+    best.recipients = best
+        .recipients
+        .iter()
+        .chain(others)
+        .copied()
+        .take(needed)
+        .collect();
     best
 }
 
@@ -160,7 +181,10 @@ pub fn progress_of<'a>(plan: &'a Plan, tier: usize, nodes: &[NodeId]) -> Progres
     let mut progress = Progress::new(&plan.coding);
     for &node in nodes {
         if !progress.is_complete() {
-            plan.share(node, tier).symbols().into_iter().for_each(|id| progress.learn(id));
+            plan.share(node, tier)
+                .symbols()
+                .into_iter()
+                .for_each(|id| progress.learn(id));
         }
     }
     progress
@@ -192,17 +216,28 @@ fn search_past_certificate(
     needed: usize,
 ) -> Vec<Vec<u32>> {
     let base = plan.shape().base();
-    let (matrix, k) = (plan.coding.code(base).matrix(), plan.share(0, tier).valid.len());
+    let (matrix, k) = (
+        plan.coding.code(base).matrix(),
+        plan.share(0, tier).valid.len(),
+    );
     let symbols = matrix.columns().len();
     let has_chance =
         |size: &usize| needed <= honest && ln_all_lack(symbols, *size, k, honest, needed) > -12.0;
-    let sizes =
-        (plan.facts[base - 1].searched_to + 2..symbols).step_by(2).take(4).take_while(has_chance);
+    let sizes = (plan.facts[base - 1].searched_to + 2..symbols)
+        .step_by(2)
+        .take(4)
+        .take_while(has_chance);
     let search = |size| {
-        Search::new(matrix, size, Mode::Heuristic { reach: SEARCH_REACH })
-            .ok()?
-            .run(SEARCH_STEPS)
-            .ok()
+        Search::new(
+            matrix,
+            size,
+            Mode::Heuristic {
+                reach: SEARCH_REACH,
+            },
+        )
+        .ok()?
+        .run(SEARCH_STEPS)
+        .ok()
     };
     sizes.map_while(search).flatten().collect()
 }
@@ -217,9 +252,15 @@ fn grow(
     sampler: &mut Sampler,
 ) -> Vec<Vec<u32>> {
     let held_by = |&node: &NodeId| -> Vec<u32> {
-        let held =
-            plan.share(node, tier).symbols().into_iter().flat_map(|id| plan.shape().with_proof(id));
-        let mut held: Vec<u32> = held.filter(|id| id.layer == layer).map(|id| id.index).collect();
+        let held = plan
+            .share(node, tier)
+            .symbols()
+            .into_iter()
+            .flat_map(|id| plan.shape().with_proof(id));
+        let mut held: Vec<u32> = held
+            .filter(|id| id.layer == layer)
+            .map(|id| id.index)
+            .collect();
         held.sort_unstable();
         held.dedup();
         held
@@ -239,9 +280,12 @@ fn grow(
             }
             peeler = extended;
             work += pass;
-            let news = shares
-                .iter()
-                .map(|share| (share.iter().filter(|&&index| !peeler.knows(index)).count(), share));
+            let news = shares.iter().map(|share| {
+                (
+                    share.iter().filter(|&&index| !peeler.knows(index)).count(),
+                    share,
+                )
+            });
             next = news
                 .filter(|(news, _)| *news > 0)
                 .min_by_key(|(news, _)| *news)

@@ -1,10 +1,10 @@
 //! `cito bench`.
 
 use super::common::{ClusterArgs, Console, Exit, Failure, Finish, block_on, progress_bar};
+use crate::base::text::{self, bytes};
+use crate::cluster::options::ByteSize;
+use crate::gateway::remote::Remote;
 use crate::lab::bench::{Load, Speed, measure};
-use crate::lab::text::{self, bytes};
-use crate::net::remote::Remote;
-use crate::settings::config::ByteSize;
 
 /// The most bytes of blocks that this command holds at a time.
 const MAX_BYTES_AT_ONCE: usize = 2 << 30;
@@ -35,7 +35,10 @@ pub fn run(args: Args, console: Console) -> Finish {
         block_bytes: args.block_size.0,
         concurrency: args.concurrency as usize,
     };
-    network.deployment.check_length(load.block_bytes).map_err(Failure::input)?;
+    network
+        .deployment
+        .check_length(load.block_bytes)
+        .map_err(Failure::input)?;
     if load.block_bytes * load.concurrency.min(load.blocks) > MAX_BYTES_AT_ONCE {
         return Err(Failure::input(
             "that is over 2 GiB of blocks at a time: lower --concurrency or --block-size",

@@ -10,20 +10,18 @@ use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use serde::Serialize;
 
 use crate::adversary::modes::ModeError;
-use crate::dispersal::{NodeId, PlanError};
-use crate::lab::ledger::Ledger;
-use crate::lab::resources::{ResourceError, raise_descriptor_limit};
+use crate::base::{NodeId, Role, text};
+use crate::cluster::folder::Cluster;
 use crate::lab::run::Outcome;
-use crate::lab::text;
-use crate::net::link::Network;
-use crate::net::server::ServeError;
-use crate::net::{CallError, Cause};
 use crate::protocol::Policy;
-use crate::settings::cluster::{Cluster, Role};
-use crate::settings::config::ConfigError;
-use crate::settings::files::{self, FileError};
-use crate::settings::logs::LogFormat;
+use crate::report::ledger::Ledger;
 use crate::store::disk::FolderError;
+use crate::store::files::{self, FileError};
+use crate::telemetry::logs::LogFormat;
+use crate::transport::descriptors::raise_descriptor_limit;
+use crate::transport::link::Network;
+use crate::transport::server::ServeError;
+use crate::transport::{CallError, Cause};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Exit {
@@ -57,11 +55,17 @@ pub type Finish = Result<Exit, Failure>;
 
 impl Failure {
     pub fn input(message: impl Display) -> Self {
-        Self { exit: Exit::BadInput, message: message.to_string() }
+        Self {
+            exit: Exit::BadInput,
+            message: message.to_string(),
+        }
     }
 
     pub fn runtime(message: impl Display) -> Self {
-        Self { exit: Exit::Failed, message: message.to_string() }
+        Self {
+            exit: Exit::Failed,
+            message: message.to_string(),
+        }
     }
 }
 
@@ -75,7 +79,7 @@ macro_rules! failures {
     )+};
 }
 
-failures!(input: ConfigError, PlanError, ModeError, ResourceError, FolderError);
+failures!(input: ModeError, FolderError);
 failures!(runtime: ServeError);
 
 impl From<FileError> for Failure {
@@ -111,9 +115,9 @@ impl From<CallError> for Failure {
 pub fn print(bytes: &[u8]) -> Result<(), Failure> {
     let mut out = io::stdout().lock();
     match out.write_all(bytes).and_then(|()| out.flush()) {
-        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
-            Err(Failure::runtime(format!("cannot write to standard output: {error}")))
-        }
+        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(Failure::runtime(format!(
+            "cannot write to standard output: {error}"
+        ))),
         _ => Ok(()),
     }
 }
@@ -191,24 +195,31 @@ pub fn block_on<T>(work: impl Future<Output = Result<T, Failure>>) -> Result<T, 
 
 /// Reads a block from a file, or from standard input for `-`.
 pub fn read_block(path: &Path, policy: &Policy) -> Result<Bytes, Failure> {
-    files::read(path, policy.max_block_bytes).map(Bytes::from).map_err(|error| match error {
-        FileError::TooLarge { limit, .. } => {
-            let mebibytes = if limit.is_multiple_of(1 << 20) {
-                format!(" ({} MiB)", limit >> 20)
-            } else {
-                String::new()
-            };
-            Failure::input(format!("{error}{mebibytes} for a block: split it into several blocks"))
-        }
-        _ => error.into(),
-    })
+    files::read(path, policy.max_block_bytes)
+        .map(Bytes::from)
+        .map_err(|error| match error {
+            FileError::TooLarge { limit, .. } => {
+                let mebibytes = if limit.is_multiple_of(1 << 20) {
+                    format!(" ({} MiB)", limit >> 20)
+                } else {
+                    String::new()
+                };
+                Failure::input(format!(
+                    "{error}{mebibytes} for a block: split it into several blocks"
+                ))
+            }
+            _ => error.into(),
+        })
 }
 
 /// Checks that the files that a command will write can be written, before it does its work.
 pub fn check_outputs<'a>(
     paths: impl IntoIterator<Item = &'a Option<PathBuf>>,
 ) -> Result<(), Failure> {
-    Ok(paths.into_iter().flatten().try_for_each(|path| files::check_writable(path))?)
+    Ok(paths
+        .into_iter()
+        .flatten()
+        .try_for_each(|path| files::check_writable(path))?)
 }
 
 /// Writes a file if its flag was given.
@@ -216,7 +227,10 @@ pub fn save<B: AsRef<[u8]>>(
     path: &Option<PathBuf>,
     content: impl FnOnce() -> B,
 ) -> Result<(), Failure> {
-    Ok(path.iter().next().map_or(Ok(()), |path| files::write(path, content().as_ref()))?)
+    Ok(path
+        .iter()
+        .next()
+        .map_or(Ok(()), |path| files::write(path, content().as_ref()))?)
 }
 
 #[derive(Debug, Clone, clap::Args)]
@@ -231,12 +245,17 @@ pub struct ClusterArgs {
 
 impl ClusterArgs {
     pub fn keys(&self, role: Role) -> PathBuf {
-        self.keys.clone().unwrap_or_else(|| role.keys(&self.cluster))
+        self.keys
+            .clone()
+            .unwrap_or_else(|| role.keys(&self.cluster))
     }
 
     /// Opens the cluster for a person's command, which under TLS speaks as the client service.
     pub fn network(&self) -> Result<Arc<Network>, Failure> {
-        Ok(Network::of(&Cluster::open(&self.cluster)?, &self.keys(Role::Client))?)
+        Ok(Network::of(
+            &Cluster::open(&self.cluster)?,
+            &self.keys(Role::Client),
+        )?)
     }
 }
 
@@ -255,7 +274,10 @@ pub fn check_node(network: &Network, node: NodeId) -> Result<NodeId, Failure> {
     if (node as usize) < nodes {
         Ok(node)
     } else {
-        Err(Failure::input(format!("there is no node {node}: the nodes are 0 to {}", nodes - 1)))
+        Err(Failure::input(format!(
+            "there is no node {node}: the nodes are 0 to {}",
+            nodes - 1
+        )))
     }
 }
 
@@ -264,7 +286,10 @@ pub fn at_node(network: &Network, node: NodeId) -> impl Fn(CallError) -> Failure
     move |error| {
         error
             .cause
-            .because(format!("node {node} at {}: {error}", network.addresses.of(Role::Node(node))))
+            .because(format!(
+                "node {node} at {}: {error}",
+                network.addresses.of(Role::Node(node))
+            ))
             .into()
     }
 }
@@ -290,6 +315,10 @@ impl LedgerArgs {
     pub fn tables(&self, ledger: &Ledger) -> String {
         let phases = self.ledger.map(|_| text::table(&ledger.phase_rows(), 1..5));
         let nodes = (self.ledger == Some(Detail::Nodes)).then(|| ledger.node_table());
-        phases.into_iter().chain(nodes).map(|table| format!("\n{table}")).collect()
+        phases
+            .into_iter()
+            .chain(nodes)
+            .map(|table| format!("\n{table}"))
+            .collect()
     }
 }

@@ -7,10 +7,10 @@ use super::common::{
     ClusterArgs, Console, Exit, Finish, at_node, block_on, check_node, parse_node,
 };
 use crate::adversary::NodeMode;
-use crate::dispersal::NodeId;
-use crate::net::client::MAX_OPEN_CALLS;
-use crate::net::link::Meter;
-use crate::net::node_client::NodeClient;
+use crate::base::NodeId;
+use crate::client::handle::MAX_OPEN_CALLS;
+use crate::node::remote::NodeClient;
+use crate::transport::link::Meter;
 
 /// Change how a running node behaves, if it was started with --allow-faults
 #[derive(clap::Args)]
@@ -40,16 +40,27 @@ fn parse_nodes(text: &str) -> Result<Nodes, String> {
 
 pub fn run(args: Args, console: Console) -> Finish {
     let network = args.cluster.network()?;
-    let nodes = args.nodes.0.unwrap_or_else(|| network.deployment.plan().node_ids().collect());
-    nodes.iter().try_for_each(|&node| check_node(&network, node).map(drop))?;
+    let nodes = args
+        .nodes
+        .0
+        .unwrap_or_else(|| network.deployment.plan().node_ids().collect());
+    nodes
+        .iter()
+        .try_for_each(|&node| check_node(&network, node).map(drop))?;
     let set = async |&node: &NodeId| {
         let call = async {
-            NodeClient::new(&network, node, Meter::default())?.set_mode(args.mode.name()).await
+            NodeClient::new(&network, node, Meter::default())?
+                .set_mode(args.mode.name())
+                .await
         };
         call.await.map(|()| node).map_err(at_node(&network, node))
     };
     let results: Vec<_> = block_on(async {
-        Ok(stream::iter(&nodes).map(set).buffered(MAX_OPEN_CALLS).collect().await)
+        Ok(stream::iter(&nodes)
+            .map(set)
+            .buffered(MAX_OPEN_CALLS)
+            .collect()
+            .await)
     })?;
     results
         .iter()
@@ -57,7 +68,14 @@ pub fn run(args: Args, console: Console) -> Finish {
         .for_each(|failure| console.error(&failure.message));
     let changed: Vec<NodeId> = results.into_iter().flatten().collect();
     console.result(&json!({ "nodes": changed, "mode": args.mode }), || {
-        changed.iter().map(|node| format!("node {node} is now in mode {}\n", args.mode)).collect()
+        changed
+            .iter()
+            .map(|node| format!("node {node} is now in mode {}\n", args.mode))
+            .collect()
     })?;
-    Ok(if changed.len() == nodes.len() { Exit::Done } else { Exit::Failed })
+    Ok(if changed.len() == nodes.len() {
+        Exit::Done
+    } else {
+        Exit::Failed
+    })
 }

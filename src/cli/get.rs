@@ -5,11 +5,11 @@ use std::path::{Path, PathBuf};
 use serde_json::json;
 
 use super::common::{ClusterArgs, Console, Failure, Finish, block_on, check_outputs, print, save};
-use crate::cit::Commitment;
-use crate::cit::decoder::Verdict;
+use crate::base::text::{self, bytes};
+use crate::coding::cit::Commitment;
+use crate::coding::cit::decoder::Verdict;
+use crate::gateway::remote::Remote;
 use crate::lab::run::{Outcome, Stall, explain};
-use crate::lab::text::{self, bytes};
-use crate::net::remote::Remote;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -45,7 +45,10 @@ pub fn run(mut args: Args, console: Console) -> Finish {
     check_outputs([&args.out, &args.certificate, &args.proof])?;
     let got = block_on(async { Ok(Remote::new(&network)?.get(args.commitment).await?) })?;
 
-    let (outcome, length) = (Outcome::of(&got.verdict), got.record.certificate.header.length());
+    let (outcome, length) = (
+        Outcome::of(&got.verdict),
+        got.record.certificate.header.length(),
+    );
     let guarantee = &network.deployment.plan().guarantee;
     let ended = if got.expired && outcome == Outcome::Stalled {
         "; the block's retention has ended"
@@ -78,10 +81,16 @@ pub fn run(mut args: Args, console: Console) -> Finish {
             bytes(length as u64),
             bytes(got.wire)
         );
-        console.note(&format!("{}: {}", outcome.name(), reason.unwrap_or(verified)));
+        console.note(&format!(
+            "{}: {}",
+            outcome.name(),
+            reason.unwrap_or(verified)
+        ));
         if !got.caught.is_empty() {
-            console
-                .note(&format!("nodes caught serving bad data: {}", text::list(&got.caught, 24)));
+            console.note(&format!(
+                "nodes caught serving bad data: {}",
+                text::list(&got.caught, 24)
+            ));
         }
         if guarantee.failure_bound.is_none() {
             console.warn(&guarantee.to_string());

@@ -7,17 +7,18 @@ use rayon::prelude::*;
 use serde_json::json;
 
 use super::common::{Console, Exit, Failure, Finish};
-use crate::dispersal::Plan;
-use crate::lab::summary::{describe, summarise};
-use crate::lab::text;
-use crate::protocol::{Deployment, SecretKey};
-use crate::settings::cluster::{
-    Address, Addresses, CONFIG_FILE, Cluster, ClusterConfig, DEPLOYMENT_FILE, MAX_CONFIG_BYTES,
+use crate::base::text;
+use crate::cluster::authority::AUTHORITY_FILE;
+use crate::cluster::compose::{self, COMPOSE_FILE};
+use crate::cluster::folder::{
+    CONFIG_FILE, Cluster, ClusterConfig, DEPLOYMENT_FILE, MAX_CONFIG_BYTES,
 };
-use crate::settings::compose::{self, COMPOSE_FILE};
-use crate::settings::config::Config;
-use crate::settings::files::{self, FileError};
-use crate::settings::tls::AUTHORITY_FILE;
+use crate::cluster::options::Config;
+use crate::planner::Plan;
+use crate::planner::summary::{describe, summarise};
+use crate::protocol::{Deployment, SecretKey};
+use crate::store::files::{self, FileError};
+use crate::transport::address::{Address, Addresses};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -45,9 +46,16 @@ pub struct Args {
 
 pub fn run(args: Args, console: Console) -> Finish {
     let mut config = args.config.resolve()?;
-    if let Some(name) = [DEPLOYMENT_FILE, CONFIG_FILE, AUTHORITY_FILE, COMPOSE_FILE, "keys", "data"]
-        .into_iter()
-        .find(|name| args.dir.join(name).exists())
+    if let Some(name) = [
+        DEPLOYMENT_FILE,
+        CONFIG_FILE,
+        AUTHORITY_FILE,
+        COMPOSE_FILE,
+        "keys",
+        "data",
+    ]
+    .into_iter()
+    .find(|name| args.dir.join(name).exists())
     {
         return Err(Failure::input(format!(
             "{} exists, and init never overwrites: choose a new folder",
@@ -55,7 +63,9 @@ pub fn run(args: Args, console: Console) -> Finish {
         )));
     }
     let listed = args.addresses.as_deref().map(read_addresses).transpose()?;
-    config.nodes = config.nodes.or(listed.as_ref().map(|listed| listed.nodes.len()));
+    config.nodes = config
+        .nodes
+        .or(listed.as_ref().map(|listed| listed.nodes.len()));
     let (request, policy) = (config.request()?, config.policy()?);
     let nodes = request.thresholds.nodes();
     let addresses = listed.map_or_else(|| on_loopback(args.base_port, nodes), Ok)?;
@@ -68,15 +78,22 @@ pub fn run(args: Args, console: Console) -> Finish {
 
     let plan = Plan::new(&request)?;
     let keys: Vec<SecretKey> = (0..nodes).map(|_| SecretKey::generate()).collect();
-    let deployment =
-        Arc::new(Deployment::new(plan, policy, keys.par_iter().map(SecretKey::member).collect()));
+    let deployment = Arc::new(Deployment::new(
+        plan,
+        policy,
+        keys.par_iter().map(SecretKey::member).collect(),
+    ));
     let cluster = Cluster {
         folder: args.dir,
         deployment,
         config: ClusterConfig::new(addresses, args.tls, config.limits, config.timing),
     };
     let compose = compose::for_folder(&cluster.config);
-    files::create(&cluster.folder.join(COMPOSE_FILE), compose.as_bytes(), false)?;
+    files::create(
+        &cluster.folder.join(COMPOSE_FILE),
+        compose.as_bytes(),
+        false,
+    )?;
     cluster.create(&keys)?;
 
     let (summary, digest) = (
@@ -91,9 +108,10 @@ pub fn run(args: Args, console: Console) -> Finish {
 }
 
 fn on_loopback(base_port: u16, nodes: usize) -> Result<Addresses, Failure> {
-    let ports = (base_port..=u16::MAX)
-        .take(nodes + 2)
-        .map(|port| Address { host: "127.0.0.1".into(), port });
+    let ports = (base_port..=u16::MAX).take(nodes + 2).map(|port| Address {
+        host: "127.0.0.1".into(),
+        port,
+    });
     let addresses = Addresses::from_list(ports).filter(|addresses| addresses.nodes.len() == nodes);
     addresses.ok_or_else(|| {
         Failure::input(format!(
@@ -111,18 +129,27 @@ fn read_addresses(path: &Path) -> Result<Addresses, FileError> {
             .next()
             .unwrap_or("")
             .split(|letter: char| letter == ',' || letter.is_whitespace());
-        words.filter(|word| !word.is_empty()).map(move |word| (number, word))
+        words
+            .filter(|word| !word.is_empty())
+            .map(move |word| (number, word))
     });
     let listed = words.map(|(number, word)| {
-        word.parse().map_err(|error| FileError::invalid(path, format!("line {number}: {error}")))
+        word.parse()
+            .map_err(|error| FileError::invalid(path, format!("line {number}: {error}")))
     });
     let addresses = Addresses::from_list(listed.collect::<Result<Vec<Address>, _>>()?)
         .filter(|addresses| !addresses.nodes.is_empty());
     let addresses = addresses.ok_or_else(|| {
-        FileError::invalid(path, "it must list the chain, the client service, and then each node")
+        FileError::invalid(
+            path,
+            "it must list the chain, the client service, and then each node",
+        )
     })?;
     match addresses.repeated() {
-        Some(address) => Err(FileError::invalid(path, format!("{address} is listed twice"))),
+        Some(address) => Err(FileError::invalid(
+            path,
+            format!("{address} is listed twice"),
+        )),
         None => Ok(addresses),
     }
 }

@@ -1,6 +1,7 @@
 //! The command line. Each command parses, calls and prints: results on standard output, and
 //! progress and logs on standard error.
 
+mod advice;
 mod bench;
 mod code;
 mod common;
@@ -9,6 +10,7 @@ mod get;
 mod init;
 mod paper;
 mod plan;
+mod plan_flags;
 mod provision;
 mod put;
 mod repair;
@@ -24,7 +26,7 @@ use std::process::ExitCode;
 use clap::{CommandFactory, Parser, Subcommand};
 
 use self::common::{Console, Exit, Failure};
-use crate::settings::logs::{self, LogFormat};
+use crate::telemetry::logs::{self, LogFormat};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -86,8 +88,15 @@ enum Command {
 }
 
 pub fn main() -> ExitCode {
-    let Cli { command, json, log_format } = Cli::parse();
-    let serves = matches!(command, Command::Node(_) | Command::Chain(_) | Command::Client(_));
+    let Cli {
+        command,
+        json,
+        log_format,
+    } = Cli::parse();
+    let serves = matches!(
+        command,
+        Command::Node(_) | Command::Chain(_) | Command::Client(_)
+    );
     logs::init(log_format, if serves { "info" } else { "warn" });
     let console = Console { json, log_format };
     let result = match command {

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use super::common::{Console, Exit, Failure, Finish};
 use crate::lab::paper::{Reproduction, fig2, table1, table2};
 use crate::lab::plot::{self, Chart};
-use crate::settings::files;
+use crate::store::files;
 
 /// Compute the paper's tables and figure, beside the published values
 #[derive(clap::Args)]
@@ -34,7 +34,9 @@ pub struct Results {
 impl Results {
     /// Fails now, before any work, if the files could not be written.
     pub fn prepare(&self, name: &str) -> Result<(), Failure> {
-        let Some(folder) = &self.out else { return Ok(()) };
+        let Some(folder) = &self.out else {
+            return Ok(());
+        };
         files::create_folder(folder)?;
         for extension in ["csv", "svg"] {
             files::check_writable(&folder.join(name).with_extension(extension))?;
@@ -70,7 +72,12 @@ pub fn run(args: Args, console: Console) -> Finish {
         Command::Fig2(results) => ("fig2", fig2::compute, results),
     };
     results.prepare(name)?;
-    let Reproduction { sheet, json, csv, charts } = compute();
+    let Reproduction {
+        sheet,
+        json,
+        csv,
+        charts,
+    } = compute();
     console.result(&json, || sheet.to_string())?;
     results.write(name, &csv, &charts, console)?;
     Ok(Exit::Done)

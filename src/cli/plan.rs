@@ -5,12 +5,12 @@ use std::path::{Path, PathBuf};
 use serde::Serialize;
 
 use super::common::{Console, Exit, Failure, Finish};
-use crate::dispersal::Plan;
-use crate::lab::summary::{Comparison, PlanSummary, compare, describe, summarise};
-use crate::lab::text::{self, bytes};
-use crate::ldpc::alist;
-use crate::settings::config::Config;
-use crate::settings::files;
+use crate::base::text::{self, bytes};
+use crate::cluster::options::Config;
+use crate::design::alist;
+use crate::planner::Plan;
+use crate::planner::summary::{Comparison, PlanSummary, compare, describe, summarise};
+use crate::store::files;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -42,30 +42,44 @@ struct Output<'a> {
 pub fn run(args: Args, console: Console) -> Finish {
     let request = args.config.resolve()?.request()?;
     let plan = Plan::new(&request)?;
-    args.export.iter().try_for_each(|folder| export(&plan, folder))?;
+    args.export
+        .iter()
+        .try_for_each(|folder| export(&plan, folder))?;
     let summary = summarise(&plan, request.block_bytes);
     let comparison = (!args.no_compare).then(|| compare(&request, &summary));
-    console.result(&Output { summary: &summary, comparison: &comparison }, || {
-        let mut facts = describe(&summary);
-        let payload = format!(
-            "{} ({} bytes) for a block of {}",
-            bytes(summary.payload_bytes),
-            summary.payload_bytes,
-            bytes(summary.block_bytes as u64)
-        );
-        facts.extend([
-            ("payload", payload),
-            ("formula", format!("{} by the paper's cost expression", bytes(summary.formula_bytes))),
-        ]);
-        let compared = comparison.iter().map(|all| {
-            format!(
-                "\n{}\nThe cheapest with an ordinary quorum, Reed-Solomon aside, is {}.\n",
-                all.table(),
-                all.cheapest
-            )
-        });
-        text::facts(facts) + &compared.collect::<String>()
-    })?;
+    console.result(
+        &Output {
+            summary: &summary,
+            comparison: &comparison,
+        },
+        || {
+            let mut facts = describe(&summary);
+            let payload = format!(
+                "{} ({} bytes) for a block of {}",
+                bytes(summary.payload_bytes),
+                summary.payload_bytes,
+                bytes(summary.block_bytes as u64)
+            );
+            facts.extend([
+                ("payload", payload),
+                (
+                    "formula",
+                    format!(
+                        "{} by the paper's cost expression",
+                        bytes(summary.formula_bytes)
+                    ),
+                ),
+            ]);
+            let compared = comparison.iter().map(|all| {
+                format!(
+                    "\n{}\nThe cheapest with an ordinary quorum, Reed-Solomon aside, is {}.\n",
+                    all.table(),
+                    all.cheapest
+                )
+            });
+            text::facts(facts) + &compared.collect::<String>()
+        },
+    )?;
     Ok(Exit::Done)
 }
 
@@ -80,7 +94,9 @@ fn export(plan: &Plan, folder: &Path) -> Result<(), Failure> {
     let nodes = plan.node_ids().map(|node| {
         serde_json::to_string(&plan.share(node, plan.assignment.last_tier()).symbols())
     });
-    let nodes = nodes.collect::<Result<Vec<_>, _>>().map_err(Failure::runtime)?;
+    let nodes = nodes
+        .collect::<Result<Vec<_>, _>>()
+        .map_err(Failure::runtime)?;
     Ok(files::write(
         &folder.join("assignment.json"),
         format!("[\n{}\n]\n", nodes.join(",\n")).as_bytes(),

@@ -6,12 +6,12 @@ use clap::Parser;
 use serde_json::json;
 
 use super::common::{Console, Exit, Failure, Finish};
-use crate::dispersal::Plan;
-use crate::lab::text;
-use crate::settings::cluster::{Cluster, ClusterConfig, Role};
-use crate::settings::compose;
-use crate::settings::config::Config;
-use crate::settings::volumes::Volumes;
+use crate::base::{Role, text};
+use crate::cluster::compose;
+use crate::cluster::folder::{Cluster, ClusterConfig};
+use crate::cluster::options::Config;
+use crate::cluster::volumes::Volumes;
+use crate::planner::Plan;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -51,7 +51,10 @@ pub fn run(args: Args, console: Console) -> Finish {
         PlanOptions::try_parse_from(&args.plan).unwrap_or_else(|error| error.exit());
     let volumes = Volumes::lock(&args.cluster, &args.keys)?;
     let (cluster, state) = match &args.from {
-        Some(source) => (volumes.import(&Cluster::open(source)?, args.owner)?, "copied"),
+        Some(source) => (
+            volumes.import(&Cluster::open(source)?, args.owner)?,
+            "copied",
+        ),
         None => match volumes.stored(&args.plan)? {
             Some(cluster) => (cluster, "kept"),
             None => (create(&volumes, &args.plan, config)?, "made"),
@@ -65,7 +68,10 @@ pub fn run(args: Args, console: Console) -> Finish {
             console.warn(&format!("node {node} cannot start: {error}"));
         }
     }
-    let (digest, scheme) = (hex::encode(cluster.deployment.digest()), plan.scheme.to_string());
+    let (digest, scheme) = (
+        hex::encode(cluster.deployment.digest()),
+        plan.scheme.to_string(),
+    );
     let (seed, guarantee) = (plan.assignment.seed, plan.guarantee.to_string());
     let result = json!({ "state": state, "deployment": digest, "scheme": scheme, "seed": seed, "guarantee": guarantee });
     console.result(&result, || {

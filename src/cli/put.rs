@@ -9,17 +9,16 @@ use super::common::{
     ClusterArgs, Console, Failure, Finish, LedgerArgs, at_node, block_on, check_outputs,
     read_block, save,
 };
-use super::status::survey;
 use crate::adversary::client::Attack;
 use crate::adversary::{ClientMode, NodeMode};
-use crate::dispersal::NodeId;
+use crate::base::{NodeId, text};
+use crate::client::disperser::Dispersal;
+use crate::client::handle::Client;
+use crate::cluster::survey::survey;
+use crate::gateway::remote::Remote;
 use crate::lab::run::Report;
-use crate::lab::text;
-use crate::net::client::Client;
-use crate::net::disperser::Dispersal;
-use crate::net::link::{Meter, Network};
-use crate::net::node_client::NodeClient;
-use crate::net::remote::Remote;
+use crate::node::remote::NodeClient;
+use crate::transport::link::{Meter, Network};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -36,7 +35,12 @@ pub struct Args {
     cluster: ClusterArgs,
     /// Be a malicious client, which dials the nodes itself and turns f of them into colluders: hide,
     /// starve[:TIER], bad-proof, miscode[:LAYER[:data|parity]] or bad-padding
-    #[arg(long, value_name = "MODE", default_value = "honest", hide_default_value = true)]
+    #[arg(
+        long,
+        value_name = "MODE",
+        default_value = "honest",
+        hide_default_value = true
+    )]
     client: ClientMode,
     #[command(flatten)]
     ledger: LedgerArgs,
@@ -61,13 +65,19 @@ pub fn run(args: Args, console: Console) -> Finish {
     })?;
 
     let mut report = Report::new(plan, length, &receipt, None);
-    attacked.iter().for_each(|(attack, dispersal)| report.add_attack(plan, attack, dispersal));
+    attacked
+        .iter()
+        .for_each(|(attack, dispersal)| report.add_attack(plan, attack, dispersal));
     if !console.json {
         console.note(&(text::facts(report.facts()) + &args.ledger.tables(&report.ledger)));
     }
     // Printed first: a file that cannot be written must not cost the user the name of the block.
     console.result(&report, || {
-        receipt.committed.iter().map(|_| format!("{}\n", receipt.commitment)).collect()
+        receipt
+            .committed
+            .iter()
+            .map(|_| format!("{}\n", receipt.commitment))
+            .collect()
     })?;
     save(&args.ledger.ledger_csv, || report.ledger.csv())?;
     receipt
@@ -86,24 +96,35 @@ async fn attack(
 ) -> Result<(Attack, Dispersal), Failure> {
     let (plan, statuses) = (network.deployment.plan(), survey(network, None).await);
     let found = statuses.iter().map(|status| match status {
-        Ok(status) => {
-            status.mode.as_ref().and_then(|mode| mode.parse().ok()).unwrap_or(NodeMode::Honest)
-        }
+        Ok(status) => status
+            .mode
+            .as_ref()
+            .and_then(|mode| mode.parse().ok())
+            .unwrap_or(NodeMode::Honest),
         Err(_) => NodeMode::Crash,
     });
     let found: Vec<NodeMode> = found.collect();
     let fixed: Vec<NodeMode> = found
         .iter()
-        .map(|&mode| if mode == NodeMode::Collude { NodeMode::Honest } else { mode })
+        .map(|&mode| {
+            if mode == NodeMode::Collude {
+                NodeMode::Honest
+            } else {
+                mode
+            }
+        })
         .collect();
-    let recruits = plan
-        .thresholds
-        .faulty()
-        .saturating_sub(fixed.iter().filter(|&&mode| mode != NodeMode::Honest).count());
+    let recruits = plan.thresholds.faulty().saturating_sub(
+        fixed
+            .iter()
+            .filter(|&&mode| mode != NodeMode::Honest)
+            .count(),
+    );
     let attack = Attack::plan(plan, mode, fixed, recruits, plan.assignment.seed);
 
-    let changed =
-        plan.node_ids().filter(|&node| attack.modes[node as usize] != found[node as usize]);
+    let changed = plan
+        .node_ids()
+        .filter(|&node| attack.modes[node as usize] != found[node as usize]);
     let (turned, released): (Vec<NodeId>, Vec<NodeId>) =
         changed.partition(|node| attack.recruits.contains(node));
     for &node in released.iter().chain(&turned) {

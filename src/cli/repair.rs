@@ -4,11 +4,11 @@ use super::common::{
     ClusterArgs, Console, Exit, Failure, Finish, at_node, block_on, check_node, parse_node,
     progress_bar,
 };
-use crate::dispersal::NodeId;
-use crate::net::chain_client::ChainClient;
-use crate::net::link::Meter;
-use crate::net::node_client::NodeClient;
-use crate::net::node_service::Repaired;
+use crate::base::NodeId;
+use crate::chain::remote::ChainClient;
+use crate::node::remote::NodeClient;
+use crate::node::service::Repaired;
+use crate::transport::link::Meter;
 
 /// Have a running node rebuild its shares of committed blocks from the other nodes
 #[derive(clap::Args)]
@@ -33,7 +33,10 @@ pub fn run(args: Args, console: Console) -> Finish {
         peer.status(None).await.map_err(at_node(&network, node))?;
         let mut total = Repaired::default();
         while total.reached < height {
-            let part = peer.repair(total.reached).await.map_err(at_node(&network, node))?;
+            let part = peer
+                .repair(total.reached)
+                .await
+                .map_err(at_node(&network, node))?;
             if part.reached <= total.reached {
                 return Err(Failure::runtime(format!(
                     "node {node} stopped at height {} of {height}",
@@ -51,7 +54,17 @@ pub fn run(args: Args, console: Console) -> Finish {
         }
         Ok(total)
     })?;
-    let Repaired { rebuilt, intact, skipped, stalled, .. } = total;
+    let Repaired {
+        rebuilt,
+        intact,
+        skipped,
+        stalled,
+        ..
+    } = total;
     console.result(&total, || format!("node {node}: {rebuilt} rebuilt, {intact} intact, {skipped} invalid or expired, {stalled} stalled\n"))?;
-    Ok(if stalled == 0 { Exit::Done } else { Exit::Stalled })
+    Ok(if stalled == 0 {
+        Exit::Done
+    } else {
+        Exit::Stalled
+    })
 }

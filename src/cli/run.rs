@@ -10,17 +10,17 @@ use super::common::{
 };
 use crate::adversary::client::Attack;
 use crate::adversary::{Byzantine, ClientMode, NodeMode};
-use crate::cit::decoder::Verdict;
-use crate::dispersal::Plan;
+use crate::base::{Sampler, text};
+use crate::client::handle::Client;
+use crate::cluster::folder::DEPLOYMENT_FILE;
+use crate::cluster::options::Config;
+use crate::coding::cit::decoder::Verdict;
 use crate::lab::cluster::{LocalCluster, seeded_deployment};
 use crate::lab::run::Experiment;
-use crate::lab::{page, resources, text};
-use crate::ldpc::Sampler;
-use crate::net::client::Client;
+use crate::lab::{page, resources};
+use crate::planner::Plan;
 use crate::protocol::deployment::HeaderError;
-use crate::settings::cluster::DEPLOYMENT_FILE;
-use crate::settings::config::Config;
-use crate::settings::files;
+use crate::store::files;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -38,7 +38,12 @@ pub struct Args {
     #[arg(long, value_name = "MODE:COUNT", value_delimiter = ',')]
     byzantine: Vec<Byzantine>,
     /// Make the client malicious: hide, starve[:TIER], bad-proof, miscode[:LAYER[:data|parity]] or bad-padding
-    #[arg(long, value_name = "MODE", default_value = "honest", hide_default_value = true)]
+    #[arg(
+        long,
+        value_name = "MODE",
+        default_value = "honest",
+        hide_default_value = true
+    )]
     client: ClientMode,
     #[command(flatten)]
     config: Config,
@@ -55,12 +60,22 @@ pub struct Args {
     save: Option<PathBuf>,
 }
 
+impl From<resources::ResourceError> for Failure {
+    fn from(error: resources::ResourceError) -> Self {
+        Self::input(error)
+    }
+}
+
 pub fn run(args: Args, console: Console) -> Finish {
     let config = args.config.resolve()?;
     let (mut request, policy) = (config.request()?, config.policy()?);
     let (thresholds, seed) = (request.thresholds, request.seed);
     let modes = Byzantine::place(&args.byzantine, thresholds.nodes(), seed)?;
-    let given = args.file.as_deref().map(|path| read_block(path, &policy)).transpose()?;
+    let given = args
+        .file
+        .as_deref()
+        .map(|path| read_block(path, &policy))
+        .transpose()?;
     let length = given.as_ref().map_or(request.block_bytes, Bytes::len);
     if config.block_size.is_none() {
         request.block_bytes = length;
@@ -75,11 +90,17 @@ pub fn run(args: Args, console: Console) -> Finish {
     resources::check_descriptors(thresholds.nodes())?;
     let plan = Plan::new(&request)?;
     if length > policy.max_block_bytes {
-        return Err(Failure::input(HeaderError::TooLong { length, most: policy.max_block_bytes }));
+        return Err(Failure::input(HeaderError::TooLong {
+            length,
+            most: policy.max_block_bytes,
+        }));
     }
     args.client.check(&plan)?;
     resources::check_memory(&plan, length)?;
-    let malicious = modes.iter().filter(|&&mode| mode != NodeMode::Honest).count();
+    let malicious = modes
+        .iter()
+        .filter(|&&mode| mode != NodeMode::Honest)
+        .count();
     if malicious > thresholds.faulty() {
         console.warn(&format!(
             "{malicious} malicious nodes are more than f = {}, so the guarantee does not hold",
@@ -93,14 +114,23 @@ pub fn run(args: Args, console: Console) -> Finish {
         &plan,
         args.client,
         modes,
-        if args.byzantine.is_empty() { thresholds.faulty() } else { 0 },
+        if args.byzantine.is_empty() {
+            thresholds.faulty()
+        } else {
+            0
+        },
         seed,
     );
     let (deployment, keys) = seeded_deployment(plan, policy);
     let experiment = block_on(async {
-        let cluster =
-            LocalCluster::start(deployment, keys, &attack.modes, config.limits, config.timing)
-                .await?;
+        let cluster = LocalCluster::start(
+            deployment,
+            keys,
+            &attack.modes,
+            config.limits,
+            config.timing,
+        )
+        .await?;
         let shown = bar.clone().with_message("dispersing");
         let progress = Arc::new(move |done: usize, all: usize| {
             shown.update(|state| {
@@ -108,14 +138,26 @@ pub fn run(args: Args, console: Console) -> Finish {
                 state.set_pos(done as u64);
             })
         });
-        Ok(Experiment::run(&Client { network: cluster.network.clone(), progress }, attack, block)
-            .await?)
+        Ok(Experiment::run(
+            &Client {
+                network: cluster.network.clone(),
+                progress,
+            },
+            attack,
+            block,
+        )
+        .await?)
     });
     bar.finish_and_clear();
     let experiment = experiment?;
 
-    let (report, verdict) =
-        (experiment.report(), experiment.retrieval.as_ref().map(|retrieval| &retrieval.verdict));
+    let (report, verdict) = (
+        experiment.report(),
+        experiment
+            .retrieval
+            .as_ref()
+            .map(|retrieval| &retrieval.verdict),
+    );
     let mut facts = report.facts();
     if let Some(Verdict::Block(retrieved)) = verdict {
         if *retrieved != experiment.block {
@@ -125,16 +167,23 @@ pub fn run(args: Args, console: Console) -> Finish {
         }
         facts.push(("", "the block is the same, byte for byte".into()));
     }
-    let name = args.file.as_deref().map_or("a random block".into(), |path| {
-        path.file_name().unwrap_or_default().to_string_lossy()
-    });
+    let name = args
+        .file
+        .as_deref()
+        .map_or("a random block".into(), |path| {
+            path.file_name().unwrap_or_default().to_string_lossy()
+        });
     save(&args.report, || page::render(&name, &experiment, &report))?;
     save(&args.ledger.ledger_csv, || report.ledger.csv())?;
-    args.save.iter().try_for_each(|folder| save_evidence(folder, &experiment))?;
+    args.save
+        .iter()
+        .try_for_each(|folder| save_evidence(folder, &experiment))?;
     if let Some(Verdict::Block(retrieved)) = verdict {
         save(&args.out, || retrieved)?;
     }
-    console.result(&report, || text::facts(facts) + &args.ledger.tables(&report.ledger))?;
+    console.result(&report, || {
+        text::facts(facts) + &args.ledger.tables(&report.ledger)
+    })?;
     Ok(report.outcome.into())
 }
 
@@ -158,8 +207,10 @@ fn save_evidence(folder: &Path, experiment: &Experiment) -> Result<(), Failure> 
     if let Ok((certificate, _)) = &experiment.dispersal.receipt.committed {
         files::write(&folder.join("certificate.bin"), &certificate.encode())?;
     }
-    if let Some(Verdict::IncorrectCoding(proof)) =
-        experiment.retrieval.as_ref().map(|retrieval| &retrieval.verdict)
+    if let Some(Verdict::IncorrectCoding(proof)) = experiment
+        .retrieval
+        .as_ref()
+        .map(|retrieval| &retrieval.verdict)
     {
         files::write(&folder.join("proof.bin"), &proof.encode())?;
     }

@@ -11,19 +11,19 @@ use tokio_util::sync::CancellationToken;
 use super::common::{ClusterArgs, Exit, Failure, Finish, block_on, check_node, parse_node};
 use crate::adversary::NodeMode;
 use crate::adversary::node::FaultyNode;
-use crate::dispersal::NodeId;
-use crate::net::chain_client::ChainClient;
-use crate::net::chain_service::{Chain, system_clock};
-use crate::net::client_service::ClientService;
-use crate::net::http::{self, DEFAULT_LAYER_BYTE, Door};
-use crate::net::link::Network;
-use crate::net::node::Node;
-use crate::net::node_service::NodeService;
-use crate::net::server::{Host, Incoming, ServeError, accept_tcp, listen};
+use crate::base::{NodeId, Role};
+use crate::chain::remote::ChainClient;
+use crate::chain::service::{Chain, system_clock};
+use crate::cluster::folder::Cluster;
+use crate::gateway::door::{self, DEFAULT_LAYER_BYTE, Door};
+use crate::gateway::service::ClientService;
+use crate::node::honest::Node;
+use crate::node::service::NodeService;
 use crate::protocol::deployment::short;
-use crate::settings::cluster::{Cluster, Role};
-use crate::settings::files::{self, FileError};
 use crate::store::disk::DiskTable;
+use crate::store::files::{self, FileError};
+use crate::transport::link::Network;
+use crate::transport::server::{Host, Incoming, ServeError, accept_tcp, listen};
 
 #[derive(clap::Args)]
 struct ServiceArgs {
@@ -87,15 +87,25 @@ pub struct ClientArgs {
     #[arg(long, value_name = "BYTE", env = "CITO_LAYER_BYTE", default_value_t = DEFAULT_LAYER_BYTE, value_parser = parse_layer_byte)]
     layer_byte: u8,
     /// A file with the token that HTTP puts must bear
-    #[arg(long, value_name = "FILE", env = "CITO_HTTP_TOKEN_FILE", requires = "http")]
+    #[arg(
+        long,
+        value_name = "FILE",
+        env = "CITO_HTTP_TOKEN_FILE",
+        requires = "http"
+    )]
     http_token_file: Option<PathBuf>,
     #[command(flatten)]
     service: ServiceArgs,
 }
 
 fn parse_socket(text: &str) -> Result<SocketAddr, String> {
-    let port = text.strip_prefix("localhost:").or(text.strip_prefix(':')).unwrap_or(text);
-    let on_loopback = port.parse().map(|port| SocketAddr::from(([127, 0, 0, 1], port)));
+    let port = text
+        .strip_prefix("localhost:")
+        .or(text.strip_prefix(':'))
+        .unwrap_or(text);
+    let on_loopback = port
+        .parse()
+        .map(|port| SocketAddr::from(([127, 0, 0, 1], port)));
     on_loopback.or_else(|_| text.parse()).map_err(|_| {
         "write IP:PORT, such as 127.0.0.1:3100 or 0.0.0.0:3100, or a port alone".into()
     })
@@ -106,7 +116,9 @@ fn parse_layer_byte(text: &str) -> Result<u8, String> {
         .to_ascii_lowercase()
         .strip_prefix("0x")
         .map_or(text.parse(), |digits| u8::from_str_radix(digits, 16));
-    byte.ok().filter(|&byte| byte < 127).ok_or("the protocol allows 0 to 126 (0x7e)".into())
+    byte.ok()
+        .filter(|&byte| byte < 127)
+        .ok_or("the protocol allows 0 to 126 (0x7e)".into())
 }
 
 /// Cancelled on SIGTERM or Ctrl-C.
@@ -144,11 +156,20 @@ impl Service {
                 stop.cancel();
             });
         }
-        Ok(Self { role, cluster, network, args, stop, side_doors: JoinSet::new() })
+        Ok(Self {
+            role,
+            cluster,
+            network,
+            args,
+            stop,
+            side_doors: JoinSet::new(),
+        })
     }
 
     fn table(&self, args: DataArgs) -> Result<Arc<DiskTable>, Failure> {
-        let folder = args.data.unwrap_or_else(|| self.role.data(&self.cluster.folder));
+        let folder = args
+            .data
+            .unwrap_or_else(|| self.role.data(&self.cluster.folder));
         Ok(Arc::new(DiskTable::open(
             &folder,
             &self.role.to_string(),
@@ -178,7 +199,7 @@ impl Service {
         router: axum::Router,
     ) -> Result<(), ServeError> {
         let incoming = self.accept(what, address, false).await?;
-        self.side_doors.spawn(http::serve(
+        self.side_doors.spawn(door::serve(
             router,
             incoming,
             self.cluster.config.limits,
@@ -201,12 +222,21 @@ impl Service {
             tracing::warn!(service = %self.role, "others look for this service at {own}, but it listens on loopback: pass --listen 0.0.0.0:{}", own.port);
         }
         if let Some(address) = self.args.metrics {
-            self.open_side_door("metrics", address, http::metrics_router(self.role)).await?;
+            self.open_side_door("metrics", address, door::metrics_router(self.role))
+                .await?;
         }
-        let incoming = self.accept("gRPC", address, self.cluster.config.tls).await?;
-        let (limits, credentials) = (self.cluster.config.limits, self.network.credentials.clone());
-        serve(Host { incoming, limits, credentials, discoverable: true, stop: self.stop.clone() })
+        let incoming = self
+            .accept("gRPC", address, self.cluster.config.tls)
             .await?;
+        let (limits, credentials) = (self.cluster.config.limits, self.network.credentials.clone());
+        serve(Host {
+            incoming,
+            limits,
+            credentials,
+            discoverable: true,
+            stop: self.stop.clone(),
+        })
+        .await?;
         self.stop.cancel();
         self.side_doors.join_all().await;
         tracing::info!(service = %self.role, "stopped");
@@ -216,7 +246,10 @@ impl Service {
 
 pub fn node(args: NodeArgs) -> Finish {
     if args.mode != NodeMode::Honest && !args.allow_faults {
-        return Err(Failure::input(format!("the mode {} needs --allow-faults", args.mode)));
+        return Err(Failure::input(format!(
+            "the mode {} needs --allow-faults",
+            args.mode
+        )));
     }
     block_on(async {
         let (id, role) = (args.id, Role::Node(args.id));
@@ -242,9 +275,19 @@ pub fn node(args: NodeArgs) -> Finish {
                 *network.deployment.digest(),
                 args.mode,
             ));
-            NodeService { network, node: id, behaviour: faulty.clone(), switch: Some(faulty) }
+            NodeService {
+                network,
+                node: id,
+                behaviour: faulty.clone(),
+                switch: Some(faulty),
+            }
         } else {
-            NodeService { network, node: id, behaviour: honest.clone(), switch: None }
+            NodeService {
+                network,
+                node: id,
+                behaviour: honest.clone(),
+                switch: None,
+            }
         };
         tokio::spawn(async move { honest.keep_settling().await });
         service.serve(|host| served.serve(host)).await
@@ -274,13 +317,20 @@ pub fn client(args: ClientArgs) -> Finish {
         if usable {
             Ok(token)
         } else {
-            Err(FileError::invalid(path, "a token is one word of printable ASCII"))
+            Err(FileError::invalid(
+                path,
+                "a token is one word of printable ASCII",
+            ))
         }
     });
     let token = token.transpose()?;
     block_on(async {
         let mut service = Service::open(args.service, Role::Client)?;
-        service.cluster.deployment.committee().map_err(Failure::input)?;
+        service
+            .cluster
+            .deployment
+            .committee()
+            .map_err(Failure::input)?;
         let client = ClientService::new(service.network.clone(), &service.cluster.config.limits);
         if let Some(address) = args.http {
             service

@@ -3,7 +3,6 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use futures_util::stream::{self, StreamExt};
 use serde::Serialize;
 use serde_json::json;
 use tokio::time::{Instant, sleep};
@@ -11,18 +10,17 @@ use tokio::time::{Instant, sleep};
 use super::common::{
     ClusterArgs, Console, Exit, Failure, Finish, block_on, check_node, parse_node,
 };
-use crate::cit::Commitment;
-use crate::dispersal::NodeId;
-use crate::lab::text::{self, bytes};
-use crate::net::CallError;
-use crate::net::client::MAX_OPEN_CALLS;
-use crate::net::error::within;
-use crate::net::link::{Meter, Network};
-use crate::net::node_client::NodeClient;
-use crate::net::node_service::NodeStatus;
-use crate::net::remote::{Remote, check_health};
+use crate::base::text::bytes;
+use crate::base::{NodeId, Role, text};
+use crate::cluster::folder::Cluster;
+use crate::cluster::survey::survey;
+use crate::coding::cit::Commitment;
+use crate::gateway::remote::{Remote, check_health};
 use crate::protocol::chain_rules::Lookup;
-use crate::settings::cluster::{Address, Cluster, Role};
+use crate::transport::CallError;
+use crate::transport::address::Address;
+use crate::transport::error::within;
+use crate::transport::link::Network;
 
 /// Show the chain's height, who is up, and what each node stores; exit 0 if a put could commit
 #[derive(clap::Args)]
@@ -106,20 +104,6 @@ struct BlockState {
     invalid_at: Option<u64>,
 }
 
-/// Every node's status, in order.
-pub async fn survey(
-    network: &Arc<Network>,
-    commitment: Option<Commitment>,
-) -> Vec<Result<NodeStatus, CallError>> {
-    let ask =
-        async |node| NodeClient::new(network, node, Meter::default())?.status(commitment).await;
-    stream::iter(network.deployment.plan().node_ids())
-        .map(ask)
-        .buffered(MAX_OPEN_CALLS)
-        .collect()
-        .await
-}
-
 async fn overview(
     network: &Arc<Network>,
     commitment: Option<Commitment>,
@@ -156,19 +140,28 @@ async fn overview(
             None => "unknown",
             Some(record) if record.invalid_at.is_some() => "invalid",
             Some(record)
-                if *now > deployment.policy().retained_until(record.certificate.deadline) =>
+                if *now
+                    > deployment
+                        .policy()
+                        .retained_until(record.certificate.deadline) =>
             {
                 "expired"
             }
             Some(_) => "committed",
         },
         height: record.as_ref().map(|record| record.height),
-        length: record.as_ref().map(|record| record.certificate.header.length()),
-        signers: record.as_ref().map(|record| record.certificate.signers().count()),
+        length: record
+            .as_ref()
+            .map(|record| record.certificate.header.length()),
+        signers: record
+            .as_ref()
+            .map(|record| record.certificate.signers().count()),
         invalid_at: record.as_ref().and_then(|record| record.invalid_at),
     };
-    let (quorum, nodes_up) =
-        (deployment.plan().thresholds.quorum(), statuses.iter().flatten().count());
+    let (quorum, nodes_up) = (
+        deployment.plan().thresholds.quorum(),
+        statuses.iter().flatten().count(),
+    );
     Ok(Overview {
         ready: chain.is_ok() && client.is_ok() && nodes_up >= quorum,
         deployment: hex::encode(deployment.digest()),
@@ -179,13 +172,18 @@ async fn overview(
         quorum,
         nodes_up,
         nodes: nodes.collect(),
-        commitment: chain.as_ref().ok().and_then(|(_, lookup)| lookup.as_ref().map(block_state)),
+        commitment: chain
+            .as_ref()
+            .ok()
+            .and_then(|(_, lookup)| lookup.as_ref().map(block_state)),
     })
 }
 
 impl Reach {
     fn describe(&self, up: String) -> String {
-        self.error.as_ref().map_or(up, |error| format!("down: {error}"))
+        self.error
+            .as_ref()
+            .map_or(up, |error| format!("down: {error}"))
     }
 }
 
@@ -202,7 +200,11 @@ impl Overview {
                     self.height.unwrap_or(0)
                 )),
             ),
-            ("client", self.client.describe(format!("up at {}", self.client.address))),
+            (
+                "client",
+                self.client
+                    .describe(format!("up at {}", self.client.address)),
+            ),
             (
                 "nodes",
                 format!(
@@ -223,7 +225,10 @@ impl Overview {
                         bytes(length as u64)
                     ),
                 ),
-                _ => ("block", "unknown: the chain does not know this commitment".into()),
+                _ => (
+                    "block",
+                    "unknown: the chain does not know this commitment".into(),
+                ),
             }
         }));
         let head = text::row(
@@ -239,11 +244,15 @@ impl Overview {
                 row.stored_bytes.map(bytes),
                 row.uncommitted_bytes.map(bytes),
             ];
-            let figures =
-                figures.into_iter().chain(held).map(|figure| figure.unwrap_or("-".into()));
-            let state = row
-                .reach
-                .describe(row.mode.as_ref().map_or("up".into(), |mode| format!("up, {mode}")));
+            let figures = figures
+                .into_iter()
+                .chain(held)
+                .map(|figure| figure.unwrap_or("-".into()));
+            let state = row.reach.describe(
+                row.mode
+                    .as_ref()
+                    .map_or("up".into(), |mode| format!("up, {mode}")),
+            );
             [row.node.to_string(), row.reach.address.to_string()]
                 .into_iter()
                 .chain(figures)
@@ -272,15 +281,20 @@ pub fn run(args: Args, console: Console) -> Finish {
         }
     })?;
     console.result(&overview, || overview.text(args.commitment.is_some()))?;
-    Ok(if overview.ready { Exit::Done } else { Exit::Failed })
+    Ok(if overview.ready {
+        Exit::Done
+    } else {
+        Exit::Failed
+    })
 }
 
 pub fn health(args: HealthArgs, console: Console) -> Finish {
     let mut cluster = Cluster::open(&args.cluster.cluster)?;
     if args.local {
         let addresses = &mut cluster.config.addresses;
-        let all =
-            [&mut addresses.chain, &mut addresses.client].into_iter().chain(&mut addresses.nodes);
+        let all = [&mut addresses.chain, &mut addresses.client]
+            .into_iter()
+            .chain(&mut addresses.nodes);
         all.for_each(|address| *address = address.loopback().into());
     }
     let network = Network::of(&cluster, &args.cluster.keys(args.service))?;
@@ -292,8 +306,9 @@ pub fn health(args: HealthArgs, console: Console) -> Finish {
             .await
             .map_err(|error| Failure::runtime(format!("{}: {error}", args.service)))
     })?;
-    console.result(&json!({ "service": args.service.to_string(), "serving": true }), || {
-        format!("{} is serving\n", args.service)
-    })?;
+    console.result(
+        &json!({ "service": args.service.to_string(), "serving": true }),
+        || format!("{} is serving\n", args.service),
+    )?;
     Ok(Exit::Done)
 }

@@ -7,10 +7,10 @@ use serde_json::json;
 
 use super::common::{Console, Exit, Failure, Finish, progress_bar};
 use crate::adversary::modes::ModeError;
-use crate::dispersal::Plan;
+use crate::cluster::options::Config;
 use crate::lab::sweep::{self, METHOD, Point};
-use crate::settings::config::Config;
-use crate::settings::files;
+use crate::planner::Plan;
+use crate::store::files;
 
 const MAX_POINTS: usize = 1000;
 const EXAMPLES: &str = "\
@@ -52,8 +52,11 @@ pub struct Args {
 
 pub fn run(args: Args, console: Console) -> Finish {
     let config = args.config.resolve()?;
-    let mut values =
-        if args.values.is_empty() { default_values(args.vary, &config)? } else { Vec::new() };
+    let mut values = if args.values.is_empty() {
+        default_values(args.vary, &config)?
+    } else {
+        Vec::new()
+    };
     for text in &args.values {
         values.extend(expand(text)?);
         if values.len() > MAX_POINTS {
@@ -66,10 +69,14 @@ pub fn run(args: Args, console: Console) -> Finish {
         .iter()
         .map(|value| point(args.vary, value, config.clone()))
         .collect::<Result<Vec<_>, _>>()?;
-    points.iter().try_for_each(|point| Plan::new(&point.request).map(drop))?;
+    points
+        .iter()
+        .try_for_each(|point| Plan::new(&point.request).map(drop))?;
     let (csv, svg) = (args.out.join("sweep.csv"), args.out.join("sweep.svg"));
     files::create_folder(&args.out)?;
-    [&csv, &svg].into_iter().try_for_each(|path| files::check_writable(path))?;
+    [&csv, &svg]
+        .into_iter()
+        .try_for_each(|path| files::check_writable(path))?;
 
     let bar = progress_bar(points.len() * args.trials as usize, "trials");
     let rows = points
@@ -77,9 +84,17 @@ pub fn run(args: Args, console: Console) -> Finish {
         .map(|point| sweep::measure(point, args.trials as usize, || bar.inc(1)))
         .collect::<Result<Vec<_>, _>>()?;
     drop(bar);
-    let name = args.vary.to_possible_value().map_or(String::new(), |value| value.get_name().into());
+    let name = args
+        .vary
+        .to_possible_value()
+        .map_or(String::new(), |value| value.get_name().into());
     files::write(&csv, sweep::csv(&rows).as_bytes())?;
-    files::write(&svg, sweep::svg(&name, &rows).map_err(Failure::runtime)?.as_bytes())?;
+    files::write(
+        &svg,
+        sweep::svg(&name, &rows)
+            .map_err(Failure::runtime)?
+            .as_bytes(),
+    )?;
     let (scheme, seed) = (points[0].request.scheme, points[0].request.seed);
     let unsafe_k = points.iter().any(|point| point.request.unsafe_k.is_some());
     console.result(&json!({ "parameter": name, "scheme": scheme, "seed": seed, "method": METHOD, "unsafe_k": unsafe_k, "rows": rows }), || {
@@ -91,7 +106,9 @@ pub fn run(args: Args, console: Console) -> Finish {
 }
 
 fn expand(text: &str) -> Result<Vec<String>, Failure> {
-    let Some((from, rest)) = text.split_once("..") else { return Ok(vec![text.trim().into()]) };
+    let Some((from, rest)) = text.split_once("..") else {
+        return Ok(vec![text.trim().into()]);
+    };
     let (to, step) = rest.split_once(':').unwrap_or((rest, "1"));
     match [from, to, step].map(|number| number.trim().parse::<usize>()) {
         [Ok(from), Ok(to), Ok(step)] if from <= to && step > 0 => Ok((from..=to)
@@ -107,22 +124,28 @@ fn expand(text: &str) -> Result<Vec<String>, Failure> {
 
 fn default_values(vary: Parameter, config: &Config) -> Result<Vec<String>, Failure> {
     let tenths = |from: usize, to: usize| {
-        let mut values: Vec<usize> =
-            (1..=10).map(|tenth| from + ((to - from) * tenth).div_ceil(10)).collect();
+        let mut values: Vec<usize> = (1..=10)
+            .map(|tenth| from + ((to - from) * tenth).div_ceil(10))
+            .collect();
         values.dedup();
         values.iter().map(ToString::to_string).collect()
     };
     Ok(match vary {
         Parameter::K => tenths(0, Plan::new(&config.request()?)?.k()),
         Parameter::Malicious => tenths(0, config.thresholds()?.quorum()),
-        Parameter::Nodes => ["16", "50", "100", "200", "500", "1000"].map(String::from).into(),
-        Parameter::Beta => ["0.1", "0.2", "0.3", "0.35", "0.4", "0.45"].map(String::from).into(),
+        Parameter::Nodes => ["16", "50", "100", "200", "500", "1000"]
+            .map(String::from)
+            .into(),
+        Parameter::Beta => ["0.1", "0.2", "0.3", "0.35", "0.4", "0.45"]
+            .map(String::from)
+            .into(),
     })
 }
 
 fn point(vary: Parameter, text: &str, mut config: Config) -> Result<Point, Failure> {
     let whole = || {
-        text.parse::<usize>().map_err(|_| Failure::input(format!("{text:?} is not a whole number")))
+        text.parse::<usize>()
+            .map_err(|_| Failure::input(format!("{text:?} is not a whole number")))
     };
     let mut colluders = None;
     match vary {
@@ -137,8 +160,16 @@ fn point(vary: Parameter, text: &str, mut config: Config) -> Result<Point, Failu
     let (nodes, faulty) = (request.thresholds.nodes(), request.thresholds.faulty());
     let colluders = colluders.unwrap_or(faulty);
     if colluders > nodes {
-        return Err(ModeError::TooMany { malicious: colluders, nodes }.into());
+        return Err(ModeError::TooMany {
+            malicious: colluders,
+            nodes,
+        }
+        .into());
     }
     // Only a beta that is written as a fraction is no decimal number.
-    Ok(Point { value: text.parse().unwrap_or(faulty as f64 / nodes as f64), request, colluders })
+    Ok(Point {
+        value: text.parse().unwrap_or(faulty as f64 / nodes as f64),
+        request,
+        colluders,
+    })
 }

@@ -12,11 +12,12 @@ use tokio_util::sync::CancellationToken;
 
 use super::common::{Console, Exit, Failure, Finish, block_on};
 use super::serve::stop_on_signal;
-use crate::net::link::Network;
-use crate::net::remote::check_health;
-use crate::net::server::{SHUTDOWN_GRACE, listen};
-use crate::settings::cluster::{Cluster, Role};
-use crate::settings::logs::LogFormat;
+use crate::base::Role;
+use crate::cluster::folder::Cluster;
+use crate::gateway::remote::check_health;
+use crate::telemetry::logs::LogFormat;
+use crate::transport::link::Network;
+use crate::transport::server::{SHUTDOWN_GRACE, listen};
 
 /// Each is a process with its own threads and store. `cito run` holds larger committees.
 const MAX_NODES: usize = 1000;
@@ -82,7 +83,9 @@ async fn supervise(
             }
             format!(
                 "{role} has ended ({})",
-                ended.and_then(Result::ok).map_or("stopped".into(), |status| status.to_string())
+                ended
+                    .and_then(Result::ok)
+                    .map_or("stopped".into(), |status| status.to_string())
             )
         });
     }
@@ -100,14 +103,19 @@ async fn supervise(
         Some(ended) = services.join_next() => return Err(Failure::runtime(format!("the cluster did not start: {}", ended.unwrap_or_default()))),
         () = ready => {}
     }
-    let (nodes, guarantee) = (network.addresses.nodes.len(), &network.deployment.plan().guarantee);
+    let (nodes, guarantee) = (
+        network.addresses.nodes.len(),
+        &network.deployment.plan().guarantee,
+    );
     console.result(&json!({ "services": processes, "guarantee": guarantee.to_string() }), || {
         format!("The chain, the client service and {nodes} nodes are up. Ctrl-C stops them.\nguarantee: {guarantee}\n")
     })?;
     // A service that someone stops stays stopped: that is how a failure is tried out.
     while let Some(ended) = stop.run_until_cancelled(services.join_next()).await {
         console.warn(
-            &ended.ok_or_else(|| Failure::runtime("every service has ended"))?.unwrap_or_default(),
+            &ended
+                .ok_or_else(|| Failure::runtime("every service has ended"))?
+                .unwrap_or_default(),
         );
     }
     Ok(Exit::Done)
@@ -117,18 +125,26 @@ fn command(args: &Args, console: Console, role: Role) -> Result<Command, Failure
     let mut command = Command::new(std::env::current_exe().map_err(Failure::runtime)?);
     match role {
         Role::Chain => command.arg("chain"),
-        Role::Client => {
-            command.arg("client").args(args.http.iter().flat_map(|address| ["--http", address]))
-        }
+        Role::Client => command
+            .arg("client")
+            .args(args.http.iter().flat_map(|address| ["--http", address])),
         Role::Node(node) => command
             .args(["node", "--id", &node.to_string()])
             .args(args.allow_faults.then_some("--allow-faults")),
     };
     // These name one service's own port or folder, so they cannot hold for all.
-    for name in ["CITO_LISTEN", "CITO_METRICS", "CITO_DATA", "CITO_KEYS", "CITO_MODE"] {
+    for name in [
+        "CITO_LISTEN",
+        "CITO_METRICS",
+        "CITO_DATA",
+        "CITO_KEYS",
+        "CITO_MODE",
+    ] {
         command.env_remove(name);
     }
-    if std::env::var_os("CITO_LOG").or(std::env::var_os("RUST_LOG")).is_none()
+    if std::env::var_os("CITO_LOG")
+        .or(std::env::var_os("RUST_LOG"))
+        .is_none()
         && matches!(role, Role::Node(_))
     {
         command.env("CITO_LOG", "warn");

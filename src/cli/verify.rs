@@ -7,12 +7,12 @@ use serde::Serialize;
 use serde_json::json;
 
 use super::common::{Console, Exit, Failure, Finish, read_block};
-use crate::cit::header::MAX_BLOCK_BYTES;
-use crate::cit::{Commitment, IncorrectCodingProof, incorrect_coding};
-use crate::dispersal::recheck;
+use crate::cluster::folder::{DEPLOYMENT_FILE, read_deployment};
+use crate::coding::cit::header::MAX_BLOCK_BYTES;
+use crate::coding::cit::{Commitment, IncorrectCodingProof, incorrect_coding};
+use crate::planner::recheck;
 use crate::protocol::{Certificate, Deployment, certificate};
-use crate::settings::cluster::{DEPLOYMENT_FILE, read_deployment};
-use crate::settings::files::{self, FileError};
+use crate::store::files::{self, FileError};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -33,7 +33,12 @@ pub struct Args {
     #[arg(long, requires = "files")]
     commitment: Option<Commitment>,
     /// The deployment's file, or a folder that holds it: a cluster's, or one from `run --save`
-    #[arg(long, visible_alias = "deployment", value_name = "DIR", env = "CITO_CLUSTER")]
+    #[arg(
+        long,
+        visible_alias = "deployment",
+        value_name = "DIR",
+        env = "CITO_CLUSTER"
+    )]
     cluster: PathBuf,
 }
 
@@ -57,8 +62,11 @@ impl Check {
 }
 
 pub fn run(args: Args, console: Console) -> Finish {
-    let path =
-        if args.cluster.is_dir() { args.cluster.join(DEPLOYMENT_FILE) } else { args.cluster };
+    let path = if args.cluster.is_dir() {
+        args.cluster.join(DEPLOYMENT_FILE)
+    } else {
+        args.cluster
+    };
     let deployment = read_deployment(&path)?;
     let check = |file: &PathBuf| {
         args.commitment.map_or_else(
@@ -66,7 +74,11 @@ pub fn run(args: Args, console: Console) -> Finish {
             |commitment| block(&deployment, file, commitment),
         )
     };
-    let mut checks = args.files.iter().map(check).collect::<Result<Vec<_>, _>>()?;
+    let mut checks = args
+        .files
+        .iter()
+        .map(check)
+        .collect::<Result<Vec<_>, _>>()?;
     if checks.is_empty() {
         let keys = deployment.committee().map_err(|error| error.to_string());
         let verdict =
@@ -127,7 +139,10 @@ fn evidence(deployment: &Deployment, file: &Path) -> Result<Check, Failure> {
         Ok(Check::new(
             file,
             "certificate",
-            certificate.verify(deployment).map(holds).map_err(|error| error.to_string()),
+            certificate
+                .verify(deployment)
+                .map(holds)
+                .map_err(|error| error.to_string()),
         ))
     } else if bytes.starts_with(incorrect_coding::FORMAT.tag.as_bytes()) {
         let proof =
@@ -136,7 +151,10 @@ fn evidence(deployment: &Deployment, file: &Path) -> Result<Check, Failure> {
         Ok(Check::new(
             file,
             "proof",
-            deployment.check_proof(&proof).map(holds).map_err(|error| error.to_string()),
+            deployment
+                .check_proof(&proof)
+                .map(holds)
+                .map_err(|error| error.to_string()),
         ))
     } else {
         Err(FileError::invalid(file, "it is neither a certificate nor an incorrect-coding proof; to check a block, give --commitment").into())

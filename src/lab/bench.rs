@@ -7,10 +7,10 @@ use futures_util::stream::{self, StreamExt, TryStreamExt};
 use serde::Serialize;
 use tokio::time::Instant;
 
-use crate::cit::decoder::Verdict;
-use crate::ldpc::Sampler;
-use crate::net::remote::Remote;
-use crate::net::{CallError, Cause, offload};
+use crate::base::Sampler;
+use crate::coding::cit::decoder::Verdict;
+use crate::gateway::remote::Remote;
+use crate::transport::{CallError, Cause, offload};
 
 #[derive(Debug, Clone, Copy, Serialize)]
 pub struct Load {
@@ -35,7 +35,11 @@ impl Speed {
         };
         let megabytes_per_second =
             (latencies.len() * block_bytes) as f64 / 1e6 / took.as_secs_f64();
-        Self { megabytes_per_second, median_ms: percentile(50), p99_ms: percentile(99) }
+        Self {
+            megabytes_per_second,
+            median_ms: percentile(50),
+            p99_ms: percentile(99),
+        }
     }
 }
 
@@ -80,7 +84,14 @@ pub async fn measure(remote: &Remote, load: Load, done: impl Fn()) -> Result<Mea
             .ok_or_else(|| Cause::Internal.because(format!("{commitment} did not come back")))
     };
     let started = Instant::now();
-    let latencies =
-        stream::iter(commitments).map(get).buffer_unordered(load.concurrency).try_collect().await?;
-    Ok(Measured { load, put, get: Speed::new(latencies, load.block_bytes, started.elapsed()) })
+    let latencies = stream::iter(commitments)
+        .map(get)
+        .buffer_unordered(load.concurrency)
+        .try_collect()
+        .await?;
+    Ok(Measured {
+        load,
+        put,
+        get: Speed::new(latencies, load.block_bytes, started.elapsed()),
+    })
 }

@@ -11,19 +11,19 @@ use tokio_util::sync::CancellationToken;
 
 use crate::adversary::NodeMode;
 use crate::adversary::node::FaultyNode;
-use crate::dispersal::{NodeId, Plan};
-use crate::ldpc::Sampler;
-use crate::net::chain_client::ChainClient;
-use crate::net::chain_service::{Chain, system_clock};
-use crate::net::link::{Network, dial_tcp};
-use crate::net::node::Node;
-use crate::net::node_service::{Behaviour, NodeService};
-use crate::net::server::{Host, ServeError, accept_tcp};
-use crate::net::{CallError, Cause, offload};
+use crate::base::{NodeId, Sampler};
+use crate::chain::remote::ChainClient;
+use crate::chain::service::{Chain, system_clock};
+use crate::node::honest::Node;
+use crate::node::service::{Behaviour, NodeService};
+use crate::planner::Plan;
 use crate::protocol::{Deployment, Policy, SecretKey};
-use crate::settings::cluster::{Address, Addresses};
-use crate::settings::limits::{Limits, Timing};
 use crate::store::memory::MemoryTable;
+use crate::transport::address::{Address, Addresses};
+use crate::transport::limits::{Limits, Timing};
+use crate::transport::link::{Network, dial_tcp};
+use crate::transport::server::{Host, ServeError, accept_tcp};
+use crate::transport::{CallError, Cause, offload};
 
 /// From this many sockets on, the kernel's search for a free port is slower than naming ports.
 const NAME_PORTS_FROM: usize = 2000;
@@ -60,13 +60,22 @@ impl LocalCluster {
         limits: Limits,
         timing: Timing,
     ) -> Result<Self, CallError> {
-        Self::start_with(deployment, keys, limits, timing, |node, honest, key, deployment| {
-            match modes[node as usize] {
+        Self::start_with(
+            deployment,
+            keys,
+            limits,
+            timing,
+            |node, honest, key, deployment| match modes[node as usize] {
                 NodeMode::Honest => Some(honest),
                 NodeMode::Crash => None,
-                mode => Some(Arc::new(FaultyNode::new(honest, key, *deployment.digest(), mode))),
-            }
-        })
+                mode => Some(Arc::new(FaultyNode::new(
+                    honest,
+                    key,
+                    *deployment.digest(),
+                    mode,
+                ))),
+            },
+        )
         .await
     }
 
@@ -83,7 +92,13 @@ impl LocalCluster {
         };
         let chain = deployment.clone();
         let chain = offload(move || {
-            Chain::new(chain, Arc::new(MemoryTable::default()), system_clock(), &limits, timing)
+            Chain::new(
+                chain,
+                Arc::new(MemoryTable::default()),
+                system_clock(),
+                &limits,
+                timing,
+            )
         })
         .await;
         let chain = chain.map_err(|error| Cause::Invalid.because(error))?;
@@ -96,7 +111,11 @@ impl LocalCluster {
             .map_err(no_socket)?;
         let (chain_socket, chain_address) = (sockets.remove(keys.len()), nodes.remove(keys.len()));
         // The client runs in this process, so nobody dials a client service.
-        let addresses = Addresses { client: chain_address.clone(), chain: chain_address, nodes };
+        let addresses = Addresses {
+            client: chain_address.clone(),
+            chain: chain_address,
+            nodes,
+        };
         let network = Arc::new(Network {
             deployment,
             addresses,
@@ -131,14 +150,23 @@ impl LocalCluster {
             match behave(node, honest, key, &network.deployment) {
                 Some(behaviour) => drop(
                     servers.spawn(
-                        NodeService { network: network.clone(), node, behaviour, switch: None }
-                            .serve(host(socket)?),
+                        NodeService {
+                            network: network.clone(),
+                            node,
+                            behaviour,
+                            switch: None,
+                        }
+                        .serve(host(socket)?),
                     ),
                 ),
                 None => crashed.push(socket),
             }
         }
-        Ok(Self { network, _servers: servers, _crashed: crashed })
+        Ok(Self {
+            network,
+            _servers: servers,
+            _crashed: crashed,
+        })
     }
 }
 
@@ -157,7 +185,9 @@ fn bind(count: usize) -> io::Result<Vec<TcpSocket>> {
         let mut tries = places.by_ref().map(|place| socket.bind(place));
         let in_use = |tried: &io::Result<()>| {
             count >= NAME_PORTS_FROM
-                && tried.as_ref().is_err_and(|error| error.kind() == io::ErrorKind::AddrInUse)
+                && tried
+                    .as_ref()
+                    .is_err_and(|error| error.kind() == io::ErrorKind::AddrInUse)
         };
         tries
             .find(|tried| !in_use(tried))

@@ -8,16 +8,16 @@ use serde::Serialize;
 use super::paper::lemmas::lemma_2_k;
 use super::paper::{FAMILIES, name};
 use super::plot::{Chart, Mark, Series};
-use super::text::{row, table};
-use crate::cit::Shape;
-use crate::dispersal::Thresholds;
-use crate::dispersal::certified_tree::layer_mu;
-use crate::dispersal::cost::Formula;
-use crate::dispersal::plan::{DEFAULT_BLOCK_BYTES, DEFAULT_FAILURE_PROBABILITY};
-use crate::ldpc::cover;
-use crate::ldpc::peg::BuildError;
-use crate::ldpc::recipe::{Family, Recipe};
-use crate::ldpc::stopping_sets::{MAX_SEARCH_SIZE, Mode, Search, SearchError};
+use crate::base::Thresholds;
+use crate::base::text::{row, table};
+use crate::coding::cit::Shape;
+use crate::design::cover;
+use crate::design::peg::BuildError;
+use crate::design::recipe::{Family, Recipe};
+use crate::design::stopping_sets::{MAX_SEARCH_SIZE, Mode, Search, SearchError};
+use crate::planner::certified_tree::layer_mu;
+use crate::planner::cost::Formula;
+use crate::planner::plan::{DEFAULT_BLOCK_BYTES, DEFAULT_FAILURE_PROBABILITY};
 
 /// The base layers that give four layers at rate 1/2 and column weight 4.
 const LENGTHS: [usize; 5] = [64, 128, 256, 512, 1024];
@@ -73,8 +73,15 @@ pub struct Comparison {
 impl Experiment {
     /// Runs on the current thread pool, and calls `tick` after each of the 2 × seeds trees.
     pub fn run(&self, tick: impl Fn() + Sync) -> Result<Comparison, CompareError> {
-        let Self { length, mu, thresholds, .. } = *self;
-        let shape = LENGTHS.contains(&length).then(|| Shape::new(length, length / 2, 4, 4).ok());
+        let Self {
+            length,
+            mu,
+            thresholds,
+            ..
+        } = *self;
+        let shape = LENGTHS
+            .contains(&length)
+            .then(|| Shape::new(length, length / 2, 4, 4).ok());
         let shape = shape.flatten().ok_or(CompareError::Length(length))?;
         let most = (length / 4).min(MAX_SEARCH_SIZE);
         if !(1..=most).contains(&mu) {
@@ -83,7 +90,9 @@ impl Experiment {
         let k = lemma_2_k(length, mu, thresholds, DEFAULT_FAILURE_PROBABILITY);
         let trials = |family| {
             let trials = self.seeds.clone().into_par_iter();
-            let trials = trials.map(|seed| self.trial(&shape, k, family, seed)).inspect(|_| tick());
+            let trials = trials
+                .map(|seed| self.trial(&shape, k, family, seed))
+                .inspect(|_| tick());
             trials.collect::<Result<Vec<_>, _>>()
         };
         Ok(Comparison {
@@ -108,7 +117,11 @@ impl Experiment {
         let (mut cover, mut sets) = (Vec::new(), Vec::new());
         for layer in shape.layers() {
             let matrix = Recipe::of_the_paper(family, shape.size(layer), seed).build()?;
-            let mode = if layer == shape.base() { self.mode } else { Mode::Exhaustive };
+            let mode = if layer == shape.base() {
+                self.mode
+            } else {
+                Mode::Exhaustive
+            };
             sets =
                 Search::new(&matrix, layer_mu(shape, layer, self.mu) - 1, mode)?.run(u64::MAX)?;
             cover.push(cover::greedy(&sets).len());
@@ -116,7 +129,13 @@ impl Experiment {
         let total_bytes =
             Formula::new(shape, self.thresholds, k, &cover, DEFAULT_BLOCK_BYTES).total();
         let stopping_distance = sets.first().map(Vec::len);
-        Ok(Trial { seed, stopping_distance, sets: sets.len(), cover, total_bytes })
+        Ok(Trial {
+            seed,
+            stopping_distance,
+            sets: sets.len(),
+            cover,
+            total_bytes,
+        })
     }
 }
 
@@ -124,26 +143,43 @@ impl Experiment {
 type Measure = (&'static str, usize, fn(&Trial, usize) -> f64);
 
 const MEASURES: [Measure; 4] = [
-    ("stopping distance", 0, |trial, mu| trial.stopping_distance.unwrap_or(mu) as f64),
+    ("stopping distance", 0, |trial, mu| {
+        trial.stopping_distance.unwrap_or(mu) as f64
+    }),
     ("stopping sets below mu", 0, |trial, _| trial.sets as f64),
-    ("base layer's cover", 0, |trial, _| trial.cover.last().map_or(0.0, |&size| size as f64)),
-    ("total cost (GB)", 3, |trial, _| trial.total_bytes as f64 / 1e9),
+    ("base layer's cover", 0, |trial, _| {
+        trial.cover.last().map_or(0.0, |&size| size as f64)
+    }),
+    ("total cost (GB)", 3, |trial, _| {
+        trial.total_bytes as f64 / 1e9
+    }),
 ];
 
 impl Comparison {
     fn trials(&self, family: Family) -> &[Trial] {
-        if family == Family::Peg { &self.peg } else { &self.de_peg }
+        if family == Family::Peg {
+            &self.peg
+        } else {
+            &self.de_peg
+        }
     }
 
     fn sorted(&self, family: Family, measure: Measure) -> Vec<f64> {
-        let mut values: Vec<_> =
-            self.trials(family).iter().map(|t| measure.2(t, self.mu)).collect();
+        let mut values: Vec<_> = self
+            .trials(family)
+            .iter()
+            .map(|t| measure.2(t, self.mu))
+            .collect();
         values.sort_by(f64::total_cmp);
         values
     }
 
     fn method(&self) -> &'static str {
-        if self.exhaustive { "exhaustive" } else { "heuristic" }
+        if self.exhaustive {
+            "exhaustive"
+        } else {
+            "heuristic"
+        }
     }
 
     pub fn to_text(&self) -> String {
@@ -152,7 +188,9 @@ impl Comparison {
         for measure @ (label, decimals, _) in MEASURES {
             for family in FAMILIES {
                 let values = self.sorted(family, measure);
-                let (Some(least), Some(most)) = (values.first(), values.last()) else { continue };
+                let (Some(least), Some(most)) = (values.first(), values.last()) else {
+                    continue;
+                };
                 let (count, finer) = (values.len(), decimals + 1);
                 let median = (values[(count - 1) / 2] + values[count / 2]) / 2.0;
                 let mean = values.iter().sum::<f64>() / count as f64;
@@ -165,11 +203,22 @@ impl Comparison {
                     format!("{median:.finer$}"),
                     format!("{most:.decimals$}"),
                     format!("{mean:.finer$}"),
-                    if count > 1 { format!("{error:.finer$}") } else { "-".into() },
+                    if count > 1 {
+                        format!("{error:.finer$}")
+                    } else {
+                        "-".into()
+                    },
                 ]);
             }
         }
-        let Self { length, mu, nodes, faulty, k, .. } = *self;
+        let Self {
+            length,
+            mu,
+            nodes,
+            faulty,
+            k,
+            ..
+        } = *self;
         let mut text = format!(
             "{} seeds of each, base layer of {length}, {} search below mu = {mu}\n\
              A 1 MB block, N = {nodes}, f = {faulty}, k = {k}\n\n{}",
@@ -177,7 +226,12 @@ impl Comparison {
             self.method(),
             table(&grid, 2..7)
         );
-        let beyond = self.peg.iter().chain(&self.de_peg).filter(|trial| trial.sets == 0).count();
+        let beyond = self
+            .peg
+            .iter()
+            .chain(&self.de_peg)
+            .filter(|trial| trial.sets == 0)
+            .count();
         if beyond > 0 {
             text +=
                 &format!("\n{beyond} codes show no set below mu: their distance counts as {mu}.\n");
@@ -193,9 +247,22 @@ impl Comparison {
             "algorithm,seed,search,stopping_distance,sets,cover_1,cover_2,cover_3,cover_4,total_bytes\n",
         );
         for family in FAMILIES {
-            for Trial { seed, stopping_distance, sets, cover, total_bytes } in self.trials(family) {
-                let distance = stopping_distance.map(|size| size.to_string()).unwrap_or_default();
-                let cover = cover.iter().map(usize::to_string).collect::<Vec<_>>().join(",");
+            for Trial {
+                seed,
+                stopping_distance,
+                sets,
+                cover,
+                total_bytes,
+            } in self.trials(family)
+            {
+                let distance = stopping_distance
+                    .map(|size| size.to_string())
+                    .unwrap_or_default();
+                let cover = cover
+                    .iter()
+                    .map(usize::to_string)
+                    .collect::<Vec<_>>()
+                    .join(",");
                 let search = self.method();
                 csv +=
                     &format!("{family},{seed},{search},{distance},{sets},{cover},{total_bytes}\n");

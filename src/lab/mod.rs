@@ -3,12 +3,9 @@
 pub mod bench;
 pub mod cluster;
 pub mod compare;
-pub mod ledger;
 pub mod page;
 pub mod paper;
 pub mod plot;
 pub mod resources;
 pub mod run;
-pub mod summary;
 pub mod sweep;
-pub mod text;

@@ -1,11 +1,11 @@
 //! A run as one web page, with no script and nothing to fetch.
 
 use super::run::{Experiment, Report};
-use super::text::{self, bytes};
 use crate::adversary::NodeMode;
-use crate::cit::decoder::Origin;
-use crate::net::disperser::Answer;
-use crate::net::retriever::Service;
+use crate::base::text::{self, bytes};
+use crate::client::disperser::Answer;
+use crate::client::retriever::Service;
+use crate::coding::cit::decoder::Origin;
 
 /// The pitch of a grid, in its own units.
 const CELL: usize = 10;
@@ -49,7 +49,10 @@ fn legend(entries: &[(&str, &str)]) -> String {
             if *class == "caught" { "×" } else { "" }
         )
     };
-    format!("<p class=\"legend\">{}</p>", entries.iter().map(entry).collect::<String>())
+    format!(
+        "<p class=\"legend\">{}</p>",
+        entries.iter().map(entry).collect::<String>()
+    )
 }
 
 /// Squares in rows of `across`, each with a class and a tooltip, and `marks` drawn over them.
@@ -78,8 +81,12 @@ fn nodes(experiment: &Experiment) -> String {
     let count = experiment.attack.modes.len();
     let across = (count * 2).isqrt().max(8);
     let (mut cells, mut marks) = (Vec::new(), String::new());
-    for (node, (mode, answer)) in
-        experiment.attack.modes.iter().zip(&experiment.dispersal.answers).enumerate()
+    for (node, (mode, answer)) in experiment
+        .attack
+        .modes
+        .iter()
+        .zip(&experiment.dispersal.answers)
+        .enumerate()
     {
         let class = [["mn", "mv"], ["hn", "hv"]][usize::from(*mode == NodeMode::Honest)]
             [usize::from(*answer == Answer::Voted)];
@@ -127,26 +134,40 @@ fn symbols(experiment: &Experiment, report: &Report) -> String {
     let Some(retrieval) = &experiment.retrieval else {
         return "<p>The block was not committed, so nothing was retrieved.</p>".into();
     };
-    let across = if retrieval.origins.iter().any(|origins| origins.len() > 512) { 128 } else { 32 };
-    let layers = retrieval.origins.iter().zip(&report.symbols).map(|(origins, count)| {
-        let cells = origins.iter().enumerate().map(|(index, origin)| {
-            let class = match origin {
-                Origin::Received => "received",
-                Origin::Peeled => "peeled",
-                Origin::Stuck => "stuck",
-                Origin::Missing => "missing",
-            };
-            (class, format!("symbol {index}: {class}"))
+    let across = if retrieval.origins.iter().any(|origins| origins.len() > 512) {
+        128
+    } else {
+        32
+    };
+    let layers = retrieval
+        .origins
+        .iter()
+        .zip(&report.symbols)
+        .map(|(origins, count)| {
+            let cells = origins.iter().enumerate().map(|(index, origin)| {
+                let class = match origin {
+                    Origin::Received => "received",
+                    Origin::Peeled => "peeled",
+                    Origin::Stuck => "stuck",
+                    Origin::Missing => "missing",
+                };
+                (class, format!("symbol {index}: {class}"))
+            });
+            let caption = format!(
+                "Layer {}: {} received, {} peeled, {} stuck",
+                count.layer, count.received, count.peeled, count.stuck
+            );
+            format!(
+                "<p>{caption}</p>{}",
+                grid(
+                    &caption,
+                    across,
+                    COLUMN.min(across * 13),
+                    &cells.collect::<Vec<_>>(),
+                    ""
+                )
+            )
         });
-        let caption = format!(
-            "Layer {}: {} received, {} peeled, {} stuck",
-            count.layer, count.received, count.peeled, count.stuck
-        );
-        format!(
-            "<p>{caption}</p>{}",
-            grid(&caption, across, COLUMN.min(across * 13), &cells.collect::<Vec<_>>(), "")
-        )
-    });
     let stall = report.stall.iter().map(|stall| {
         format!(
             "<p>The stopping set, in layer {}: {}.</p>",
@@ -165,16 +186,26 @@ fn symbols(experiment: &Experiment, report: &Report) -> String {
 
 /// Rows of a label, a bar from `start` to `end` on a common scale, and a figure.
 fn bars<'a>(rows: impl Iterator<Item = (&'a str, &'a str, f64, f64, String)> + Clone) -> String {
-    let scale = 100.0 / rows.clone().map(|(_, _, _, end, _)| end).fold(f64::MIN_POSITIVE, f64::max);
+    let scale = 100.0
+        / rows
+            .clone()
+            .map(|(_, _, _, end, _)| end)
+            .fold(f64::MIN_POSITIVE, f64::max);
     let row = |(label, class, start, end, figure): (&str, &str, f64, f64, String)| {
-        let style =
-            format!("margin-left:{:.2}%;width:{:.2}%", start * scale, (end - start) * scale);
+        let style = format!(
+            "margin-left:{:.2}%;width:{:.2}%",
+            start * scale,
+            (end - start) * scale
+        );
         format!(
             "<tr><th>{}<td class=\"track\"><div class=\"{class}\" style=\"{style}\"></div><td>{figure}",
             escape(label)
         )
     };
-    format!("<table class=\"bars\">{}</table>", rows.map(row).collect::<String>())
+    format!(
+        "<table class=\"bars\">{}</table>",
+        rows.map(row).collect::<String>()
+    )
 }
 
 fn sizes(report: &Report) -> String {
@@ -186,15 +217,25 @@ fn sizes(report: &Report) -> String {
         ("full replication", "computed", totals.replication),
         ("the floor", "computed", totals.floor),
     ];
-    let ledger =
-        report.ledger.phase_rows().into_iter().enumerate().map(|(at, row)| {
-            format!("<tr><th>{}", row.join(if at == 0 { "<th>" } else { "<td>" }))
+    let ledger = report
+        .ledger
+        .phase_rows()
+        .into_iter()
+        .enumerate()
+        .map(|(at, row)| {
+            format!(
+                "<tr><th>{}",
+                row.join(if at == 0 { "<th>" } else { "<td>" })
+            )
         });
     bars(
         rows.into_iter()
             .map(|(label, class, count)| (label, class, 0.0, count as f64, bytes(count))),
     ) + &legend(&[("measured", "measured"), ("computed", "computed")])
-        + &format!("<table class=\"ledger\">{}</table>", ledger.collect::<String>())
+        + &format!(
+            "<table class=\"ledger\">{}</table>",
+            ledger.collect::<String>()
+        )
 }
 
 fn timeline(report: &Report) -> String {

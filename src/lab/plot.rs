@@ -40,7 +40,11 @@ pub struct Series {
 
 impl Series {
     pub fn new(name: &str, mark: Mark, points: impl IntoIterator<Item = (f64, f64)>) -> Self {
-        Self { name: name.to_owned(), mark, points: points.into_iter().collect() }
+        Self {
+            name: name.to_owned(),
+            mark,
+            points: points.into_iter().collect(),
+        }
     }
 }
 
@@ -64,14 +68,19 @@ impl Chart {
         let placed = self.series.iter().map(|series| {
             let points = series.points.iter();
             let points = points.map(|&(x, y)| (scale(x, self.log_x), scale(y, self.log_y)));
-            points.filter(|(x, y)| x.abs() < 1e100 && y.abs() < 1e100).collect()
+            points
+                .filter(|(x, y)| x.abs() < 1e100 && y.abs() < 1e100)
+                .collect()
         });
         let placed: Vec<Vec<(f64, f64)>> = placed.collect();
         let all = || placed.iter().flatten();
         // The legend sits above the data, so that it hides none.
         let legend_share = 0.08 + 0.058 * self.series.len().min(10) as f64;
         let headroom = legend_share / (1.0 - legend_share);
-        let (xs, ys) = (span(all().map(|p| p.0), 0.04), span(all().map(|p| p.1), headroom));
+        let (xs, ys) = (
+            span(all().map(|p| p.0), 0.04),
+            span(all().map(|p| p.1), headroom),
+        );
         let ticks = |span: &Range<f64>, log| match span.end - span.start {
             decades if log && decades >= 2.0 => (decades as usize + 1).min(10),
             _ => 10,
@@ -108,13 +117,19 @@ impl Chart {
             if mark != Mark::Points {
                 chart.draw_series(LineSeries::new(points.iter().copied(), stroke))?;
             }
-            let dots = points.iter().filter(|_| radius > 0).map(|&at| Circle::new(at, radius, dot));
+            let dots = points
+                .iter()
+                .filter(|_| radius > 0)
+                .map(|&at| Circle::new(at, radius, dot));
             let reach = if mark == Mark::Points { 0 } else { 10 };
-            chart.draw_series(dots)?.label(printable(&series.name)).legend(move |(x, y)| {
-                EmptyElement::at((x + 10, y))
-                    + PathElement::new([(-reach, 0), (reach, 0)], stroke)
-                    + Circle::new((0, 0), radius, dot)
-            });
+            chart
+                .draw_series(dots)?
+                .label(printable(&series.name))
+                .legend(move |(x, y)| {
+                    EmptyElement::at((x + 10, y))
+                        + PathElement::new([(-reach, 0), (reach, 0)], stroke)
+                        + Circle::new((0, 0), radius, dot)
+                });
         }
         chart
             .configure_series_labels()
@@ -144,10 +159,16 @@ pub fn side_by_side(charts: &[Chart]) -> Result<String, PlotError> {
 
 /// An axis that holds `values`, with a margin below and `headroom` above, as shares of their spread.
 fn span(values: impl Iterator<Item = f64>, headroom: f64) -> Range<f64> {
-    let ends = values.map(|value| (value, value)).reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)));
+    let ends = values
+        .map(|value| (value, value))
+        .reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)));
     let (low, high) = ends.unwrap_or((0.0, 1.0));
     let flat = high - low <= 1e-9 * high.abs().max(1e-90);
-    let spread = if flat { high.abs().max(1.0) } else { high - low };
+    let spread = if flat {
+        high.abs().max(1.0)
+    } else {
+        high - low
+    };
     low - 0.04 * spread..high + headroom * spread
 }
 
@@ -164,7 +185,10 @@ fn tick(position: f64, log: bool) -> String {
 
 /// The backend escapes markup, but XML has no way at all to hold most control characters.
 fn printable(text: &str) -> String {
-    text.replace(|c: char| c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}'), " ")
+    text.replace(
+        |c: char| c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}'),
+        " ",
+    )
 }
 
 #[cfg(test)]
@@ -175,16 +199,42 @@ mod tests {
     fn text_stays_text() {
         let name = "<script>a & b\u{1}</script>";
         let series = vec![Series::new(name, Mark::Line, [(0.0, 1.0), (1.0, 2.0)])];
-        let svg = Chart { title: name.into(), series, ..Chart::default() }.to_svg().unwrap();
-        assert_eq!(svg.matches("&lt;script&gt;a &amp; b &lt;/script&gt;").count(), 2);
+        let svg = Chart {
+            title: name.into(),
+            series,
+            ..Chart::default()
+        }
+        .to_svg()
+        .unwrap();
+        assert_eq!(
+            svg.matches("&lt;script&gt;a &amp; b &lt;/script&gt;")
+                .count(),
+            2
+        );
         assert!(!svg.contains("<script"));
     }
 
     #[test]
     fn points_that_a_log_axis_cannot_show_are_left_out() {
-        let points = [(1.0, 0.0), (2.0, f64::NAN), (3.0, -1.0), (4.0, 10.0), (f64::INFINITY, 1.0)];
+        let points = [
+            (1.0, 0.0),
+            (2.0, f64::NAN),
+            (3.0, -1.0),
+            (4.0, 10.0),
+            (f64::INFINITY, 1.0),
+        ];
         let series = vec![Series::new("one point", Mark::Points, points)];
-        let svg = Chart { log_y: true, series, ..Chart::default() }.to_svg().unwrap();
-        assert_eq!(svg.matches("<circle").count(), 2, "the point, and its twin in the legend");
+        let svg = Chart {
+            log_y: true,
+            series,
+            ..Chart::default()
+        }
+        .to_svg()
+        .unwrap();
+        assert_eq!(
+            svg.matches("<circle").count(),
+            2,
+            "the point, and its twin in the legend"
+        );
     }
 }

@@ -3,10 +3,11 @@
 use rlimit::Resource;
 use sysinfo::{MemoryRefreshKind, RefreshKind, System};
 
-use super::text::bytes;
-use crate::dispersal::Plan;
-use crate::dispersal::cost::Payload;
-use crate::net::client::MAX_OPEN_CALLS;
+use crate::base::text::bytes;
+use crate::client::handle::MAX_OPEN_CALLS;
+use crate::planner::Plan;
+use crate::planner::cost::Payload;
+use crate::transport::descriptors::raise_descriptor_limit;
 
 /// A node's server, key and tables, beyond its share.
 const NODE_BYTES: u64 = 48 << 10;
@@ -28,20 +29,17 @@ pub enum ResourceError {
     Memory { needed: u64, available: u64 },
 }
 
-/// Raises the soft limit on descriptors as far as it goes, and returns it.
-pub fn raise_descriptor_limit() -> u64 {
-    rlimit::increase_nofile_limit(1 << 20)
-        .or_else(|_| Resource::NOFILE.get_soft())
-        .unwrap_or(u64::MAX)
-}
-
 /// A listener for each node, and both ends of each open call.
 pub fn check_descriptors(nodes: usize) -> Result<(), ResourceError> {
     let (needed, limit) = (
         (nodes + 2 * nodes.min(MAX_OPEN_CALLS)) as u64 + SPARE_DESCRIPTORS,
         raise_descriptor_limit(),
     );
-    if needed <= limit { Ok(()) } else { Err(ResourceError::Descriptors { needed, limit }) }
+    if needed <= limit {
+        Ok(())
+    } else {
+        Err(ResourceError::Descriptors { needed, limit })
+    }
 }
 
 /// Every share, the block with its tree, and the retrieved copy with its own.
@@ -65,7 +63,12 @@ pub fn check_memory(plan: &Plan, block_bytes: usize) -> Result<(), ResourceError
         Resource::AS.get_soft().ok(),
         Resource::DATA.get_soft().ok(),
     ];
-    match limits.into_iter().flatten().filter(|&limit| limit > 0).min() {
+    match limits
+        .into_iter()
+        .flatten()
+        .filter(|&limit| limit > 0)
+        .min()
+    {
         Some(available) if needed > available => Err(ResourceError::Memory { needed, available }),
         _ => Ok(()),
     }

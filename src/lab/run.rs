@@ -8,20 +8,21 @@ use bytes::Bytes;
 use serde::Serialize;
 use tokio::time::Instant;
 
-use super::ledger::Ledger;
-use super::summary::{PlanSummary, describe, summarise};
-use super::text::{self, bytes};
 use crate::adversary::NodeMode;
 use crate::adversary::client::Attack;
 use crate::adversary::starve::{Aim, random_subsets_decoding};
-use crate::cit::decoder::{Origin, Verdict};
-use crate::dispersal::{NodeId, Plan};
-use crate::net::CallError;
-use crate::net::client::Client;
-use crate::net::disperser::{Answer, Dispersal, Receipt};
-use crate::net::ledger::{Fetched, Sent};
-use crate::net::retriever::Retrieval;
+use crate::base::text::bytes;
+use crate::base::{NodeId, text};
+use crate::client::disperser::{Answer, Dispersal, Receipt};
+use crate::client::handle::Client;
+use crate::client::ledger::{Fetched, Sent};
+use crate::client::retriever::Retrieval;
+use crate::coding::cit::decoder::{Origin, Verdict};
+use crate::planner::Plan;
+use crate::planner::summary::{PlanSummary, describe, summarise};
 use crate::protocol::Deployment;
+use crate::report::ledger::Ledger;
+use crate::transport::CallError;
 
 /// How many random sets of nodes a `starve` report holds against the attack's choice.
 const RANDOM_DRAWS: usize = 100;
@@ -47,7 +48,13 @@ impl Outcome {
     }
 
     pub fn name(self) -> &'static str {
-        ["retrieved", "committed", "not-committed", "stalled", "incorrect-coding"][self as usize]
+        [
+            "retrieved",
+            "committed",
+            "not-committed",
+            "stalled",
+            "incorrect-coding",
+        ][self as usize]
     }
 }
 
@@ -55,14 +62,19 @@ impl Outcome {
 pub fn explain(verdict: &Verdict) -> Option<String> {
     match verdict {
         Verdict::Block(_) => None,
-        Verdict::Stalled { layer, stopping_set } => Some(format!(
+        Verdict::Stalled {
+            layer,
+            stopping_set,
+        } => Some(format!(
             "peeling ends in layer {layer} at a stopping set of {} symbols: {}",
             stopping_set.len(),
             text::list(stopping_set, 32)
         )),
-        Verdict::IncorrectCoding(proof) => {
-            Some(format!("{}; the proof has {}", proof.claim, bytes(proof.encode().len() as u64)))
-        }
+        Verdict::IncorrectCoding(proof) => Some(format!(
+            "{}; the proof has {}",
+            proof.claim,
+            bytes(proof.encode().len() as u64)
+        )),
     }
 }
 
@@ -85,17 +97,32 @@ impl Experiment {
         let built = started.elapsed();
         let dispersal = attack.launch(client, supply).await?;
         let mut stages = vec![("build the tree".to_owned(), built)];
-        stages.extend(dispersal.stages.iter().map(|(stage, end)| (stage.clone(), built + *end)));
+        stages.extend(
+            dispersal
+                .stages
+                .iter()
+                .map(|(stage, end)| (stage.clone(), built + *end)),
+        );
         let mut retrieval = None;
         if dispersal.receipt.committed.is_ok() {
             retrieval = Some(
                 client
-                    .retrieve(dispersal.receipt.commitment, deployment.plan().assignment.seed)
+                    .retrieve(
+                        dispersal.receipt.commitment,
+                        deployment.plan().assignment.seed,
+                    )
                     .await?,
             );
             stages.push(("retrieve".into(), started.elapsed()));
         }
-        Ok(Self { deployment, block, attack, dispersal, retrieval, stages })
+        Ok(Self {
+            deployment,
+            block,
+            attack,
+            dispersal,
+            retrieval,
+            stages,
+        })
     }
 
     pub fn report(&self) -> Report {
@@ -188,8 +215,17 @@ pub struct Stall {
 
 impl Stall {
     pub fn of(verdict: &Verdict) -> Option<Self> {
-        let Verdict::Stalled { layer, stopping_set } = verdict else { return None };
-        Some(Self { layer: *layer, stopping_set: stopping_set.clone() })
+        let Verdict::Stalled {
+            layer,
+            stopping_set,
+        } = verdict
+        else {
+            return None;
+        };
+        Some(Self {
+            layer: *layer,
+            stopping_set: stopping_set.clone(),
+        })
     }
 }
 
@@ -213,8 +249,9 @@ impl Report {
             Sent::sum(&receipt.sent),
             retrieval.map(|retrieval| &retrieval.verdict),
         );
-        let symbols = (1..).zip(retrieval.iter().flat_map(|retrieval| &retrieval.origins)).map(
-            |(layer, origins)| {
+        let symbols = (1..)
+            .zip(retrieval.iter().flat_map(|retrieval| &retrieval.origins))
+            .map(|(layer, origins)| {
                 let count = |wanted| origins.iter().filter(|&&origin| origin == wanted).count();
                 LayerCount {
                     layer,
@@ -222,15 +259,23 @@ impl Report {
                     peeled: count(Origin::Peeled),
                     stuck: count(Origin::Stuck),
                 }
-            },
-        );
+            });
         let certified = receipt.committed.as_ref().ok();
         Self {
             outcome: verdict.map_or(
-                if certified.is_some() { Outcome::Committed } else { Outcome::NotCommitted },
+                if certified.is_some() {
+                    Outcome::Committed
+                } else {
+                    Outcome::NotCommitted
+                },
                 Outcome::of,
             ),
-            reason: receipt.committed.as_ref().err().cloned().or(verdict.and_then(explain)),
+            reason: receipt
+                .committed
+                .as_ref()
+                .err()
+                .cloned()
+                .or(verdict.and_then(explain)),
             commitment: receipt.commitment.to_string(),
             bytes: Totals {
                 formula: plan.formula_bytes,
@@ -263,7 +308,9 @@ impl Report {
 
     pub fn add_attack(&mut self, plan: &Plan, attack: &Attack, dispersal: &Dispersal) {
         self.client = attack.mode.name();
-        for (node, &mode) in (0..).zip(&attack.modes).filter(|(_, mode)| **mode != NodeMode::Honest)
+        for (node, &mode) in (0..)
+            .zip(&attack.modes)
+            .filter(|(_, mode)| **mode != NodeMode::Honest)
         {
             self.malicious.entry(mode).or_default().push(node);
         }
@@ -307,13 +354,28 @@ impl Report {
                 self.commitment
             )),
         );
-        let modes: Vec<String> =
-            self.malicious.iter().map(|(mode, nodes)| format!("{} {mode}", nodes.len())).collect();
+        let modes: Vec<String> = self
+            .malicious
+            .iter()
+            .map(|(mode, nodes)| format!("{} {mode}", nodes.len()))
+            .collect();
         add("malicious", (!modes.is_empty()).then(|| modes.join(", ")));
-        add("client", (self.client != "honest").then(|| self.client.into()));
-        if let Some(Starvation { aim, tiers, random_draws, random_draws_decoding }) = &self.starve {
+        add(
+            "client",
+            (self.client != "honest").then(|| self.client.into()),
+        );
+        if let Some(Starvation {
+            aim,
+            tiers,
+            random_draws,
+            random_draws_decoding,
+        }) = &self.starve
+        {
             for other in tiers.iter().filter(|other| other.tier != aim.tier) {
-                add("considered", Some(format!("in tier {}, {other}", other.tier)));
+                add(
+                    "considered",
+                    Some(format!("in tier {}, {other}", other.tier)),
+                );
             }
             add(
                 "aimed at",
@@ -323,7 +385,10 @@ impl Report {
                     aim.to_string()
                 }),
             );
-            add("", Some(format!("symbols {}", text::list(&aim.stopping_set, 32))));
+            add(
+                "",
+                Some(format!("symbols {}", text::list(&aim.stopping_set, 32))),
+            );
             add(
                 "",
                 Some(format!(
@@ -332,18 +397,33 @@ impl Report {
                 )),
             );
         }
-        let certificate =
-            self.certificate.map_or(String::new(), |Certified { height, tier, signers }| {
+        let certificate = self.certificate.map_or(
+            String::new(),
+            |Certified {
+                 height,
+                 tier,
+                 signers,
+             }| {
                 let tier = if self.plan.tiers.len() > 1 {
                     format!(" in tier {tier}")
                 } else {
                     String::new()
                 };
                 format!("; a certificate of {signers}{tier} was committed at height {height}")
-            });
-        add("votes", Some(format!("{} of {}{certificate}", self.votes, self.plan.nodes)));
+            },
+        );
+        add(
+            "votes",
+            Some(format!(
+                "{} of {}{certificate}",
+                self.votes, self.plan.nodes
+            )),
+        );
         add("bad votes", nodes(&self.bad_votes));
-        add("caught", nodes(&self.caught).map(|nodes| nodes + " served bad data"));
+        add(
+            "caught",
+            nodes(&self.caught).map(|nodes| nodes + " served bad data"),
+        );
         let layers = self
             .symbols
             .iter()
@@ -354,8 +434,22 @@ impl Report {
             (!layers.is_empty())
                 .then(|| format!("received + peeled, top layer first: {}", layers.join(", "))),
         );
-        let Totals { formula, payload, wire, retrieval_wire, replication, floor } = self.bytes;
-        add("sent", Some(format!("{} on the wire, {} of it payload", bytes(wire), bytes(payload))));
+        let Totals {
+            formula,
+            payload,
+            wire,
+            retrieval_wire,
+            replication,
+            floor,
+        } = self.bytes;
+        add(
+            "sent",
+            Some(format!(
+                "{} on the wire, {} of it payload",
+                bytes(wire),
+                bytes(payload)
+            )),
+        );
         add(
             "beside",
             Some(format!(
@@ -365,12 +459,19 @@ impl Report {
                 bytes(floor)
             )),
         );
-        add("downloaded", (retrieval_wire > 0).then(|| bytes(retrieval_wire)));
+        add(
+            "downloaded",
+            (retrieval_wire > 0).then(|| bytes(retrieval_wire)),
+        );
         add(
             "outcome",
-            Some(self.reason.as_ref().map_or(self.outcome.name().into(), |reason| {
-                format!("{}: {reason}", self.outcome.name())
-            })),
+            Some(
+                self.reason
+                    .as_ref()
+                    .map_or(self.outcome.name().into(), |reason| {
+                        format!("{}: {reason}", self.outcome.name())
+                    }),
+            ),
         );
         add(
             "",

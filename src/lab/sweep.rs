@@ -9,15 +9,15 @@ use rayon::prelude::*;
 use serde::Serialize;
 
 use super::plot::{Chart, Mark, PlotError, Series, side_by_side};
-use super::text::{self, bytes};
 use crate::adversary::client::Attack;
 use crate::adversary::starve::random_subsets_decoding;
 use crate::adversary::{ClientMode, NodeMode};
-use crate::cit::decoder::{Decoder, Verdict};
-use crate::cit::{Batch, Bundle, Tree};
-use crate::dispersal::cost::{self, Payload};
-use crate::dispersal::{NodeId, Plan, PlanError, PlanRequest};
-use crate::ldpc::Sampler;
+use crate::base::text::bytes;
+use crate::base::{NodeId, Sampler, text};
+use crate::coding::cit::decoder::{Decoder, Verdict};
+use crate::coding::cit::{Batch, Bundle, Tree};
+use crate::planner::cost::Payload;
+use crate::planner::{Plan, PlanError, PlanRequest, cost};
 
 pub const METHOD: &str = "no sockets: each trial plans from its own seed, runs the starve attack, and decodes what the served nodes hold";
 /// Whether a tree peels does not depend on its symbols' length, so trials code a short block.
@@ -59,7 +59,10 @@ struct Trial {
 
 fn trial(point: &Point, number: usize) -> Result<Trial, PlanError> {
     let seed = point.request.seed.wrapping_add(number as u64);
-    let (plan, bound) = Plan::with_bound(&PlanRequest { seed, ..point.request.clone() })?;
+    let (plan, bound) = Plan::with_bound(&PlanRequest {
+        seed,
+        ..point.request.clone()
+    })?;
     let attack = Attack::plan(
         &plan,
         ClientMode::Starve { tier: None },
@@ -82,7 +85,10 @@ fn decodes(plan: &Plan, tier: usize, nodes: &[NodeId]) -> bool {
         bytes::Bytes::from(Sampler::new(plan.assignment.seed, "block", 0).bytes(TRIAL_BLOCK_BYTES));
     let tree = Tree::build(&plan.coding, [0; 32], block.clone());
     let mut decoder = Decoder::new(Arc::clone(&plan.coding), tree.header().clone());
-    let held: Vec<_> = nodes.iter().flat_map(|&node| plan.share(node, tier).symbols()).collect();
+    let held: Vec<_> = nodes
+        .iter()
+        .flat_map(|&node| plan.share(node, tier).symbols())
+        .collect();
     let bundles = Batch::group(&held, false)
         .into_iter()
         .map(|batch| Bundle::cut(plan.shape(), &tree, batch)?.verify(plan.shape(), tree.header()));
@@ -96,8 +102,10 @@ pub fn measure(point: &Point, trials: usize, done: impl Fn() + Sync) -> Result<R
         .into_par_iter()
         .map(|number| trial(point, number).inspect(|_| done()))
         .collect::<Result<_, _>>()?;
-    let (thresholds, stalls) =
-        (point.request.thresholds, results.iter().filter(|trial| trial.stalled).count());
+    let (thresholds, stalls) = (
+        point.request.thresholds,
+        results.iter().filter(|trial| trial.stalled).count(),
+    );
     Ok(Row {
         value: point.value,
         nodes: thresholds.nodes(),
@@ -107,7 +115,10 @@ pub fn measure(point: &Point, trials: usize, done: impl Fn() + Sync) -> Result<R
         trials,
         stalls,
         stall_rate: stalls as f64 / trials as f64,
-        random_stall_rate: results.iter().filter(|trial| trial.stalled_at_random).count() as f64
+        random_stall_rate: results
+            .iter()
+            .filter(|trial| trial.stalled_at_random)
+            .count() as f64
             / trials as f64,
         bound: (point.colluders <= thresholds.faulty())
             .then(|| results.iter().map(|trial| trial.bound).fold(0.0, f64::max)),
@@ -117,13 +128,28 @@ pub fn measure(point: &Point, trials: usize, done: impl Fn() + Sync) -> Result<R
 }
 
 pub fn table(parameter: &str, rows: &[Row]) -> String {
-    let head = text::row([parameter, "N", "f", "k", "stalls", "at random", "bound", "payload"]);
+    let head = text::row([
+        parameter,
+        "N",
+        "f",
+        "k",
+        "stalls",
+        "at random",
+        "bound",
+        "payload",
+    ]);
     let rows = rows.iter().map(|row| {
         let (stalls, random) = (
             format!("{}/{}", row.stalls, row.trials),
-            format!("{:.0}/{}", row.random_stall_rate * row.trials as f64, row.trials),
+            format!(
+                "{:.0}/{}",
+                row.random_stall_rate * row.trials as f64,
+                row.trials
+            ),
         );
-        let bound = row.bound.map_or("none".into(), |bound| format!("{bound:.1e}"));
+        let bound = row
+            .bound
+            .map_or("none".into(), |bound| format!("{bound:.1e}"));
         [
             vec![row.value.to_string()],
             text::row([row.nodes, row.faulty, row.k]),
@@ -156,7 +182,9 @@ pub fn csv(rows: &[Row]) -> String {
         )
     };
     let head = "value,nodes,faulty,malicious,k,trials,stalls,stall_rate,random_stall_rate,bound,payload_bytes,floor_bytes\n";
-    std::iter::once(head.into()).chain(rows.iter().map(line)).collect()
+    std::iter::once(head.into())
+        .chain(rows.iter().map(line))
+        .collect()
 }
 
 pub fn svg(parameter: &str, rows: &[Row]) -> Result<String, PlotError> {
@@ -172,15 +200,23 @@ pub fn svg(parameter: &str, rows: &[Row]) -> Result<String, PlotError> {
     };
     let rates = vec![
         series("starve", Mark::LineAndPoints, |row| row.stall_rate),
-        series("nodes at random", Mark::LineAndPoints, |row| row.random_stall_rate),
+        series("nodes at random", Mark::LineAndPoints, |row| {
+            row.random_stall_rate
+        }),
         series("bound", Mark::Line, |row| row.bound.unwrap_or(f64::NAN)),
     ];
     let sizes = vec![
-        series("payload", Mark::LineAndPoints, |row| row.payload_bytes as f64 / 1e6),
+        series("payload", Mark::LineAndPoints, |row| {
+            row.payload_bytes as f64 / 1e6
+        }),
         series("floor", Mark::Line, |row| row.floor_bytes as f64 / 1e6),
     ];
     side_by_side(&[
-        chart("Stall rate (trials without sockets)", "share of trials", rates),
+        chart(
+            "Stall rate (trials without sockets)",
+            "share of trials",
+            rates,
+        ),
         chart("Bytes of one dispersal", "MB", sizes),
     ])
 }

@@ -5,7 +5,8 @@ use serde::{Deserialize, Serialize};
 use super::gf2::Basis;
 use super::peeling::Peeler;
 use super::xor::Program;
-use super::{Matrix, Sampler, encoder};
+use super::{Matrix, encoder};
+use crate::base::Sampler;
 
 /// The largest dense core: its inverse has this many bits squared.
 pub const MAX_CORE: usize = 4096;
@@ -65,7 +66,11 @@ impl LayerCode {
         let terms = encoder::express(&matrix, peeler.steps(), &unknowns);
         let mut basis = Basis::new(unknowns.len());
         for row in peeler.spare_rows() {
-            basis.insert(encoder::sum_of(&terms, &matrix.rows()[row as usize], unknowns.len()));
+            basis.insert(encoder::sum_of(
+                &terms,
+                &matrix.rows()[row as usize],
+                unknowns.len(),
+            ));
         }
         let select = |pivot: bool| -> Vec<u32> {
             unknowns
@@ -77,20 +82,42 @@ impl LayerCode {
         };
         let (core, mut pins) = (select(true), select(false));
         let rank = matrix.columns().len() - pins.len();
-        let surplus = pins.len().checked_sub(data).ok_or(CodeError::RankTooHigh { rank, data })?;
+        let surplus = pins
+            .len()
+            .checked_sub(data)
+            .ok_or(CodeError::RankTooHigh { rank, data })?;
         let mut order = pins.split_off(surplus);
         order.reverse();
-        let leading = order.iter().take_while(|column| first.contains(column)).count();
+        let leading = order
+            .iter()
+            .take_while(|column| first.contains(column))
+            .count();
         sampler.shuffle(&mut order[leading..]);
         order.extend(
-            peeler.steps().iter().map(|step| step.column).chain(core.iter().chain(&pins).copied()),
+            peeler
+                .steps()
+                .iter()
+                .map(|step| step.column)
+                .chain(core.iter().chain(&pins).copied()),
         );
         sampler.shuffle(&mut order[data..]);
 
         let positions = inverse(&order).ok_or(CodeError::BadLayout)?;
-        let placed =
-            |columns: Vec<u32>| columns.iter().map(|&column| positions[column as usize]).collect();
-        Self::new(matrix, data, Layout { order, pins: placed(pins), core: placed(core) })
+        let placed = |columns: Vec<u32>| {
+            columns
+                .iter()
+                .map(|&column| positions[column as usize])
+                .collect()
+        };
+        Self::new(
+            matrix,
+            data,
+            Layout {
+                order,
+                pins: placed(pins),
+                core: placed(core),
+            },
+        )
     }
 
     /// Rebuilds a stored code, checking that it encodes.
@@ -101,7 +128,9 @@ impl LayerCode {
         if layout.order.len() != size
             || data >= size
             || !special.is_sorted_by(|a, b| a < b)
-            || special.iter().any(|&symbol| !(data..size).contains(&(symbol as usize)))
+            || special
+                .iter()
+                .any(|&symbol| !(data..size).contains(&(symbol as usize)))
         {
             return Err(CodeError::BadLayout);
         }
@@ -115,25 +144,43 @@ impl LayerCode {
             .map(|&column| constructed.columns()[column as usize].clone())
             .collect();
         let rows = constructed.rows().len();
-        (rows as u32..).zip(&layout.pins).for_each(|(row, &pin)| columns[pin as usize].push(row));
+        (rows as u32..)
+            .zip(&layout.pins)
+            .for_each(|(row, &pin)| columns[pin as usize].push(row));
         let matrix = Matrix::from_columns(rows + layout.pins.len(), columns)
             .map_err(|_| CodeError::BadLayout)?;
         let encoder =
             encoder::compile(&matrix, data, &layout.core).ok_or(CodeError::NotSystematic)?;
-        let code = Self { constructed, layout, positions, matrix, encoder };
-        code.satisfies_dependent_rows().then_some(code).ok_or(CodeError::NotSystematic)
+        let code = Self {
+            constructed,
+            layout,
+            positions,
+            matrix,
+            encoder,
+        };
+        code.satisfies_dependent_rows()
+            .then_some(code)
+            .ok_or(CodeError::NotSystematic)
     }
 
     /// The encoder uses only as many rows as there are parity symbols. A further row that is not
     /// their sum would convict honest clients, and fails on 256 random words but for a chance of 2⁻²⁵⁶.
     fn satisfies_dependent_rows(&self) -> bool {
-        let seed = self.matrix.digest().first_chunk().map_or(0, |bytes| u64::from_be_bytes(*bytes));
+        let seed = self
+            .matrix
+            .digest()
+            .first_chunk()
+            .map_or(0, |bytes| u64::from_be_bytes(*bytes));
         let mut word = Sampler::new(seed, "trial word", 0).bytes(self.data() * 32);
         word.extend(self.encode(&word.chunks(32).collect::<Vec<_>>(), 32));
         let sum = |row: &[u32], byte: usize| {
-            row.iter().fold(0, |sum, &column| sum ^ word[column as usize * 32 + byte])
+            row.iter()
+                .fold(0, |sum, &column| sum ^ word[column as usize * 32 + byte])
         };
-        self.matrix.rows().iter().all(|row| (0..32).all(|byte| sum(row, byte) == 0))
+        self.matrix
+            .rows()
+            .iter()
+            .all(|row| (0..32).all(|byte| sum(row, byte) == 0))
     }
 
     /// The parity symbols, end to end, of `data` symbols of `size` bytes.
@@ -173,14 +220,21 @@ impl LayerCode {
     pub fn place_stopping_set(&self, set: &[u32]) -> Option<Vec<u32>> {
         let mut placed: Vec<u32> = set.iter().map(|&column| self.position(column)).collect();
         placed.sort_unstable();
-        (!placed.iter().any(|symbol| self.layout.pins.contains(symbol))).then_some(placed)
+        (!placed
+            .iter()
+            .any(|symbol| self.layout.pins.contains(symbol)))
+        .then_some(placed)
     }
 }
 
 /// Supplies columns until peeling finishes, as few as a greedy rule can. Returns those supplied.
 fn triangulate<'a>(matrix: &'a Matrix, first: &[u32]) -> (Vec<u32>, Peeler<'a>) {
     let mut peeler = Peeler::new(matrix, []);
-    let mut free: Vec<u32> = first.iter().copied().filter(|&column| peeler.learn(column)).collect();
+    let mut free: Vec<u32> = first
+        .iter()
+        .copied()
+        .filter(|&column| peeler.learn(column))
+        .collect();
     // The column that brings its rows closest to ripening, among those of a row that is closest.
     let urgency = |peeler: &Peeler, column: u32| -> u64 {
         matrix.columns()[column as usize]
@@ -190,10 +244,16 @@ fn triangulate<'a>(matrix: &'a Matrix, first: &[u32]) -> (Vec<u32>, Peeler<'a>) 
     };
     loop {
         let open = (0..matrix.rows().len() as u32).filter(|&row| peeler.unknown_in(row) > 0);
-        let Some(row) = open.min_by_key(|&row| peeler.unknown_in(row)) else { break };
-        let unknown =
-            matrix.rows()[row as usize].iter().copied().filter(|&column| !peeler.knows(column));
-        let Some(column) = unknown.max_by_key(|&column| urgency(&peeler, column)) else { break };
+        let Some(row) = open.min_by_key(|&row| peeler.unknown_in(row)) else {
+            break;
+        };
+        let unknown = matrix.rows()[row as usize]
+            .iter()
+            .copied()
+            .filter(|&column| !peeler.knows(column));
+        let Some(column) = unknown.max_by_key(|&column| urgency(&peeler, column)) else {
+            break;
+        };
         peeler.learn(column);
         free.push(column);
     }

@@ -38,7 +38,10 @@ impl Bits {
     }
 
     pub fn add(&mut self, other: &Self) {
-        self.0.iter_mut().zip(&other.0).for_each(|(word, other)| *word ^= other);
+        self.0
+            .iter_mut()
+            .zip(&other.0)
+            .for_each(|(word, other)| *word ^= other);
     }
 
     pub fn first_one(&self) -> Option<usize> {
@@ -77,7 +80,9 @@ impl Basis {
 /// The positions of a word's ones, ascending.
 pub fn ones(word: u64) -> impl Iterator<Item = usize> {
     let rests = std::iter::successors(Some(word), |rest| Some(rest & rest.wrapping_sub(1)));
-    rests.take_while(|&rest| rest != 0).map(|rest| rest.trailing_zeros() as usize)
+    rests
+        .take_while(|&rest| rest != 0)
+        .map(|rest| rest.trailing_zeros() as usize)
 }
 
 /// Transposes a square of bits, by exchanging the off-diagonal quarters of ever smaller squares.

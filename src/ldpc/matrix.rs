@@ -15,7 +15,11 @@ pub enum MatrixError {
     #[error("a matrix may hold at most {MAX_EDGES} ones")]
     TooDense,
     #[error("column {column} names row {row}, but there are only {rows} rows")]
-    RowOutOfRange { column: usize, row: u32, rows: usize },
+    RowOutOfRange {
+        column: usize,
+        row: u32,
+        rows: usize,
+    },
     #[error("column {column} names row {row} twice")]
     RepeatedRow { column: usize, row: u32 },
 }
@@ -32,7 +36,10 @@ impl Matrix {
     pub fn from_columns(rows: usize, mut columns: Vec<Vec<u32>>) -> Result<Self, MatrixError> {
         let allowed = 1..=MAX_DIMENSION;
         if !allowed.contains(&rows) || !allowed.contains(&columns.len()) {
-            return Err(MatrixError::Dimensions { columns: columns.len(), rows });
+            return Err(MatrixError::Dimensions {
+                columns: columns.len(),
+                rows,
+            });
         }
         if columns.iter().map(Vec::len).sum::<usize>() > MAX_EDGES {
             return Err(MatrixError::TooDense);
@@ -50,7 +57,10 @@ impl Matrix {
                 list.push(column as u32);
             }
         }
-        Ok(Self { columns, rows: row_lists })
+        Ok(Self {
+            columns,
+            rows: row_lists,
+        })
     }
 
     /// For each column, the rows in which it has a one.
@@ -82,7 +92,10 @@ impl Matrix {
     /// The rank over GF(2).
     pub fn rank(&self) -> usize {
         let mut basis = super::gf2::Basis::new(self.columns.len());
-        let rows = self.rows.iter().map(|row| super::gf2::Bits::from_ones(self.columns.len(), row));
+        let rows = self
+            .rows
+            .iter()
+            .map(|row| super::gf2::Bits::from_ones(self.columns.len(), row));
         rows.filter(|row| basis.insert(row.clone())).count()
     }
 
@@ -94,7 +107,9 @@ impl Matrix {
         hasher.update((self.rows.len() as u32).to_be_bytes());
         for column in &self.columns {
             hasher.update((column.len() as u32).to_be_bytes());
-            column.iter().for_each(|row| hasher.update(row.to_be_bytes()));
+            column
+                .iter()
+                .for_each(|row| hasher.update(row.to_be_bytes()));
         }
         hasher.finalize().into()
     }

@@ -33,7 +33,9 @@ impl<'a> Peeler<'a> {
                 .iter()
                 .map(|row| (row.len() as u32, row.iter().fold(0, |a, b| a ^ b)))
                 .collect(),
-            ripe: (0..rows.len() as u32).filter(|&row| rows[row as usize].len() == 1).collect(),
+            ripe: (0..rows.len() as u32)
+                .filter(|&row| rows[row as usize].len() == 1)
+                .collect(),
             steps: Vec::new(),
         };
         known.into_iter().for_each(|column| peeler.mark(column));
@@ -69,7 +71,9 @@ impl<'a> Peeler<'a> {
     /// The rows that are fully known and recovered nothing: peeling says nothing of their sums.
     pub fn spare_rows(&self) -> Vec<u32> {
         let mut used = vec![false; self.unknown.len()];
-        self.steps.iter().for_each(|step| used[step.row as usize] = true);
+        self.steps
+            .iter()
+            .for_each(|step| used[step.row as usize] = true);
         (0..used.len() as u32)
             .filter(|&row| !used[row as usize] && self.unknown_in(row) == 0)
             .collect()
@@ -77,7 +81,9 @@ impl<'a> Peeler<'a> {
 
     /// The unknown columns: the largest stopping set among those that were never supplied.
     pub fn stuck(&self) -> Vec<u32> {
-        (0..self.known.len() as u32).filter(|&column| !self.knows(column)).collect()
+        (0..self.known.len() as u32)
+            .filter(|&column| !self.knows(column))
+            .collect()
     }
 
     fn mark(&mut self, column: u32) {
@@ -128,13 +134,19 @@ pub fn peel_lanes(matrix: &Matrix, unknown: &mut [u64]) {
             let ripe = once & !twice;
             if ripe != 0 {
                 moving |= ripe;
-                row.iter().for_each(|&column| unknown[column as usize] &= !ripe);
+                row.iter()
+                    .for_each(|&column| unknown[column as usize] &= !ripe);
             }
         }
     }
     for lane in super::gf2::ones(moving) {
-        let known = (0..).zip(&*unknown).filter(|(_, lanes)| *lanes >> lane & 1 == 0);
+        let known = (0..)
+            .zip(&*unknown)
+            .filter(|(_, lanes)| *lanes >> lane & 1 == 0);
         let peeler = Peeler::new(matrix, known.map(|(column, _)| column));
-        peeler.steps().iter().for_each(|step| unknown[step.column as usize] &= !(1 << lane));
+        peeler
+            .steps()
+            .iter()
+            .for_each(|step| unknown[step.column as usize] &= !(1 << lane));
     }
 }

@@ -50,7 +50,10 @@ struct Span<'a> {
 impl Program {
     /// A program whose first `slots` slots are the caller's to name.
     pub fn new(slots: usize) -> Self {
-        Self { slots, ..Self::default() }
+        Self {
+            slots,
+            ..Self::default()
+        }
     }
 
     /// Adds `count` slots, and returns the first.
@@ -62,7 +65,8 @@ impl Program {
     pub fn push(&mut self, target: u32, sources: impl IntoIterator<Item = u32>) {
         let before = self.sources.len();
         self.sources.extend(sources);
-        self.operations.push((target, (self.sources.len() - before) as u32));
+        self.operations
+            .push((target, (self.sources.len() - before) as u32));
     }
 
     /// Runs on `inputs` of `size` bytes each, with the widest vectors that this processor has.
@@ -88,7 +92,11 @@ impl Program {
         );
         let mut outputs = vec![0; self.outputs.len() * size];
         let parallel = self.slots * size >= PARALLEL_BYTES;
-        let parts = if parallel { rayon::current_num_threads() } else { 1 };
+        let parts = if parallel {
+            rayon::current_num_threads()
+        } else {
+            1
+        };
         let length = size.div_ceil(parts).next_multiple_of(128);
         let mut spans: Vec<Span> = (0..size)
             .step_by(length)
@@ -109,12 +117,16 @@ impl Program {
                 .for_each(|(span, part)| span.outputs.push(part));
         }
         let verdicts: Vec<Vec<bool>> = if spans.len() > 1 {
-            spans.into_par_iter().map(|span| kernel(self, span)).collect()
+            spans
+                .into_par_iter()
+                .map(|span| kernel(self, span))
+                .collect()
         } else {
             spans.into_iter().map(|span| kernel(self, span)).collect()
         };
-        let failed =
-            (0..self.tests.len()).map(|test| verdicts.iter().any(|failed| failed[test])).collect();
+        let failed = (0..self.tests.len())
+            .map(|test| verdicts.iter().any(|failed| failed[test]))
+            .collect();
         Computed { outputs, failed }
     }
 
@@ -189,7 +201,11 @@ impl Program {
                 }
             }
             for (&slot, failed) in self.tests.iter().zip(&mut failed) {
-                *failed |= workspace[slot as usize].0.iter().fold(0, |any, byte| any | byte) != 0;
+                *failed |= workspace[slot as usize]
+                    .0
+                    .iter()
+                    .fold(0, |any, byte| any | byte)
+                    != 0;
             }
         }
         failed

@@ -6,11 +6,14 @@ use bytes::{BufMut, Bytes};
 use super::deployment::HeaderError;
 use super::keys::CommitteeError;
 use super::{Deployment, Signature, Statement, Time};
-use crate::cit::Header;
-use crate::cit::codec::{Format, FormatError, Writer};
-use crate::dispersal::NodeId;
+use crate::base::NodeId;
+use crate::base::codec::{Format, FormatError, Writer};
+use crate::coding::cit::Header;
 
-pub const FORMAT: Format = Format { tag: "cito/certificate", version: 1 };
+pub const FORMAT: Format = Format {
+    tag: "cito/certificate",
+    version: 1,
+};
 
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub enum CertificateError {
@@ -50,12 +53,22 @@ impl Certificate {
         signature: Signature,
     ) -> Self {
         let mut bitmap = vec![0; nodes.div_ceil(8)];
-        signers.iter().for_each(|&node| bitmap[node as usize / 8] |= 1 << (node % 8));
-        Self { header, tier, deadline, bitmap, signature }
+        signers
+            .iter()
+            .for_each(|&node| bitmap[node as usize / 8] |= 1 << (node % 8));
+        Self {
+            header,
+            tier,
+            deadline,
+            bitmap,
+            signature,
+        }
     }
 
     pub fn is_signed_by(&self, node: NodeId) -> bool {
-        self.bitmap.get(node as usize / 8).is_some_and(|byte| byte >> (node % 8) & 1 == 1)
+        self.bitmap
+            .get(node as usize / 8)
+            .is_some_and(|byte| byte >> (node % 8) & 1 == 1)
     }
 
     pub fn signers(&self) -> impl Iterator<Item = NodeId> {
@@ -105,9 +118,19 @@ impl Certificate {
     pub fn decode(bytes: Bytes) -> Result<Self, FormatError> {
         let mut reader = FORMAT.reader(bytes)?;
         let header = Header::decode(reader.counted()?)?;
-        let (tier, deadline, bitmap, signature) =
-            (reader.u8()?, reader.u64()?, reader.counted()?.to_vec(), reader.array()?);
+        let (tier, deadline, bitmap, signature) = (
+            reader.u8()?,
+            reader.u64()?,
+            reader.counted()?.to_vec(),
+            reader.array()?,
+        );
         reader.finish()?;
-        Ok(Self { header, tier, deadline, bitmap, signature })
+        Ok(Self {
+            header,
+            tier,
+            deadline,
+            bitmap,
+            signature,
+        })
     }
 }

@@ -3,7 +3,7 @@
 use super::certificate::CertificateError;
 use super::deployment::ConvictionError;
 use super::{Certificate, Deployment, Policy, Time};
-use crate::cit::IncorrectCodingProof;
+use crate::coding::cit::IncorrectCodingProof;
 
 /// What the chain holds of one commitment.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -73,7 +73,11 @@ impl Verified<Certificate> {
             return Ok(false);
         }
         // Past the deadline, its signers may have dropped their shares.
-        if now > deadline { Err(Rejection::Late { deadline, now }) } else { Ok(true) }
+        if now > deadline {
+            Err(Rejection::Late { deadline, now })
+        } else {
+            Ok(true)
+        }
     }
 }
 

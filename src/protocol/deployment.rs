@@ -8,15 +8,18 @@ use sha2::{Digest, Sha256};
 
 use super::Time;
 use super::keys::{Committee, CommitteeError, Member};
-use crate::cit::codec::{Format, Writer};
-use crate::cit::hash::Hash;
-use crate::cit::header::MAX_BLOCK_BYTES;
-use crate::cit::incorrect_coding::ProofError;
-use crate::cit::{Header, IncorrectCodingProof, Shape, Tree};
-use crate::dispersal::Plan;
-use crate::dispersal::assignment::Draw;
+use crate::base::codec::{Format, Writer};
+use crate::coding::cit::assignment::Draw;
+use crate::coding::cit::hash::Hash;
+use crate::coding::cit::header::MAX_BLOCK_BYTES;
+use crate::coding::cit::incorrect_coding::ProofError;
+use crate::coding::cit::{Header, IncorrectCodingProof, Shape, Tree};
+use crate::planner::Plan;
 
-pub const FORMAT: Format = Format { tag: "cito/deployment", version: 1 };
+pub const FORMAT: Format = Format {
+    tag: "cito/deployment",
+    version: 1,
+};
 
 /// The terms of storage.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -31,7 +34,11 @@ pub struct Policy {
 
 impl Default for Policy {
     fn default() -> Self {
-        Self { max_block_bytes: MAX_BLOCK_BYTES, horizon_seconds: 3600, retention_seconds: None }
+        Self {
+            max_block_bytes: MAX_BLOCK_BYTES,
+            horizon_seconds: 3600,
+            retention_seconds: None,
+        }
     }
 }
 
@@ -48,7 +55,11 @@ impl Policy {
         if self.max_block_bytes > MAX_BLOCK_BYTES {
             return Err(PolicyError::BlockCap(self.max_block_bytes));
         }
-        if self.horizon_seconds < 2 { Err(PolicyError::Horizon) } else { Ok(self) }
+        if self.horizon_seconds < 2 {
+            Err(PolicyError::Horizon)
+        } else {
+            Ok(self)
+        }
     }
 
     pub fn horizon(&self) -> Time {
@@ -57,14 +68,19 @@ impl Policy {
 
     /// When the retention of a block that was certified with `deadline` ends.
     pub fn retained_until(&self, deadline: Time) -> Time {
-        self.retention_seconds
-            .map_or(Time::MAX, |seconds| deadline.saturating_add(Time::from(seconds) * 1000))
+        self.retention_seconds.map_or(Time::MAX, |seconds| {
+            deadline.saturating_add(Time::from(seconds) * 1000)
+        })
     }
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub enum HeaderError {
-    #[error("it is for another deployment ({}, not {})", short(theirs), short(ours))]
+    #[error(
+        "it is for another deployment ({}, not {})",
+        short(theirs),
+        short(ours)
+    )]
     OtherDeployment { theirs: Hash, ours: Hash },
     #[error(
         "a block of {length} bytes is over this deployment's limit of {most}: split it into several blocks"
@@ -101,7 +117,13 @@ impl Deployment {
     pub fn new(plan: Plan, policy: Policy, members: Vec<Member>) -> Self {
         assert_eq!(members.len(), plan.thresholds.nodes());
         let digest = Sha256::digest(canonical(&plan, &policy, &members)).into();
-        Self { plan, policy, members, digest, committee: OnceLock::new() }
+        Self {
+            plan,
+            policy,
+            members,
+            digest,
+            committee: OnceLock::new(),
+        }
     }
 
     pub fn plan(&self) -> &Plan {
@@ -136,13 +158,20 @@ impl Deployment {
         if *theirs == self.digest {
             Ok(())
         } else {
-            Err(HeaderError::OtherDeployment { theirs: *theirs, ours: self.digest })
+            Err(HeaderError::OtherDeployment {
+                theirs: *theirs,
+                ours: self.digest,
+            })
         }
     }
 
     pub fn check_length(&self, length: usize) -> Result<(), HeaderError> {
         let most = self.policy.max_block_bytes;
-        if length <= most { Ok(()) } else { Err(HeaderError::TooLong { length, most }) }
+        if length <= most {
+            Ok(())
+        } else {
+            Err(HeaderError::TooLong { length, most })
+        }
     }
 
     pub fn check_header(&self, header: &Header) -> Result<(), HeaderError> {
@@ -171,7 +200,9 @@ fn canonical(plan: &Plan, policy: &Policy, members: &[Member]) -> Vec<u8> {
     let mut bytes = FORMAT.writer();
     let (shape, assignment) = (plan.shape(), &plan.assignment);
     let put_all = |bytes: &mut Vec<u8>, numbers: &[usize]| {
-        numbers.iter().for_each(|&number| bytes.put_u64(number as u64))
+        numbers
+            .iter()
+            .for_each(|&number| bytes.put_u64(number as u64))
     };
     let put_lists = |bytes: &mut Vec<u8>, lists: &[Vec<u32>]| {
         bytes.put_u32(lists.len() as u32);
@@ -184,15 +215,25 @@ fn canonical(plan: &Plan, policy: &Policy, members: &[Member]) -> Vec<u8> {
 
     put_all(
         &mut bytes,
-        &[plan.thresholds.nodes(), plan.thresholds.faulty(), shape.base(), shape.batch()],
+        &[
+            plan.thresholds.nodes(),
+            plan.thresholds.faulty(),
+            shape.base(),
+            shape.batch(),
+        ],
     );
     for (layer, facts) in shape.layers().zip(&plan.facts) {
         let code = plan.coding.code(layer);
         bytes.put_slice(&code.constructed().digest());
         put_all(&mut bytes, &[code.data(), facts.searched_to]);
-        [&code.layout().order, &code.layout().pins, &code.layout().core, &facts.cover]
-            .iter()
-            .for_each(|list| bytes.put_list(list));
+        [
+            &code.layout().order,
+            &code.layout().pins,
+            &code.layout().core,
+            &facts.cover,
+        ]
+        .iter()
+        .for_each(|list| bytes.put_list(list));
         put_lists(&mut bytes, &facts.stopping_sets);
     }
 
@@ -206,11 +247,17 @@ fn canonical(plan: &Plan, policy: &Policy, members: &[Member]) -> Vec<u8> {
         }
     }
     bytes.put_u32(assignment.tiers.len() as u32);
-    assignment.tiers.iter().for_each(|tier| put_all(&mut bytes, &[tier.votes, tier.k]));
+    assignment
+        .tiers
+        .iter()
+        .for_each(|tier| put_all(&mut bytes, &[tier.votes, tier.k]));
     for sendings in [&assignment.secure, &assignment.top_ups] {
         bytes.put_u32(sendings.len() as u32);
         for sending in sendings {
-            put_all(&mut bytes, &[sending.symbol.layer, sending.symbol.index as usize]);
+            put_all(
+                &mut bytes,
+                &[sending.symbol.layer, sending.symbol.index as usize],
+            );
             bytes.put_list(&sending.nodes);
         }
     }
@@ -221,7 +268,10 @@ fn canonical(plan: &Plan, policy: &Policy, members: &[Member]) -> Vec<u8> {
     put_optional(&mut bytes, plan.mu.map(|mu| mu as u64));
     put_optional(&mut bytes, plan.guarantee.failure_bound.map(f64::to_bits));
     bytes.put_u8(plan.separate_proofs.into());
-    put_all(&mut bytes, &[policy.max_block_bytes, policy.horizon_seconds as usize]);
+    put_all(
+        &mut bytes,
+        &[policy.max_block_bytes, policy.horizon_seconds as usize],
+    );
     put_optional(&mut bytes, policy.retention_seconds.map(u64::from));
     for member in members {
         bytes.put_slice(&member.key);

@@ -6,15 +6,16 @@ use serde::{Deserialize, Serialize};
 
 use super::deployment::{FORMAT, PolicyError};
 use super::keys::Member;
+use super::provenance::{Guarantee, LayerFacts, Scheme};
 use super::{Deployment, Policy};
-use crate::cit::shape::ShapeError;
-use crate::cit::{Coding, Shape};
-use crate::dispersal::assignment::AssignmentError;
-use crate::dispersal::plan::LayerFacts;
-use crate::dispersal::thresholds::ThresholdError;
-use crate::dispersal::{Assignment, Guarantee, Plan, Scheme, Thresholds};
+use crate::base::Thresholds;
+use crate::base::thresholds::ThresholdError;
+use crate::coding::cit::assignment::AssignmentError;
+use crate::coding::cit::shape::ShapeError;
+use crate::coding::cit::{Assignment, Coding, Shape};
 use crate::ldpc::Matrix;
 use crate::ldpc::code::{LayerCode, Layout};
+use crate::planner::Plan;
 
 /// The longest file. The largest committee's takes about a third of it.
 pub const MAX_FILE_BYTES: usize = 128 << 20;
@@ -86,8 +87,10 @@ struct Layer {
 
 impl Layer {
     fn open(self, layer: usize, shape: &Shape) -> Result<(LayerCode, LayerFacts), DeploymentError> {
-        let invalid =
-            |reason: &dyn ToString| DeploymentError::Layer { layer, reason: reason.to_string() };
+        let invalid = |reason: &dyn ToString| DeploymentError::Layer {
+            layer,
+            reason: reason.to_string(),
+        };
         let (size, data) = (shape.size(layer), shape.data(layer));
         if (self.columns.len(), self.data) != (size, data) || self.rows > size {
             return Err(ShapeError::CodeSize { layer, size, data }.into());
@@ -97,9 +100,15 @@ impl Layer {
         let code = LayerCode::new(matrix, data, self.layout).map_err(|error| invalid(&error))?;
         if self.facts.searched_to > size
             || self.facts.cover.iter().any(|&index| index as usize >= size)
-            || !self.facts.stopping_sets.iter().all(|set| code.matrix().is_stopping_set(set))
+            || !self
+                .facts
+                .stopping_sets
+                .iter()
+                .all(|set| code.matrix().is_stopping_set(set))
         {
-            return Err(invalid(&"its cover or its stopping sets are not those of its matrix"));
+            return Err(invalid(
+                &"its cover or its stopping sets are not those of its matrix",
+            ));
         }
         Ok((code, self.facts))
     }
@@ -108,18 +117,24 @@ impl Layer {
 impl Deployment {
     pub fn to_json(&self) -> String {
         let plan = self.plan();
-        let layers = plan.shape().layers().zip(&plan.facts).map(|(layer, facts)| {
-            let code = plan.coding.code(layer);
-            let (rows, columns) =
-                (code.constructed().rows().len(), code.constructed().columns().to_vec());
-            Layer {
-                data: code.data(),
-                rows,
-                columns,
-                layout: code.layout().clone(),
-                facts: facts.clone(),
-            }
-        });
+        let layers = plan
+            .shape()
+            .layers()
+            .zip(&plan.facts)
+            .map(|(layer, facts)| {
+                let code = plan.coding.code(layer);
+                let (rows, columns) = (
+                    code.constructed().rows().len(),
+                    code.constructed().columns().to_vec(),
+                );
+                Layer {
+                    data: code.data(),
+                    rows,
+                    columns,
+                    layout: code.layout().clone(),
+                    facts: facts.clone(),
+                }
+            });
         let file = File {
             format: FORMAT.tag.into(),
             version: FORMAT.version.into(),
@@ -157,14 +172,25 @@ impl Deployment {
         let base = file.layers.last().ok_or(ShapeError::Base)?;
         let shape = Shape::new(base.columns.len(), base.data, file.batch, file.layers.len())?;
         file.assignment.check(&shape, thresholds)?;
-        if file.mu.is_some_and(|mu| !(1..=base.columns.len()).contains(&mu)) {
+        if file
+            .mu
+            .is_some_and(|mu| !(1..=base.columns.len()).contains(&mu))
+        {
             return Err(DeploymentError::Field("mu"));
         }
-        if file.code.chars().chain(file.guarantee.basis.chars()).any(char::is_control) {
+        if file
+            .code
+            .chars()
+            .chain(file.guarantee.basis.chars())
+            .any(char::is_control)
+        {
             return Err(DeploymentError::Field("description"));
         }
         let members = file.members.iter().map(|(key, possession)| {
-            let mut member = Member { key: [0; 96], possession: [0; 48] };
+            let mut member = Member {
+                key: [0; 96],
+                possession: [0; 48],
+            };
             hex::decode_to_slice(key, &mut member.key)
                 .and(hex::decode_to_slice(possession, &mut member.possession))
                 .ok()?;
@@ -174,7 +200,9 @@ impl Deployment {
             .collect::<Option<Vec<_>>>()
             .filter(|members| members.len() == file.nodes)
             .ok_or(DeploymentError::Members)?;
-        let layers = (1..).zip(file.layers).map(|(number, layer)| layer.open(number, &shape));
+        let layers = (1..)
+            .zip(file.layers)
+            .map(|(number, layer)| layer.open(number, &shape));
         let (codes, facts) = layers.collect::<Result<_, _>>()?;
         let plan = Plan {
             thresholds,

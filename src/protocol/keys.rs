@@ -6,7 +6,7 @@ use blst::min_sig as bls;
 use blst::{BLST_ERROR, blst_scalar};
 use rayon::prelude::*;
 
-use crate::dispersal::NodeId;
+use crate::base::NodeId;
 
 /// The ciphersuites of the IETF BLS signature draft's proof-of-possession scheme.
 const SIGNATURE_SUITE: &[u8] = b"BLS_SIG_BLS12381G1_XMD:SHA-256_SSWU_RO_POP_";
@@ -46,7 +46,10 @@ impl SecretKey {
 
     pub fn member(&self) -> Member {
         let key = self.0.sk_to_pk().compress();
-        Member { key, possession: self.0.sign(&key, POSSESSION_SUITE, &[]).compress() }
+        Member {
+            key,
+            possession: self.0.sign(&key, POSSESSION_SUITE, &[]).compress(),
+        }
     }
 
     pub(super) fn sign(&self, message: &[u8]) -> Signature {
@@ -74,12 +77,18 @@ impl Committee {
         if let Some(node) = members.iter().position(|member| !seen.insert(member.key)) {
             return Err(CommitteeError::Repeated(node as NodeId));
         }
-        let batches = members.par_chunks(BATCH).enumerate().map(|(number, batch)| {
-            possessed(batch).ok_or_else(|| {
-                let at = batch.chunks(1).position(|one| possessed(one).is_none()).unwrap_or(0);
-                CommitteeError::Possession((number * BATCH + at) as NodeId)
-            })
-        });
+        let batches = members
+            .par_chunks(BATCH)
+            .enumerate()
+            .map(|(number, batch)| {
+                possessed(batch).ok_or_else(|| {
+                    let at = batch
+                        .chunks(1)
+                        .position(|one| possessed(one).is_none())
+                        .unwrap_or(0);
+                    CommitteeError::Possession((number * BATCH + at) as NodeId)
+                })
+            });
         Ok(Self(batches.collect::<Result<Vec<_>, _>>()?.concat()))
     }
 
@@ -114,7 +123,10 @@ fn possessed(members: &[Member]) -> Option<Vec<bls::PublicKey>> {
         scalar
     };
     let verdict = bls::Signature::verify_multiple_aggregate_signatures(
-        &members.iter().map(|member| &member.key[..]).collect::<Vec<_>>(),
+        &members
+            .iter()
+            .map(|member| &member.key[..])
+            .collect::<Vec<_>>(),
         POSSESSION_SUITE,
         &keys.iter().collect::<Vec<_>>(),
         false,

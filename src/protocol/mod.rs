@@ -7,6 +7,7 @@ pub mod deployment;
 pub mod deployment_file;
 pub mod keys;
 pub mod node_rules;
+pub mod provenance;
 pub mod vote;
 
 pub use certificate::Certificate;

@@ -5,9 +5,9 @@ use std::collections::BTreeSet;
 use super::chain_rules::Lookup;
 use super::deployment::HeaderError;
 use super::{Deployment, Policy, Time};
-use crate::cit::bundle::BundleError;
-use crate::cit::{Batch, Bundle, Header, SymbolId, VerifiedBundle};
-use crate::dispersal::NodeId;
+use crate::base::NodeId;
+use crate::coding::cit::bundle::BundleError;
+use crate::coding::cit::{Batch, Bundle, Header, SymbolId, VerifiedBundle};
 
 /// Why a node gives no vote for what it was sent.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
@@ -90,7 +90,11 @@ impl Intake {
     /// Accepts the announcement of a bundle, before any of its bytes are buffered.
     pub fn expect(&mut self, batch: &Batch) -> Result<(), Refusal> {
         batch.ids().try_for_each(|id| {
-            if self.awaited.remove(&id) { Ok(()) } else { Err(Refusal::Unassigned(id)) }
+            if self.awaited.remove(&id) {
+                Ok(())
+            } else {
+                Err(Refusal::Unassigned(id))
+            }
         })
     }
 
@@ -100,8 +104,10 @@ impl Intake {
     }
 
     pub fn verify(self, deployment: &Deployment) -> Result<Delivery, Refusal> {
-        let bundles =
-            self.bundles.into_iter().map(|bundle| bundle.verify(deployment.shape(), &self.header));
+        let bundles = self
+            .bundles
+            .into_iter()
+            .map(|bundle| bundle.verify(deployment.shape(), &self.header));
         Ok(Delivery {
             bundles: bundles.collect::<Result<_, _>>()?,
             header: self.header,
@@ -140,10 +146,9 @@ pub enum Fate {
 
 /// `signed` is the latest deadline that the node has signed for the share.
 pub fn fate(policy: &Policy, signed: Time, lookup: &Lookup) -> Fate {
-    let until = lookup
-        .record
-        .as_ref()
-        .map_or(0, |record| policy.retained_until(record.certificate.deadline));
+    let until = lookup.record.as_ref().map_or(0, |record| {
+        policy.retained_until(record.certificate.deadline)
+    });
     if lookup.now > until.max(signed) {
         Fate::Drop
     } else if lookup.record.is_some() && until >= signed {

@@ -7,12 +7,15 @@ use bytes::BufMut;
 
 use super::keys::Committee;
 use super::{Certificate, SecretKey, Signature, Time};
-use crate::cit::codec::Format;
-use crate::cit::hash::Hash;
-use crate::cit::{Commitment, Header};
-use crate::dispersal::NodeId;
+use crate::base::NodeId;
+use crate::base::codec::Format;
+use crate::coding::cit::hash::Hash;
+use crate::coding::cit::{Commitment, Header};
 
-const FORMAT: Format = Format { tag: "cito/vote", version: 1 };
+const FORMAT: Format = Format {
+    tag: "cito/vote",
+    version: 1,
+};
 
 /// What a vote says: "I hold my share of this tier of this block, and will keep it if the block is
 /// committed by this deadline."
@@ -26,7 +29,12 @@ pub struct Statement {
 
 impl Statement {
     pub fn new(header: &Header, tier: u8, deadline: Time) -> Self {
-        Self { deployment: *header.deployment(), commitment: header.commitment(), tier, deadline }
+        Self {
+            deployment: *header.deployment(),
+            commitment: header.commitment(),
+            tier,
+            deadline,
+        }
     }
 
     /// The bytes that are signed.
@@ -87,8 +95,9 @@ impl Tally {
         // Votes that pass as a group are good only as that group, so no pass has a node twice.
         while !fresh.is_empty() {
             let (mut pass, mut repeats) = (BTreeMap::new(), Vec::new());
-            for (node, signature) in
-                fresh.into_iter().filter(|(node, _)| !self.good.contains_key(node))
+            for (node, signature) in fresh
+                .into_iter()
+                .filter(|(node, _)| !self.good.contains_key(node))
             {
                 match bls::Signature::uncompress(&signature) {
                     Err(_) => bad.push(node),
@@ -99,7 +108,9 @@ impl Tally {
             let pass: Vec<Vote> = pass.into_iter().collect();
             self.good.extend(sift(committee, &message, &pass));
             bad.extend(
-                pass.iter().map(|(node, _)| node).filter(|node| !self.good.contains_key(node)),
+                pass.iter()
+                    .map(|(node, _)| node)
+                    .filter(|node| !self.good.contains_key(node)),
             );
             fresh = repeats;
         }
@@ -141,7 +152,9 @@ fn sift(committee: &Committee, message: &[u8], votes: &[Vote]) -> Vec<Vote> {
         return Vec::new();
     }
     let (left, right) = votes.split_at(votes.len() / 2);
-    let (left, right) =
-        rayon::join(|| sift(committee, message, left), || sift(committee, message, right));
+    let (left, right) = rayon::join(
+        || sift(committee, message, left),
+        || sift(committee, message, right),
+    );
     [left, right].concat()
 }

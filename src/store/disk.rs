@@ -10,9 +10,8 @@ use redb::{Builder, Database, ReadableDatabase, ReadableTable, TableDefinition};
 use serde::{Deserialize, Serialize};
 
 use super::overlay::Overlay;
-use super::{Change, StoreError, Table};
-use crate::cit::hash::Hash;
-use crate::settings::files;
+use super::{Change, StoreError, Table, files};
+use crate::coding::cit::hash::Hash;
 
 const VERSION: u32 = 1;
 const LABEL: &str = "label.json";
@@ -82,16 +81,23 @@ fn builder() -> Builder {
 }
 
 fn open_untouched(path: &Path) -> Result<Database, redb::Error> {
-    Ok(builder().set_check_integrity_on_open(true).create_with_backend(Overlay::open(path)?)?)
+    Ok(builder()
+        .set_check_integrity_on_open(true)
+        .create_with_backend(Overlay::open(path)?)?)
 }
 
 impl DiskTable {
     /// Opens `folder` for `owner`, making it if need be. A folder that is refused is not written to.
     pub fn open(folder: &Path, owner: &str, deployment: &Hash) -> Result<Self, FolderError> {
-        let label =
-            Label { version: VERSION, owner: owner.into(), deployment: hex::encode(deployment) };
-        Self::open_as(folder, &label)
-            .map_err(|problem| FolderError { folder: folder.into(), problem })
+        let label = Label {
+            version: VERSION,
+            owner: owner.into(),
+            deployment: hex::encode(deployment),
+        };
+        Self::open_as(folder, &label).map_err(|problem| FolderError {
+            folder: folder.into(),
+            problem,
+        })
     }
 
     fn open_as(path: &Path, ours: &Label) -> Result<Self, Problem> {
@@ -120,7 +126,11 @@ impl DiskTable {
             .map_err(damaged)?;
         drop(trial);
         File::options().write(true).open(&database)?;
-        Ok(Self { state: RwLock::new(reopen(&database)), path: database, folder })
+        Ok(Self {
+            state: RwLock::new(reopen(&database)),
+            path: database,
+            folder,
+        })
     }
 
     fn read<T>(
@@ -138,7 +148,9 @@ impl DiskTable {
     fn try_write(&self, changes: &[Change]) -> Result<(), StoreError> {
         match &*self.state.read().unwrap_or_else(PoisonError::into_inner) {
             State::Writable(database) => commit(database, changes).map_err(store_error),
-            _ => Err(StoreError::Failed("its file cannot be written; the disk may be full".into())),
+            _ => Err(StoreError::Failed(
+                "its file cannot be written; the disk may be full".into(),
+            )),
         }
     }
 }
@@ -161,13 +173,16 @@ fn commit(database: &Database, changes: &[Change]) -> Result<(), redb::Error> {
 }
 
 fn reopen(path: &Path) -> State {
-    builder().open(path).map(State::Writable).unwrap_or_else(|error| {
-        tracing::warn!(
-            "{} cannot be opened for writing, so nothing new is stored: {error}",
-            path.display()
-        );
-        open_untouched(path).map_or(State::Closed, State::ReadOnly)
-    })
+    builder()
+        .open(path)
+        .map(State::Writable)
+        .unwrap_or_else(|error| {
+            tracing::warn!(
+                "{} cannot be opened for writing, so nothing new is stored: {error}",
+                path.display()
+            );
+            open_untouched(path).map_or(State::Closed, State::ReadOnly)
+        })
 }
 
 /// The database is made under another name before the label, so that a crash at any point leaves a
@@ -183,7 +198,9 @@ fn create(path: &Path, label: &Label) -> Result<(), Problem> {
         }
     }
     File::create(path.join(UNFINISHED))?;
-    let database = builder().create(path.join(UNFINISHED)).map_err(io::Error::other)?;
+    let database = builder()
+        .create(path.join(UNFINISHED))
+        .map_err(io::Error::other)?;
     commit(&database, &[]).map_err(io::Error::other)?;
     drop(database);
     let text = serde_json::to_string(label).map_err(io::Error::other)? + "\n";
@@ -200,7 +217,10 @@ fn check_label(path: &Path, ours: &Label) -> Result<(), Problem> {
     } else if theirs.deployment != ours.deployment {
         Err(Problem::OtherDeployment)
     } else if theirs.owner != ours.owner {
-        Err(Problem::OtherOwner { theirs: theirs.owner, ours: ours.owner.clone() })
+        Err(Problem::OtherOwner {
+            theirs: theirs.owner,
+            ours: ours.owner.clone(),
+        })
     } else {
         Ok(())
     }
@@ -220,18 +240,28 @@ fn store_error(error: redb::Error) -> StoreError {
 
 impl Table for DiskTable {
     fn get(&self, key: &[u8]) -> Result<Option<Bytes>, StoreError> {
-        self.read(|table| Ok(table.get(key)?.map(|value| Bytes::copy_from_slice(value.value()))))
+        self.read(|table| {
+            Ok(table
+                .get(key)?
+                .map(|value| Bytes::copy_from_slice(value.value())))
+        })
     }
 
     fn keys(&self, from: &[u8], to: &[u8], limit: usize) -> Result<Vec<Vec<u8>>, StoreError> {
         self.read(|table| {
-            table.range(from..to)?.take(limit).map(|entry| Ok(entry?.0.value().to_vec())).collect()
+            table
+                .range(from..to)?
+                .take(limit)
+                .map(|entry| Ok(entry?.0.value().to_vec()))
+                .collect()
         })
     }
 
     fn write(&self, changes: Vec<Change>) -> Result<(), StoreError> {
-        let bytes: u64 =
-            changes.iter().filter_map(|(_, value)| Some(value.as_ref()?.len() as u64)).sum();
+        let bytes: u64 = changes
+            .iter()
+            .filter_map(|(_, value)| Some(value.as_ref()?.len() as u64))
+            .sum();
         // redb rounds a value up to a power of two, hence twice the bytes.
         let lacks_room = |space: rustix::fs::StatVfs| {
             space.f_bavail.saturating_mul(space.f_frsize) < 2 * bytes + RESERVE_BYTES

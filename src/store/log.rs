@@ -9,11 +9,11 @@ use std::sync::{Arc, Mutex};
 use bytes::Bytes;
 
 use super::{Change, StoreError, Table, key, read_counters, write_counters};
-use crate::cit::codec::FormatError;
-use crate::cit::{Commitment, IncorrectCodingProof};
+use crate::base::codec::FormatError;
+use crate::base::sync::lock;
+use crate::coding::cit::{Commitment, IncorrectCodingProof};
 use crate::protocol::chain_rules::{Lookup, Record, Rejection, Verified};
 use crate::protocol::{Certificate, Policy, Time};
-use crate::sync::lock;
 
 /// height → a certificate or a proof, in its own versioned encoding.
 const ENTRY: u8 = b'e';
@@ -50,7 +50,11 @@ pub struct ChainLog {
 /// Every method takes `clock`, the system's time, which the chain's time follows but never back.
 impl ChainLog {
     pub fn new(table: Arc<dyn Table>, policy: Policy) -> Self {
-        Self { table, policy, ordering: Mutex::new(()) }
+        Self {
+            table,
+            policy,
+            ordering: Mutex::new(()),
+        }
     }
 
     pub fn head(&self, clock: Time) -> Result<Head, StoreError> {
@@ -60,7 +64,10 @@ impl ChainLog {
 
     pub fn lookup(&self, commitment: Commitment, clock: Time) -> Result<Lookup, StoreError> {
         let _ordering = lock(&self.ordering);
-        Ok(Lookup { now: self.advance(clock)?.now, record: self.record(commitment)? })
+        Ok(Lookup {
+            now: self.advance(clock)?.now,
+            record: self.record(commitment)?,
+        })
     }
 
     /// Returns the height at which the block stands committed.
@@ -72,11 +79,17 @@ impl ChainLog {
         let _ordering = lock(&self.ordering);
         let (head, commitment) = (self.advance(clock)?, verified.get().header.commitment());
         let record = self.record(commitment)?;
-        match (verified.is_news(&self.policy, record.as_ref(), head.now)?, record) {
+        match (
+            verified.is_news(&self.policy, record.as_ref(), head.now)?,
+            record,
+        ) {
             (false, Some(record)) => Ok(record.height),
-            _ => {
-                Ok(self.append(head, commitment, [head.height + 1, 0], verified.get().encode())?)
-            }
+            _ => Ok(self.append(
+                head,
+                commitment,
+                [head.height + 1, 0],
+                verified.get().encode(),
+            )?),
         }
     }
 
@@ -89,7 +102,10 @@ impl ChainLog {
         let _ordering = lock(&self.ordering);
         let (head, commitment) = (self.advance(clock)?, verified.get().header.commitment());
         match self.record(commitment)?.ok_or(Rejection::NotCommitted)? {
-            Record { invalid_at: Some(height), .. } => Ok(height),
+            Record {
+                invalid_at: Some(height),
+                ..
+            } => Ok(height),
             Record { height, .. } => Ok(self.append(
                 head,
                 commitment,
@@ -107,11 +123,15 @@ impl ChainLog {
     /// The commitments of up to `limit` entries after height `after`.
     pub fn list(&self, after: u64, limit: usize) -> Result<Vec<Commitment>, StoreError> {
         let subjects = (after..u64::MAX).take(limit).map_while(|height| {
-            self.table.get(&key(SUBJECT, &[&(height + 1).to_be_bytes()])).transpose()
+            self.table
+                .get(&key(SUBJECT, &[&(height + 1).to_be_bytes()]))
+                .transpose()
         });
         subjects
             .map(|bytes| {
-                Ok(Commitment::from_bytes(*bytes?.first_chunk().ok_or(FormatError::Truncated)?))
+                Ok(Commitment::from_bytes(
+                    *bytes?.first_chunk().ok_or(FormatError::Truncated)?,
+                ))
             })
             .collect()
     }
@@ -135,8 +155,14 @@ impl ChainLog {
         let [height, now] = read_counters(&*self.table, HEAD)?;
         // If the new time cannot be stored the old one stands, which is safe, and reads go on.
         let moved = clock >= now.saturating_add(TICK)
-            && self.table.write(vec![write_counters(HEAD.into(), [height, clock])]).is_ok();
-        Ok(Head { height, now: if moved { clock } else { now } })
+            && self
+                .table
+                .write(vec![write_counters(HEAD.into(), [height, clock])])
+                .is_ok();
+        Ok(Head {
+            height,
+            now: if moved { clock } else { now },
+        })
     }
 
     fn append(

@@ -7,7 +7,7 @@ use std::sync::Mutex;
 use bytes::Bytes;
 
 use super::{Change, StoreError, Table};
-use crate::sync::lock;
+use crate::base::sync::lock;
 
 #[derive(Default)]
 pub struct MemoryTable(Mutex<BTreeMap<Vec<u8>, Bytes>>);
@@ -19,9 +19,14 @@ impl Table for MemoryTable {
 
     fn keys(&self, from: &[u8], to: &[u8], limit: usize) -> Result<Vec<Vec<u8>>, StoreError> {
         let map = lock(&self.0);
-        let keys =
-            map.range::<[u8], _>((Bound::Included(from), Bound::Unbounded)).map(|(key, _)| key);
-        Ok(keys.take_while(|key| &key[..] < to).take(limit).cloned().collect())
+        let keys = map
+            .range::<[u8], _>((Bound::Included(from), Bound::Unbounded))
+            .map(|(key, _)| key);
+        Ok(keys
+            .take_while(|key| &key[..] < to)
+            .take(limit)
+            .cloned()
+            .collect())
     }
 
     fn write(&self, changes: Vec<Change>) -> Result<(), StoreError> {

@@ -2,6 +2,7 @@
 //! memory for experiments and in redb for a real cluster.
 
 pub mod disk;
+pub mod files;
 pub mod log;
 pub mod memory;
 mod overlay;
@@ -9,7 +10,7 @@ pub mod shares;
 
 use bytes::Bytes;
 
-use crate::cit::codec::FormatError;
+use crate::base::codec::FormatError;
 
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub enum StoreError {
@@ -41,12 +42,20 @@ fn key(kind: u8, parts: &[&[u8]]) -> Vec<u8> {
 
 /// A fixed number of counters under one key, all zero if it is absent.
 fn read_counters<const N: usize>(table: &dyn Table, key: &[u8]) -> Result<[u64; N], StoreError> {
-    let Some(bytes) = table.get(key)? else { return Ok([0; N]) };
-    let words: &[[u8; 8]; N] =
-        bytes.as_chunks().0.try_into().map_err(|_| FormatError::Invalid("counter"))?;
+    let Some(bytes) = table.get(key)? else {
+        return Ok([0; N]);
+    };
+    let words: &[[u8; 8]; N] = bytes
+        .as_chunks()
+        .0
+        .try_into()
+        .map_err(|_| FormatError::Invalid("counter"))?;
     Ok(words.map(u64::from_be_bytes))
 }
 
 fn write_counters<const N: usize>(key: Vec<u8>, counters: [u64; N]) -> Change {
-    (key, (counters != [0; N]).then(|| counters.map(u64::to_be_bytes).concat().into()))
+    (
+        key,
+        (counters != [0; N]).then(|| counters.map(u64::to_be_bytes).concat().into()),
+    )
 }

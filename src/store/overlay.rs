@@ -11,7 +11,7 @@ use std::sync::Mutex;
 
 use redb::{BackendError, StorageBackend};
 
-use crate::sync::lock;
+use crate::base::sync::lock;
 
 const PAGE: u64 = 4096;
 
@@ -31,7 +31,12 @@ impl Overlay {
     pub fn open(path: &Path) -> io::Result<Self> {
         let file = File::open(path)?;
         let length = file.metadata()?.len();
-        Ok(Self(Mutex::new(View { file, visible: length, length, written: HashMap::new() })))
+        Ok(Self(Mutex::new(View {
+            file,
+            visible: length,
+            length,
+            written: HashMap::new(),
+        })))
     }
 }
 
@@ -50,8 +55,14 @@ impl View {
     }
 
     fn check(&self, offset: u64, length: usize) -> io::Result<()> {
-        let inside = offset.checked_add(length as u64).is_some_and(|end| end <= self.length);
-        if inside { Ok(()) } else { Err(io::ErrorKind::UnexpectedEof.into()) }
+        let inside = offset
+            .checked_add(length as u64)
+            .is_some_and(|end| end <= self.length);
+        if inside {
+            Ok(())
+        } else {
+            Err(io::ErrorKind::UnexpectedEof.into())
+        }
     }
 }
 
@@ -60,7 +71,11 @@ fn pages(offset: u64, length: usize) -> impl Iterator<Item = (u64, usize, std::o
     let end = offset + length as u64;
     (offset / PAGE..end.div_ceil(PAGE)).map(move |page| {
         let (from, to) = (offset.max(page * PAGE), end.min((page + 1) * PAGE));
-        (page, (from % PAGE) as usize, (from - offset) as usize..(to - offset) as usize)
+        (
+            page,
+            (from % PAGE) as usize,
+            (from - offset) as usize..(to - offset) as usize,
+        )
     })
 }
 
@@ -95,7 +110,8 @@ impl StorageBackend for Overlay {
         view.check(offset, data.len()).map_err(BackendError::Io)?;
         for (page, within, part) in pages(offset, data.len()) {
             let mut bytes = vec![0; PAGE as usize];
-            view.read(page * PAGE, &mut bytes).map_err(BackendError::Io)?;
+            view.read(page * PAGE, &mut bytes)
+                .map_err(BackendError::Io)?;
             bytes[within..within + part.len()].copy_from_slice(&data[part]);
             view.written.insert(page, bytes);
         }

@@ -9,15 +9,18 @@ use std::sync::{Arc, Mutex};
 use bytes::{BufMut, Bytes};
 
 use super::{Change, StoreError, Table, key, read_counters, write_counters};
-use crate::cit::codec::{Format, FormatError, Reader, Writer};
-use crate::cit::{Commitment, Header, SymbolId};
+use crate::base::codec::{Format, FormatError, Reader, Writer};
+use crate::base::sync::lock;
+use crate::coding::cit::{Commitment, Header, SymbolId};
 use crate::protocol::chain_rules::Lookup;
 use crate::protocol::node_rules::{Delivery, Fate, Refusal, fate};
 use crate::protocol::{Deployment, Time};
-use crate::settings::limits::Limits;
-use crate::sync::lock;
+use crate::transport::limits::Limits;
 
-const FORMAT: Format = Format { tag: "cito/share", version: 1 };
+const FORMAT: Format = Format {
+    tag: "cito/share",
+    version: 1,
+};
 
 /// commitment → record.
 const RECORD: u8 = b'r';
@@ -37,7 +40,11 @@ pub enum PutError {
     #[error(
         "the quota of {quota} uncommitted bytes {whose} is spent: wait until blocks commit or expire, or raise {setting}"
     )]
-    Quota { whose: &'static str, quota: u64, setting: &'static str },
+    Quota {
+        whose: &'static str,
+        quota: u64,
+        setting: &'static str,
+    },
     #[error(transparent)]
     Store(#[from] StoreError),
 }
@@ -87,8 +94,12 @@ impl Record {
     }
 
     fn decode(bytes: Bytes) -> Result<Self, FormatError> {
-        let id =
-            |reader: &mut Reader| Ok(SymbolId { layer: reader.u8()?.into(), index: reader.u32()? });
+        let id = |reader: &mut Reader| {
+            Ok(SymbolId {
+                layer: reader.u8()?.into(),
+                index: reader.u32()?,
+            })
+        };
         let mut reader = FORMAT.reader(bytes)?;
         let record = Self {
             header: Header::decode(reader.counted()?)?,
@@ -108,7 +119,10 @@ impl Record {
     fn review_key(&self) -> Vec<u8> {
         key(
             REVIEW,
-            &[&self.kept_until.unwrap_or(0).to_be_bytes(), self.header.commitment().as_bytes()],
+            &[
+                &self.kept_until.unwrap_or(0).to_be_bytes(),
+                self.header.commitment().as_bytes(),
+            ],
         )
     }
 }
@@ -136,7 +150,12 @@ fn symbol_key(commitment: Commitment, index: u32) -> Vec<u8> {
 
 impl ShareStore {
     pub fn new(deployment: Arc<Deployment>, table: Arc<dyn Table>, limits: Limits) -> Self {
-        Self { deployment, table, limits, writing: Mutex::new(()) }
+        Self {
+            deployment,
+            table,
+            limits,
+            writing: Mutex::new(()),
+        }
     }
 
     pub fn record(&self, commitment: Commitment) -> Result<Option<Record>, StoreError> {
@@ -149,7 +168,11 @@ impl ShareStore {
 
     pub fn usage(&self) -> Result<Usage, StoreError> {
         let [shares, bytes, uncommitted_bytes] = read_counters(&*self.table, TOTALS)?;
-        Ok(Usage { shares, bytes, uncommitted_bytes })
+        Ok(Usage {
+            shares,
+            bytes,
+            uncommitted_bytes,
+        })
     }
 
     /// The `wanted` base symbols that are stored, with every upper symbol of the share.
@@ -159,7 +182,10 @@ impl ShareStore {
         wanted: &[SymbolId],
     ) -> Result<BTreeMap<SymbolId, Bytes>, StoreError> {
         let mut symbols = record.upper;
-        for &id in wanted.iter().filter(|id| id.layer == self.deployment.shape().base()) {
+        for &id in wanted
+            .iter()
+            .filter(|id| id.layer == self.deployment.shape().base())
+        {
             symbols.extend(
                 self.table
                     .get(&symbol_key(record.header.commitment(), id.index))?
@@ -184,7 +210,9 @@ impl ShareStore {
 
     /// Stores a rebuilt share of a block that the chain says is kept `until` then.
     pub fn restore(&self, delivery: &Delivery, until: Time) -> Result<(), PutError> {
-        self.merge(delivery, |record, _| record.kept_until = Some(until.max(record.deadline)))
+        self.merge(delivery, |record, _| {
+            record.kept_until = Some(until.max(record.deadline))
+        })
     }
 
     fn merge(
@@ -219,12 +247,28 @@ impl ShareStore {
         set_terms(&mut new, grew);
         let (ours, all) = self.account(old.as_ref(), Some(&new), &mut changes)?;
         let quotas = [
-            (ours, self.limits.client_quota_bytes, "for this client", "client_quota_bytes"),
-            (all, self.limits.total_quota_bytes, "for all clients", "total_quota_bytes"),
+            (
+                ours,
+                self.limits.client_quota_bytes,
+                "for this client",
+                "client_quota_bytes",
+            ),
+            (
+                all,
+                self.limits.total_quota_bytes,
+                "for all clients",
+                "total_quota_bytes",
+            ),
         ];
-        match quotas.into_iter().find(|(used, quota, ..)| new.kept_until.is_none() && used > quota)
+        match quotas
+            .into_iter()
+            .find(|(used, quota, ..)| new.kept_until.is_none() && used > quota)
         {
-            Some((_, quota, whose, setting)) => Err(PutError::Quota { whose, quota, setting }),
+            Some((_, quota, whose, setting)) => Err(PutError::Quota {
+                whose,
+                quota,
+                setting,
+            }),
             None => Ok(self.table.write(changes)?),
         }
     }
@@ -236,27 +280,44 @@ impl ShareStore {
         now: Time,
         limit: usize,
     ) -> Result<Vec<Commitment>, StoreError> {
-        let keys = self.table.keys(&cursor.0, &key(REVIEW, &[&now.max(1).to_be_bytes()]), limit)?;
+        let keys = self
+            .table
+            .keys(&cursor.0, &key(REVIEW, &[&now.max(1).to_be_bytes()]), limit)?;
         if let Some(last) = keys.last() {
             cursor.0 = [&last[..], &[0]].concat();
         }
-        Ok(keys.iter().filter_map(|key| Some(Commitment::from_bytes(*key.last_chunk()?))).collect())
+        Ok(keys
+            .iter()
+            .filter_map(|key| Some(Commitment::from_bytes(*key.last_chunk()?)))
+            .collect())
     }
 
     /// Acts on the chain's answer. The deadline is read again here: the node may have signed a later
     /// one since it asked.
     pub fn settle(&self, commitment: Commitment, lookup: &Lookup) -> Result<Fate, StoreError> {
         let _writing = lock(&self.writing);
-        let Some(old) = self.record(commitment)? else { return Ok(Fate::Drop) };
+        let Some(old) = self.record(commitment)? else {
+            return Ok(Fate::Drop);
+        };
         // An answer from before a renewal that the store has already seen must not shorten it.
-        let fate =
-            fate(self.deployment.policy(), old.deadline.max(old.kept_until.unwrap_or(0)), lookup);
+        let fate = fate(
+            self.deployment.policy(),
+            old.deadline.max(old.kept_until.unwrap_or(0)),
+            lookup,
+        );
         let mut changes = Vec::new();
         let new = match fate {
             Fate::Wait => return Ok(fate),
-            Fate::Keep(until) => Some(Record { kept_until: Some(until), ..old.clone() }),
+            Fate::Keep(until) => Some(Record {
+                kept_until: Some(until),
+                ..old.clone()
+            }),
             Fate::Drop => {
-                changes.extend(old.held.iter().map(|id| (symbol_key(commitment, id.index), None)));
+                changes.extend(
+                    old.held
+                        .iter()
+                        .map(|id| (symbol_key(commitment, id.index), None)),
+                );
                 None
             }
         };
@@ -277,17 +338,33 @@ impl ShareStore {
         let (mut clients, mut ours) = (BTreeMap::new(), 0);
         for (record, adding) in [(old, false), (new, true)] {
             let Some(record) = record else { continue };
-            let base = record.held.iter().filter(|id| id.layer == shape.base()).count();
+            let base = record
+                .held
+                .iter()
+                .filter(|id| id.layer == shape.base())
+                .count();
             let upper: usize = record.upper.values().map(Bytes::len).sum();
             let bytes = (record.header.root().len()
                 + upper
                 + base * shape.symbol_bytes(shape.base(), record.header.length()))
                 as u64;
-            let uncommitted = if record.kept_until.is_none() { bytes } else { 0 };
-            let apply = |total: u64, part: u64| {
-                if adding { total.saturating_add(part) } else { total.saturating_sub(part) }
+            let uncommitted = if record.kept_until.is_none() {
+                bytes
+            } else {
+                0
             };
-            totals = [apply(totals[0], 1), apply(totals[1], bytes), apply(totals[2], uncommitted)];
+            let apply = |total: u64, part: u64| {
+                if adding {
+                    total.saturating_add(part)
+                } else {
+                    total.saturating_sub(part)
+                }
+            };
+            totals = [
+                apply(totals[0], 1),
+                apply(totals[1], bytes),
+                apply(totals[2], uncommitted),
+            ];
 
             let client = key(CLIENT, &[record.client.as_bytes()]);
             let [stored] = read_counters(&*self.table, &client)?;
@@ -299,7 +376,11 @@ impl ShareStore {
             ));
             changes.push((record.review_key(), adding.then(Bytes::new)));
         }
-        changes.extend(clients.into_iter().map(|(client, used)| write_counters(client, [used])));
+        changes.extend(
+            clients
+                .into_iter()
+                .map(|(client, used)| write_counters(client, [used])),
+        );
         changes.push(write_counters(TOTALS.into(), totals));
         Ok((ours, totals[2]))
     }

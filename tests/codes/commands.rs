@@ -3,10 +3,10 @@ use std::io::{BufRead, BufReader};
 use std::path::Path;
 use std::process::{Command, Output, Stdio};
 
-use cito::internal::ldpc::alist;
-use cito::internal::ldpc::certificate::CodeCertificate;
-use cito::internal::ldpc::shipped::{Family, layers};
-use cito::internal::ldpc::stopping_sets::{Checkpoint, Mode, PARTS, Search};
+use cito::internal::design::alist;
+use cito::internal::design::certificate::CodeCertificate;
+use cito::internal::design::shipped::{Family, layers};
+use cito::internal::design::stopping_sets::{Checkpoint, Mode, PARTS, Search};
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
@@ -32,14 +32,24 @@ impl Folder {
 
     fn command(&self, line: &str) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_cito"));
-        command.args(line.split_whitespace()).current_dir(self.0.path());
+        command
+            .args(line.split_whitespace())
+            .current_dir(self.0.path());
         command.env("XDG_CACHE_HOME", self.0.path());
         command
     }
 
     fn text(&self, line: &str) -> String {
-        let Output { status, stdout, stderr } = self.command(line).output().unwrap();
-        assert!(status.success(), "{line}: {}", String::from_utf8_lossy(&stderr));
+        let Output {
+            status,
+            stdout,
+            stderr,
+        } = self.command(line).output().unwrap();
+        assert!(
+            status.success(),
+            "{line}: {}",
+            String::from_utf8_lossy(&stderr)
+        );
         String::from_utf8(stdout).unwrap()
     }
 
@@ -48,9 +58,17 @@ impl Folder {
     }
 
     fn refuses(&self, line: &str, reason: &str) {
-        let Output { status, stdout, stderr } = self.command(line).output().unwrap();
+        let Output {
+            status,
+            stdout,
+            stderr,
+        } = self.command(line).output().unwrap();
         let stderr = String::from_utf8_lossy(&stderr);
-        assert_eq!((status.code(), stdout.len()), (Some(2), 0), "{line}: {stderr}");
+        assert_eq!(
+            (status.code(), stdout.len()),
+            (Some(2), 0),
+            "{line}: {stderr}"
+        );
         assert!(stderr.contains(reason), "{line}: {stderr}");
     }
 }
@@ -79,7 +97,10 @@ fn a_built_code_has_the_asked_shape() {
     folder
         .text("code build --algorithm PEG --length 60 --rate 0.75 --column-weight 3 --out a.alist");
     let facts = folder.json("code inspect a.alist");
-    assert_eq!((&facts["rows"], &facts["column_degrees"]), (&json!(15), &json!({ "3": 60 })));
+    assert_eq!(
+        (&facts["rows"], &facts["column_degrees"]),
+        (&json!(15), &json!({ "3": 60 }))
+    );
     let build = |options| folder.text(&format!("code build --length 64 {options}"));
     assert_eq!(build(""), build("--g-max 6 --t-th 5 --seed 0"));
     assert_ne!(build(""), build("--g-max 4"));
@@ -91,8 +112,14 @@ fn inspect_gives_the_rank_the_girth_and_the_cycles() {
     let folder = Folder::new();
     folder.write("tanner.alist", &alist::write(&tanner()));
     let facts = folder.json("code inspect tanner.alist");
-    assert_eq!(["columns", "rows", "rank", "girth"].map(|key| &facts[key]), [155, 93, 91, 8]);
-    assert_eq!(facts["cycles"][0], json!({ "length": 8, "count": 465, "by_emd": { "4": 465 } }));
+    assert_eq!(
+        ["columns", "rows", "rank", "girth"].map(|key| &facts[key]),
+        [155, 93, 91, 8]
+    );
+    assert_eq!(
+        facts["cycles"][0],
+        json!({ "length": 8, "count": 465, "by_emd": { "4": 465 } })
+    );
     folder.write("tree.alist", "3 2\n1\n1 2\n2\n");
     assert_eq!(folder.json("code inspect tree.alist")["girth"], Value::Null);
 }
@@ -101,7 +128,9 @@ fn inspect_gives_the_rank_the_girth_and_the_cycles() {
 fn a_search_says_whether_it_was_exhaustive() {
     let folder = Folder::new();
     let [one, many] = [1, 3].map(|threads| {
-        folder.json(&format!("code stopping-sets hamming.alist --max-size 9 --threads {threads}"))
+        folder.json(&format!(
+            "code stopping-sets hamming.alist --max-size 9 --threads {threads}"
+        ))
     });
     assert_eq!(one, many);
     assert_eq!(one["counts"], json!({ "3": 69, "4": 147, "5": 25 }));
@@ -112,7 +141,10 @@ fn a_search_says_whether_it_was_exhaustive() {
     let quick = "code stopping-sets hamming.alist --max-size 9 --heuristic";
     assert_eq!(folder.json(quick)["exhaustive"], false);
     assert!(folder.text(quick).starts_with("heuristic search"));
-    folder.refuses(&format!("{quick} --certificate c.toml"), "cannot be used with");
+    folder.refuses(
+        &format!("{quick} --certificate c.toml"),
+        "cannot be used with",
+    );
 }
 
 #[test]
@@ -121,7 +153,11 @@ fn a_killed_search_resumes_and_finds_the_same_sets() {
     folder.write("tanner.alist", &alist::write(&tanner()));
     let line = "code stopping-sets tanner.alist --max-size 20 --json";
     let mut first = folder.command(&format!("{line} --threads 1"));
-    let mut first = first.stdout(Stdio::null()).stderr(Stdio::piped()).spawn().unwrap();
+    let mut first = first
+        .stdout(Stdio::null())
+        .stderr(Stdio::piped())
+        .spawn()
+        .unwrap();
     let mut notes = BufReader::new(first.stderr.take().unwrap()).lines();
     assert!(notes.any(|note| note.unwrap().starts_with("progress is kept")));
     first.kill().unwrap();
@@ -130,8 +166,14 @@ fn a_killed_search_resumes_and_finds_the_same_sets() {
     let Output { stdout, stderr, .. } = folder.command(line).output().unwrap();
     assert!(String::from_utf8_lossy(&stderr).starts_with("resuming from"));
     let result: Value = serde_json::from_slice(&stdout).unwrap();
-    assert_eq!(result["counts"], json!({ "18": 465, "19": 2015, "20": 8928 }));
-    assert_eq!(fs::read_dir(folder.0.path().join("cito")).unwrap().count(), 0);
+    assert_eq!(
+        result["counts"],
+        json!({ "18": 465, "19": 2015, "20": 8928 })
+    );
+    assert_eq!(
+        fs::read_dir(folder.0.path().join("cito")).unwrap().count(),
+        0
+    );
 }
 
 #[test]
@@ -156,25 +198,48 @@ fn a_file_name_stays_one_word_in_the_recorded_command() {
     folder.write("it's;$x", &folder.read("hamming.alist"));
     folder.text("code stopping-sets it's;$x --max-size 3 --certificate c.toml");
     let certificate = CodeCertificate::parse(&folder.read("c.toml")).unwrap();
-    assert_eq!(certificate.search_command, r"cito code stopping-sets 'it'\''s;$x' --max-size 3");
-    assert_eq!((certificate.check(&hamming(4)), certificate.stopping_sets.len()), (Ok(()), 69));
+    assert_eq!(
+        certificate.search_command,
+        r"cito code stopping-sets 'it'\''s;$x' --max-size 3"
+    );
+    assert_eq!(
+        (
+            certificate.check(&hamming(4)),
+            certificate.stopping_sets.len()
+        ),
+        (Ok(()), 69)
+    );
 }
 
 #[test]
 fn codes_of_ones_own_run_in_the_oracle() {
     let folder = Folder::new();
     for length in [32, 64] {
-        folder.text(&format!("code build --length {length} --seed 7 --out {length}.alist"));
+        folder.text(&format!(
+            "code build --length {length} --seed 7 --out {length}.alist"
+        ));
     }
     folder.text("code stopping-sets 64.alist --max-size 7 --certificate 64.toml");
     folder.text("code stopping-sets hamming.alist --max-size 3 --certificate other.toml");
     let own = "--nodes 7 --block-size 5000 --seed 1 --alist 32.alist --alist 64.alist";
     for certificate in ["", "--code-certificate 64.toml"] {
-        assert_eq!(folder.json(&format!("run {own} --mu 8 {certificate}"))["outcome"], "retrieved");
+        assert_eq!(
+            folder.json(&format!("run {own} --mu 8 {certificate}"))["outcome"],
+            "retrieved"
+        );
     }
-    folder.refuses(&format!("plan {own} --mu 9 --code-certificate 64.toml"), "ends at size 7");
-    folder.refuses(&format!("plan {own} --code-certificate other.toml"), "digest");
-    folder.refuses("plan --alist 64.alist --alist 32.alist", "do not fit a tree");
+    folder.refuses(
+        &format!("plan {own} --mu 9 --code-certificate 64.toml"),
+        "ends at size 7",
+    );
+    folder.refuses(
+        &format!("plan {own} --code-certificate other.toml"),
+        "digest",
+    );
+    folder.refuses(
+        "plan --alist 64.alist --alist 32.alist",
+        "do not fit a tree",
+    );
 }
 
 #[test]
@@ -183,22 +248,32 @@ fn screening_names_the_seed_whose_cover_is_smallest() {
     let result = folder.json("code screen --length 64 --max-size 8 --seeds 4 --first-seed 10");
     let mut expected: Vec<_> = (10..14)
         .map(|seed| {
-            folder.text(&format!("code build --length 64 --seed {seed} --out a.alist"));
+            folder.text(&format!(
+                "code build --length 64 --seed {seed} --out a.alist"
+            ));
             let found = folder.json("code stopping-sets a.alist --max-size 8");
             let [cover, sets] = ["cover", "sets"].map(|key| found[key].as_array().unwrap().len());
             (cover, sets, seed)
         })
         .collect();
     expected.sort_unstable();
-    for (finalist, (cover, sets, seed)) in
-        result["finalists"].as_array().unwrap().iter().zip(&expected)
+    for (finalist, (cover, sets, seed)) in result["finalists"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .zip(&expected)
     {
         assert_eq!(
             ["cover_size", "sets", "seed"].map(|key| &finalist[key]),
             [*cover, *sets, *seed]
         );
     }
-    assert!(result["command"].as_str().unwrap().ends_with(&format!("--seed {}", expected[0].2)));
+    assert!(
+        result["command"]
+            .as_str()
+            .unwrap()
+            .ends_with(&format!("--seed {}", expected[0].2))
+    );
 }
 
 #[test]
@@ -210,11 +285,21 @@ fn a_comparison_reports_every_seed_of_both_algorithms() {
             "code build --algorithm {algorithm} --length 64 --seed 2 --out a.alist"
         ));
         let alone = folder.json("code stopping-sets a.alist --max-size 7");
-        assert_eq!(result[key][2]["sets"], alone["sets"].as_array().unwrap().len());
-        assert_eq!(result[key][2]["cover"][3], alone["cover"].as_array().unwrap().len());
+        assert_eq!(
+            result[key][2]["sets"],
+            alone["sets"].as_array().unwrap().len()
+        );
+        assert_eq!(
+            result[key][2]["cover"][3],
+            alone["cover"].as_array().unwrap().len()
+        );
     }
     assert_eq!(folder.read("results/compare.csv").lines().count(), 7);
-    assert!(folder.read("results/compare.svg").contains("stopping distance"));
+    assert!(
+        folder
+            .read("results/compare.svg")
+            .contains("stopping distance")
+    );
 }
 
 #[test]
@@ -225,10 +310,22 @@ fn bad_input_is_refused_with_its_cause() {
         ("inspect missing.alist", "missing.alist"),
         ("inspect cut.alist", "cut.alist: line "),
         ("stopping-sets hamming.alist --max-size 0", "1..=128"),
-        ("stopping-sets hamming.alist --max-size 3 --threads 0", "1..=1024"),
-        ("stopping-sets hamming.alist --max-size 3 --heuristic --reach nan", "at most 1"),
-        ("stopping-sets hamming.alist --max-size 3 --certificate no/c.toml", "cannot write"),
-        ("stopping-sets hamming.alist --max-size 3 --certificate a --checkpoint a", "another file"),
+        (
+            "stopping-sets hamming.alist --max-size 3 --threads 0",
+            "1..=1024",
+        ),
+        (
+            "stopping-sets hamming.alist --max-size 3 --heuristic --reach nan",
+            "at most 1",
+        ),
+        (
+            "stopping-sets hamming.alist --max-size 3 --certificate no/c.toml",
+            "cannot write",
+        ),
+        (
+            "stopping-sets hamming.alist --max-size 3 --certificate a --checkpoint a",
+            "another file",
+        ),
         ("build --algorithm ldpc", "use de-peg or peg"),
         ("build --rate 1", "between 0 and 1"),
         ("build --length 100 --rate 1/3", "33/100"),

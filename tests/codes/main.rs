@@ -6,7 +6,8 @@ mod construction;
 mod search;
 mod shipped;
 
-use cito::internal::ldpc::{Matrix, Sampler};
+use cito::internal::base::Sampler;
+use cito::internal::ldpc::Matrix;
 
 /// The Hamming code of `checks` checks: every non-zero column once.
 fn hamming(checks: u32) -> Matrix {

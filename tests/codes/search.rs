@@ -1,17 +1,23 @@
 use std::collections::BTreeMap;
 
-use cito::internal::ldpc::recipe::{Family, Recipe};
-use cito::internal::ldpc::stopping_sets::{
+use cito::internal::base::Sampler;
+use cito::internal::design::cover;
+use cito::internal::design::recipe::{Family, Recipe};
+use cito::internal::design::stopping_sets::{
     Checkpoint, CheckpointError, Instructions, Mode, PARTS, Search, SearchError, enumerate,
     enumerate_within, sort,
 };
-use cito::internal::ldpc::{Matrix, Sampler, cover};
+use cito::internal::ldpc::Matrix;
 
 use crate::{hamming, random_matrix, tanner};
 
 /// Tries every subset, smallest first.
 fn brute_force(matrix: &Matrix, max_size: usize) -> Vec<Vec<u32>> {
-    let rows: Vec<u32> = matrix.rows().iter().map(|row| row.iter().map(|c| 1 << c).sum()).collect();
+    let rows: Vec<u32> = matrix
+        .rows()
+        .iter()
+        .map(|row| row.iter().map(|c| 1 << c).sum())
+        .collect();
     let mut minimal: Vec<u32> = Vec::new();
     for set in 1..1u32 << matrix.columns().len() {
         if set.count_ones() as usize <= max_size
@@ -21,15 +27,19 @@ fn brute_force(matrix: &Matrix, max_size: usize) -> Vec<Vec<u32>> {
             minimal.push(set);
         }
     }
-    let mut sets =
-        minimal.iter().map(|set| (0..32).filter(|c| set >> c & 1 == 1).collect()).collect();
+    let mut sets = minimal
+        .iter()
+        .map(|set| (0..32).filter(|c| set >> c & 1 == 1).collect())
+        .collect();
     sort(&mut sets);
     sets
 }
 
 /// Extends `chosen` in every way, with no bound but the size. Finds the sets that are not minimal too.
 fn unpruned(matrix: &Matrix, chosen: &mut Vec<u32>, room: usize, found: &mut Vec<Vec<u32>>) {
-    let rows = chosen.iter().flat_map(|&column| &matrix.columns()[column as usize]);
+    let rows = chosen
+        .iter()
+        .flat_map(|&column| &matrix.columns()[column as usize]);
     let mut rows = rows.map(|&row| &matrix.rows()[row as usize]);
     match rows.find(|row| row.iter().filter(|column| chosen.contains(column)).count() == 1) {
         None => found.push(chosen.clone()),
@@ -47,12 +57,15 @@ fn unpruned(matrix: &Matrix, chosen: &mut Vec<u32>, room: usize, found: &mut Vec
 
 fn counts(sets: &[Vec<u32>]) -> Vec<(usize, usize)> {
     let mut counts = BTreeMap::new();
-    sets.iter().for_each(|set| *counts.entry(set.len()).or_default() += 1);
+    sets.iter()
+        .for_each(|set| *counts.entry(set.len()).or_default() += 1);
     counts.into_iter().collect()
 }
 
 fn by_parts(search: &Search) -> Vec<Vec<u32>> {
-    let mut sets = (0..PARTS).flat_map(|part| search.run_part(part).unwrap()).collect();
+    let mut sets = (0..PARTS)
+        .flat_map(|part| search.run_part(part).unwrap())
+        .collect();
     sort(&mut sets);
     sets
 }
@@ -80,8 +93,9 @@ fn the_bound_prunes_no_set_of_a_matrix_too_large_for_brute_force() {
         (0..48).for_each(|first| unpruned(&matrix, &mut vec![first], 6, &mut all));
         sort(&mut all);
         let holds = |set: &[u32], other: &[u32]| other.iter().all(|column| set.contains(column));
-        let minimal =
-            all.iter().filter(|set| all.iter().filter(|other| holds(set, other)).count() == 1);
+        let minimal = all
+            .iter()
+            .filter(|set| all.iter().filter(|other| holds(set, other)).count() == 1);
         let expected: Vec<_> = minimal.cloned().collect();
         assert_eq!(enumerate(&matrix, 7), expected);
         total += expected.len();
@@ -92,7 +106,10 @@ fn the_bound_prunes_no_set_of_a_matrix_too_large_for_brute_force() {
 #[test]
 fn known_codes_have_their_known_counts() {
     assert_eq!(counts(&enumerate(&hamming(3), 7)), [(3, 10), (4, 4)]);
-    assert_eq!(counts(&enumerate(&hamming(4), 15)), [(3, 69), (4, 147), (5, 25)]);
+    assert_eq!(
+        counts(&enumerate(&hamming(4), 15)),
+        [(3, 69), (4, 147), (5, 25)]
+    );
     assert_eq!(counts(&enumerate(&tanner(), 18)), [(18, 465)]);
 }
 
@@ -114,13 +131,18 @@ fn a_column_in_hundreds_of_checks_overflows_nothing() {
 
 #[test]
 fn every_instruction_set_takes_the_very_same_steps() {
-    for matrix in [Recipe::of_the_paper(Family::Peg, 64, 1).build().unwrap(), hamming(5)] {
+    for matrix in [
+        Recipe::of_the_paper(Family::Peg, 64, 1).build().unwrap(),
+        hamming(5),
+    ] {
         let size = matrix.columns().len() / 9;
         let search = |instructions| {
-            Search::new(&matrix, size, Mode::Exhaustive).unwrap().with_instructions(instructions)
+            Search::new(&matrix, size, Mode::Exhaustive)
+                .unwrap()
+                .with_instructions(instructions)
         };
         let fastest = search(Instructions::fastest());
-        let needed = cito::internal::dispersal::bounds::least(0, 1 << 26, |steps| {
+        let needed = cito::internal::planner::bounds::least(0, 1 << 26, |steps| {
             fastest.run(steps as u64).is_ok()
         }) as u64;
         let expected = fastest.run(needed).unwrap();
@@ -131,7 +153,10 @@ fn every_instruction_set_takes_the_very_same_steps() {
                 Ok(&expected),
                 "{instructions:?}"
             );
-            assert_eq!(search(instructions).run(needed - 1), Err(SearchError::OutOfSteps));
+            assert_eq!(
+                search(instructions).run(needed - 1),
+                Err(SearchError::OutOfSteps)
+            );
         }
     }
 }
@@ -150,9 +175,16 @@ fn a_search_past_its_limits_gives_up() {
 fn the_heuristic_lists_some_of_the_sets_and_nothing_else() {
     let matrix = Recipe::of_the_paper(Family::Peg, 128, 1).build().unwrap();
     let all = enumerate(&matrix, 13);
-    let some =
-        Search::new(&matrix, 13, Mode::Heuristic { reach: 0.52 }).unwrap().run(u64::MAX).unwrap();
-    assert!(!some.is_empty() && some.len() < all.len(), "{} of {}", some.len(), all.len());
+    let some = Search::new(&matrix, 13, Mode::Heuristic { reach: 0.52 })
+        .unwrap()
+        .run(u64::MAX)
+        .unwrap();
+    assert!(
+        !some.is_empty() && some.len() < all.len(),
+        "{} of {}",
+        some.len(),
+        all.len()
+    );
     assert!(some.iter().all(|set| all.contains(set)));
 }
 
@@ -162,35 +194,61 @@ fn a_checkpoint_resumes_its_own_search_only() {
     let search = Search::new(&matrix, 6, Mode::Exhaustive).unwrap();
     let mut checkpoint = Checkpoint::new(&search);
     for part in (0..PARTS).step_by(2) {
-        checkpoint.record(part, search.run_part(part).unwrap()).unwrap();
+        checkpoint
+            .record(part, search.run_part(part).unwrap())
+            .unwrap();
     }
     let text = checkpoint.to_text();
 
     let mut resumed = Checkpoint::parse(&text, &search).unwrap();
     assert_eq!(resumed.remaining().len(), PARTS / 2);
     for part in resumed.remaining() {
-        resumed.record(part, search.run_part(part).unwrap()).unwrap();
+        resumed
+            .record(part, search.run_part(part).unwrap())
+            .unwrap();
     }
     assert_eq!(resumed.into_sets(), brute_force(&matrix, 6));
 
     for (size, mode) in [(7, Mode::Exhaustive), (6, Mode::Heuristic { reach: 0.5 })] {
         let other = Search::new(&matrix, size, mode).unwrap();
-        assert!(matches!(Checkpoint::parse(&text, &other), Err(CheckpointError::OtherSearch)));
+        assert!(matches!(
+            Checkpoint::parse(&text, &other),
+            Err(CheckpointError::OtherSearch)
+        ));
     }
     let altered = |from, to| Checkpoint::parse(&text.replacen(from, to, 1), &search);
-    assert!(matches!(altered("[0,2,", "[0,1,2,"), Err(CheckpointError::Damaged)));
-    assert!(matches!(altered("\"version\":1", "\"version\":2"), Err(CheckpointError::Version(2))));
+    assert!(matches!(
+        altered("[0,2,", "[0,1,2,"),
+        Err(CheckpointError::Damaged)
+    ));
+    assert!(matches!(
+        altered("\"version\":1", "\"version\":2"),
+        Err(CheckpointError::Version(2))
+    ));
     assert!(matches!(altered("}", ""), Err(CheckpointError::Syntax(_))));
 }
 
 #[test]
 fn the_greedy_cover_takes_the_busiest_column_and_may_miss_the_minimum() {
-    let sets = [vec![0, 1], vec![0, 2], vec![0, 3], vec![1, 4], vec![2, 5], vec![3, 6]];
+    let sets = [
+        vec![0, 1],
+        vec![0, 2],
+        vec![0, 3],
+        vec![1, 4],
+        vec![2, 5],
+        vec![3, 6],
+    ];
     assert_eq!(cover::greedy(&sets), [0, 1, 2, 3]);
     let smallest = cover::minimum(&sets, u64::MAX);
-    assert_eq!((smallest.columns, smallest.is_minimum), (vec![1, 2, 3], true));
+    assert_eq!(
+        (smallest.columns, smallest.is_minimum),
+        (vec![1, 2, 3], true)
+    );
     let unfinished = cover::minimum(&sets, 0);
-    assert_eq!((unfinished.columns, unfinished.is_minimum), (vec![0, 1, 2, 3], false));
+    assert_eq!(
+        (unfinished.columns, unfinished.is_minimum),
+        (vec![0, 1, 2, 3], false)
+    );
 }
 
 #[test]
@@ -199,12 +257,22 @@ fn the_minimum_cover_matches_brute_force() {
         let mut sampler = Sampler::new(seed, "sets", 0);
         let (count, size) = (sampler.below(25), 1 + sampler.below(4));
         let sets: Vec<_> = (0..count).map(|_| sampler.distinct(size, 11)).collect();
-        let covers = |mask: &u32| sets.iter().all(|set| set.iter().any(|c| mask >> c & 1 == 1));
-        let least = (0..1 << 11).filter(covers).map(u32::count_ones).min().unwrap();
+        let covers = |mask: &u32| {
+            sets.iter()
+                .all(|set| set.iter().any(|c| mask >> c & 1 == 1))
+        };
+        let least = (0..1 << 11)
+            .filter(covers)
+            .map(u32::count_ones)
+            .min()
+            .unwrap();
         let smallest = cover::minimum(&sets, u64::MAX).columns;
         assert_eq!(smallest.len(), least as usize, "seed {seed}");
         for cover in [smallest, cover::greedy(&sets)] {
-            assert!(covers(&cover.iter().map(|column| 1 << column).sum()), "seed {seed}");
+            assert!(
+                covers(&cover.iter().map(|column| 1 << column).sum()),
+                "seed {seed}"
+            );
         }
     }
 }

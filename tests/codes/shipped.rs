@@ -1,6 +1,6 @@
-use cito::internal::ldpc::certificate::{CertificateError, CertifiedCode, CodeCertificate};
-use cito::internal::ldpc::shipped::{Family, layers};
-use cito::internal::ldpc::stopping_sets::{enumerate, is_minimal};
+use cito::internal::design::certificate::{CertificateError, CertifiedCode, CodeCertificate};
+use cito::internal::design::shipped::{Family, layers};
+use cito::internal::design::stopping_sets::{enumerate, is_minimal};
 
 use crate::hamming;
 
@@ -10,15 +10,28 @@ fn all() -> impl Iterator<Item = CertifiedCode> {
 
 #[test]
 fn every_certificate_names_its_matrix_and_lists_minimal_stopping_sets() {
-    for CertifiedCode { matrix, certificate } in all() {
+    for CertifiedCode {
+        matrix,
+        certificate,
+    } in all()
+    {
         assert_eq!(certificate.check(&matrix), Ok(()));
-        assert!(certificate.stopping_sets.iter().all(|set| is_minimal(&matrix, set)));
+        assert!(
+            certificate
+                .stopping_sets
+                .iter()
+                .all(|set| is_minimal(&matrix, set))
+        );
     }
 }
 
 #[test]
 fn the_search_repeats_for_the_upper_layers_and_to_size_16_for_the_base() {
-    for CertifiedCode { matrix, certificate } in all() {
+    for CertifiedCode {
+        matrix,
+        certificate,
+    } in all()
+    {
         let size = certificate.searched_to.min(16);
         assert_eq!(enumerate(&matrix, size), certificate.sets_below(size + 1));
     }
@@ -26,7 +39,9 @@ fn the_search_repeats_for_the_upper_layers_and_to_size_16_for_the_base() {
 
 #[test]
 fn a_certificate_survives_its_file_whatever_its_commands_hold() {
-    let mut certificate = CertifiedCode::search(hamming(4), 4, u64::MAX).unwrap().certificate;
+    let mut certificate = CertifiedCode::search(hamming(4), 4, u64::MAX)
+        .unwrap()
+        .certificate;
     certificate.build_command = Some("a \"quoted\" \\ name'''\nsearched_to = 99".into());
     let text = certificate.to_text();
     assert_eq!(CodeCertificate::parse(&text).as_ref(), Ok(&certificate));
@@ -37,23 +52,45 @@ fn a_certificate_survives_its_file_whatever_its_commands_hold() {
 
 #[test]
 fn a_wrong_certificate_is_refused_with_the_reason() {
-    let CertifiedCode { matrix, certificate } =
-        CertifiedCode::search(hamming(3), 4, u64::MAX).unwrap();
-    assert!(matches!(certificate.check(&hamming(4)), Err(CertificateError::OtherMatrix { .. })));
+    let CertifiedCode {
+        matrix,
+        certificate,
+    } = CertifiedCode::search(hamming(3), 4, u64::MAX).unwrap();
+    assert!(matches!(
+        certificate.check(&hamming(4)),
+        Err(CertificateError::OtherMatrix { .. })
+    ));
     let altered = |from: &str, to: &str| {
         let text = certificate.to_text().replacen(from, to, 1);
-        CodeCertificate::parse(&text).and_then(|read| read.check(&matrix)).unwrap_err()
+        CodeCertificate::parse(&text)
+            .and_then(|read| read.check(&matrix))
+            .unwrap_err()
     };
     for set in [vec![0, 1], vec![0, 0], vec![0, 1, 7], vec![]] {
         let error = altered("[0, 1, 2]", &format!("{set:?}"));
         assert_eq!(error, CertificateError::NotAStoppingSet(set));
     }
-    assert_eq!(altered("version = 1", "version = 2\nnew = 1"), CertificateError::Version(2));
-    assert_eq!(altered("digest = \"", "digest = \"0"), CertificateError::Digest);
-    assert_eq!(altered("to = 4", "to = 129"), CertificateError::SearchedTooFar(129));
+    assert_eq!(
+        altered("version = 1", "version = 2\nnew = 1"),
+        CertificateError::Version(2)
+    );
+    assert_eq!(
+        altered("digest = \"", "digest = \"0"),
+        CertificateError::Digest
+    );
+    assert_eq!(
+        altered("to = 4", "to = 129"),
+        CertificateError::SearchedTooFar(129)
+    );
     assert_eq!(
         altered("to = 4", "to = 3"),
-        CertificateError::SetTooLarge { size: 4, searched_to: 3 }
+        CertificateError::SetTooLarge {
+            size: 4,
+            searched_to: 3
+        }
     );
-    assert!(matches!(altered("to = 4", "to = four"), CertificateError::Syntax { line: 4, .. }));
+    assert!(matches!(
+        altered("to = 4", "to = four"),
+        CertificateError::Syntax { line: 4, .. }
+    ));
 }

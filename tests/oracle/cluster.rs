@@ -22,7 +22,11 @@ fn up_runs_every_service_until_ctrl_c_and_blocks_outlive_it() {
                 .spawn()
                 .unwrap(),
         );
-        let line = BufReader::new(up.0.stdout.as_mut().unwrap()).lines().next().unwrap().unwrap();
+        let line = BufReader::new(up.0.stdout.as_mut().unwrap())
+            .lines()
+            .next()
+            .unwrap()
+            .unwrap();
         assert!(line.contains("4 nodes are up"), "{line}");
         up
     };
@@ -31,7 +35,9 @@ fn up_runs_every_service_until_ctrl_c_and_blocks_outlive_it() {
     };
     let mut first = up();
     let commitment = cluster.put(&block(1, 300_000));
-    cluster.cito("fault 0 withhold").fails(1, &["node 0", "--allow-faults"]);
+    cluster
+        .cito("fault 0 withhold")
+        .fails(1, &["node 0", "--allow-faults"]);
     cluster.cito("up cluster").fails(1, &["port is in use"]);
     first.signal(Signal::INT);
     assert_eq!(first.wait(), Some(0));
@@ -41,19 +47,29 @@ fn up_runs_every_service_until_ctrl_c_and_blocks_outlive_it() {
     let second = up();
     cluster.assert_holds(&commitment, &block(1, 300_000));
     drop(second);
-    eventually("the services end with a killed `up`", || ports_are_free().then_some(()));
+    eventually("the services end with a killed `up`", || {
+        ports_are_free().then_some(())
+    });
 }
 
 #[test]
 fn init_makes_private_keys_that_no_seed_repeats_and_never_overwrites() {
-    let (a, b) = (Cluster::init(4, "--seed 1", ""), Cluster::init(4, "--seed 1", ""));
+    let (a, b) = (
+        Cluster::init(4, "--seed 1", ""),
+        Cluster::init(4, "--seed 1", ""),
+    );
     let key = |cluster: &Cluster| cluster.path("cluster/keys/node-3/vote.key");
     let before = fs::read(key(&a)).unwrap();
-    assert_eq!(fs::metadata(key(&a)).unwrap().permissions().mode() & 0o777, 0o600);
+    assert_eq!(
+        fs::metadata(key(&a)).unwrap().permissions().mode() & 0o777,
+        0o600
+    );
     assert_ne!(before, fs::read(key(&b)).unwrap());
-    a.cito("init cluster --nodes 4").fails(2, &["never overwrites"]);
+    a.cito("init cluster --nodes 4")
+        .fails(2, &["never overwrites"]);
     assert_eq!(fs::read(key(&a)).unwrap(), before);
-    a.cito("node --id 2 --keys cluster/keys/node-3").fails(2, &["not the key of node 2"]);
+    a.cito("node --id 2 --keys cluster/keys/node-3")
+        .fails(2, &["not the key of node 2"]);
 
     fs::write(
         a.path("hosts"),
@@ -66,7 +82,8 @@ fn init_makes_private_keys_that_no_seed_repeats_and_never_overwrites() {
         serde_json::json!({ "chain": "chain.example.org:1", "client": "10.0.0.1:2", "nodes": ["[::1]:3"] })
     );
     fs::write(a.path("hosts"), "a:1\nb:2\nc\n").unwrap();
-    a.cito("init bad --addresses hosts").fails(2, &["line 3", "HOST:PORT"]);
+    a.cito("init bad --addresses hosts")
+        .fails(2, &["line 3", "HOST:PORT"]);
     a.cito("init bad --base-port 65500").fails(2, &["65535"]);
     assert!(!a.path("bad").exists());
 }
@@ -76,7 +93,10 @@ fn put_and_get_work_with_f_nodes_in_any_mode() {
     let cluster = Cluster::up(7, "", "[timing]\ngrace_milliseconds = 200");
     let planned = cluster.try_put(&block(0, 50_000), "--json").exits(0).json();
     assert_eq!(
-        (&planned["outcome"], planned["ledger"]["nodes"].as_array().unwrap().len()),
+        (
+            &planned["outcome"],
+            planned["ledger"]["nodes"].as_array().unwrap().len()
+        ),
         (&"committed".into(), 7)
     );
     for (seed, [first, second]) in (1..).zip([
@@ -93,14 +113,24 @@ fn put_and_get_work_with_f_nodes_in_any_mode() {
     }
     let status = cluster.status("");
     assert_eq!(
-        (number(&status["height"]), number(&status["nodes_up"]), &status["nodes"][1]["mode"]),
+        (
+            number(&status["height"]),
+            number(&status["nodes_up"]),
+            &status["nodes"][1]["mode"]
+        ),
         (5, 6, &"collude".into())
     );
     cluster.cito("health node-4").exits(1);
 
     cluster.cito("fault all corrupt").exits(0);
-    let get = format!("get {} --out copy --json", planned["commitment"].as_str().unwrap());
-    assert_eq!(numbers(&cluster.cito(&get).exits(4).json()["caught"]), [0, 1, 2, 3, 4, 5, 6]);
+    let get = format!(
+        "get {} --out copy --json",
+        planned["commitment"].as_str().unwrap()
+    );
+    assert_eq!(
+        numbers(&cluster.cito(&get).exits(4).json()["caught"]),
+        [0, 1, 2, 3, 4, 5, 6]
+    );
     assert!(!cluster.path("copy").exists());
     cluster.cito("fault all honest").exits(0);
     cluster.cito(&get).exits(0);
@@ -111,57 +141,106 @@ fn put_and_get_work_with_f_nodes_in_any_mode() {
 #[test]
 fn malicious_clients_meet_the_same_ends_on_a_live_cluster() {
     let cluster = Cluster::up(4, "", "");
-    let miscoded =
-        cluster.try_put(b"miscoded", "--client miscode:2").fails(0, &["colluders: nodes"]).text();
-    assert_eq!(cluster.status(&miscoded)["commitment"]["state"], "committed");
+    let miscoded = cluster
+        .try_put(b"miscoded", "--client miscode:2")
+        .fails(0, &["colluders: nodes"])
+        .text();
+    assert_eq!(
+        cluster.status(&miscoded)["commitment"]["state"],
+        "committed"
+    );
     for _ in 0..2 {
         cluster
-            .cito(&format!("get {miscoded} --proof proof --certificate certificate"))
+            .cito(&format!(
+                "get {miscoded} --proof proof --certificate certificate"
+            ))
             .fails(5, &["layer 2"]);
         cluster.cito("verify proof certificate").exits(0);
     }
     assert_eq!(cluster.status(&miscoded)["commitment"]["state"], "invalid");
     assert!(
-        cluster.try_put(b"hidden", "--client hide").fails(3, &["not-committed"]).stdout.is_empty()
+        cluster
+            .try_put(b"hidden", "--client hide")
+            .fails(3, &["not-committed"])
+            .stdout
+            .is_empty()
     );
-    cluster
-        .assert_holds(&cluster.try_put(b"starved", "--client starve").exits(0).text(), b"starved");
+    cluster.assert_holds(
+        &cluster
+            .try_put(b"starved", "--client starve")
+            .exits(0)
+            .text(),
+        b"starved",
+    );
 
     let weak = Cluster::up(4, "--unsafe-k 60", "");
-    let starved = weak.try_put(b"starved", "--client starve").fails(0, &["NO GUARANTEE"]).text();
-    weak.cito(&format!("get {starved}")).fails(4, &["stopping set", "NO GUARANTEE"]);
+    let starved = weak
+        .try_put(b"starved", "--client starve")
+        .fails(0, &["NO GUARANTEE"])
+        .text();
+    weak.cito(&format!("get {starved}"))
+        .fails(4, &["stopping set", "NO GUARANTEE"]);
 }
 
 #[test]
 fn failures_name_their_cause() {
-    let (mut cluster, other) =
-        (Cluster::up(4, "--max-block-size 1kB", ""), Cluster::init(4, "", ""));
+    let (mut cluster, other) = (
+        Cluster::up(4, "--max-block-size 1kB", ""),
+        Cluster::init(4, "", ""),
+    );
     let unknown = "ab".repeat(32);
-    cluster.cito(&format!("get {unknown}")).fails(1, &["does not know the commitment"]);
+    cluster
+        .cito(&format!("get {unknown}"))
+        .fails(1, &["does not know the commitment"]);
     assert_eq!(cluster.status(&unknown)["commitment"]["state"], "unknown");
-    cluster.cito("get abc").fails(2, &["64 hexadecimal digits", "has 3"]);
+    cluster
+        .cito("get abc")
+        .fails(2, &["64 hexadecimal digits", "has 3"]);
     cluster.cito("fault 4 slow").fails(2, &["0 to 3"]);
     cluster.cito("fault 0 lazy").fails(2, &["withhold"]);
-    cluster.cito("status --cluster nowhere").fails(2, &["cito init"]);
-    cluster.try_put(&[0; 1001], "").fails(2, &["limit of 1000"]);
-    cluster.cito("node --id 0").fails(2, &["data/node-0", "in use by another process"]);
     cluster
-        .cito("node --id 0 --data spare")
-        .fails(1, &[&format!(":{}", cluster.base_port + 2), "port is in use"]);
+        .cito("status --cluster nowhere")
+        .fails(2, &["cito init"]);
+    cluster.try_put(&[0; 1001], "").fails(2, &["limit of 1000"]);
+    cluster
+        .cito("node --id 0")
+        .fails(2, &["data/node-0", "in use by another process"]);
+    cluster.cito("node --id 0 --data spare").fails(
+        1,
+        &[&format!(":{}", cluster.base_port + 2), "port is in use"],
+    );
     crate::common::Ran::of(cluster.command("node --id 0").env("CITO_MODE", "slow"), b"")
         .fails(2, &["--allow-faults"]);
 
-    fs::copy(cluster.path("cluster/cluster.toml"), other.path("cluster/cluster.toml")).unwrap();
-    other.try_put(b"block", "").fails(2, &["another deployment"]);
-    other.cito(&format!("get {unknown}")).fails(2, &["another deployment"]);
-    assert!(other.cito("status").exits(1).text().contains("another deployment"));
+    fs::copy(
+        cluster.path("cluster/cluster.toml"),
+        other.path("cluster/cluster.toml"),
+    )
+    .unwrap();
+    other
+        .try_put(b"block", "")
+        .fails(2, &["another deployment"]);
+    other
+        .cito(&format!("get {unknown}"))
+        .fails(2, &["another deployment"]);
+    assert!(
+        other
+            .cito("status")
+            .exits(1)
+            .text()
+            .contains("another deployment")
+    );
 
     cluster.stop("chain");
     let at_chain = format!("cannot reach the chain at 127.0.0.1:{}", cluster.base_port);
     cluster.try_put(b"block", "").fails(1, &[&at_chain]);
-    cluster.cito(&format!("get {unknown}")).fails(1, &[&at_chain]);
+    cluster
+        .cito(&format!("get {unknown}"))
+        .fails(1, &[&at_chain]);
     cluster.stop("client");
-    cluster.try_put(b"block", "").fails(1, &["cannot reach the client service"]);
+    cluster
+        .try_put(b"block", "")
+        .fails(1, &["cannot reach the client service"]);
     let _taken = TcpListener::bind(("127.0.0.1", cluster.base_port + 1)).unwrap();
     cito_in(cluster.home(), "client --cluster cluster").fails(1, &["port is in use"]);
 }
@@ -170,21 +249,30 @@ fn failures_name_their_cause() {
 fn a_node_that_was_down_or_lost_its_disk_is_repaired() {
     let mut cluster = Cluster::up(4, "", "");
     let early = cluster.put(&block(1, 20_000));
-    let invalid = cluster.try_put(b"miscoded", "--client miscode").exits(0).text();
+    let invalid = cluster
+        .try_put(b"miscoded", "--client miscode")
+        .exits(0)
+        .text();
     cluster.cito("fault all honest").exits(0);
     cluster.cito(&format!("get {invalid}")).exits(5);
     cluster.stop("node-0");
     let late = cluster.put(&block(2, 20_000));
     cluster.start_all();
     let repair = |cluster: &Cluster, node| {
-        let done = cluster.cito(&format!("repair {node} --json")).exits(0).json();
+        let done = cluster
+            .cito(&format!("repair {node} --json"))
+            .exits(0)
+            .json();
         ["rebuilt", "intact", "skipped"].map(|name| number(&done[name]))
     };
     assert_eq!(repair(&cluster, 0), [1, 1, 1]);
     cluster.stop("node-1");
     fs::remove_dir_all(cluster.path("cluster/data/node-1")).unwrap();
     cluster.start_all();
-    assert_eq!([repair(&cluster, 1), repair(&cluster, 1)], [[2, 0, 1], [0, 2, 1]]);
+    assert_eq!(
+        [repair(&cluster, 1), repair(&cluster, 1)],
+        [[2, 0, 1], [0, 2, 1]]
+    );
 
     cluster.stop("node-2");
     cluster.stop("node-3");
@@ -193,7 +281,12 @@ fn a_node_that_was_down_or_lost_its_disk_is_repaired() {
 }
 
 fn shares(cluster: &Cluster) -> u64 {
-    cluster.status("")["nodes"].as_array().unwrap().iter().map(|node| number(&node["shares"])).sum()
+    cluster.status("")["nodes"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .map(|node| number(&node["shares"]))
+        .sum()
 }
 
 #[test]
@@ -202,13 +295,17 @@ fn an_uncommitted_share_is_dropped_only_on_the_chains_word() {
     let kept = cluster.put(b"kept");
     let before = shares(&cluster);
     cluster.cito("fault 0,1 no-vote").exits(0);
-    cluster.try_put(b"never committed", "").fails(3, &["2 of the 3 votes", "refuses to vote"]);
+    cluster
+        .try_put(b"never committed", "")
+        .fails(3, &["2 of the 3 votes", "refuses to vote"]);
     cluster.kill("chain");
     // Nothing should happen here, so there is no event to wait for: only the deadline.
     std::thread::sleep(std::time::Duration::from_secs(5));
     assert_eq!(shares(&cluster), before + 4);
     cluster.start_all();
-    eventually("the uncommitted shares expire", || (shares(&cluster) == before).then_some(()));
+    eventually("the uncommitted shares expire", || {
+        (shares(&cluster) == before).then_some(())
+    });
     cluster.assert_holds(&kept, b"kept");
 }
 
@@ -217,8 +314,13 @@ fn a_committed_block_is_dropped_when_its_retention_ends_and_can_be_put_again() {
     let cluster = Cluster::up(4, "--horizon-seconds 4 --retention-seconds 3", "");
     let commitment = cluster.put(b"for a while");
     eventually("retention ends", || (shares(&cluster) == 0).then_some(()));
-    assert_eq!(cluster.status(&commitment)["commitment"]["state"], "expired");
-    cluster.cito(&format!("get {commitment}")).fails(4, &["retention has ended"]);
+    assert_eq!(
+        cluster.status(&commitment)["commitment"]["state"],
+        "expired"
+    );
+    cluster
+        .cito(&format!("get {commitment}"))
+        .fails(4, &["retention has ended"]);
     cluster.assert_holds(&cluster.put(b"for a while"), b"for a while");
 }
 
@@ -242,14 +344,27 @@ async fn the_library_puts_and_gets() {
     let oracle = cito::Oracle::open(cluster.path("cluster")).await.unwrap();
     let commitment = oracle.put(block(1, 6_000_000)).await.unwrap();
     assert!(
-        oracle.get(commitment.to_string().to_uppercase().parse().unwrap()).await.unwrap()
+        oracle
+            .get(commitment.to_string().to_uppercase().parse().unwrap())
+            .await
+            .unwrap()
             == block(1, 6_000_000)
     );
     assert_eq!(
-        oracle.get(cito::Commitment::from_bytes([0; 32])).await.unwrap_err().kind(),
+        oracle
+            .get(cito::Commitment::from_bytes([0; 32]))
+            .await
+            .unwrap_err()
+            .kind(),
         cito::ErrorKind::UnknownCommitment
     );
     cluster.cito("fault all withhold").exits(0);
-    assert_eq!(oracle.get(commitment).await.unwrap_err().kind(), cito::ErrorKind::Stalled);
-    assert_eq!(cito::Oracle::open("nowhere").await.unwrap_err().kind(), cito::ErrorKind::BadInput);
+    assert_eq!(
+        oracle.get(commitment).await.unwrap_err().kind(),
+        cito::ErrorKind::Stalled
+    );
+    assert_eq!(
+        cito::Oracle::open("nowhere").await.unwrap_err().kind(),
+        cito::ErrorKind::BadInput
+    );
 }

@@ -9,12 +9,12 @@ use std::time::{Duration, Instant};
 
 use crate::common::processes::Cluster;
 use crate::common::{BINARY, block, eventually, number, rounds};
-use cito::internal::cit::{Batch, Commitment};
-use cito::internal::ldpc::Sampler;
-use cito::internal::net::chain_client::ChainClient;
-use cito::internal::net::link::{Meter, Network};
-use cito::internal::net::node_client::NodeClient;
-use cito::internal::settings::cluster;
+use cito::internal::base::Sampler;
+use cito::internal::chain::remote::ChainClient;
+use cito::internal::cluster::folder;
+use cito::internal::coding::cit::{Batch, Commitment};
+use cito::internal::node::remote::NodeClient;
+use cito::internal::transport::link::{Meter, Network};
 
 const LENGTH: usize = 60_000;
 /// A restart reads the whole store. An unbounded load would grow the store during each restart, and so
@@ -32,8 +32,13 @@ async fn every_acknowledged_put_and_every_vote_survives_kill_9() {
     );
     let allowed = Arc::new(AtomicU64::new(0));
     let load = (0..3).map(|_| {
-        let (oracle, done, next, count, allowed) =
-            (oracle.clone(), done.clone(), next.clone(), acknowledged.clone(), allowed.clone());
+        let (oracle, done, next, count, allowed) = (
+            oracle.clone(),
+            done.clone(),
+            next.clone(),
+            acknowledged.clone(),
+            allowed.clone(),
+        );
         tokio::spawn(async move {
             let mut acknowledged: Vec<(u64, Commitment)> = Vec::new();
             while !done.load(Ordering::Relaxed) {
@@ -63,7 +68,10 @@ async fn every_acknowledged_put_and_every_vote_survives_kill_9() {
         let moment = before + 1 + sampler.below(PUTS_A_ROUND as usize / 4) as u64;
         let began = Instant::now();
         while acknowledged.load(Ordering::Relaxed) < moment {
-            assert!(began.elapsed() < Duration::from_secs(60), "puts go on after a restart");
+            assert!(
+                began.elapsed() < Duration::from_secs(60),
+                "puts go on after a restart"
+            );
             std::thread::sleep(Duration::from_millis(1));
         }
         std::thread::sleep(Duration::from_micros(sampler.below(10_000) as u64));
@@ -75,7 +83,10 @@ async fn every_acknowledged_put_and_every_vote_survives_kill_9() {
         cluster.start_all();
     }
     done.store(true, Ordering::Relaxed);
-    let acknowledged: Vec<_> = futures_util::future::try_join_all(load).await.unwrap().concat();
+    let acknowledged: Vec<_> = futures_util::future::try_join_all(load)
+        .await
+        .unwrap()
+        .concat();
     services.iter().for_each(|service| cluster.kill(service));
     cluster.start_all();
 
@@ -84,21 +95,35 @@ async fn every_acknowledged_put_and_every_vote_survives_kill_9() {
         assert!(oracle.get(commitment).await.unwrap() == block(seed, LENGTH));
     }
     // Of every block that was ever sent, a node has its whole share or none, and never none if it signed.
-    let network =
-        Network::of(&cluster::Cluster::open(&cluster.path("cluster")).unwrap(), cluster.home())
-            .unwrap();
+    let network = Network::of(
+        &folder::Cluster::open(&cluster.path("cluster")).unwrap(),
+        cluster.home(),
+    )
+    .unwrap();
     let chain = ChainClient::new(&network).unwrap();
-    let peers: Vec<_> =
-        (0..4).map(|node| NodeClient::new(&network, node, Meter::default()).unwrap()).collect();
+    let peers: Vec<_> = (0..4)
+        .map(|node| NodeClient::new(&network, node, Meter::default()).unwrap())
+        .collect();
     let mut votes = 0;
     for seed in 0..next.load(Ordering::Relaxed) {
-        let header = network.deployment.tree(block(seed, LENGTH)).unwrap().header().clone();
+        let header = network
+            .deployment
+            .tree(block(seed, LENGTH))
+            .unwrap()
+            .header()
+            .clone();
         let record = chain.lookup(header.commitment()).await.unwrap().record;
         for (node, peer) in (0..).zip(&peers) {
-            let signed =
-                record.as_ref().is_some_and(|record| record.certificate.is_signed_by(node));
-            let holds =
-                async || peer.status(Some(header.commitment())).await.unwrap().held_symbols > 0;
+            let signed = record
+                .as_ref()
+                .is_some_and(|record| record.certificate.is_signed_by(node));
+            let holds = async || {
+                peer.status(Some(header.commitment()))
+                    .await
+                    .unwrap()
+                    .held_symbols
+                    > 0
+            };
             let whole = peer
                 .fetch(
                     &header,
@@ -130,10 +155,14 @@ fn a_full_disk_gives_no_vote_and_harms_nothing() {
     let script = "trap '' XFSZ; ulimit -f 8192; exec \"$0\" node --id 0 --cluster cluster";
     cluster.spawn(
         "node-0",
-        Command::new("sh").args(["-c", script, BINARY]).current_dir(cluster.path("")),
+        Command::new("sh")
+            .args(["-c", script, BINARY])
+            .current_dir(cluster.path("")),
     );
     cluster.await_service("node-0");
-    cluster.try_put(&block(2, 9_000_000), "").fails(3, &["0 of the 1 votes", "the disk is full"]);
+    cluster
+        .try_put(&block(2, 9_000_000), "")
+        .fails(3, &["0 of the 1 votes", "the disk is full"]);
     cluster.assert_holds(&kept, &block(1, LENGTH));
     let small = cluster.put(b"this still fits");
 
@@ -148,7 +177,9 @@ fn a_full_disk_gives_no_vote_and_harms_nothing() {
 fn a_spent_quota_gives_no_vote_and_frees_up_as_blocks_commit() {
     let cluster = Cluster::up(1, "", "[limits]\nclient_quota_bytes = 200_000");
     let kept = cluster.put(&block(1, LENGTH));
-    cluster.try_put(&block(2, 200_000), "").fails(3, &["quota of 200000", "client_quota_bytes"]);
+    cluster
+        .try_put(&block(2, 200_000), "")
+        .fails(3, &["quota of 200000", "client_quota_bytes"]);
     eventually("the committed share leaves the quota", || {
         (cluster.status("")["nodes"][0]["uncommitted_bytes"] == 0).then_some(())
     });
@@ -161,20 +192,29 @@ fn a_spent_quota_gives_no_vote_and_frees_up_as_blocks_commit() {
 fn a_nodes_memory_stays_flat_while_its_store_grows() {
     let cluster = Cluster::up(1, "", "");
     let mebibytes = |field: &str| {
-        let status =
-            std::fs::read_to_string(format!("/proc/{}/status", cluster.processes["node-0"].0.id()))
-                .unwrap();
+        let status = std::fs::read_to_string(format!(
+            "/proc/{}/status",
+            cluster.processes["node-0"].0.id()
+        ))
+        .unwrap();
         status
             .lines()
             .find_map(|line| {
-                line.strip_prefix(field)?.trim().strip_suffix(" kB")?.parse::<u64>().ok()
+                line.strip_prefix(field)?
+                    .trim()
+                    .strip_suffix(" kB")?
+                    .parse::<u64>()
+                    .ok()
             })
             .unwrap()
             / 1024
     };
     let readings = [1, 2, 3, 4].map(|_| {
         cluster
-            .cito(&format!("bench --blocks {} --block-size 1MB", rounds("CITO_PUTS", 160) / 4))
+            .cito(&format!(
+                "bench --blocks {} --block-size 1MB",
+                rounds("CITO_PUTS", 160) / 4
+            ))
             .exits(0);
         mebibytes("VmRSS:")
     });

@@ -8,11 +8,11 @@ use std::path::Path;
 
 use crate::common::processes::Cluster;
 use crate::common::{cito, number};
-use cito::internal::cit::{Batch, Bundle, Header, IncorrectCodingProof, hash};
+use cito::internal::cluster::folder::{create_key, read_deployment};
+use cito::internal::coding::cit::{Batch, Bundle, Header, IncorrectCodingProof, hash};
 use cito::internal::protocol::keys::Committee;
 use cito::internal::protocol::vote::Tally;
 use cito::internal::protocol::{SecretKey, Statement};
-use cito::internal::settings::cluster::{create_key, read_deployment};
 use sha2::{Digest, Sha256};
 
 const FIXTURE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures/v1");
@@ -20,8 +20,13 @@ const BLOCK: &[u8] = b"the first block of a side chain";
 
 /// The indented lines under `name` on the page, joined.
 fn vector(name: &str) -> String {
-    let lines = include_str!("../../docs/formats.md").lines().skip_while(|line| *line != name);
-    let value: String = lines.skip(1).map_while(|line| line.strip_prefix("  ")).collect();
+    let lines = include_str!("../../docs/formats.md")
+        .lines()
+        .skip_while(|line| *line != name);
+    let value: String = lines
+        .skip(1)
+        .map_while(|line| line.strip_prefix("  "))
+        .collect();
     assert!(!value.is_empty(), "the page has no vector for {name}");
     value
 }
@@ -37,7 +42,10 @@ fn key(node: u8) -> SecretKey {
 
 #[test]
 fn hashes_headers_votes_and_certificates_match_their_vectors() {
-    assert_vector("the hash of symbol 5 of layer 4, if it is \"abc\"", hash::symbol(4, 5, b"abc"));
+    assert_vector(
+        "the hash of symbol 5 of layer 4, if it is \"abc\"",
+        hash::symbol(4, 5, b"abc"),
+    );
     let header = Header::new([0x11; 32], 1000, vec![0x22; 32].into());
     assert_vector("the header", header.encode());
     assert_vector("its commitment", header.commitment().as_bytes());
@@ -52,7 +60,10 @@ fn hashes_headers_votes_and_certificates_match_their_vectors() {
     (0..3).for_each(|node| tally.add(node.into(), statement.sign(&key(node))));
     tally.check(&Committee::check(&members).unwrap());
     let certificate = tally.certificate(4).unwrap();
-    assert_vector("the certificate of nodes 0, 1 and 2, of 4", certificate.encode());
+    assert_vector(
+        "the certificate of nodes 0, 1 and 2, of 4",
+        certificate.encode(),
+    );
 }
 
 #[test]
@@ -60,9 +71,16 @@ fn the_stored_deployment_gives_the_same_tree_bundles_and_shares() {
     let deployment = read_deployment(&Path::new(FIXTURE).join("deployment.json")).unwrap();
     assert_vector("the deployment's digest", deployment.digest());
     let (shape, tree) = (deployment.shape(), deployment.tree(BLOCK.into()).unwrap());
-    assert_vector("the block's commitment", tree.header().commitment().as_bytes());
-    let bundle =
-        Bundle::cut(shape, &tree, Batch::new(shape, 4, vec![0, 64, 255]).unwrap()).unwrap();
+    assert_vector(
+        "the block's commitment",
+        tree.header().commitment().as_bytes(),
+    );
+    let bundle = Bundle::cut(
+        shape,
+        &tree,
+        Batch::new(shape, 4, vec![0, 64, 255]).unwrap(),
+    )
+    .unwrap();
     assert_vector(
         "H of the body of its bundle of base symbols 0, 64 and 255",
         Sha256::digest([bundle.symbols.concat(), bundle.proof.into()].concat()),
@@ -70,7 +88,11 @@ fn the_stored_deployment_gives_the_same_tree_bundles_and_shares() {
     let share = deployment.plan().share(0, 0).symbols();
     let lacked = (0..256).filter(|&index| !share.contains(&(4, index).into()));
     assert_eq!(
-        lacked.take(8).map(|index| index.to_string()).collect::<Vec<_>>().join(" "),
+        lacked
+            .take(8)
+            .map(|index| index.to_string())
+            .collect::<Vec<_>>()
+            .join(" "),
         vector("the first 8 base symbols that are not in node 0's share")
     );
 }
@@ -79,11 +101,16 @@ fn the_stored_deployment_gives_the_same_tree_bundles_and_shares() {
 fn the_stored_certificate_and_proof_verify() {
     let folder = "tests/fixtures/v1";
     cito(&format!("verify --cluster {folder}")).exits(0);
-    cito(&format!("verify {folder}/certificate.bin {folder}/proof.bin --cluster {folder}"))
-        .exits(0);
+    cito(&format!(
+        "verify {folder}/certificate.bin {folder}/proof.bin --cluster {folder}"
+    ))
+    .exits(0);
     let proof = fs::read(Path::new(FIXTURE).join("proof.bin")).unwrap();
     let header = IncorrectCodingProof::decode(proof.into()).unwrap().header;
-    assert_vector("the other block's commitment", header.commitment().as_bytes());
+    assert_vector(
+        "the other block's commitment",
+        header.commitment().as_bytes(),
+    );
 }
 
 fn copy(from: &Path, to: &Path) {
@@ -117,7 +144,10 @@ fn the_stored_cluster_opens_whole_and_goes_on() {
     fs::write(folder.join("cluster.toml"), moved).unwrap();
     cluster.start_all();
 
-    let (good, bad) = (vector("the block's commitment"), vector("the other block's commitment"));
+    let (good, bad) = (
+        vector("the block's commitment"),
+        vector("the other block's commitment"),
+    );
     let status = cluster.status(&good);
     assert_eq!(number(&status["height"]), 3);
     assert!((0..4).all(|node| number(&status["nodes"][node]["held_symbols"]) >= 218));

@@ -7,21 +7,22 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use crate::common::{Committee, block, request};
 use cito::internal::adversary::NodeMode;
 use cito::internal::adversary::node::FaultyNode;
-use cito::internal::cit::decoder::Verdict;
-use cito::internal::cit::{Batch, Bundle, Commitment};
-use cito::internal::dispersal::cost::Payload;
-use cito::internal::dispersal::{PlanRequest, Scheme};
+use cito::internal::client::handle::Client;
+use cito::internal::client::ledger::Sent;
+use cito::internal::coding::cit::decoder::Verdict;
+use cito::internal::coding::cit::{Batch, Bundle, Commitment};
 use cito::internal::lab::cluster::LocalCluster;
-use cito::internal::net::client::Client;
-use cito::internal::net::frames::{self, Frame, Frames};
-use cito::internal::net::ledger::Sent;
-use cito::internal::net::link::{Meter, Network, dial_tcp};
-use cito::internal::net::node_client::NodeClient;
-use cito::internal::net::node_service::{Behaviour, NodeStatus, Offer, Repaired};
-use cito::internal::net::{CallError, Cause};
+use cito::internal::node::remote::NodeClient;
+use cito::internal::node::service::{Behaviour, NodeStatus, Offer, Repaired};
+use cito::internal::planner::PlanRequest;
+use cito::internal::planner::cost::Payload;
+use cito::internal::protocol::provenance::Scheme;
 use cito::internal::protocol::{Policy, Signature};
-use cito::internal::settings::cluster::Addresses;
-use cito::internal::settings::limits::{Limits, Timing};
+use cito::internal::transport::address::Addresses;
+use cito::internal::transport::frames::{Frame, Frames};
+use cito::internal::transport::limits::{Limits, Timing};
+use cito::internal::transport::link::{Meter, Network, dial_tcp};
+use cito::internal::transport::{CallError, Cause, frames};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
 
@@ -47,8 +48,8 @@ fn rerouted(network: &Network, addresses: Addresses, timing: Timing) -> Arc<Netw
     })
 }
 
-async fn offer(network: &Arc<Network>, header: &cito::internal::cit::Header) -> Offer {
-    let now = cito::internal::net::chain_client::ChainClient::new(network)
+async fn offer(network: &Arc<Network>, header: &cito::internal::coding::cit::Header) -> Offer {
+    let now = cito::internal::chain::remote::ChainClient::new(network)
         .unwrap()
         .head()
         .await
@@ -71,8 +72,10 @@ async fn the_counters_agree_with_a_relay() {
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
         let target = std::mem::replace(address, listener.local_addr().unwrap().into()).to_string();
         relays.push(tokio::spawn(async move {
-            let (mut client, mut node) =
-                (listener.accept().await.unwrap().0, TcpStream::connect(target).await.unwrap());
+            let (mut client, mut node) = (
+                listener.accept().await.unwrap().0,
+                TcpStream::connect(target).await.unwrap(),
+            );
             let (mut up, mut down, mut count) = (vec![0; 1 << 16], vec![0; 1 << 16], 0);
             loop {
                 let (bytes, to) = tokio::select! {
@@ -114,7 +117,11 @@ impl Behaviour for Repentant {
         frames: Frames,
     ) -> Result<Signature, CallError> {
         let vote = self.0.store(client, offer, frames).await?;
-        Ok(if self.1.fetch_add(1, Ordering::Relaxed) == 0 { [7; 48] } else { vote })
+        Ok(if self.1.fetch_add(1, Ordering::Relaxed) == 0 {
+            [7; 48]
+        } else {
+            vote
+        })
     }
 
     async fn fetch(
@@ -150,10 +157,21 @@ async fn a_client_retries_and_sends_no_share_twice_to_a_node_that_voted() {
         },
     );
     let cluster = cluster.await.unwrap();
-    let receipt = Client::new(cluster.network.clone()).put(block(1, 5000)).await.unwrap().receipt;
-    assert_eq!(receipt.committed.unwrap().0.signers().collect::<Vec<_>>(), [1, 2, 3]);
+    let receipt = Client::new(cluster.network.clone())
+        .put(block(1, 5000))
+        .await
+        .unwrap()
+        .receipt;
     assert_eq!(
-        receipt.sent.iter().map(|sent| (sent.root, sent.votes)).collect::<Vec<_>>(),
+        receipt.committed.unwrap().0.signers().collect::<Vec<_>>(),
+        [1, 2, 3]
+    );
+    assert_eq!(
+        receipt
+            .sent
+            .iter()
+            .map(|sent| (sent.root, sent.votes))
+            .collect::<Vec<_>>(),
         [(0, 0), (2048, 96), (1024, 96), (1024, 96)]
     );
 }
@@ -161,13 +179,23 @@ async fn a_client_retries_and_sends_no_share_twice_to_a_node_that_voted() {
 #[tokio::test(flavor = "multi_thread")]
 async fn a_top_up_sends_only_the_missing_symbols_and_no_second_header() {
     let committee = Committee::new(
-        &PlanRequest { scheme: Scheme::KDispersal, optimistic: true, ..request(20, 8) },
+        &PlanRequest {
+            scheme: Scheme::KDispersal,
+            optimistic: true,
+            ..request(20, 8)
+        },
         Policy::default(),
     );
     let plan = committee.deployment.plan();
     for (down, tier) in [(0, 0), (1, 0), (2, 1), (5, 1), (6, 2), (8, 2)] {
         let modes: Vec<_> = (0..20)
-            .map(|node| if node < down { NodeMode::Crash } else { NodeMode::Honest })
+            .map(|node| {
+                if node < down {
+                    NodeMode::Crash
+                } else {
+                    NodeMode::Honest
+                }
+            })
             .collect();
         let cluster = start(&committee, &modes, Limits::default()).await;
         let client = Client::new(cluster.network.clone());
@@ -186,7 +214,11 @@ async fn a_top_up_sends_only_the_missing_symbols_and_no_second_header() {
             Sent::sum(&receipt.sent).payload() == Payload::of(plan, 0, 12_800).total
         );
         assert_eq!(
-            client.retrieve(receipt.commitment, 1).await.unwrap().verdict,
+            client
+                .retrieve(receipt.commitment, 1)
+                .await
+                .unwrap()
+                .verdict,
             Verdict::Block(block(1, 12_800))
         );
     }
@@ -203,8 +235,12 @@ async fn a_call_to_a_silent_or_dripping_peer_ends_at_its_deadline() {
         Limits::default(),
         Timing::default(),
         |_, honest, key, deployment| {
-            let node =
-                Arc::new(FaultyNode::new(honest, key, *deployment.digest(), NodeMode::Honest));
+            let node = Arc::new(FaultyNode::new(
+                honest,
+                key,
+                *deployment.digest(),
+                NodeMode::Honest,
+            ));
             faulty.lock().unwrap().push(node.clone());
             Some(node)
         },
@@ -218,23 +254,32 @@ async fn a_call_to_a_silent_or_dripping_peer_ends_at_its_deadline() {
         .committed
         .unwrap();
     for node in faulty.lock().unwrap().iter() {
-        cito::internal::net::node_service::Switch::set_mode(&**node, "slow").unwrap();
+        cito::internal::node::service::Switch::set_mode(&**node, "slow").unwrap();
     }
 
     // Node 0 accepts a connection and never says a word.
-    let (silent, mut addresses) =
-        (TcpListener::bind("127.0.0.1:0").await.unwrap(), cluster.network.addresses.clone());
+    let (silent, mut addresses) = (
+        TcpListener::bind("127.0.0.1:0").await.unwrap(),
+        cluster.network.addresses.clone(),
+    );
     addresses.nodes[0] = silent.local_addr().unwrap().into();
     let network = rerouted(
         &cluster.network,
         addresses,
-        Timing { call_milliseconds: NonZeroU32::new(1200).unwrap(), ..Timing::default() },
+        Timing {
+            call_milliseconds: NonZeroU32::new(1200).unwrap(),
+            ..Timing::default()
+        },
     );
     for node in [0, 1] {
         let peer = NodeClient::new(&network, node, Meter::default()).unwrap();
         let batches = Batch::group(&committee.deployment.plan().share(node, 0).symbols(), false);
         let (stored, fetched) = tokio::join!(
-            peer.store(offer(&cluster.network, tree.header()).await, std::iter::empty(), 0),
+            peer.store(
+                offer(&cluster.network, tree.header()).await,
+                std::iter::empty(),
+                0
+            ),
             peer.fetch(tree.header(), batches)
         );
         assert_eq!(
@@ -243,7 +288,10 @@ async fn a_call_to_a_silent_or_dripping_peer_ends_at_its_deadline() {
         );
     }
     assert!(matches!(
-        Client::new(network).retrieve_from(&certificate, vec![0, 1, 2, 3]).await.verdict,
+        Client::new(network)
+            .retrieve_from(&certificate, vec![0, 1, 2, 3])
+            .await
+            .verdict,
         Verdict::Stalled { .. }
     ));
 }
@@ -271,21 +319,47 @@ async fn a_malformed_upload_gets_no_vote_and_harms_nothing() {
     let last = good.last().unwrap().clone();
     let malformed = [
         vec![Frame::default()],
-        vec![Frame { layer: u32::MAX, ..last.clone() }],
-        vec![Frame { indices: vec![u32::MAX], ..last.clone() }],
-        vec![Frame { proof: last.proof.slice(1..), ..last.clone() }],
-        vec![Frame { symbols: block(1, 900_000), ..last.clone() }],
+        vec![Frame {
+            layer: u32::MAX,
+            ..last.clone()
+        }],
+        vec![Frame {
+            indices: vec![u32::MAX],
+            ..last.clone()
+        }],
+        vec![Frame {
+            proof: last.proof.slice(1..),
+            ..last.clone()
+        }],
+        vec![Frame {
+            symbols: block(1, 900_000),
+            ..last.clone()
+        }],
         [good.clone(), vec![last]].concat(),
     ];
     for frames in malformed {
         assert_eq!(upload(&offer, frames).await, Err(Cause::Invalid));
     }
     assert_eq!(
-        upload(&Offer { header: None, ..offer.clone() }, good.clone()).await,
+        upload(
+            &Offer {
+                header: None,
+                ..offer.clone()
+            },
+            good.clone()
+        )
+        .await,
         Err(Cause::NotFound)
     );
     assert_eq!(
-        upload(&Offer { deadline: u64::MAX, ..offer.clone() }, good.clone()).await,
+        upload(
+            &Offer {
+                deadline: u64::MAX,
+                ..offer.clone()
+            },
+            good.clone()
+        )
+        .await,
         Err(Cause::Deadline)
     );
     assert_eq!(peer.status(None).await.unwrap().usage.shares, 0);

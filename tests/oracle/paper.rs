@@ -17,7 +17,10 @@ fn column(rows: &Value, pointer: &str) -> Vec<f64> {
 #[track_caller]
 fn assert_gigabytes(bytes: &[f64], expected: &[f64], within: f64) {
     assert_eq!(bytes.len(), expected.len());
-    let close = bytes.iter().zip(expected).all(|(bytes, gb)| (bytes / 1e9 - gb).abs() < within);
+    let close = bytes
+        .iter()
+        .zip(expected)
+        .all(|(bytes, gb)| (bytes / 1e9 - gb).abs() < within);
     assert!(close, "{bytes:?} against {expected:?}");
 }
 
@@ -25,7 +28,10 @@ fn assert_gigabytes(bytes: &[f64], expected: &[f64], within: f64) {
 fn table_1_follows_from_the_papers_covers() {
     let rows = &paper("table1")["rows"];
     assert_eq!(column(rows, "/k"), [67.0, 64.0, 61.0, 58.0, 56.0]);
-    assert_eq!(column(rows, "/k_as_printed"), [67.0, 64.0, 61.0, 59.0, 56.0]);
+    assert_eq!(
+        column(rows, "/k_as_printed"),
+        [67.0, 64.0, 61.0, 59.0, 56.0]
+    );
     for (family, totals) in [
         ("peg", [5.125, 4.933, 4.779, 4.700, 4.809]),
         ("de_peg", [5.125, 4.896, 4.704, 4.587, 4.771]),
@@ -64,8 +70,16 @@ fn table_2_follows_from_the_lemmas_as_printed() {
     assert_eq!(column(rows, "/k"), [199.0, 175.0, 155.0]);
     assert_eq!(column(rows, "/honest_voters"), [2.0, 3.0, 4.0]);
     assert_gigabytes(&column(rows, "/full_bytes"), &[1.048, 1.053, 1.061], 0.001);
-    assert_gigabytes(&column(rows, "/distinct_bytes"), &[0.2909, 0.3729, 0.4430], 0.0003);
-    assert_gigabytes(&column(rows, "/baseline_bytes"), &[0.2425, 0.2890, 0.3231], 0.0001);
+    assert_gigabytes(
+        &column(rows, "/distinct_bytes"),
+        &[0.2909, 0.3729, 0.4430],
+        0.0003,
+    );
+    assert_gigabytes(
+        &column(rows, "/baseline_bytes"),
+        &[0.2425, 0.2890, 0.3231],
+        0.0001,
+    );
     let de_peg = column(rows, "/de_peg/total_bytes_with_paper_covers");
     assert_gigabytes(&de_peg, &[0.2355, 0.2780, 0.3092], 0.0001);
 }
@@ -73,13 +87,20 @@ fn table_2_follows_from_the_lemmas_as_printed() {
 #[test]
 fn fig_2_passes_through_independently_computed_points() {
     let figure = paper("fig2");
-    let points = json!([figure["by_nodes"][14], figure["by_beta"][9], figure["by_beta"][0]]);
+    let points = json!([
+        figure["by_nodes"][14],
+        figure["by_beta"][9],
+        figure["by_beta"][0]
+    ]);
     assert_eq!(column(&points, "/nodes"), [15000.0, 20000.0, 20000.0]);
     assert_eq!(column(&points, "/beta"), [0.49, 0.49, 0.40]);
     for (curve, heights) in [
         ("/baseline_bytes", [8.288, 11.050, 5.960]),
         ("/peg/total_bytes_with_paper_covers", [7.706, 10.105, 5.586]),
-        ("/de_peg/total_bytes_with_paper_covers", [7.519, 9.856, 5.383]),
+        (
+            "/de_peg/total_bytes_with_paper_covers",
+            [7.519, 9.856, 5.383],
+        ),
         ("/lower_bound_bytes", [7.270, 9.523, 5.111]),
     ] {
         assert_gigabytes(&column(&points, curve), &heights, 0.0006);
@@ -90,7 +111,9 @@ fn fig_2_passes_through_independently_computed_points() {
 fn every_difference_has_a_cause_and_every_result_its_files() {
     let folder = tempfile::tempdir().unwrap();
     for name in ["table1", "table2", "fig2"] {
-        let text = cito_in(folder.path(), &format!("paper {name} --out .")).exits(0).text();
+        let text = cito_in(folder.path(), &format!("paper {name} --out ."))
+            .exits(0)
+            .text();
         assert!(!text.contains(UNEXPLAINED), "{text}");
         let read = |extension| {
             std::fs::read_to_string(folder.path().join(name).with_extension(extension)).unwrap()
@@ -104,6 +127,12 @@ fn every_difference_has_a_cause_and_every_result_its_files() {
 fn a_cause_is_named_only_if_removing_it_gives_the_papers_value() {
     assert_eq!(Cell::number(4.5878, "4.587").difference, None);
     let differing = Cell::number(4.625, "4.587");
-    assert_eq!(differing.clone().unless("covers", 4.5878).difference, Some("covers"));
-    assert_eq!(differing.unless("covers", 4.589).difference, Some(UNEXPLAINED));
+    assert_eq!(
+        differing.clone().unless("covers", 4.5878).difference,
+        Some("covers")
+    );
+    assert_eq!(
+        differing.unless("covers", 4.589).difference,
+        Some(UNEXPLAINED)
+    );
 }

@@ -6,8 +6,8 @@ use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
 use crate::common::cito_in;
-use cito::internal::settings::cluster::Cluster;
-use cito::internal::settings::compose;
+use cito::internal::cluster::compose;
+use cito::internal::cluster::folder::Cluster;
 use tempfile::tempdir;
 
 const PROVISION: &str = "provision --cluster public --keys keys";
@@ -19,7 +19,9 @@ fn cito(folder: &Path, arguments: &str, status: i32) -> String {
 }
 
 fn contents(folder: &Path) -> BTreeMap<PathBuf, Vec<u8>> {
-    let paths = fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
+    let paths = fs::read_dir(folder)
+        .unwrap()
+        .map(|entry| entry.unwrap().path());
     let of = |path: PathBuf| {
         if path.is_dir() {
             contents(&path)
@@ -36,7 +38,10 @@ fn assert_keys_fit(folder: &Path) {
     for node in cluster.deployment.plan().node_ids() {
         let keys = folder.join(format!("keys/node-{node}"));
         cluster.node_key(node, &keys).unwrap();
-        let mode = fs::metadata(keys.join("vote.key")).unwrap().permissions().mode();
+        let mode = fs::metadata(keys.join("vote.key"))
+            .unwrap()
+            .permissions()
+            .mode();
         assert_eq!(mode & 0o777, 0o600);
     }
 }
@@ -60,15 +65,25 @@ fn a_second_run_changes_nothing_and_other_settings_are_refused() {
     let folder = tempdir().unwrap();
     let folder = folder.path();
     let run = |scheme, status| {
-        cito(folder, &format!("{PROVISION} -- --nodes=7 --scheme={scheme}"), status)
+        cito(
+            folder,
+            &format!("{PROVISION} -- --nodes=7 --scheme={scheme}"),
+            status,
+        )
     };
     assert!(run("k-secure", 0).contains("(made)"));
     assert_keys_fit(folder);
     let before = contents(folder);
     assert!(run("k-secure", 0).contains("(kept)"));
     let refusal = run("lean", 2);
-    assert!(refusal.contains("made with `--nodes=7 --scheme=k-secure`"), "{refusal}");
-    assert!(refusal.contains("now say `--nodes=7 --scheme=lean`"), "{refusal}");
+    assert!(
+        refusal.contains("made with `--nodes=7 --scheme=k-secure`"),
+        "{refusal}"
+    );
+    assert!(
+        refusal.contains("now say `--nodes=7 --scheme=lean`"),
+        "{refusal}"
+    );
     assert!(contents(folder) == before);
 }
 
@@ -85,11 +100,17 @@ fn an_interrupted_run_is_finished_with_the_keys_that_it_made() {
         let folder = tempdir().unwrap();
         let folder = folder.path();
         cito(folder, &format!("{PROVISION} -- --nodes=7"), 0);
-        missing.iter().for_each(|name| fs::remove_file(folder.join(name)).unwrap());
+        missing
+            .iter()
+            .for_each(|name| fs::remove_file(folder.join(name)).unwrap());
         let before = contents(&folder.join("keys"));
         cito(folder, &format!("{PROVISION} -- --nodes=7"), 0);
         assert_keys_fit(folder);
-        assert!(before.iter().all(|(path, key)| fs::read(path).unwrap() == *key));
+        assert!(
+            before
+                .iter()
+                .all(|(path, key)| fs::read(path).unwrap() == *key)
+        );
     }
 }
 
@@ -116,10 +137,20 @@ fn a_folder_from_init_is_copied_and_no_other_after_it() {
     assert!(!folder.join("keys/authority").exists());
 
     let config = folder.join("first/cluster.toml");
-    let edited = fs::read_to_string(&config).unwrap().replace("attempts = 3", "attempts = 9");
+    let edited = fs::read_to_string(&config)
+        .unwrap()
+        .replace("attempts = 3", "attempts = 9");
     fs::write(&config, edited).unwrap();
     cito(folder, &format!("{PROVISION} --from first"), 0);
-    assert_eq!(Cluster::open(&folder.join("public")).unwrap().config.timing.attempts.get(), 9);
+    assert_eq!(
+        Cluster::open(&folder.join("public"))
+            .unwrap()
+            .config
+            .timing
+            .attempts
+            .get(),
+        9
+    );
 
     fs::write(folder.join("first/keys/chain/tls.key"), "another key").unwrap();
     let before = contents(folder);
@@ -139,8 +170,10 @@ fn init_publishes_only_loopback_addresses_and_overwrites_no_compose_file() {
     fs::write(folder.join("hosts.txt"), hosts).unwrap();
     cito(folder, "init made --addresses hosts.txt", 0);
     let text = fs::read_to_string(folder.join("made/docker-compose.yml")).unwrap();
-    let ports: Vec<&str> =
-        text.lines().filter_map(|line| line.strip_prefix("    ports: ")).collect();
+    let ports: Vec<&str> = text
+        .lines()
+        .filter_map(|line| line.strip_prefix("    ports: "))
+        .collect();
     assert_eq!(
         ports,
         [

@@ -4,7 +4,7 @@ use std::fs;
 use std::process::Command;
 
 use crate::common::{BINARY, Ran, block, cito, cito_in, command, number};
-use cito::internal::ldpc::alist;
+use cito::internal::design::alist;
 use cito::internal::ldpc::peeling::Peeler;
 use tempfile::TempDir;
 
@@ -12,9 +12,12 @@ use tempfile::TempDir;
 fn round_trip(content: &[u8], flags: &str) -> String {
     let folder = TempDir::new().unwrap();
     fs::write(folder.path().join("block"), content).unwrap();
-    let report = cito_in(folder.path(), &format!("run block --out copy --json --seed 1 {flags}"))
-        .exits(0)
-        .json();
+    let report = cito_in(
+        folder.path(),
+        &format!("run block --out copy --json --seed 1 {flags}"),
+    )
+    .exits(0)
+    .json();
     assert_eq!(report["outcome"], "retrieved");
     assert!(
         fs::read(folder.path().join("copy")).unwrap() == content,
@@ -25,9 +28,16 @@ fn round_trip(content: &[u8], flags: &str) -> String {
 }
 
 fn small_blocks_come_back(nodes: usize, faulty: usize) {
-    let zero_ended = [vec![0; 300], b"text".to_vec(), b"text\0".to_vec(), b"text\0\0\0".to_vec()];
-    let blocks =
-        [0, 1, 127, 128, 129].map(|length| block(1, length).to_vec()).into_iter().chain(zero_ended);
+    let zero_ended = [
+        vec![0; 300],
+        b"text".to_vec(),
+        b"text\0".to_vec(),
+        b"text\0\0\0".to_vec(),
+    ];
+    let blocks = [0, 1, 127, 128, 129]
+        .map(|length| block(1, length).to_vec())
+        .into_iter()
+        .chain(zero_ended);
     let mut commitments: Vec<String> = blocks
         .map(|content| round_trip(&content, &format!("--nodes {nodes} --faulty {faulty}")))
         .collect();
@@ -71,7 +81,9 @@ fn the_planned_payload_is_the_measured_one() {
         "--scheme lean",
         "--scheme lean --optimistic",
     ];
-    for flags in schemes.into_iter().chain(["--scheme exact --nodes 7", "--nodes 100 --faulty 49"])
+    for flags in schemes
+        .into_iter()
+        .chain(["--scheme exact --nodes 7", "--nodes 100 --faulty 49"])
     {
         let flags = format!("--seed 7 --block-size 100001 --json {flags}");
         let (plan, run) = (
@@ -87,11 +99,19 @@ fn the_planned_payload_is_the_measured_one() {
 #[test]
 fn the_default_run_stays_close_to_the_formula_and_downloads_little() {
     for seed in 0..3 {
-        let run = cito(&format!("run --separate-proofs --json --seed {seed}")).exits(0).json();
+        let run = cito(&format!("run --separate-proofs --json --seed {seed}"))
+            .exits(0)
+            .json();
         let [formula, payload, wire, retrieval] = ["formula", "payload", "wire", "retrieval_wire"]
             .map(|name| number(&run["bytes"][name]) as f64);
-        assert!((0.98..1.02).contains(&(payload / formula)), "{payload} against {formula}");
-        assert!((1.0..1.005).contains(&(wire / payload)), "{wire} against {payload}");
+        assert!(
+            (0.98..1.02).contains(&(payload / formula)),
+            "{payload} against {formula}"
+        );
+        assert!(
+            (1.0..1.005).contains(&(wire / payload)),
+            "{wire} against {payload}"
+        );
         assert!((1e6..1.4e6).contains(&retrieval), "{retrieval}");
         assert_eq!(
             (
@@ -107,18 +127,25 @@ fn the_default_run_stays_close_to_the_formula_and_downloads_little() {
 #[test]
 fn the_ledger_adds_up_in_each_of_its_forms() {
     let folder = TempDir::new().unwrap();
-    let run =
-        cito_in(folder.path(), "run --nodes 7 --block-size 50kB --json --ledger-csv bytes.csv")
-            .exits(0)
-            .json();
+    let run = cito_in(
+        folder.path(),
+        "run --nodes 7 --block-size 50kB --json --ledger-csv bytes.csv",
+    )
+    .exits(0)
+    .json();
     let phases = run["ledger"]["phases"].as_array().unwrap();
     let total = |names: &[&str]| -> u64 {
-        let named = phases.iter().filter(|phase| names.iter().any(|name| phase["phase"] == *name));
+        let named = phases
+            .iter()
+            .filter(|phase| names.iter().any(|name| phase["phase"] == *name));
         named
             .flat_map(|phase| ["symbols", "proofs", "framing"].map(|kind| number(&phase[kind])))
             .sum()
     };
-    assert_eq!(total(&["root", "secure", "valid"]), number(&run["bytes"]["payload"]));
+    assert_eq!(
+        total(&["root", "secure", "valid"]),
+        number(&run["bytes"]["payload"])
+    );
     assert_eq!(
         total(&["root", "secure", "valid", "votes", "transport"]),
         number(&run["bytes"]["wire"])
@@ -144,8 +171,12 @@ fn the_ledger_adds_up_in_each_of_its_forms() {
 
 #[test]
 fn plan_names_replication_when_that_is_cheapest() {
-    let cheapest =
-        |flags| cito(&format!("plan --json --seed 1 {flags}")).exits(0).json()["cheapest"].clone();
+    let cheapest = |flags| {
+        cito(&format!("plan --json --seed 1 {flags}"))
+            .exits(0)
+            .json()["cheapest"]
+            .clone()
+    };
     assert_eq!(cheapest("--nodes 3 --faulty 1"), "replication");
     assert_eq!(cheapest("--nodes 7"), "exact");
     assert_eq!(cheapest("--nodes 1000"), "lean");
@@ -159,7 +190,9 @@ fn any_honest_voters_peel_the_exported_base_layer() {
     let layers =
         [1, 2, 3, 4].map(|layer| alist::parse(&read(&format!("layer-{layer}.alist"))).unwrap());
     assert_eq!(
-        layers.each_ref().map(|matrix| (matrix.columns().len(), matrix.rank())),
+        layers
+            .each_ref()
+            .map(|matrix| (matrix.columns().len(), matrix.rank())),
         [(32, 16), (64, 32), (128, 64), (256, 128)]
     );
     let nodes: Vec<Vec<(usize, u32)>> = serde_json::from_str(&read("assignment.json")).unwrap();
@@ -178,7 +211,10 @@ fn bad_input_exits_2_with_the_cause_and_the_way_out() {
     let folder = TempDir::new().unwrap();
     fs::write(folder.path().join("typo.toml"), "nodes = 4\nfualty = 1\n").unwrap();
     fs::write(folder.path().join("both.toml"), "faulty = 1\nbeta = 0.2\n").unwrap();
-    fs::File::create(folder.path().join("huge")).unwrap().set_len((256 << 20) + 1).unwrap();
+    fs::File::create(folder.path().join("huge"))
+        .unwrap()
+        .set_len((256 << 20) + 1)
+        .unwrap();
     let cases: [(&str, &[&str]); 21] = [
         ("absent.bin", &["absent.bin", "check the path"]),
         (".", &["directory"]),
@@ -186,19 +222,28 @@ fn bad_input_exits_2_with_the_cause_and_the_way_out() {
         ("--beta 0.5", &["below 0.5"]),
         ("--nodes 10 --beta 0.49", &["2f+1"]),
         ("--mu 40", &["certificate", "use --mu"]),
-        ("--config typo.toml", &["typo.toml", "line 2", "fualty", "faulty"]),
+        (
+            "--config typo.toml",
+            &["typo.toml", "line 2", "fualty", "faulty"],
+        ),
         ("--config both.toml", &["faulty or beta"]),
         ("huge", &["256 MiB", "split it"]),
         ("--block-size 257MiB", &["256 MiB"]),
         ("--block-size 2kB --max-block-size 1kB", &["limit of 1000"]),
         ("--nodes 100001", &["100000"]),
         ("--nodes 0", &["1 to 100000"]),
-        ("--nodes 2000 --faulty 999 --block-size 256MiB", &["memory", "fewer nodes"]),
+        (
+            "--nodes 2000 --faulty 999 --block-size 256MiB",
+            &["memory", "fewer nodes"],
+        ),
         ("--failure-probability 0", &["between 0 and 1"]),
         ("--optimistic", &["k-dispersal"]),
         ("--scheme fountain", &["k-secure", "lean"]),
         ("--byzantine lazy:3", &["withhold", "collude"]),
-        ("--byzantine crash:60 --byzantine slow:41", &["101", "100", "collude"]),
+        (
+            "--byzantine crash:60 --byzantine slow:41",
+            &["101", "100", "collude"],
+        ),
         ("--client sulk", &["starve", "bad-padding"]),
         ("--client miscode:5", &["1 (the top) to 4"]),
     ];
@@ -234,9 +279,16 @@ fn a_low_soft_descriptor_limit_is_raised_and_a_hard_one_is_named() {
 fn a_failed_run_leaves_the_output_as_it_was() {
     let folder = TempDir::new().unwrap();
     fs::write(folder.path().join("kept"), "precious").unwrap();
-    cito_in(folder.path(), "run --nodes 4 --byzantine withhold:4 --out kept").exits(4);
+    cito_in(
+        folder.path(),
+        "run --nodes 4 --byzantine withhold:4 --out kept",
+    )
+    .exits(4);
     cito_in(folder.path(), "run --nodes 4 --client hide --out new").exits(3);
-    assert_eq!(fs::read_to_string(folder.path().join("kept")).unwrap(), "precious");
+    assert_eq!(
+        fs::read_to_string(folder.path().join("kept")).unwrap(),
+        "precious"
+    );
     assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 1);
 }
 
@@ -244,8 +296,11 @@ fn a_failed_run_leaves_the_output_as_it_was() {
 fn a_config_is_read_as_people_save_it_and_flags_override_it() {
     let folder = TempDir::new().unwrap();
     let text = "# d\u{e9}mo\r\n\r\nNodes\t= 100\r\nbeta = 0.07\r\nSCHEME = \"K-Dispersal\"\r\nblock-size = \"2 KiB\"\r\n[Timing]\r\nattempts = 1";
-    let utf_16 =
-        "\u{feff}".encode_utf16().chain(text.encode_utf16()).flat_map(u16::to_le_bytes).collect();
+    let utf_16 = "\u{feff}"
+        .encode_utf16()
+        .chain(text.encode_utf16())
+        .flat_map(u16::to_le_bytes)
+        .collect();
     for saved in [
         text.into(),
         format!("\u{feff}{text}").into_bytes(),
@@ -253,35 +308,52 @@ fn a_config_is_read_as_people_save_it_and_flags_override_it() {
         utf_16,
     ] {
         fs::write(folder.path().join("c.toml"), saved).unwrap();
-        let plan =
-            cito_in(folder.path(), "plan --no-compare --json --config c.toml").exits(0).json();
+        let plan = cito_in(folder.path(), "plan --no-compare --json --config c.toml")
+            .exits(0)
+            .json();
         assert_eq!(
-            (number(&plan["faulty"]), number(&plan["block_bytes"]), &plan["scheme"]),
+            (
+                number(&plan["faulty"]),
+                number(&plan["block_bytes"]),
+                &plan["scheme"]
+            ),
             (7, 2048, &"k-dispersal".into())
         );
     }
-    let plan =
-        cito_in(folder.path(), "plan --no-compare --json --config c.toml --faulty 2 --nodes 9")
-            .exits(0)
-            .json();
+    let plan = cito_in(
+        folder.path(),
+        "plan --no-compare --json --config c.toml --faulty 2 --nodes 9",
+    )
+    .exits(0)
+    .json();
     assert_eq!((number(&plan["nodes"]), number(&plan["faulty"])), (9, 2));
 }
 
 #[test]
 fn the_example_configs_plan_and_the_default_one_changes_nothing() {
-    let plan =
-        |flags: &str| cito(&format!("plan --no-compare --json --seed 1 {flags}")).exits(0).json();
+    let plan = |flags: &str| {
+        cito(&format!("plan --no-compare --json --seed 1 {flags}"))
+            .exits(0)
+            .json()
+    };
     assert_eq!(plan("--config config/default.toml"), plan(""));
-    let defaults = cito::internal::settings::config::Config {
+    let defaults = cito::internal::cluster::options::Config {
         config: Some("config/default.toml".into()),
         ..Default::default()
     }
     .resolve()
     .unwrap();
-    assert_eq!((defaults.limits, defaults.timing, defaults.policy().unwrap()), Default::default());
+    assert_eq!(
+        (defaults.limits, defaults.timing, defaults.policy().unwrap()),
+        Default::default()
+    );
     let paper = plan("--config config/paper.toml");
     assert_eq!(
-        (number(&paper["faulty"]), number(&paper["k"]), number(&paper["top_ups"])),
+        (
+            number(&paper["faulty"]),
+            number(&paper["k"]),
+            number(&paper["top_ups"])
+        ),
         (4410, 58, 0)
     );
     assert!(
@@ -299,7 +371,11 @@ fn the_report_is_one_page_on_which_a_file_name_stays_text() {
     let name = "<script>&\".bin";
     fs::write(folder.path().join(name), block(1, 9000)).unwrap();
     Ran::of(
-        command(folder.path(), "run --nodes 16 --byzantine withhold:15 --report r.html").arg(name),
+        command(
+            folder.path(),
+            "run --nodes 16 --byzantine withhold:15 --report r.html",
+        )
+        .arg(name),
         b"",
     )
     .exits(4);
@@ -308,9 +384,16 @@ fn the_report_is_one_page_on_which_a_file_name_stays_text() {
         page.contains("&lt;script&gt;&amp;&quot;.bin")
             && page.contains("The stopping set, in layer")
     );
-    assert!(["<script", "src=", "href=", "url("].iter().all(|outside| !page.contains(outside)));
+    assert!(
+        ["<script", "src=", "href=", "url("]
+            .iter()
+            .all(|outside| !page.contains(outside))
+    );
     assert_eq!(
-        (page.matches("<title>node ").count(), page.matches("<title>symbol ").count()),
+        (
+            page.matches("<title>node ").count(),
+            page.matches("<title>symbol ").count()
+        ),
         (16, 480)
     );
 }

@@ -12,21 +12,22 @@ use crate::common::{Committee, block, request, rounds};
 use cito::internal::adversary::client::Attack;
 use cito::internal::adversary::node::FaultyNode;
 use cito::internal::adversary::{Byzantine, ClientMode, NodeMode};
-use cito::internal::cit::decoder::Verdict;
-use cito::internal::dispersal::{PlanRequest, Scheme};
-use cito::internal::ldpc::Sampler;
-use cito::internal::net::chain_client::ChainClient;
-use cito::internal::net::chain_service::Chain;
-use cito::internal::net::client::Client;
-use cito::internal::net::link::Network;
-use cito::internal::net::node::Node;
-use cito::internal::net::node_service::NodeService;
-use cito::internal::net::server::Host;
-use cito::internal::net::{Cause, Io};
+use cito::internal::base::{Role, Sampler};
+use cito::internal::chain::remote::ChainClient;
+use cito::internal::chain::service::Chain;
+use cito::internal::client::handle::Client;
+use cito::internal::coding::cit::decoder::Verdict;
+use cito::internal::node::honest::Node;
+use cito::internal::node::service::NodeService;
+use cito::internal::planner::PlanRequest;
 use cito::internal::protocol::Policy;
-use cito::internal::settings::cluster::{Address, Addresses, Role};
-use cito::internal::settings::limits::{Limits, Timing};
+use cito::internal::protocol::provenance::Scheme;
 use cito::internal::store::memory::MemoryTable;
+use cito::internal::transport::address::{Address, Addresses};
+use cito::internal::transport::limits::{Limits, Timing};
+use cito::internal::transport::link::Network;
+use cito::internal::transport::server::Host;
+use cito::internal::transport::{Cause, Io};
 use futures_util::stream::{self, StreamExt};
 use tokio::time::sleep;
 
@@ -63,19 +64,33 @@ fn simulate(seed: u64) -> Trace {
         (Scheme::Aced, false),
         (Scheme::Exact, true),
     ][sampler.below(4)];
-    let policy = Policy { horizon_seconds: HORIZON_SECONDS, ..Policy::default() };
-    let Committee { deployment, keys } =
-        Committee::new(&PlanRequest { scheme, optimistic, seed, ..request(nodes, faulty) }, policy);
+    let policy = Policy {
+        horizon_seconds: HORIZON_SECONDS,
+        ..Policy::default()
+    };
+    let Committee { deployment, keys } = Committee::new(
+        &PlanRequest {
+            scheme,
+            optimistic,
+            seed,
+            ..request(nodes, faulty)
+        },
+        policy,
+    );
     let groups: Vec<_> = (0..faulty)
-        .map(|_| Byzantine { mode: NodeMode::ALL[sampler.below(8)], count: 1 })
+        .map(|_| Byzantine {
+            mode: NodeMode::ALL[sampler.below(8)],
+            count: 1,
+        })
         .collect();
     let modes = Byzantine::place(&groups, nodes, seed).unwrap();
     let names: Vec<String> = Role::all(nodes).map(|role| role.to_string()).collect();
     let network = Arc::new(Network {
         deployment: deployment.clone(),
-        addresses: Addresses::from_list(
-            names.iter().map(|name| Address { host: name.clone(), port: PORT }),
-        )
+        addresses: Addresses::from_list(names.iter().map(|name| Address {
+            host: name.clone(),
+            port: PORT,
+        }))
         .unwrap(),
         timing: Timing {
             call_milliseconds: 2000.try_into().unwrap(),
@@ -85,8 +100,10 @@ fn simulate(seed: u64) -> Trace {
         credentials: None,
         dial: Arc::new(|address| {
             Box::pin(async move {
-                Ok(Box::new(turmoil::net::TcpStream::connect((address.host, address.port)).await?)
-                    as Box<dyn Io>)
+                Ok(
+                    Box::new(turmoil::net::TcpStream::connect((address.host, address.port)).await?)
+                        as Box<dyn Io>,
+                )
             })
         }),
     });
@@ -140,17 +157,35 @@ fn simulate(seed: u64) -> Trace {
                     mode,
                 ));
                 tokio::spawn(async move { honest.keep_settling().await });
-                Ok(NodeService { network, node, behaviour, switch: None }
-                    .serve(host().await?)
-                    .await?)
+                Ok(NodeService {
+                    network,
+                    node,
+                    behaviour,
+                    switch: None,
+                }
+                .serve(host().await?)
+                .await?)
             }
         });
     }
 
-    let (calm, trace) = (Rc::new(Cell::new(false)), Rc::new(RefCell::new(Trace::new())));
-    sim.client("client", drive(seed, Client::new(network), modes, calm.clone(), trace.clone()));
+    let (calm, trace) = (
+        Rc::new(Cell::new(false)),
+        Rc::new(RefCell::new(Trace::new())),
+    );
+    sim.client(
+        "client",
+        drive(
+            seed,
+            Client::new(network),
+            modes,
+            calm.clone(),
+            trace.clone(),
+        ),
+    );
     while sim.elapsed() < STORM {
-        sim.step().unwrap_or_else(|error| panic!("seed {seed}: {error}"));
+        sim.step()
+            .unwrap_or_else(|error| panic!("seed {seed}: {error}"));
         if sampler.below(40) > 0 {
             continue;
         }
@@ -161,13 +196,17 @@ fn simulate(seed: u64) -> Trace {
             2 => sim.set_link_latency(a, b, Duration::from_millis(sampler.below(1500) as u64)),
             3 if a != "client" => sim.crash(a),
             4 | 5 if a != "client" => sim.bounce(a),
-            6 => skew.store(sampler.below(10_000) as u64, std::sync::atomic::Ordering::Relaxed),
+            6 => skew.store(
+                sampler.below(10_000) as u64,
+                std::sync::atomic::Ordering::Relaxed,
+            ),
             _ => heal(&mut sim, &names, a),
         }
     }
     names.iter().for_each(|name| heal(&mut sim, &names, name));
     calm.set(true);
-    sim.run().unwrap_or_else(|error| panic!("seed {seed}: {error}"));
+    sim.run()
+        .unwrap_or_else(|error| panic!("seed {seed}: {error}"));
     trace.take()
 }
 
@@ -189,15 +228,24 @@ async fn drive(
     calm: Rc<Cell<bool>>,
     trace: Rc<RefCell<Trace>>,
 ) -> turmoil::Result {
-    let (deployment, mut sampler, mut puts) =
-        (client.network.deployment.clone(), Sampler::new(seed, "puts", 0), Vec::new());
+    let (deployment, mut sampler, mut puts) = (
+        client.network.deployment.clone(),
+        Sampler::new(seed, "puts", 0),
+        Vec::new(),
+    );
     while !calm.get() {
         let malicious = [
             ClientMode::Starve { tier: None },
-            ClientMode::Miscode { layer: Some(1 + sampler.below(4)), data: false },
+            ClientMode::Miscode {
+                layer: Some(1 + sampler.below(4)),
+                data: false,
+            },
             ClientMode::BadPadding,
         ];
-        let mode = malicious.get(sampler.below(6)).copied().unwrap_or(ClientMode::Honest);
+        let mode = malicious
+            .get(sampler.below(6))
+            .copied()
+            .unwrap_or(ClientMode::Honest);
         let (attack, content) = (
             Attack::plan(deployment.plan(), mode, modes.clone(), 0, seed),
             block(sampler.next_u64(), 2000),
@@ -209,8 +257,10 @@ async fn drive(
             .await
             .is_ok_and(|dispersal| dispersal.receipt.committed.is_ok());
         // In the storm a retrieval may stall, but whatever it does to the chain is judged below.
-        if let Ok(Verdict::Block(retrieved)) =
-            client.retrieve(commitment, seed).await.map(|retrieval| retrieval.verdict)
+        if let Ok(Verdict::Block(retrieved)) = client
+            .retrieve(commitment, seed)
+            .await
+            .map(|retrieval| retrieval.verdict)
         {
             assert_eq!(retrieved, content, "seed {seed}: a wrong block");
         }
@@ -220,16 +270,26 @@ async fn drive(
     // Past every deadline and clock jump, so that each share that could be dropped has been.
     sleep(Duration::from_secs(20 + u64::from(HORIZON_SECONDS))).await;
     assert!(
-        client.put(block(seed, 2000)).await?.receipt.committed.is_ok(),
+        client
+            .put(block(seed, 2000))
+            .await?
+            .receipt
+            .committed
+            .is_ok(),
         "seed {seed}: liveness"
     );
     for (mode, commitment, content, acknowledged) in puts {
         let miscoded = matches!(mode, ClientMode::Miscode { .. } | ClientMode::BadPadding);
         let retrieved = client.retrieve(commitment, seed + 1).await;
-        trace.borrow_mut().push((mode.name(), acknowledged, retrieved.is_ok()));
+        trace
+            .borrow_mut()
+            .push((mode.name(), acknowledged, retrieved.is_ok()));
         match retrieved {
             Err(error) => {
-                assert!(error.cause == Cause::NotFound && !acknowledged, "seed {seed}: {error}")
+                assert!(
+                    error.cause == Cause::NotFound && !acknowledged,
+                    "seed {seed}: {error}"
+                )
             }
             Ok(retrieval) if miscoded => assert!(
                 retrieval.invalid_at.is_some(),
@@ -254,10 +314,18 @@ fn the_promises_hold_under_partitions_delay_and_restarts() {
     let puts: Trace = std::thread::scope(|scope| {
         let threads: Vec<_> = chunks
             .map(|seeds| {
-                scope.spawn(|| seeds.iter().flat_map(|&seed| simulate(seed)).collect::<Trace>())
+                scope.spawn(|| {
+                    seeds
+                        .iter()
+                        .flat_map(|&seed| simulate(seed))
+                        .collect::<Trace>()
+                })
             })
             .collect();
-        threads.into_iter().flat_map(|thread| thread.join().unwrap()).collect()
+        threads
+            .into_iter()
+            .flat_map(|thread| thread.join().unwrap())
+            .collect()
     });
     let committed = puts.iter().filter(|(_, _, on_chain)| *on_chain).count();
     println!(

@@ -4,10 +4,10 @@ use std::path::PathBuf;
 use std::str::FromStr;
 
 use crate::cli::common::{Console, Exit, Failure, Finish, check_outputs, save};
-use crate::ldpc::alist;
-use crate::ldpc::de_peg::Thresholds;
-use crate::ldpc::peg::Size;
-use crate::ldpc::recipe::{Family, Recipe};
+use crate::design::alist;
+use crate::design::de_peg::Thresholds;
+use crate::design::peg::Size;
+use crate::design::recipe::{Family, Recipe};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -51,7 +51,11 @@ enum RateError {
     #[error(
         "at that rate, {length} columns need {rows:.2} rows: use the rate {nearest}/{length}, or another length"
     )]
-    Uneven { length: usize, rows: f64, nearest: usize },
+    Uneven {
+        length: usize,
+        rows: f64,
+        nearest: usize,
+    },
 }
 
 #[derive(Clone, Copy)]
@@ -64,7 +68,9 @@ impl FromStr for Rate {
         let (above, below) = text.split_once('/').unwrap_or((text, "1"));
         let number = |text: &str| text.trim().parse::<f64>().map_err(|_| RateError::Syntax);
         let rate = number(above)? / number(below)?;
-        (rate > 0.0 && rate < 1.0).then_some(Self(rate)).ok_or(RateError::Syntax)
+        (rate > 0.0 && rate < 1.0)
+            .then_some(Self(rate))
+            .ok_or(RateError::Syntax)
     }
 }
 
@@ -92,7 +98,12 @@ impl Design {
             longest_cycle: self.g_max.unwrap_or(default.longest_cycle),
             highest_emd: self.emd_threshold.unwrap_or(default.highest_emd),
         };
-        Ok(Recipe { family: self.algorithm, size, thresholds, seed })
+        Ok(Recipe {
+            family: self.algorithm,
+            size,
+            thresholds,
+            seed,
+        })
     }
 }
 
@@ -112,7 +123,10 @@ pub fn run(args: Args, console: Console) -> Finish {
     save(&args.out, || &alist)?;
     console.result(&json, || match &args.out {
         Some(path) => {
-            format!("{}: {columns} columns, {rows} rows, digest {digest}\n", path.display())
+            format!(
+                "{}: {columns} columns, {rows} rows, digest {digest}\n",
+                path.display()
+            )
         }
         None => alist,
     })?;

@@ -2,10 +2,10 @@
 
 use super::progress::Progress;
 use super::{Seeds, Thoroughness, Threads};
+use crate::base::Thresholds;
+use crate::base::thresholds::Beta;
 use crate::cli::common::{Console, Exit, Failure, Finish};
 use crate::cli::paper::Results;
-use crate::dispersal::Thresholds;
-use crate::dispersal::thresholds::Beta;
 use crate::lab::compare::Experiment;
 
 #[derive(clap::Args)]
@@ -48,10 +48,18 @@ pub fn run(args: Args, console: Console) -> Finish {
     };
     args.results.prepare("compare")?;
     let progress = Progress::new("trees built and searched", 0, 2 * args.seeds.seeds);
-    let comparison = args.threads.pool()?.install(|| experiment.run(|| progress.tick()));
+    let comparison = args
+        .threads
+        .pool()?
+        .install(|| experiment.run(|| progress.tick()));
     drop(progress);
     let comparison = comparison.map_err(Failure::input)?;
     console.result(&comparison, || comparison.to_text())?;
-    args.results.write("compare", &comparison.to_csv(), &comparison.charts(), console)?;
+    args.results.write(
+        "compare",
+        &comparison.to_csv(),
+        &comparison.charts(),
+        console,
+    )?;
     Ok(Exit::Done)
 }

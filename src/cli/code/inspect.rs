@@ -8,8 +8,8 @@ use serde_json::json;
 
 use super::spaced;
 use crate::cli::common::{Console, Exit, Finish};
-use crate::ldpc::cycles::{self, MAX_CYCLE_LENGTH};
-use crate::settings::config::read_matrix;
+use crate::cluster::options::read_matrix;
+use crate::design::cycles::{self, MAX_CYCLE_LENGTH};
 
 /// For each cycle length: a second or two, and at most a million cycles.
 const CYCLE_STEPS: u64 = 1_000_000_000;
@@ -35,7 +35,9 @@ pub fn tally(values: impl Iterator<Item = usize>) -> BTreeMap<usize, usize> {
 }
 
 fn describe(counts: &BTreeMap<usize, usize>, measure: &str) -> String {
-    let parts = counts.iter().map(|(value, count)| format!("{count} of {measure} {value}"));
+    let parts = counts
+        .iter()
+        .map(|(value, count)| format!("{count} of {measure} {value}"));
     parts.collect::<Vec<_>>().join(", ")
 }
 
@@ -51,8 +53,14 @@ pub fn run(args: Args, console: Console) -> Finish {
 
     let mut text = String::new();
     let mut line = |label: &str, value: String| text += &format!("{label:10} {value}\n");
-    line("columns", format!("{columns}: {}", describe(&column_degrees, "degree")));
-    line("rows", format!("{rows}: {}", describe(&row_degrees, "degree")));
+    line(
+        "columns",
+        format!("{columns}: {}", describe(&column_degrees, "degree")),
+    );
+    line(
+        "rows",
+        format!("{rows}: {}", describe(&row_degrees, "degree")),
+    );
     line(
         "rank",
         match rank {
@@ -60,7 +68,12 @@ pub fn run(args: Args, console: Console) -> Finish {
             None => "not computed: columns x rows x the lesser of the two passes 2^41".into(),
         },
     );
-    line("girth", girth.map_or("none: there are no cycles".into(), |girth| girth.to_string()));
+    line(
+        "girth",
+        girth.map_or("none: there are no cycles".into(), |girth| {
+            girth.to_string()
+        }),
+    );
     line("digest", digest.clone());
 
     let mut counted = Vec::new();
@@ -85,8 +98,9 @@ pub fn run(args: Args, console: Console) -> Finish {
             cycles.iter().for_each(|cycle| {
                 line("", format!("EMD {}: {}", cycle.emd, spaced(&cycle.columns)))
             });
-            let listed =
-                cycles.iter().map(|cycle| json!({ "emd": cycle.emd, "columns": cycle.columns }));
+            let listed = cycles
+                .iter()
+                .map(|cycle| json!({ "emd": cycle.emd, "columns": cycle.columns }));
             entry["list"] = listed.collect();
         }
         counted.push(entry);

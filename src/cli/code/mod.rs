@@ -11,7 +11,7 @@ mod stopping_sets;
 use clap::builder::RangedU64ValueParser;
 
 use super::common::{Console, Failure, Finish};
-use crate::ldpc::stopping_sets::{DEFAULT_REACH, MAX_SEARCH_SIZE, Mode};
+use crate::design::stopping_sets::{DEFAULT_REACH, MAX_SEARCH_SIZE, Mode};
 
 const MAX_THREADS: u64 = 1024;
 const MAX_SEEDS: u64 = 100_000;
@@ -102,18 +102,28 @@ struct Thoroughness {
 struct ReachError;
 
 fn parse_reach(text: &str) -> Result<f64, ReachError> {
-    text.trim().parse().ok().filter(|&reach| reach > 0.0 && reach <= 1.0).ok_or(ReachError)
+    text.trim()
+        .parse()
+        .ok()
+        .filter(|&reach| reach > 0.0 && reach <= 1.0)
+        .ok_or(ReachError)
 }
 
 impl Thoroughness {
     fn mode(&self) -> Mode {
         match self.heuristic {
-            true => Mode::Heuristic { reach: self.reach.unwrap_or(DEFAULT_REACH) },
+            true => Mode::Heuristic {
+                reach: self.reach.unwrap_or(DEFAULT_REACH),
+            },
             false => Mode::Exhaustive,
         }
     }
 }
 
 fn spaced(columns: &[u32]) -> String {
-    columns.iter().map(u32::to_string).collect::<Vec<_>>().join(" ")
+    columns
+        .iter()
+        .map(u32::to_string)
+        .collect::<Vec<_>>()
+        .join(" ")
 }

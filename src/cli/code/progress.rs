@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use indicatif::{HumanDuration, ProgressBar, ProgressFinish, ProgressStyle};
 
-use crate::sync::lock;
+use crate::base::sync::lock;
 
 const FIRST_LINE_AFTER: Duration = Duration::from_secs(1);
 const LONGEST_SILENCE: Duration = Duration::from_secs(30);
@@ -61,6 +61,7 @@ impl Progress {
 
     pub fn note(&self, message: &str) {
         // A closed standard error is no reason to lose a search.
-        self.bar.suspend(|| writeln!(std::io::stderr(), "{message}").ok());
+        self.bar
+            .suspend(|| writeln!(std::io::stderr(), "{message}").ok());
     }
 }

@@ -10,8 +10,8 @@ use rayon::prelude::*;
 
 use super::progress::Progress;
 use crate::cli::common::{Console, Failure};
-use crate::ldpc::stopping_sets::{Checkpoint, PARTS, Search, SearchError};
-use crate::settings::files::{self, FileError};
+use crate::design::stopping_sets::{Checkpoint, PARTS, Search, SearchError};
+use crate::store::files::{self, FileError};
 
 /// Room for the most sets that a search lists, at the largest size.
 const MAX_CHECKPOINT_BYTES: usize = 1 << 30;
@@ -27,9 +27,16 @@ pub enum SavePoint {
 
 impl SavePoint {
     pub fn in_cache(search: &Search) -> Self {
-        let folder = |name| env::var_os(name).map(PathBuf::from).filter(|path| path.is_absolute());
+        let folder = |name| {
+            env::var_os(name)
+                .map(PathBuf::from)
+                .filter(|path| path.is_absolute())
+        };
         let cache = folder("XDG_CACHE_HOME").or_else(|| Some(folder("HOME")?.join(".cache")));
-        let name = format!("cito/search-{}.json", hex::encode(&search.fingerprint()[..12]));
+        let name = format!(
+            "cito/search-{}.json",
+            hex::encode(&search.fingerprint()[..12])
+        );
         cache.map_or(Self::None, |cache| Self::Cached(cache.join(name)))
     }
 
@@ -45,7 +52,9 @@ impl SavePoint {
         if let Self::Named(path) = self {
             files::check_writable(path)?;
         }
-        let Some(path) = self.path().filter(saved) else { return Ok(Checkpoint::new(search)) };
+        let Some(path) = self.path().filter(saved) else {
+            return Ok(Checkpoint::new(search));
+        };
         let loaded = files::read_text(path, MAX_CHECKPOINT_BYTES).and_then(|text| {
             Checkpoint::parse(&text, search)
                 .map_err(|error| FileError::invalid(path, format!("cannot resume, since {error}")))
@@ -60,7 +69,9 @@ impl SavePoint {
     }
 
     fn save(&self, checkpoint: &mut Checkpoint) -> Result<(), FileError> {
-        let Some(path) = self.path() else { return Ok(()) };
+        let Some(path) = self.path() else {
+            return Ok(());
+        };
         if let (Self::Cached(_), Some(folder)) = (self, path.parent()) {
             files::create_folder(folder)?;
         }
@@ -95,11 +106,17 @@ pub fn search(
     let progress = Progress::new("parts searched", done, PARTS);
     let place = save_point.path().map(|path| path.display().to_string());
     if let Some(place) = place.as_ref().filter(|_| done > 0) {
-        progress.note(&format!("resuming from {place}: {done} of {PARTS} parts are done"));
+        progress.note(&format!(
+            "resuming from {place}: {done} of {PARTS} parts are done"
+        ));
     }
 
     let next_save = place.is_some().then(|| Instant::now() + BETWEEN_SAVES);
-    let shared = Mutex::new(Shared { checkpoint, next_save, saved: done > 0 });
+    let shared = Mutex::new(Shared {
+        checkpoint,
+        next_save,
+        saved: done > 0,
+    });
     let finish = |part: usize| -> Result<(), SearchError> {
         let sets = search.run_part(part)?;
         let mut shared = shared.lock().expect("no part has panicked");
@@ -108,7 +125,9 @@ pub fn search(
         if shared.next_save.is_some_and(|due| due <= now) {
             let result = save_point.save(&mut shared.checkpoint);
             // However many sets there are, saving takes no more than a twentieth of the time.
-            shared.next_save = result.is_ok().then(|| now + BETWEEN_SAVES.max(now.elapsed() * 20));
+            shared.next_save = result
+                .is_ok()
+                .then(|| now + BETWEEN_SAVES.max(now.elapsed() * 20));
             match (result, &place) {
                 (Err(error), _) => {
                     progress.note(&format!("warning: {error}; progress is not kept"))
@@ -123,7 +142,16 @@ pub fn search(
         progress.tick();
         Ok(())
     };
-    pool.install(|| remaining.into_par_iter().with_max_len(1).try_for_each(finish))
-        .map_err(Failure::input)?;
-    Ok(shared.into_inner().expect("no part has panicked").checkpoint.into_sets())
+    pool.install(|| {
+        remaining
+            .into_par_iter()
+            .with_max_len(1)
+            .try_for_each(finish)
+    })
+    .map_err(Failure::input)?;
+    Ok(shared
+        .into_inner()
+        .expect("no part has panicked")
+        .checkpoint
+        .into_sets())
 }

@@ -8,11 +8,11 @@ use serde_json::json;
 use super::build::Design;
 use super::progress::Progress;
 use super::{Seeds, Threads, search_size};
+use crate::base::text::{row, table};
 use crate::cli::common::{Console, Exit, Failure, Finish};
-use crate::lab::text::{row, table};
-use crate::ldpc::recipe::Recipe;
-use crate::ldpc::screening::{self, Candidate};
-use crate::ldpc::stopping_sets::{Mode, Search};
+use crate::design::recipe::Recipe;
+use crate::design::screening::{self, Candidate};
+use crate::design::stopping_sets::{Mode, Search};
 
 /// How many of the finalists the text shows.
 const SHOWN: usize = 16;
@@ -54,7 +54,9 @@ pub fn run(args: Args, console: Console) -> Finish {
         let examine = |&seed: &u64| {
             let matrix = Recipe { seed, ..recipe }.build().map_err(Failure::input)?;
             let search = Search::new(&matrix, args.max_size, mode);
-            let sets = search.and_then(|search| search.run(u64::MAX)).map_err(Failure::input)?;
+            let sets = search
+                .and_then(|search| search.run(u64::MAX))
+                .map_err(Failure::input)?;
             if held.fetch_add(sets.len(), Ordering::Relaxed) > MAX_SETS_IN_ALL {
                 return Err(Failure::input(TooManySets));
             }
@@ -75,7 +77,13 @@ pub fn run(args: Args, console: Console) -> Finish {
             distance(candidate).map_or(beyond, |size| size.to_string()),
         ]
     }));
-    let best = finalists.first().map(|best| Recipe { seed: best.seed, ..recipe }.command());
+    let best = finalists.first().map(|best| {
+        Recipe {
+            seed: best.seed,
+            ..recipe
+        }
+        .command()
+    });
     let text = format!(
         "{} seeds, of which {} were searched exhaustively to size {}\n\n{}\nthe best: {}\n",
         args.seeds.seeds,

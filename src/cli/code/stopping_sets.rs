@@ -5,14 +5,14 @@ use std::path::{Path, PathBuf};
 use serde_json::{Value, json};
 
 use super::inspect::tally;
-use super::resumable::{self, SavePoint};
-use super::{Thoroughness, Threads, search_size, spaced};
+use super::resumable::SavePoint;
+use super::{Thoroughness, Threads, resumable, search_size, spaced};
 use crate::cli::common::{Console, Exit, Failure, Finish, check_outputs};
-use crate::ldpc::certificate::CodeCertificate;
-use crate::ldpc::cover;
-use crate::ldpc::stopping_sets::{Mode, Search};
-use crate::settings::config::read_matrix;
-use crate::settings::files;
+use crate::cluster::options::read_matrix;
+use crate::design::certificate::CodeCertificate;
+use crate::design::cover;
+use crate::design::stopping_sets::{Mode, Search};
+use crate::store::files;
 
 /// The search for a minimum cover gets about a second.
 const COVER_STEPS: u64 = 1_000_000_000;
@@ -48,8 +48,15 @@ pub struct Args {
 /// A path as one word of a shell command, which is no option either.
 fn shell_word(path: &Path) -> String {
     let path = path.to_string_lossy();
-    let path = if path.starts_with('-') && path != "-" { format!("./{path}") } else { path.into() };
-    match path.chars().all(|letter| letter.is_ascii_alphanumeric() || "/._-".contains(letter)) {
+    let path = if path.starts_with('-') && path != "-" {
+        format!("./{path}")
+    } else {
+        path.into()
+    };
+    match path
+        .chars()
+        .all(|letter| letter.is_ascii_alphanumeric() || "/._-".contains(letter))
+    {
         true => path,
         false => format!("'{}'", path.replace('\'', r"'\''")),
     }
@@ -92,17 +99,25 @@ fn report(sets: &[Vec<u32>], max_size: usize, exhaustive: bool, list: bool) -> (
     let (greedy, smallest) = (cover::greedy(sets), cover::minimum(sets, COVER_STEPS));
     let mut text = match exhaustive {
         true => {
-            format!("exhaustive search to size {max_size}: {} minimal stopping sets\n", sets.len())
+            format!(
+                "exhaustive search to size {max_size}: {} minimal stopping sets\n",
+                sets.len()
+            )
         }
         false => format!(
             "heuristic search to size {max_size}: {} minimal stopping sets found, and there may be more\n",
             sets.len()
         ),
     };
-    counts.iter().for_each(|(size, count)| text += &format!("  size {size}: {count}\n"));
+    counts
+        .iter()
+        .for_each(|(size, count)| text += &format!("  size {size}: {count}\n"));
     if !sets.is_empty() {
-        text +=
-            &format!("greedy cover of {} (columns from 0): {}\n", greedy.len(), spaced(&greedy));
+        text += &format!(
+            "greedy cover of {} (columns from 0): {}\n",
+            greedy.len(),
+            spaced(&greedy)
+        );
         let (size, columns) = (smallest.columns.len(), spaced(&smallest.columns));
         text += &match (size < greedy.len(), smallest.is_minimum) {
             (true, true) => format!("minimum cover of {size}: {columns}\n"),
@@ -111,7 +126,9 @@ fn report(sets: &[Vec<u32>], max_size: usize, exhaustive: bool, list: bool) -> (
             (false, false) => "a limited search found no smaller cover\n".into(),
         };
     }
-    sets.iter().filter(|_| list).for_each(|set| text += &(spaced(set) + "\n"));
+    sets.iter()
+        .filter(|_| list)
+        .for_each(|set| text += &(spaced(set) + "\n"));
     let json = json!({
         "max_size": max_size,
         "exhaustive": exhaustive,

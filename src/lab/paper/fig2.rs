@@ -7,10 +7,10 @@ use serde::Serialize;
 use super::lemmas::lemma_2_k_as_printed;
 use super::sheet::{Cause, Cell, Sheet};
 use super::{BASELINE_MU, BEST_MU, Committee, Costs, OTHER_CODES, Reproduction, gigabytes};
-use crate::dispersal::plan::DEFAULT_FAILURE_PROBABILITY;
+use crate::base::text::{row, table};
+use crate::design::shipped::Family;
 use crate::lab::plot::{Chart, Mark, Series};
-use crate::lab::text::{row, table};
-use crate::ldpc::shipped::Family;
+use crate::planner::plan::DEFAULT_FAILURE_PROBABILITY;
 
 const MOST_NODES: usize = 20_000;
 const MOST_PERCENT: usize = 49;
@@ -46,7 +46,12 @@ impl Point {
     fn new(nodes: usize, percent: usize) -> Self {
         let committee = Committee { nodes, percent };
         let [baseline_k, k] = [BASELINE_MU, BEST_MU].map(|mu| {
-            lemma_2_k_as_printed(mu, committee, committee.draws(), DEFAULT_FAILURE_PROBABILITY)
+            lemma_2_k_as_printed(
+                mu,
+                committee,
+                committee.draws(),
+                DEFAULT_FAILURE_PROBABILITY,
+            )
         });
         Self {
             nodes,
@@ -66,8 +71,13 @@ impl Point {
             true => costs.total_bytes,
             false => costs.total_bytes_with_paper_covers,
         };
-        [self.baseline_bytes, total(self.peg), total(self.de_peg), self.lower_bound_bytes]
-            .map(gigabytes)
+        [
+            self.baseline_bytes,
+            total(self.peg),
+            total(self.de_peg),
+            self.lower_bound_bytes,
+        ]
+        .map(gigabytes)
     }
 
     fn saving_percent(&self, curve: usize, ours: bool) -> f64 {
@@ -77,18 +87,36 @@ impl Point {
     fn fields(&self) -> Vec<String> {
         let counts = [self.nodes.to_string(), format!("{:.2}", self.beta)];
         let ks = [self.baseline_k, self.k].map(|k| k.to_string());
-        let heights = self.heights(true).into_iter().chain(self.heights(false)[1..3].to_vec());
-        counts.into_iter().chain(ks).chain(heights.map(|height| format!("{height:.3}"))).collect()
+        let heights = self
+            .heights(true)
+            .into_iter()
+            .chain(self.heights(false)[1..3].to_vec());
+        counts
+            .into_iter()
+            .chain(ks)
+            .chain(heights.map(|height| format!("{height:.3}")))
+            .collect()
     }
 }
 
 fn chart(title: &str, x_label: &str, points: &[Point], x: fn(&Point) -> f64) -> Chart {
     let series = |name: &str, mark, curve: usize, ours| {
-        Series::new(name, mark, points.iter().map(|point| (x(point), point.heights(ours)[curve])))
+        Series::new(
+            name,
+            mark,
+            points
+                .iter()
+                .map(|point| (x(point), point.heights(ours)[curve])),
+        )
     };
     let ours = (0..4).map(|curve| series(CURVES[curve], Mark::Line, curve, true));
     let theirs = [1, 2].map(|curve| {
-        series(&format!("{}, the paper's covers", CURVES[curve]), Mark::Points, curve, false)
+        series(
+            &format!("{}, the paper's covers", CURVES[curve]),
+            Mark::Points,
+            curve,
+            false,
+        )
     });
     Chart {
         title: title.into(),
@@ -100,10 +128,13 @@ fn chart(title: &str, x_label: &str, points: &[Point], x: fn(&Point) -> f64) -> 
 }
 
 pub fn compute() -> Reproduction {
-    let by_nodes: Vec<Point> =
-        (1000..=MOST_NODES).step_by(1000).map(|nodes| Point::new(nodes, MOST_PERCENT)).collect();
-    let by_beta: Vec<Point> =
-        (LEAST_PERCENT..=MOST_PERCENT).map(|percent| Point::new(MOST_NODES, percent)).collect();
+    let by_nodes: Vec<Point> = (1000..=MOST_NODES)
+        .step_by(1000)
+        .map(|nodes| Point::new(nodes, MOST_PERCENT))
+        .collect();
+    let by_beta: Vec<Point> = (LEAST_PERCENT..=MOST_PERCENT)
+        .map(|percent| Point::new(MOST_NODES, percent))
+        .collect();
     let quoted = Point::new(QUOTED_NODES, MOST_PERCENT);
     let (low, high) = (by_beta[0], by_beta[by_beta.len() - 1]);
 
@@ -117,8 +148,13 @@ pub fn compute() -> Reproduction {
     };
     for (ours, label) in [(true, ""), (false, ", paper's covers")] {
         sheet.row(&format!("% saved at N = 15000{label}"), |curve| {
-            let cell = cell(quoted.saving_percent(curve, ours), published::SAVING_PERCENT[curve]);
-            let savings = by_nodes.iter().map(|point| point.saving_percent(curve, ours));
+            let cell = cell(
+                quoted.saving_percent(curve, ours),
+                published::SAVING_PERCENT[curve],
+            );
+            let savings = by_nodes
+                .iter()
+                .map(|point| point.saving_percent(curve, ours));
             match curve {
                 3 => cell.unless(WHOLE_CURVE, savings.fold(0.0, f64::max)),
                 _ => cell.unless(OTHER_CODES, quoted.saving_percent(curve, false)),
@@ -134,15 +170,27 @@ pub fn compute() -> Reproduction {
                   peg_paper_covers_gb,de_peg_paper_covers_gb";
     let mut grid = vec![row(header.split(','))];
     // The two curves end in the same point.
-    grid.extend(by_nodes[..by_nodes.len() - 1].iter().chain(&by_beta).map(Point::fields));
+    grid.extend(
+        by_nodes[..by_nodes.len() - 1]
+            .iter()
+            .chain(&by_beta)
+            .map(Point::fields),
+    );
     sheet.appendix = table(&grid, 0..grid[0].len());
     Reproduction {
         json: serde_json::json!({ "by_nodes": by_nodes, "by_beta": by_beta, "comparison": sheet }),
         sheet,
         csv: grid.iter().map(|line| line.join(",") + "\n").collect(),
         charts: vec![
-            chart("Fig. 2 (a): β = 0.49", "nodes N", &by_nodes, |point| point.nodes as f64),
-            chart("Fig. 2 (b): N = 20000", "malicious share β", &by_beta, |point| point.beta),
+            chart("Fig. 2 (a): β = 0.49", "nodes N", &by_nodes, |point| {
+                point.nodes as f64
+            }),
+            chart(
+                "Fig. 2 (b): N = 20000",
+                "malicious share β",
+                &by_beta,
+                |point| point.beta,
+            ),
         ],
     }
 }

@@ -1,8 +1,8 @@
 //! The paper's two lemmas as printed. A deployment uses neither: see `dispersal::bounds`.
 
 use super::{Committee, SYMBOLS};
-use crate::dispersal::Thresholds;
-use crate::dispersal::bounds::{least, ln_coupon, ln_lemma_2};
+use crate::base::Thresholds;
+use crate::planner::bounds::{least, ln_coupon, ln_lemma_2};
 
 /// H_e, in nats.
 fn entropy(p: f64) -> f64 {
@@ -25,13 +25,17 @@ pub fn lemma_1_k(alpha: f64, committee: Committee, p: f64) -> Option<usize> {
 /// k* by Lemma 2 as printed, with the factor exp(N·H(γ)), for `draws` nodes' symbols.
 pub fn lemma_2_k_as_printed(mu: usize, committee: Committee, draws: usize, p: f64) -> usize {
     let ln_factor = committee.nodes as f64 * entropy(committee.gamma());
-    least(1, SYMBOLS, |k| ln_factor + ln_coupon(SYMBOLS, mu, k, draws) <= p.ln())
+    least(1, SYMBOLS, |k| {
+        ln_factor + ln_coupon(SYMBOLS, mu, k, draws) <= p.ln()
+    })
 }
 
 /// k* as a deployment finds it: h = N − 2f draws, and the exact factor C(N, h).
 pub fn lemma_2_k(symbols: usize, mu: usize, thresholds: Thresholds, p: f64) -> usize {
     let (nodes, honest) = (thresholds.nodes(), thresholds.honest_voters());
-    least(1, symbols, |k| ln_lemma_2(symbols, mu, k, nodes, honest) <= p.ln())
+    least(1, symbols, |k| {
+        ln_lemma_2(symbols, mu, k, nodes, honest) <= p.ln()
+    })
 }
 
 /// The expected number of distinct symbols among `k` draws with replacement.

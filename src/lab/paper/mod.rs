@@ -9,13 +9,13 @@ pub mod table2;
 use serde::Serialize;
 
 use super::plot::Chart;
-use crate::cit::Shape;
-use crate::dispersal::Thresholds;
-use crate::dispersal::certified_tree::layer_mu;
-use crate::dispersal::cost::Formula;
-use crate::dispersal::plan::DEFAULT_BLOCK_BYTES;
-use crate::ldpc::cover;
-use crate::ldpc::shipped::{self, Family};
+use crate::base::Thresholds;
+use crate::coding::cit::Shape;
+use crate::design::shipped::Family;
+use crate::design::{cover, shipped};
+use crate::planner::certified_tree::layer_mu;
+use crate::planner::cost::Formula;
+use crate::planner::plan::DEFAULT_BLOCK_BYTES;
 use sheet::{Cause, Sheet};
 
 /// The paper's order.
@@ -53,7 +53,10 @@ pub fn name(family: Family) -> &'static str {
 pub fn our_covers(family: Family, mu: usize) -> Covers {
     let codes = shipped::layers(family);
     std::array::from_fn(|at| {
-        let (certificate, below) = (&codes[at].certificate, layer_mu(&Shape::paper(), at + 1, mu));
+        let (certificate, below) = (
+            &codes[at].certificate,
+            layer_mu(&Shape::paper(), at + 1, mu),
+        );
         assert!(
             certificate.searched_to + 1 >= below,
             "the shipped codes are certified for mu = {mu}"
@@ -87,7 +90,13 @@ impl Committee {
     }
 
     fn cost(self, k: usize, covers: Covers) -> Formula {
-        Formula::new(&Shape::paper(), self.thresholds(), k, &covers, DEFAULT_BLOCK_BYTES)
+        Formula::new(
+            &Shape::paper(),
+            self.thresholds(),
+            k,
+            &covers,
+            DEFAULT_BLOCK_BYTES,
+        )
     }
 
     /// The cost of the paper's baseline: PEG codes at `BASELINE_MU`.

@@ -5,7 +5,7 @@ use std::fmt::{self, Write};
 use serde::Serialize;
 
 use super::Covers;
-use crate::lab::text::table;
+use crate::base::text::table;
 
 pub type Cause = &'static str;
 
@@ -23,21 +23,33 @@ pub struct Cell {
 /// Whether `value` is `printed`, rounded or cut off at its last digit: the paper does both.
 pub fn agrees(value: f64, printed: &str) -> bool {
     let unit = 10f64.powi(-(decimals(printed) as i32));
-    printed.parse().is_ok_and(|printed: f64| (-0.5..0.999).contains(&((value - printed) / unit)))
+    printed
+        .parse()
+        .is_ok_and(|printed: f64| (-0.5..0.999).contains(&((value - printed) / unit)))
 }
 
 fn decimals(printed: &str) -> usize {
-    printed.split_once('.').map_or(0, |(_, decimals)| decimals.len())
+    printed
+        .split_once('.')
+        .map_or(0, |(_, decimals)| decimals.len())
 }
 
 impl Cell {
     fn new(ours: String, paper: &'static str, same: bool) -> Self {
-        Self { ours, paper: Some(paper), difference: (!same).then_some(UNEXPLAINED) }
+        Self {
+            ours,
+            paper: Some(paper),
+            difference: (!same).then_some(UNEXPLAINED),
+        }
     }
 
     /// A value that the paper does not give.
     pub fn alone(ours: impl ToString) -> Self {
-        Self { ours: ours.to_string(), paper: None, difference: None }
+        Self {
+            ours: ours.to_string(),
+            paper: None,
+            difference: None,
+        }
     }
 
     pub fn count(ours: usize, paper: &'static str) -> Self {
@@ -66,7 +78,10 @@ impl Cell {
     }
 
     pub fn because(self, cause: Cause) -> Self {
-        Self { difference: self.difference.map(|_| cause), ..self }
+        Self {
+            difference: self.difference.map(|_| cause),
+            ..self
+        }
     }
 }
 
@@ -101,7 +116,10 @@ impl Sheet {
 
     pub fn row(&mut self, quantity: &str, cell: impl Fn(usize) -> Cell) {
         let cells = (0..self.columns.len()).map(cell).collect();
-        self.rows.push(Row { quantity: quantity.to_owned(), cells });
+        self.rows.push(Row {
+            quantity: quantity.to_owned(),
+            cells,
+        });
     }
 
     /// One line for each cell.
@@ -138,18 +156,32 @@ impl fmt::Display for Sheet {
                     if !causes.contains(&cause) {
                         causes.push(cause);
                     }
-                    write!(text, " [{}]", 1 + causes.iter().take_while(|&&c| c != cause).count())?;
+                    write!(
+                        text,
+                        " [{}]",
+                        1 + causes.iter().take_while(|&&c| c != cause).count()
+                    )?;
                 }
                 line.push(text);
             }
             grid.push(line);
         }
-        writeln!(f, "{}\nEach cell: computed (the paper's) [why they differ]\n", self.title)?;
+        writeln!(
+            f,
+            "{}\nEach cell: computed (the paper's) [why they differ]\n",
+            self.title
+        )?;
         f.write_str(&table(&grid, 0..0))?;
-        let notes = (1..).zip(causes).map(|(number, cause)| format!("[{number}] {cause}"));
-        let notes = notes.chain(self.remarks.iter().cloned()).map(|note| wrapped(&note));
+        let notes = (1..)
+            .zip(causes)
+            .map(|(number, cause)| format!("[{number}] {cause}"));
+        let notes = notes
+            .chain(self.remarks.iter().cloned())
+            .map(|note| wrapped(&note));
         let blocks = notes.chain([self.appendix.clone()]);
-        blocks.filter(|block| !block.is_empty()).try_for_each(|block| write!(f, "\n{block}"))
+        blocks
+            .filter(|block| !block.is_empty())
+            .try_for_each(|block| write!(f, "\n{block}"))
     }
 }
 

@@ -8,11 +8,14 @@ use super::{
     BEST_MU, Committee, Costs, Covers, FAMILIES, OTHER_CODES, Reproduction, SYMBOLS, gigabytes,
     name,
 };
-use crate::dispersal::plan::DEFAULT_FAILURE_PROBABILITY;
+use crate::design::shipped::Family;
 use crate::lab::plot::{Chart, Mark, Series};
-use crate::ldpc::shipped::Family;
+use crate::planner::plan::DEFAULT_FAILURE_PROBABILITY;
 
-const COMMITTEE: Committee = Committee { nodes: 9000, percent: 49 };
+const COMMITTEE: Committee = Committee {
+    nodes: 9000,
+    percent: 49,
+};
 const MUS: [usize; 5] = [17, 18, 19, 20, 21];
 
 /// The table as printed. Pairs are PEG, then DE-PEG.
@@ -59,7 +62,12 @@ struct Row {
 
 impl Row {
     fn new(mu: usize) -> Self {
-        let k = lemma_2_k(SYMBOLS, mu, COMMITTEE.thresholds(), DEFAULT_FAILURE_PROBABILITY);
+        let k = lemma_2_k(
+            SYMBOLS,
+            mu,
+            COMMITTEE.thresholds(),
+            DEFAULT_FAILURE_PROBABILITY,
+        );
         let bare = COMMITTEE.cost(k, [0; 4]);
         Self {
             mu,
@@ -95,34 +103,52 @@ pub fn compute() -> Reproduction {
 
     let mut series = Vec::new();
     let curve = |value: &dyn Fn(usize) -> u64| -> Vec<(f64, f64)> {
-        (0..MUS.len()).map(|at| (MUS[at] as f64, gigabytes(value(at)))).collect()
+        (0..MUS.len())
+            .map(|at| (MUS[at] as f64, gigabytes(value(at))))
+            .collect()
     };
     for (side, family) in FAMILIES.into_iter().enumerate() {
-        let (name, costs) = (name(family), |at: usize| [rows[at].peg, rows[at].de_peg][side]);
+        let (name, costs) = (name(family), |at: usize| {
+            [rows[at].peg, rows[at].de_peg][side]
+        });
         sheet.row(&format!("{name} covers"), |at| {
             Cell::covers(costs(at).cover, published::COVERS[side][at]).because(OTHER_CODES)
         });
         sheet.row(&format!("{name} secure phase"), |at| {
-            let theirs = COMMITTEE.cost(rows[at].k, published_covers(family, MUS[at])).secure / 1e9;
-            Cell::number(gigabytes(costs(at).secure_bytes), published::SECURE[side][at])
-                .unless(OTHER_CODES, theirs)
+            let theirs = COMMITTEE
+                .cost(rows[at].k, published_covers(family, MUS[at]))
+                .secure
+                / 1e9;
+            Cell::number(
+                gigabytes(costs(at).secure_bytes),
+                published::SECURE[side][at],
+            )
+            .unless(OTHER_CODES, theirs)
         });
         let theirs = |at| costs(at).total_bytes_with_paper_covers;
         let total = |bytes, at: usize| Cell::number(gigabytes(bytes), published::TOTAL[side][at]);
         sheet.row(&format!("{name} total"), |at| {
             total(costs(at).total_bytes, at).unless(OTHER_CODES, gigabytes(theirs(at)))
         });
-        sheet.row(&format!("{name} total, paper's covers"), |at| total(theirs(at), at));
-        series.push(Series::new(name, Mark::LineAndPoints, curve(&|at| costs(at).total_bytes)));
+        sheet.row(&format!("{name} total, paper's covers"), |at| {
+            total(theirs(at), at)
+        });
+        series.push(Series::new(
+            name,
+            Mark::LineAndPoints,
+            curve(&|at| costs(at).total_bytes),
+        ));
         series.push(Series::new(
             &format!("{name}, the paper's covers"),
             Mark::Points,
             curve(&theirs),
         ));
     }
-    sheet.row("lower bound", |at| match gigabytes(rows[at].lower_bound_bytes) {
-        bound if MUS[at] == BEST_MU => Cell::number(bound, published::LOWER_BOUND_AT_BEST_MU),
-        bound => Cell::alone(format!("{bound:.4}")),
+    sheet.row("lower bound", |at| {
+        match gigabytes(rows[at].lower_bound_bytes) {
+            bound if MUS[at] == BEST_MU => Cell::number(bound, published::LOWER_BOUND_AT_BEST_MU),
+            bound => Cell::alone(format!("{bound:.4}")),
+        }
     });
     series.push(Series::new(
         "no secure phase",
@@ -138,5 +164,10 @@ pub fn compute() -> Reproduction {
         ..Chart::default()
     };
     let json = serde_json::json!({ "rows": rows, "comparison": sheet });
-    Reproduction { csv: sheet.to_csv(), sheet, json, charts: vec![chart] }
+    Reproduction {
+        csv: sheet.to_csv(),
+        sheet,
+        json,
+        charts: vec![chart],
+    }
 }

@@ -8,8 +8,8 @@ use super::{
     BASELINE_MU, BEST_MU, Committee, Costs, FAMILIES, OTHER_CODES, Reproduction, SYMBOLS,
     gigabytes, name,
 };
+use crate::design::shipped::Family;
 use crate::lab::plot::{Chart, Mark, Series};
-use crate::ldpc::shipped::Family;
 
 const PROBABILITIES: [f64; 3] = [1e-8, 1e-6, 1e-4];
 const PERCENT: usize = 49;
@@ -27,7 +27,10 @@ mod published {
     pub const BASELINE: Row = ["0.2425", "0.2890", "0.3231"];
     pub const K: Row = ["199", "175", "155"];
     /// PEG, then DE-PEG.
-    pub const TOTAL: [Row; 2] = [["0.2372", "0.2803", "0.3122"], ["0.2355", "0.2780", "0.3092"]];
+    pub const TOTAL: [Row; 2] = [
+        ["0.2372", "0.2803", "0.3122"],
+        ["0.2355", "0.2780", "0.3092"],
+    ];
 }
 
 #[derive(Serialize)]
@@ -50,9 +53,15 @@ struct Row {
 
 impl Row {
     fn new(p: f64) -> Self {
-        let gamma = Committee { nodes: 0, percent: PERCENT }.gamma();
-        let committee =
-            Committee { nodes: lemma_1_nodes(STOPPING_RATIO, gamma, p), percent: PERCENT };
+        let gamma = Committee {
+            nodes: 0,
+            percent: PERCENT,
+        }
+        .gamma();
+        let committee = Committee {
+            nodes: lemma_1_nodes(STOPPING_RATIO, gamma, p),
+            percent: PERCENT,
+        };
         let k_min = lemma_1_k(STOPPING_RATIO, committee, p).expect("the committee is below N^UB");
         let one_symbol = committee.cost(1, [0; 4]);
         let [baseline_k, k] = [BASELINE_MU, BEST_MU]
@@ -86,15 +95,25 @@ pub fn compute() -> Reproduction {
         PROBABILITIES.map(|p| format!("p = {p:e}")),
     );
     sheet.row("N", |at| Cell::count(rows[at].nodes, published::NODES[at]));
-    sheet.row("ACeD k_min", |at| Cell::count(rows[at].k_min, published::K_MIN[at]));
-    sheet.row("ACeD total", |at| cost(rows[at].full_bytes, published::FULL[at]));
+    sheet.row("ACeD k_min", |at| {
+        Cell::count(rows[at].k_min, published::K_MIN[at])
+    });
+    sheet.row("ACeD total", |at| {
+        cost(rows[at].full_bytes, published::FULL[at])
+    });
     sheet.row("ACeD total, distinct symbols", |at| {
         cost(rows[at].distinct_bytes, published::DISTINCT[at])
     });
     sheet.row("draws, ceil(gamma N)", |at| Cell::alone(rows[at].draws));
-    sheet.row("k*, mu = 17", |at| Cell::count(rows[at].baseline_k, published::BASELINE_K[at]));
-    sheet.row("baseline total", |at| cost(rows[at].baseline_bytes, published::BASELINE[at]));
-    sheet.row("k*, mu = 20", |at| Cell::count(rows[at].k, published::K[at]));
+    sheet.row("k*, mu = 17", |at| {
+        Cell::count(rows[at].baseline_k, published::BASELINE_K[at])
+    });
+    sheet.row("baseline total", |at| {
+        cost(rows[at].baseline_bytes, published::BASELINE[at])
+    });
+    sheet.row("k*, mu = 20", |at| {
+        Cell::count(rows[at].k, published::K[at])
+    });
     for (side, family) in FAMILIES.into_iter().enumerate() {
         let costs = |at: usize| [rows[at].peg, rows[at].de_peg][side];
         let theirs = |at| costs(at).total_bytes_with_paper_covers;
@@ -106,7 +125,9 @@ pub fn compute() -> Reproduction {
             cost(theirs(at), published::TOTAL[side][at])
         });
     }
-    sheet.row("live: honest voters h", |at| Cell::alone(rows[at].honest_voters));
+    sheet.row("live: honest voters h", |at| {
+        Cell::alone(rows[at].honest_voters)
+    });
     sheet.row("live: k, mu = 20", |at| Cell::alone(rows[at].live_k));
     sheet.row("live: DE-PEG total", |at| {
         Cell::alone(format!("{:.5}", gigabytes(rows[at].live_de_peg_bytes)))
@@ -118,7 +139,9 @@ pub fn compute() -> Reproduction {
     );
 
     let curve = |name, bytes: fn(&Row) -> u64| {
-        let points = rows.iter().map(|row| (row.nodes as f64, gigabytes(bytes(row))));
+        let points = rows
+            .iter()
+            .map(|row| (row.nodes as f64, gigabytes(bytes(row))));
         Series::new(name, Mark::LineAndPoints, points)
     };
     let chart = Chart {
@@ -136,5 +159,10 @@ pub fn compute() -> Reproduction {
         ..Chart::default()
     };
     let json = serde_json::json!({ "rows": rows, "comparison": sheet });
-    Reproduction { csv: sheet.to_csv(), sheet, json, charts: vec![chart] }
+    Reproduction {
+        csv: sheet.to_csv(),
+        sheet,
+        json,
+        charts: vec![chart],
+    }
 }

@@ -9,10 +9,10 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use bytes::Bytes;
-use cito::internal::cit::{Batch, Bundle, SymbolId, Tree};
-use cito::internal::dispersal::{NodeId, Plan, PlanRequest, Thresholds};
+use cito::internal::base::{NodeId, Sampler, Thresholds};
+use cito::internal::coding::cit::{Batch, Bundle, SymbolId, Tree};
 use cito::internal::lab::cluster::seeded_deployment;
-use cito::internal::ldpc::Sampler;
+use cito::internal::planner::{Plan, PlanRequest};
 use cito::internal::protocol::node_rules::{Delivery, Intake, Refusal};
 use cito::internal::protocol::vote::Tally;
 use cito::internal::protocol::{Certificate, Deployment, Policy, SecretKey, Statement, Time};
@@ -101,7 +101,9 @@ pub fn cito(line: &str) -> Ran {
 }
 
 pub fn number(value: &Value) -> u64 {
-    value.as_u64().unwrap_or_else(|| panic!("{value} is no whole number"))
+    value
+        .as_u64()
+        .unwrap_or_else(|| panic!("{value} is no whole number"))
 }
 
 pub fn numbers(value: &Value) -> Vec<u64> {
@@ -186,7 +188,12 @@ impl Committee {
     }
 
     pub fn share(&self, tree: &Tree, node: NodeId, tier: u8) -> Delivery {
-        self.deliver(tree, node, tier, &self.deployment.plan().share(node, tier.into()).symbols())
-            .unwrap()
+        self.deliver(
+            tree,
+            node,
+            tier,
+            &self.deployment.plan().share(node, tier.into()).symbols(),
+        )
+        .unwrap()
     }
 }

@@ -135,7 +135,14 @@ impl Cluster {
     }
 
     pub fn start(&mut self, service: &str) {
-        self.start_with(service, if service.starts_with("node") { "--allow-faults" } else { "" });
+        self.start_with(
+            service,
+            if service.starts_with("node") {
+                "--allow-faults"
+            } else {
+                ""
+            },
+        );
     }
 
     /// Starts whatever is not running, and waits for all.
@@ -146,13 +153,20 @@ impl Cluster {
             .filter(|service| !self.processes.contains_key(service))
             .collect();
         stopped.iter().for_each(|service| self.start(service));
-        self.services().iter().for_each(|service| self.await_service(service));
+        self.services()
+            .iter()
+            .for_each(|service| self.await_service(service));
     }
 
     pub fn await_service(&mut self, service: &str) {
         eventually(service, || {
             assert_eq!(
-                self.processes.get_mut(service).unwrap().0.try_wait().unwrap(),
+                self.processes
+                    .get_mut(service)
+                    .unwrap()
+                    .0
+                    .try_wait()
+                    .unwrap(),
                 None,
                 "{}",
                 self.log(service)

@@ -1,0 +1,1 @@
+//! The label of a data folder.

@@ -1,0 +1,1 @@
+//! The words that a deployment's digest covers.

@@ -1,0 +1,4 @@
+//! The trusted chain: its service and its caller.
+
+pub mod remote;
+pub mod service;

@@ -1,0 +1,3 @@
+//! A block to shares and back. No I/O.
+
+pub mod cit;

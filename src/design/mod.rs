@@ -1,0 +1,12 @@
+//! Making codes: matrix files, PEG and DE-PEG, stopping sets, covers and certificates. No I/O.
+
+pub mod alist;
+pub mod certificate;
+pub mod cover;
+pub mod cycles;
+pub mod de_peg;
+pub mod peg;
+pub mod recipe;
+pub mod screening;
+pub mod shipped;
+pub mod stopping_sets;

@@ -1,0 +1,107 @@
+//! Everything that determines a constructed matrix.
+
+use std::fmt;
+use std::str::FromStr;
+
+use super::de_peg::Thresholds;
+use super::peg::{BuildError, Size};
+use super::{de_peg, peg};
+use crate::ldpc::Matrix;
+
+/// A way to construct codes.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Family {
+    DePeg,
+    Peg,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[error("no code is called {0:?}: use de-peg or peg")]
+pub struct UnknownFamily(String);
+
+impl fmt::Display for Family {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::DePeg => "de-peg",
+            Self::Peg => "peg",
+        })
+    }
+}
+
+impl FromStr for Family {
+    type Err = UnknownFamily;
+
+    fn from_str(name: &str) -> Result<Self, Self::Err> {
+        match name.trim().to_ascii_lowercase().as_str() {
+            "de-peg" | "de_peg" | "depeg" => Ok(Self::DePeg),
+            "peg" => Ok(Self::Peg),
+            _ => Err(UnknownFamily(name.to_owned())),
+        }
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Recipe {
+    pub family: Family,
+    pub size: Size,
+    /// PEG ignores these.
+    pub thresholds: Thresholds,
+    pub seed: u64,
+}
+
+impl Recipe {
+    /// A layer with the paper's parameters: rate 1/2 and column weight 4.
+    pub fn of_the_paper(family: Family, columns: usize, seed: u64) -> Self {
+        let size = Size {
+            columns,
+            rows: columns / 2,
+            column_weight: 4,
+        };
+        Self {
+            family,
+            size,
+            thresholds: Thresholds::for_length(columns),
+            seed,
+        }
+    }
+
+    pub fn build(&self) -> Result<Matrix, BuildError> {
+        match self.family {
+            Family::DePeg => de_peg::build(self.size, self.thresholds, self.seed),
+            Family::Peg => peg::build(self.size, self.seed),
+        }
+    }
+
+    /// The command that writes this matrix, with nothing left to a default.
+    pub fn command(&self) -> String {
+        let Size {
+            columns,
+            rows,
+            column_weight,
+        } = self.size;
+        let common = (1..=columns)
+            .rev()
+            .find(|d| columns % d == 0 && rows % d == 0)
+            .unwrap_or(1);
+        let rate = format!(
+            "{}/{}",
+            columns.saturating_sub(rows) / common,
+            columns / common
+        );
+        let thresholds = match self.family {
+            Family::DePeg => {
+                let Thresholds {
+                    longest_cycle,
+                    highest_emd,
+                } = self.thresholds;
+                format!(" --g-max {longest_cycle} --emd-threshold {highest_emd}")
+            }
+            Family::Peg => String::new(),
+        };
+        format!(
+            "cito code build --algorithm {} --length {columns} --rate {rate} \
+             --column-weight {column_weight}{thresholds} --seed {}",
+            self.family, self.seed
+        )
+    }
+}

@@ -1,0 +1,1 @@
+//! A running cluster at a glance.
