@@ -3,43 +3,53 @@
 //! Anyone can check in no time that a certificate belongs to a matrix and lists only stopping sets.
 //! That it lists all of them is checked only by repeating the search, so it says how.
 
-use std::fmt::Write;
-
-use serde::Deserialize;
+use serde::de::DeserializeOwned;
 
 use super::stopping_sets::{self, MAX_SEARCH_SIZE};
+use crate::base::MatrixDigest;
+use crate::base::digest::DIGEST_BYTES;
+use crate::base::v1::code_files::{
+    CODE_CERTIFICATE_VERSION as VERSION, StoredCodeCertificate, Versioned,
+};
 use crate::ldpc::Matrix;
 
-const VERSION: i64 = 1;
-
+/// Why a text is no code certificate, or a certificate does not hold for a matrix.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
-pub enum CertificateError {
+pub enum CodeCertificateError {
+    /// It is not TOML with a certificate's fields. Lines count from 1.
     #[error("not a code certificate: line {line}: {reason}")]
     Syntax { line: usize, reason: String },
+    /// It is of a version that this cito does not read.
     #[error("the code certificate has version {0}, and this cito reads version {VERSION}")]
     Version(i64),
+    /// Its matrix digest is malformed.
     #[error("the certificate's matrix_digest must be 64 hexadecimal digits")]
     Digest,
+    /// It claims a search that cito could not have made.
     #[error("the certificate claims a search to size {0}, and none goes past {MAX_SEARCH_SIZE}")]
     SearchedTooFar(usize),
+    /// It belongs to a different matrix.
     #[error(
-        "the certificate is for another matrix: it names digest {}, and this matrix has {}",
-        hex::encode(certified),
-        hex::encode(actual)
+        "the certificate is for another matrix: it names digest {certified}, and this matrix has \
+         {actual}"
     )]
     OtherMatrix {
-        certified: [u8; 32],
-        actual: [u8; 32],
+        certified: MatrixDigest,
+        actual: MatrixDigest,
     },
+    /// It lists a set that its search could not have found.
     #[error("the certificate lists a set of {size} columns, past its search to size {searched_to}")]
     SetTooLarge { size: usize, searched_to: usize },
+    /// It lists a set that is no stopping set.
     #[error("the certificate lists {0:?}, which is not a stopping set of this matrix")]
     NotAStoppingSet(Vec<u32>),
 }
 
+/// The claim that a matrix has these minimal stopping sets up to a size, and no others.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct CodeCertificate {
-    pub matrix_digest: [u8; 32],
+    /// The matrix that the claim is about.
+    pub matrix_digest: MatrixDigest,
     /// No minimal stopping set of this size or less is missing from the list.
     pub searched_to: usize,
     /// In the order of [`stopping_sets::enumerate`].
@@ -48,28 +58,6 @@ pub struct CodeCertificate {
     pub build_command: Option<String>,
     /// The command that repeats the search. Also never run.
     pub search_command: String,
-}
-
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-struct Stored {
-    version: i64,
-    matrix_digest: String,
-    searched_to: usize,
-    build_command: Option<String>,
-    search_command: String,
-    stopping_sets: Vec<Vec<u32>>,
-}
-
-fn from_toml<T: serde::de::DeserializeOwned>(text: &str) -> Result<T, CertificateError> {
-    toml::from_str(text).map_err(|error| {
-        let before = &text.as_bytes()[..error.span().map_or(0, |span| span.start).min(text.len())];
-        let line = 1 + before.iter().filter(|&&byte| byte == b'\n').count();
-        CertificateError::Syntax {
-            line,
-            reason: error.message().to_owned(),
-        }
-    })
 }
 
 impl CodeCertificate {
@@ -84,91 +72,58 @@ impl CodeCertificate {
         }
     }
 
-    pub fn parse(text: &str) -> Result<Self, CertificateError> {
-        #[derive(Deserialize)]
-        struct Versioned {
-            version: i64,
+    /// Reads a certificate's file and sorts its sets. [`Self::check`] holds it against a matrix.
+    pub fn parse(text: &str) -> Result<Self, CodeCertificateError> {
+        let stored = read_stored(text.trim_start_matches('\u{feff}'))?;
+        let mut digest = [0; DIGEST_BYTES];
+        hex::decode_to_slice(stored.matrix_digest.trim(), &mut digest)
+            .map_err(|_| CodeCertificateError::Digest)?;
+        if stored.searched_to > MAX_SEARCH_SIZE {
+            return Err(CodeCertificateError::SearchedTooFar(stored.searched_to));
         }
-        let text = text.trim_start_matches('\u{feff}');
-        let stored = match from_toml::<Stored>(text) {
-            Ok(stored) if stored.version == VERSION => stored,
-            Ok(stored) => return Err(CertificateError::Version(stored.version)),
-            // Another version may have other fields, and then the version is the better reason.
-            Err(error) => {
-                return Err(match from_toml(text) {
-                    Ok(Versioned { version }) if version != VERSION => {
-                        CertificateError::Version(version)
-                    }
-                    _ => error,
-                });
-            }
-        };
-        let Stored {
-            searched_to,
-            build_command,
-            search_command,
-            mut stopping_sets,
-            ..
-        } = stored;
-        let mut matrix_digest = [0; 32];
-        hex::decode_to_slice(stored.matrix_digest.trim(), &mut matrix_digest)
-            .map_err(|_| CertificateError::Digest)?;
-        if searched_to > MAX_SEARCH_SIZE {
-            return Err(CertificateError::SearchedTooFar(searched_to));
-        }
-        stopping_sets::sort(&mut stopping_sets);
+        let mut sets = stored.stopping_sets;
+        stopping_sets::sort(&mut sets);
         Ok(Self {
-            matrix_digest,
-            searched_to,
-            stopping_sets,
-            build_command,
-            search_command,
+            matrix_digest: MatrixDigest::from_bytes(digest),
+            searched_to: stored.searched_to,
+            stopping_sets: sets,
+            build_command: stored.build_command,
+            search_command: stored.search_command,
         })
     }
 
-    /// The certificate as TOML.
+    /// The certificate as TOML, which [`Self::parse`] reads back.
     pub fn to_text(&self) -> String {
-        let quoted = |text: &str| toml::Value::from(text).to_string();
-        let mut text = format!(
-            "# Every minimal stopping set of one matrix, up to a size. Columns count from 0.\n\
-             version = {VERSION}\nmatrix_digest = \"{}\"\nsearched_to = {}\n",
-            hex::encode(self.matrix_digest),
-            self.searched_to
-        );
-        if let Some(command) = &self.build_command {
-            text += &format!("build_command = {}\n", quoted(command));
-        }
-        text += &format!(
-            "search_command = {}\nstopping_sets = [\n",
-            quoted(&self.search_command)
-        );
-        for set in &self.stopping_sets {
-            writeln!(text, "  {set:?},").expect("a string takes any write");
-        }
-        text + "]\n"
+        let stored = StoredCodeCertificate {
+            version: VERSION,
+            matrix_digest: self.matrix_digest.to_string(),
+            searched_to: self.searched_to,
+            build_command: self.build_command.clone(),
+            search_command: self.search_command.clone(),
+            stopping_sets: self.stopping_sets.clone(),
+        };
+        stored.to_toml()
     }
 
     /// Checks that this is `matrix`'s certificate, and that all it lists are stopping sets.
-    pub fn check(&self, matrix: &Matrix) -> Result<(), CertificateError> {
-        let (certified, actual) = (self.matrix_digest, matrix.digest());
+    pub fn check(&self, matrix: &Matrix) -> Result<(), CodeCertificateError> {
+        let certified = self.matrix_digest;
+        let actual = matrix.digest();
         if certified != actual {
-            return Err(CertificateError::OtherMatrix { certified, actual });
+            return Err(CodeCertificateError::OtherMatrix { certified, actual });
         }
         for set in &self.stopping_sets {
             if set.len() > self.searched_to {
-                let (size, searched_to) = (set.len(), self.searched_to);
-                return Err(CertificateError::SetTooLarge { size, searched_to });
+                return Err(CodeCertificateError::SetTooLarge {
+                    size: set.len(),
+                    searched_to: self.searched_to,
+                });
             }
             if !matrix.is_stopping_set(set) {
-                return Err(CertificateError::NotAStoppingSet(set.clone()));
+                return Err(CodeCertificateError::NotAStoppingSet(set.clone()));
             }
         }
         Ok(())
-    }
-
-    /// The size of the smallest stopping set, the paper's M_min, if the search got that far.
-    pub fn stopping_distance(&self) -> Option<usize> {
-        self.stopping_sets.iter().map(Vec::len).min()
     }
 
     /// The listed sets of fewer than `size` columns: the paper's S_j.
@@ -181,10 +136,41 @@ impl CodeCertificate {
     }
 }
 
+/// The record in `text`, if it is of the version that this cito reads.
+fn read_stored(text: &str) -> Result<StoredCodeCertificate, CodeCertificateError> {
+    let stored = from_toml::<StoredCodeCertificate>(text);
+    let version = match &stored {
+        Ok(stored) => Some(stored.version),
+        // Another version may have other fields, and then the version is the better reason.
+        Err(_) => from_toml(text).ok().map(|Versioned { version }| version),
+    };
+    match version {
+        Some(version) if version != VERSION => Err(CodeCertificateError::Version(version)),
+        _ => stored,
+    }
+}
+
+fn from_toml<T: DeserializeOwned>(text: &str) -> Result<T, CodeCertificateError> {
+    toml::from_str(text).map_err(|error| {
+        let offset = error.span().map_or(0, |span| span.start);
+        let lines_before = text
+            .bytes()
+            .take(offset)
+            .filter(|&byte| byte == b'\n')
+            .count();
+        CodeCertificateError::Syntax {
+            line: lines_before + 1,
+            reason: error.message().to_owned(),
+        }
+    })
+}
+
 /// A matrix with its certificate.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct CertifiedCode {
+    /// The matrix as constructed, before any layout.
     pub matrix: Matrix,
+    /// Its certificate. Whoever pairs the two must [check](CodeCertificate::check) it.
     pub certificate: CodeCertificate,
 }
 

@@ -1,32 +1,39 @@
 //! Covers: columns that between them meet every one of some sets.
 
+use std::cmp::Reverse;
+
 /// The paper's greedy cover V^gr, in the order picked: again and again, the column that lies in the
 /// most sets not yet met. Ties go to the lowest column. An empty set cannot be met and is ignored.
 pub fn greedy(sets: &[Vec<u32>]) -> Vec<u32> {
-    let columns = sets
-        .iter()
-        .flatten()
-        .max()
-        .map_or(0, |&last| last as usize + 1);
-    let mut sets_of = vec![Vec::new(); columns];
+    let mut sets_of = vec![Vec::new(); column_count(sets)];
     for (index, set) in sets.iter().enumerate() {
-        set.iter()
-            .for_each(|&column| sets_of[column as usize].push(index));
+        for &column in set {
+            sets_of[column as usize].push(index);
+        }
     }
+    // For each column, how many of its sets are not yet met.
     let mut unmet: Vec<usize> = sets_of.iter().map(Vec::len).collect();
     let mut met = vec![false; sets.len()];
     let mut cover = Vec::new();
     while let Some(best) = busiest(&unmet) {
         cover.push(best as u32);
         for &index in &sets_of[best] {
-            if !std::mem::replace(&mut met[index], true) {
-                sets[index]
-                    .iter()
-                    .for_each(|&column| unmet[column as usize] -= 1);
+            if met[index] {
+                continue;
+            }
+            met[index] = true;
+            for &column in &sets[index] {
+                unmet[column as usize] -= 1;
             }
         }
     }
     cover
+}
+
+/// One more than the highest column in `sets`.
+fn column_count(sets: &[Vec<u32>]) -> usize {
+    let highest = sets.iter().flatten().max();
+    highest.map_or(0, |&column| column as usize + 1)
 }
 
 /// The first place of the largest count, unless all are zero.
@@ -47,11 +54,7 @@ pub struct Smallest {
 /// A minimum cover, by branch and bound. The problem is NP-hard, so the search stops after `steps`
 /// steps of about a nanosecond.
 pub fn minimum(sets: &[Vec<u32>], steps: u64) -> Smallest {
-    let columns = sets
-        .iter()
-        .flatten()
-        .max()
-        .map_or(0, |&last| last as usize + 1);
+    let columns = column_count(sets);
     let mut search = CoverSearch {
         best: greedy(sets),
         picked: Vec::new(),
@@ -62,9 +65,9 @@ pub fn minimum(sets: &[Vec<u32>], steps: u64) -> Smallest {
     let unmet: Vec<&[u32]> = sets
         .iter()
         .filter(|set| !set.is_empty())
-        .map(|s| &s[..])
+        .map(Vec::as_slice)
         .collect();
-    let is_minimum = search.extend(&unmet).is_some();
+    let is_minimum = search.extend(&unmet).is_ok();
     search.best.sort_unstable();
     Smallest {
         columns: search.best,
@@ -75,61 +78,54 @@ pub fn minimum(sets: &[Vec<u32>], steps: u64) -> Smallest {
 /// The search recurses once for each column picked.
 const DEEPEST_COVER: usize = 1000;
 
+/// The search ran out of steps, or went too deep.
+struct GaveUp;
+
+/// A column that the search may pick next.
+struct Branch {
+    column: u32,
+    /// How many of the unmet sets it meets.
+    meets: usize,
+}
+
 struct CoverSearch {
+    /// The smallest cover so far.
     best: Vec<u32>,
+    /// The columns of the cover that is being built.
     picked: Vec<u32>,
     /// Columns whose covers have all been tried.
     barred: Vec<bool>,
-    /// Zero between uses.
+    /// For each column that is not barred, how many unmet sets it meets. Zero between uses.
     counts: Vec<usize>,
     steps_left: u64,
 }
 
 impl CoverSearch {
-    fn extend(&mut self, unmet: &[&[u32]]) -> Option<()> {
+    /// Tries every way to cover `unmet` that could, with the picked columns, beat the best cover.
+    fn extend(&mut self, unmet: &[&[u32]]) -> Result<(), GaveUp> {
         if unmet.is_empty() {
             if self.picked.len() < self.best.len() {
                 self.best.clone_from(&self.picked);
             }
-            return Some(());
+            return Ok(());
         }
-        let members = || {
-            unmet
-                .iter()
-                .copied()
-                .flatten()
-                .map(|&column| column as usize)
-        };
-        let steps = 100 + 4 * unmet.iter().map(|set| set.len() as u64).sum::<u64>();
-        self.steps_left = self.steps_left.checked_sub(steps)?;
+        let members: u64 = unmet.iter().map(|set| set.len() as u64).sum();
+        let steps = 100 + 4 * members;
+        self.steps_left = self.steps_left.checked_sub(steps).ok_or(GaveUp)?;
         if self.picked.len() >= DEEPEST_COVER {
-            return None;
+            return Err(GaveUp);
         }
 
-        members().for_each(|column| self.counts[column] += usize::from(!self.barred[column]));
-        let reach = |set: &[u32]| {
-            set.iter()
-                .map(|&c| self.counts[c as usize])
-                .max()
-                .unwrap_or(0)
-        };
-        // A column that meets n sets serves each at the price of 1/n, and none is served cheaper.
-        let needed: f64 = unmet.iter().map(|set| 1.0 / reach(set) as f64).sum();
-        let hardest = unmet.iter().min_by_key(|set| reach(set))?;
-        let options = hardest
-            .iter()
-            .map(|&column| (self.counts[column as usize], column));
-        let mut options: Vec<_> = options.filter(|&(count, _)| count > 0).collect();
-        members().for_each(|column| self.counts[column] = 0);
-        if self.picked.len() as f64 + needed > self.best.len() as f64 - 1.0 + 1e-6 {
-            return Some(());
+        for &column in unmet.iter().copied().flatten() {
+            self.counts[column as usize] += usize::from(!self.barred[column as usize]);
+        }
+        let branches = self.branches(unmet);
+        for &column in unmet.iter().copied().flatten() {
+            self.counts[column as usize] = 0;
         }
 
-        options.sort_unstable_by_key(|&(count, column)| (std::cmp::Reverse(count), column));
-        // A column that meets this set alone is no better than any other of its columns.
-        options.truncate(options.partition_point(|&(count, _)| count > 1).max(1));
-        for &(_, column) in &options {
-            let rest: Vec<_> = unmet
+        for &Branch { column, .. } in &branches {
+            let rest: Vec<&[u32]> = unmet
                 .iter()
                 .copied()
                 .filter(|set| !set.contains(&column))
@@ -139,9 +135,39 @@ impl CoverSearch {
             self.picked.pop();
             self.barred[column as usize] = true;
         }
-        options
+        for branch in &branches {
+            self.barred[branch.column as usize] = false;
+        }
+        Ok(())
+    }
+
+    /// The columns worth trying for the hardest of the `unmet` sets, busiest first. There are none
+    /// if the best cover cannot be beaten from here. `counts` must be filled in.
+    fn branches(&self, unmet: &[&[u32]]) -> Vec<Branch> {
+        let meets = |column: u32| self.counts[column as usize];
+        let reach = |set: &[u32]| set.iter().copied().map(meets).max().unwrap_or(0);
+        // A column that meets n sets serves each at the price of 1/n, and none is served cheaper.
+        let needed: f64 = unmet.iter().map(|set| 1.0 / reach(set) as f64).sum();
+        if self.picked.len() as f64 + needed > self.best.len() as f64 - 1.0 + 1e-6 {
+            return Vec::new();
+        }
+
+        let hardest = unmet
             .iter()
-            .for_each(|&(_, column)| self.barred[column as usize] = false);
-        Some(())
+            .min_by_key(|set| reach(set))
+            .expect("some set is unmet");
+        let mut branches: Vec<Branch> = hardest
+            .iter()
+            .map(|&column| Branch {
+                column,
+                meets: meets(column),
+            })
+            .filter(|branch| branch.meets > 0)
+            .collect();
+        branches.sort_unstable_by_key(|branch| (Reverse(branch.meets), branch.column));
+        // A column that meets this set alone is no better than any other of its columns.
+        let shared = branches.partition_point(|branch| branch.meets > 1);
+        branches.truncate(shared.max(1));
+        branches
     }
 }

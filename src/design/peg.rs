@@ -1,24 +1,32 @@
 //! Progressive edge growth: Hu, Eleftheriou and Arnold, "Regular and irregular progressive
 //! edge-growth Tanner graphs" (2005). Each new edge goes where it closes the longest cycle.
 
+use std::cmp::Reverse;
+use std::collections::VecDeque;
+
 use crate::base::Sampler;
 use crate::ldpc::Matrix;
 
 /// The most ones in a matrix that is grown here. Each costs a walk over all those before it.
-pub const MAX_GROWN_EDGES: usize = 1 << 15;
+const MAX_GROWN_EDGES: usize = 1 << 15;
 /// The heaviest column that is grown here.
-pub const MAX_COLUMN_WEIGHT: usize = 32;
+const MAX_COLUMN_WEIGHT: usize = 32;
 
+/// Why a code cannot be grown.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub enum BuildError {
+    /// There are no checks, or so many that no symbol is left for data.
     #[error(
         "a code needs at least one check and fewer checks than its {columns} symbols, not {rows}"
     )]
     Rows { columns: usize, rows: usize },
+    /// A column would have no ones, or more than `most`.
     #[error("the column weight must be from 1 to {most}, not {weight}")]
     ColumnWeight { weight: usize, most: usize },
+    /// The matrix would have too many ones to grow in reasonable time.
     #[error("length times column weight may be at most {MAX_GROWN_EDGES}")]
     TooLarge,
+    /// DE-PEG ran out of the time or the memory that it allows for scoring cycles.
     #[error("DE-PEG has too many short cycles to score: lower g_max, T_th or the column weight")]
     TooManyCycles,
 }
@@ -26,12 +34,16 @@ pub enum BuildError {
 /// What to grow: the paper's M, J and d_v.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Size {
+    /// M, the number of symbols.
     pub columns: usize,
+    /// J, the number of checks.
     pub rows: usize,
+    /// d_v, the number of checks that each symbol is in.
     pub column_weight: usize,
 }
 
 impl Size {
+    /// Whether a matrix of this size can be grown. Both constructions refuse one that fails.
     pub fn check(self) -> Result<(), BuildError> {
         let Self {
             columns,
@@ -51,31 +63,40 @@ impl Size {
     }
 }
 
+/// The distance of a vertex that no path was found to.
 const UNREACHED: u32 = u32::MAX;
 
 /// A Tanner graph that is still growing, with each vertex's distance from the newest column.
 pub(super) struct Graph {
+    /// For each column, its checks so far.
     pub columns: Vec<Vec<u32>>,
+    /// For each check, its columns so far.
     pub rows: Vec<Vec<u32>>,
+    /// In edges. Columns beyond the deepest check may be left [`UNREACHED`].
     pub column_distance: Vec<u32>,
+    /// In edges, or [`UNREACHED`].
     pub row_distance: Vec<u32>,
 }
 
 /// The paper's PEG(G, v_j): the checks that the next edge may go to.
 pub(super) struct Candidates {
+    /// Ascending, and never empty.
     pub checks: Vec<u32>,
     /// The paper's g, the length of the shortest cycles that such an edge closes, if it closes any.
     pub cycle_length: Option<usize>,
 }
 
 impl Graph {
+    /// Sets the distances from the column `origin`, breadth first, until every check is reached.
     fn measure_from(&mut self, origin: u32) {
         self.column_distance.fill(UNREACHED);
         self.row_distance.fill(UNREACHED);
         self.column_distance[origin as usize] = 0;
-        let mut queue = std::collections::VecDeque::from([origin]);
+        let mut queue = VecDeque::from([origin]);
         let mut unreached_rows = self.rows.len();
-        while let Some(column) = queue.pop_front().filter(|_| unreached_rows > 0) {
+        while unreached_rows > 0
+            && let Some(column) = queue.pop_front()
+        {
             let distance = self.column_distance[column as usize];
             for &row in &self.columns[column as usize] {
                 if self.row_distance[row as usize] != UNREACHED {
@@ -96,25 +117,28 @@ impl Graph {
     /// The unreachable checks, else the deepest ones, and of those the ones of least degree.
     fn candidates(&mut self, column: u32) -> Candidates {
         self.measure_from(column);
-        let merit = |row: usize| {
-            (
-                self.row_distance[row],
-                std::cmp::Reverse(self.rows[row].len()),
-            )
+        let merit = |row: u32| Merit {
+            distance: self.row_distance[row as usize],
+            degree: Reverse(self.rows[row as usize].len()),
         };
-        let best = (0..self.rows.len())
-            .map(merit)
-            .max()
-            .expect("there is a row");
-        let checks = (0..self.rows.len()).filter(|&row| merit(row) == best);
+        let rows = 0..self.rows.len() as u32;
+        let best = rows.clone().map(merit).max().expect("there is a row");
         Candidates {
-            checks: checks.map(|row| row as u32).collect(),
-            cycle_length: (best.0 != UNREACHED).then(|| best.0 as usize + 1),
+            checks: rows.filter(|&row| merit(row) == best).collect(),
+            cycle_length: (best.distance != UNREACHED).then(|| best.distance as usize + 1),
         }
     }
 }
 
-/// Grows a graph edge by edge, and lets `choose` pick among the candidates for each.
+/// How well a check suits the next edge. The greater is better, and distance counts first.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Merit {
+    distance: u32,
+    degree: Reverse<usize>,
+}
+
+/// Grows a graph edge by edge, and lets `choose` pick among the candidates for each. It is given
+/// the graph so far, and the column that the edge starts from.
 pub(super) fn grow(
     size: Size,
     mut choose: impl FnMut(&Graph, u32, Candidates) -> Result<u32, BuildError>,
@@ -134,7 +158,8 @@ pub(super) fn grow(
             graph.rows[row as usize].push(column);
         }
     }
-    Ok(Matrix::from_columns(size.rows, graph.columns).expect("a column's own checks are nearest"))
+    let matrix = Matrix::from_columns(size.rows, graph.columns);
+    Ok(matrix.expect("a column's own checks are nearest, so none is picked twice"))
 }
 
 /// The PEG code of this size and seed.

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::str::FromStr;
 
-use super::de_peg::Thresholds;
+use super::de_peg::CycleLimits;
 use super::peg::{BuildError, Size};
 use super::{de_peg, peg};
 use crate::ldpc::Matrix;
@@ -11,10 +11,13 @@ use crate::ldpc::Matrix;
 /// A way to construct codes.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Family {
+    /// The paper's dispersal-efficient PEG, whose small stopping sets are cheap to cover.
     DePeg,
+    /// Plain progressive edge growth, which the paper compares with.
     Peg,
 }
 
+/// A name that is no [`Family`]'s.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 #[error("no code is called {0:?}: use de-peg or peg")]
 pub struct UnknownFamily(String);
@@ -40,12 +43,16 @@ impl FromStr for Family {
     }
 }
 
+/// How to construct one matrix. The same recipe gives the same matrix on any machine.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Recipe {
+    /// The construction.
     pub family: Family,
+    /// The matrix's dimensions and column weight.
     pub size: Size,
-    /// PEG ignores these.
-    pub thresholds: Thresholds,
+    /// Which cycles DE-PEG counts as bad. PEG ignores these.
+    pub thresholds: CycleLimits,
+    /// Decides between checks that the construction finds equally good.
     pub seed: u64,
 }
 
@@ -60,11 +67,12 @@ impl Recipe {
         Self {
             family,
             size,
-            thresholds: Thresholds::for_length(columns),
+            thresholds: CycleLimits::for_length(columns),
             seed,
         }
     }
 
+    /// Constructs the matrix.
     pub fn build(&self) -> Result<Matrix, BuildError> {
         match self.family {
             Family::DePeg => de_peg::build(self.size, self.thresholds, self.seed),
@@ -79,23 +87,15 @@ impl Recipe {
             rows,
             column_weight,
         } = self.size;
-        let common = (1..=columns)
-            .rev()
-            .find(|d| columns % d == 0 && rows % d == 0)
-            .unwrap_or(1);
-        let rate = format!(
-            "{}/{}",
-            columns.saturating_sub(rows) / common,
-            columns / common
-        );
+        let divides_both = |divisor: &usize| columns % divisor == 0 && rows % divisor == 0;
+        let common = (1..=columns).rev().find(divides_both).unwrap_or(1);
+        let data = columns.saturating_sub(rows);
+        let rate = format!("{}/{}", data / common, columns / common);
         let thresholds = match self.family {
-            Family::DePeg => {
-                let Thresholds {
-                    longest_cycle,
-                    highest_emd,
-                } = self.thresholds;
-                format!(" --g-max {longest_cycle} --emd-threshold {highest_emd}")
-            }
+            Family::DePeg => format!(
+                " --g-max {} --emd-threshold {}",
+                self.thresholds.longest_cycle, self.thresholds.highest_emd
+            ),
             Family::Peg => String::new(),
         };
         format!(

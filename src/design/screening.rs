@@ -12,11 +12,14 @@ const FEWEST_KEPT: usize = 4;
 /// A seed, and the minimal stopping sets that its code is known to have.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Candidate {
+    /// The seed that its code is built from.
     pub seed: u64,
+    /// In the order of [`sort`]. They are all there only for a finalist.
     pub sets: Vec<Vec<u32>>,
 }
 
 impl Candidate {
+    /// The size of the greedy cover of its sets.
     pub fn cover_size(&self) -> usize {
         cover::greedy(&self.sets).len()
     }
@@ -31,30 +34,37 @@ pub fn screen<E>(
     heuristic: bool,
     mut search: impl FnMut(&[u64], Mode) -> Result<Vec<Vec<Vec<u32>>>, E>,
 ) -> Result<Vec<Candidate>, E> {
-    let mut field: Vec<_> = seeds
-        .into_iter()
-        .map(|seed| Candidate {
-            seed,
-            sets: Vec::new(),
-        })
-        .collect();
-    let mut round = |field: &mut [Candidate], mode| {
-        let seeds: Vec<u64> = field.iter().map(|candidate| candidate.seed).collect();
-        for (candidate, found) in field.iter_mut().zip(search(&seeds, mode)?) {
-            candidate.sets.extend(found);
-            sort(&mut candidate.sets);
-        }
-        Ok(())
+    let unsearched = |seed| Candidate {
+        seed,
+        sets: Vec::new(),
     };
+    let mut field: Vec<Candidate> = seeds.into_iter().map(unsearched).collect();
     for reach in QUICK_ROUNDS {
-        if heuristic && field.len() > FEWEST_KEPT {
-            round(&mut field, Mode::Heuristic { reach })?;
-            // On a small sample of the sets, their number says more than their cover.
-            field.sort_by_cached_key(|c| (c.sets.len(), c.cover_size(), c.seed));
-            field.truncate(field.len().div_ceil(KEEP_ONE_IN).max(FEWEST_KEPT));
+        if !heuristic || field.len() <= FEWEST_KEPT {
+            break;
         }
+        run_round(&mut field, Mode::Heuristic { reach }, &mut search)?;
+        // On a small sample of the sets, their number says more than their cover.
+        field.sort_by_cached_key(|entry| (entry.sets.len(), entry.cover_size(), entry.seed));
+        let kept = field.len().div_ceil(KEEP_ONE_IN).max(FEWEST_KEPT);
+        field.truncate(kept);
     }
-    round(&mut field, Mode::Exhaustive)?;
-    field.sort_by_cached_key(|c| (c.cover_size(), c.sets.len(), c.seed));
+    run_round(&mut field, Mode::Exhaustive, &mut search)?;
+    field.sort_by_cached_key(|entry| (entry.cover_size(), entry.sets.len(), entry.seed));
     Ok(field)
+}
+
+/// Searches every candidate's code, and adds what is found to its sets.
+fn run_round<E>(
+    field: &mut [Candidate],
+    mode: Mode,
+    search: impl FnOnce(&[u64], Mode) -> Result<Vec<Vec<Vec<u32>>>, E>,
+) -> Result<(), E> {
+    let seeds: Vec<u64> = field.iter().map(|candidate| candidate.seed).collect();
+    let found = search(&seeds, mode)?;
+    for (candidate, sets) in field.iter_mut().zip(found) {
+        candidate.sets.extend(sets);
+        sort(&mut candidate.sets);
+    }
+    Ok(())
 }

@@ -2,28 +2,33 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::encoder;
 use super::gf2::Basis;
+use super::matrix::Matrix;
 use super::peeling::Peeler;
 use super::xor::Program;
-use super::{Matrix, encoder};
 use crate::base::Sampler;
 
 /// The largest dense core: its inverse has this many bits squared.
-pub const MAX_CORE: usize = 4096;
+const MAX_CORE: usize = 4096;
 
 /// Why a matrix cannot serve as a layer's code.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub enum CodeError {
+    /// The checks leave fewer free symbols than the layer has data symbols.
     #[error(
         "its rank is {rank}, which leaves fewer than the {data} data symbols that the layer has"
     )]
     RankTooHigh { rank: usize, data: usize },
+    /// The encoder would have to solve too many symbols densely.
     #[error("it is too dense to encode: its core would pass {MAX_CORE} symbols")]
     CoreTooLarge,
+    /// The [`Layout`] does not fit the matrix and the number of data symbols.
     #[error(
         "its column order is no permutation, or its pins or core are not distinct parity symbols"
     )]
     BadLayout,
+    /// Some data would have no codeword, or several.
     #[error("its data symbols do not determine one codeword")]
     NotSystematic,
 }
@@ -40,11 +45,35 @@ pub struct Layout {
     pub core: Vec<u32>,
 }
 
+impl Layout {
+    /// Whether this has `size` symbols, with its pins and core distinct and past the first `data`.
+    fn fits(&self, size: usize, data: usize) -> bool {
+        let mut special: Vec<u32> = self.pins.iter().chain(&self.core).copied().collect();
+        special.sort_unstable();
+        let distinct = special.is_sorted_by(|a, b| a < b);
+        let is_parity = |&symbol: &u32| (data..size).contains(&(symbol as usize));
+        self.order.len() == size && data < size && distinct && special.iter().all(is_parity)
+    }
+
+    /// `constructed` with its columns in this order, and a further row for each pin. The layout
+    /// must fit it, and the order must be a permutation.
+    fn apply(&self, constructed: &Matrix) -> Result<Matrix, CodeError> {
+        let rows_of = |&column: &u32| constructed.columns()[column as usize].clone();
+        let mut columns: Vec<Vec<u32>> = self.order.iter().map(rows_of).collect();
+        let rows = constructed.rows().len();
+        for (row, &pin) in (rows as u32..).zip(&self.pins) {
+            columns[pin as usize].push(row);
+        }
+        Matrix::from_columns(rows + self.pins.len(), columns).map_err(|_| CodeError::BadLayout)
+    }
+}
+
 /// A systematic code: the first `data` symbols are free, and determine the rest.
 #[derive(Debug, Clone)]
 pub struct LayerCode {
     constructed: Matrix,
     layout: Layout,
+    /// For each column of `constructed`, its index in the layer: the inverse of the layout's order.
     positions: Vec<u32>,
     matrix: Matrix,
     encoder: Program,
@@ -53,102 +82,59 @@ pub struct LayerCode {
 impl LayerCode {
     /// Lays `matrix` out with `data` data symbols. The columns of `first` lead, as far as they can
     /// be data. The other data columns, and the parity columns, are each shuffled uniformly.
+    ///
+    /// # Panics
+    /// If `first` names a column that the matrix does not have.
     pub fn arrange(
         matrix: Matrix,
         data: usize,
         first: &[u32],
         sampler: &mut Sampler,
     ) -> Result<Self, CodeError> {
-        let (free, peeler) = triangulate(&matrix, first);
-        // Pivots fall on the earliest unknowns and surplus is pinned from the same end, so with the
-        // order reversed the leading columns are the last to become parity.
-        let unknowns: Vec<u32> = free.into_iter().rev().collect();
-        let terms = encoder::express(&matrix, peeler.steps(), &unknowns);
-        let mut basis = Basis::new(unknowns.len());
-        for row in peeler.spare_rows() {
-            basis.insert(encoder::sum_of(
-                &terms,
-                &matrix.rows()[row as usize],
-                unknowns.len(),
-            ));
+        let Roles {
+            peeled,
+            core,
+            mut free,
+        } = Roles::assign(&matrix, first);
+        if free.len() < data {
+            let rank = matrix.columns().len() - free.len();
+            return Err(CodeError::RankTooHigh { rank, data });
         }
-        let select = |pivot: bool| -> Vec<u32> {
-            unknowns
-                .iter()
-                .enumerate()
-                .filter(|(at, _)| basis.has_pivot(*at) == pivot)
-                .map(|(_, &c)| c)
-                .collect()
-        };
-        let (core, mut pins) = (select(true), select(false));
-        let rank = matrix.columns().len() - pins.len();
-        let surplus = pins
-            .len()
-            .checked_sub(data)
-            .ok_or(CodeError::RankTooHigh { rank, data })?;
-        let mut order = pins.split_off(surplus);
+        // The surplus is pinned from the front, because the leading columns are at the back.
+        let mut order = free.split_off(free.len() - data);
+        let pins = free;
         order.reverse();
         let leading = order
             .iter()
             .take_while(|column| first.contains(column))
             .count();
         sampler.shuffle(&mut order[leading..]);
-        order.extend(
-            peeler
-                .steps()
-                .iter()
-                .map(|step| step.column)
-                .chain(core.iter().chain(&pins).copied()),
-        );
+
+        order.extend(&peeled);
+        order.extend(&core);
+        order.extend(&pins);
         sampler.shuffle(&mut order[data..]);
 
         let positions = inverse(&order).ok_or(CodeError::BadLayout)?;
-        let placed = |columns: Vec<u32>| {
-            columns
-                .iter()
-                .map(|&column| positions[column as usize])
-                .collect()
+        let place = |&column: &u32| positions[column as usize];
+        let layout = Layout {
+            order,
+            pins: pins.iter().map(place).collect(),
+            core: core.iter().map(place).collect(),
         };
-        Self::new(
-            matrix,
-            data,
-            Layout {
-                order,
-                pins: placed(pins),
-                core: placed(core),
-            },
-        )
+        Self::new(matrix, data, layout)
     }
 
-    /// Rebuilds a stored code, checking that it encodes.
+    /// Rebuilds a stored code, checking that it encodes. The layout need not be trusted.
     pub fn new(constructed: Matrix, data: usize, layout: Layout) -> Result<Self, CodeError> {
-        let size = constructed.columns().len();
-        let mut special: Vec<u32> = layout.pins.iter().chain(&layout.core).copied().collect();
-        special.sort_unstable();
-        if layout.order.len() != size
-            || data >= size
-            || !special.is_sorted_by(|a, b| a < b)
-            || special
-                .iter()
-                .any(|&symbol| !(data..size).contains(&(symbol as usize)))
-        {
+        if !layout.fits(constructed.columns().len(), data) {
             return Err(CodeError::BadLayout);
         }
         if layout.core.len() > MAX_CORE {
             return Err(CodeError::CoreTooLarge);
         }
         let positions = inverse(&layout.order).ok_or(CodeError::BadLayout)?;
-        let mut columns: Vec<Vec<u32>> = layout
-            .order
-            .iter()
-            .map(|&column| constructed.columns()[column as usize].clone())
-            .collect();
-        let rows = constructed.rows().len();
-        (rows as u32..)
-            .zip(&layout.pins)
-            .for_each(|(row, &pin)| columns[pin as usize].push(row));
-        let matrix = Matrix::from_columns(rows + layout.pins.len(), columns)
-            .map_err(|_| CodeError::BadLayout)?;
+        let matrix = layout.apply(&constructed)?;
         let encoder =
             encoder::compile(&matrix, data, &layout.core).ok_or(CodeError::NotSystematic)?;
         let code = Self {
@@ -158,36 +144,47 @@ impl LayerCode {
             matrix,
             encoder,
         };
-        code.satisfies_dependent_rows()
-            .then_some(code)
-            .ok_or(CodeError::NotSystematic)
+        if !code.satisfies_dependent_rows() {
+            return Err(CodeError::NotSystematic);
+        }
+        Ok(code)
     }
 
     /// The encoder uses only as many rows as there are parity symbols. A further row that is not
-    /// their sum would convict honest clients, and fails on 256 random words but for a chance of 2⁻²⁵⁶.
+    /// their sum would convict honest clients, and fails on 256 random words but for a chance of
+    /// 2⁻²⁵⁶.
     fn satisfies_dependent_rows(&self) -> bool {
-        let seed = self
-            .matrix
-            .digest()
+        // Each bit of a symbol belongs to a word of its own.
+        const SYMBOL_BYTES: usize = 32;
+        let digest = self.matrix.digest();
+        let seed = digest
+            .as_bytes()
             .first_chunk()
-            .map_or(0, |bytes| u64::from_be_bytes(*bytes));
-        let mut word = Sampler::new(seed, "trial word", 0).bytes(self.data() * 32);
-        word.extend(self.encode(&word.chunks(32).collect::<Vec<_>>(), 32));
+            .expect("a digest has 8 bytes");
+        let mut sampler = Sampler::new(u64::from_be_bytes(*seed), "trial word", 0);
+        let mut word = sampler.bytes(self.data() * SYMBOL_BYTES);
+        let data: Vec<&[u8]> = word.chunks(SYMBOL_BYTES).collect();
+        let parity = self.encode(&data, SYMBOL_BYTES);
+        word.extend(parity);
+
         let sum = |row: &[u32], byte: usize| {
-            row.iter()
-                .fold(0, |sum, &column| sum ^ word[column as usize * 32 + byte])
+            row.iter().fold(0, |sum, &column| {
+                sum ^ word[column as usize * SYMBOL_BYTES + byte]
+            })
         };
-        self.matrix
-            .rows()
-            .iter()
-            .all(|row| (0..32).all(|byte| sum(row, byte) == 0))
+        let is_satisfied = |row: &Vec<u32>| (0..SYMBOL_BYTES).all(|byte| sum(row, byte) == 0);
+        self.matrix.rows().iter().all(is_satisfied)
     }
 
     /// The parity symbols, end to end, of `data` symbols of `size` bytes.
+    ///
+    /// # Panics
+    /// Unless `data` is [`Self::data`] symbols of `size` bytes each, and `size` is not 0.
     pub fn encode(&self, data: &[&[u8]], size: usize) -> Vec<u8> {
         self.encoder.run(data, size).outputs
     }
 
+    /// The program that [`Self::encode`] runs. Its inputs are the data, and its outputs the parity.
     pub fn encoder(&self) -> &Program {
         &self.encoder
     }
@@ -207,65 +204,120 @@ impl LayerCode {
         &self.constructed
     }
 
+    /// What [`Self::new`] needs, beside the matrix as constructed, to rebuild this code.
     pub fn layout(&self) -> &Layout {
         &self.layout
     }
 
     /// The index in the layer of a column of the matrix as constructed.
+    ///
+    /// # Panics
+    /// If there is no such column.
     pub fn position(&self, column: u32) -> u32 {
         self.positions[column as usize]
     }
 
-    /// A stopping set of the matrix as constructed, in the layer's indices. `None` if a pin breaks it.
+    /// A stopping set of the matrix as constructed, in the layer's indices, ascending. `None` if a
+    /// pin breaks it.
+    ///
+    /// # Panics
+    /// If the set names a column that the matrix does not have.
     pub fn place_stopping_set(&self, set: &[u32]) -> Option<Vec<u32>> {
         let mut placed: Vec<u32> = set.iter().map(|&column| self.position(column)).collect();
         placed.sort_unstable();
-        (!placed
+        if placed
             .iter()
-            .any(|symbol| self.layout.pins.contains(symbol)))
-        .then_some(placed)
+            .any(|symbol| self.layout.pins.contains(symbol))
+        {
+            return None;
+        }
+        Some(placed)
     }
 }
 
-/// Supplies columns until peeling finishes, as few as a greedy rule can. Returns those supplied.
-fn triangulate<'a>(matrix: &'a Matrix, first: &[u32]) -> (Vec<u32>, Peeler<'a>) {
-    let mut peeler = Peeler::new(matrix, []);
-    let mut free: Vec<u32> = first
-        .iter()
-        .copied()
-        .filter(|&column| peeler.learn(column))
-        .collect();
-    // The column that brings its rows closest to ripening, among those of a row that is closest.
-    let urgency = |peeler: &Peeler, column: u32| -> u64 {
-        matrix.columns()[column as usize]
-            .iter()
-            .map(|&row| (1 << 24) >> peeler.unknown_in(row).min(24))
-            .sum()
-    };
-    loop {
-        let open = (0..matrix.rows().len() as u32).filter(|&row| peeler.unknown_in(row) > 0);
-        let Some(row) = open.min_by_key(|&row| peeler.unknown_in(row)) else {
-            break;
+/// The columns of a matrix, by how the encoder comes by them.
+struct Roles {
+    /// Those that peeling recovers from the others.
+    peeled: Vec<u32>,
+    /// Those that the rows left over by peeling determine.
+    core: Vec<u32>,
+    /// Those that nothing determines, which are to be data or pinned.
+    free: Vec<u32>,
+}
+
+impl Roles {
+    /// The columns of `first` that can be free come last in `free`, in reverse.
+    fn assign(matrix: &Matrix, first: &[u32]) -> Self {
+        let mut peeler = Peeler::new(matrix, []);
+        let mut supplied = triangulate(matrix, &mut peeler, first);
+        // Pivots fall on the earliest unknowns, so with the order reversed the leading columns are
+        // the last to become parity.
+        supplied.reverse();
+        let terms = encoder::express(matrix, peeler.steps(), &supplied);
+        let mut basis = Basis::new(supplied.len());
+        for row in peeler.spare_rows() {
+            let columns = &matrix.rows()[row as usize];
+            basis.insert(encoder::sum_of(&terms, columns, supplied.len()));
+        }
+
+        let mut roles = Self {
+            peeled: peeler.steps().iter().map(|step| step.column).collect(),
+            core: Vec::new(),
+            free: Vec::new(),
         };
-        let unknown = matrix.rows()[row as usize]
-            .iter()
-            .copied()
-            .filter(|&column| !peeler.knows(column));
-        let Some(column) = unknown.max_by_key(|&column| urgency(&peeler, column)) else {
-            break;
-        };
+        for (at, column) in supplied.into_iter().enumerate() {
+            if basis.has_pivot(at) {
+                roles.core.push(column);
+            } else {
+                roles.free.push(column);
+            }
+        }
+        roles
+    }
+}
+
+/// Supplies `first`, and then as few columns as a greedy rule can, until peeling finishes. Returns
+/// the columns that peeling did not recover, in the order supplied.
+fn triangulate(matrix: &Matrix, peeler: &mut Peeler, first: &[u32]) -> Vec<u32> {
+    let mut supplied = Vec::new();
+    for &column in first {
+        if peeler.learn(column) {
+            supplied.push(column);
+        }
+    }
+    while let Some(column) = most_urgent_column(matrix, peeler) {
         peeler.learn(column);
-        free.push(column);
+        supplied.push(column);
     }
     // What is left is in no row at all.
-    free.extend(peeler.stuck());
-    (free, peeler)
+    supplied.extend(peeler.stuck());
+    supplied
 }
 
+/// The column that brings its rows closest to ripening, among those of a row that is closest.
+/// `None` once no row has an unknown column.
+fn most_urgent_column(matrix: &Matrix, peeler: &Peeler) -> Option<u32> {
+    // Each further unknown column halves what a row counts for.
+    let nearness = |&row: &u32| -> u64 { (1 << 24) >> peeler.unknown_in(row).min(24) };
+    let urgency =
+        |&column: &u32| -> u64 { matrix.columns()[column as usize].iter().map(nearness).sum() };
+
+    let open_rows = (0..matrix.rows().len() as u32).filter(|&row| peeler.unknown_in(row) > 0);
+    let closest = open_rows.min_by_key(|&row| peeler.unknown_in(row))?;
+    let columns = matrix.rows()[closest as usize].iter().copied();
+    columns
+        .filter(|&column| !peeler.knows(column))
+        .max_by_key(urgency)
+}
+
+/// `None` unless `permutation` holds each number below its length once.
 fn inverse(permutation: &[u32]) -> Option<Vec<u32>> {
     let mut inverse = vec![u32::MAX; permutation.len()];
     for (position, &value) in (0..).zip(permutation) {
         *inverse.get_mut(value as usize)? = position;
     }
-    (!inverse.contains(&u32::MAX)).then_some(inverse)
+    if inverse.contains(&u32::MAX) {
+        return None;
+    }
+    Some(inverse)
 }

@@ -4,14 +4,14 @@
 //! The encoder peels once with the core taken as zero, reads the core off the checks that peeling
 //! left over by one dense multiplication, and peels again.
 
-use super::Matrix;
 use super::gf2::Bits;
+use super::matrix::Matrix;
 use super::peeling::{Peeler, Step};
 use super::xor::Program;
 
 /// Compiles the encoder of a matrix whose first `data` columns are data. `None` if the data and the
 /// core do not determine the other columns.
-pub fn compile(matrix: &Matrix, data: usize, core: &[u32]) -> Option<Program> {
+pub(super) fn compile(matrix: &Matrix, data: usize, core: &[u32]) -> Option<Program> {
     let columns = matrix.columns().len();
     let peeler = Peeler::new(matrix, (0..data as u32).chain(core.iter().copied()));
     if !peeler.is_complete() {
@@ -22,50 +22,62 @@ pub fn compile(matrix: &Matrix, data: usize, core: &[u32]) -> Option<Program> {
     let equations = spare
         .iter()
         .map(|&row| sum_of(&terms, &matrix.rows()[row as usize], core.len()));
-    let (chosen, inverse) = invert(equations, core.len())?;
-    let chosen: Vec<&[u32]> = chosen
+    let solution = solve(equations, core.len())?;
+    let core_rows: Vec<&[u32]> = solution
+        .equations
         .iter()
         .map(|&at| &matrix.rows()[spare[at] as usize][..])
         .collect();
-
+    let needed = needed_for(matrix, peeler.steps(), &core_rows);
     let mut in_core = vec![false; columns];
-    core.iter()
-        .for_each(|&column| in_core[column as usize] = true);
-    let mut needed = vec![false; columns];
-    chosen
-        .iter()
-        .copied()
-        .flatten()
-        .for_each(|&column| needed[column as usize] = true);
-    for step in peeler.steps().iter().rev() {
-        if needed[step.column as usize] {
-            others(matrix, *step).for_each(|column| needed[column as usize] = true);
-        }
+    for &column in core {
+        in_core[column as usize] = true;
     }
+    let outside_core = |column: &u32| !in_core[*column as usize];
 
     let mut program = Program::new(columns);
     program.inputs = (0..data as u32).collect();
     program.outputs = (data as u32..columns as u32).collect();
-    let outside_core = |column: &u32| !in_core[*column as usize];
-    for step in peeler
-        .steps()
-        .iter()
-        .filter(|step| needed[step.column as usize])
-    {
-        program.push(step.column, others(matrix, *step).filter(outside_core));
+
+    // The first peeling, with the core taken as zero.
+    for &step in peeler.steps() {
+        if needed[step.column as usize] {
+            program.push(step.column, others(matrix, step).filter(outside_core));
+        }
     }
+
+    // The core is whatever cancels the sums that this leaves in its rows.
     let syndromes = program.scratch(core.len());
-    for (slot, row) in (syndromes..).zip(chosen) {
+    for (slot, row) in (syndromes..).zip(core_rows) {
         program.push(slot, row.iter().copied().filter(outside_core));
     }
-    multiply(&mut program, &inverse, syndromes, core);
-    // A symbol is already right if it was computed and its core terms cancel.
-    let settled =
-        |column: u32| needed[column as usize] && terms[column as usize].first_one().is_none();
-    for step in peeler.steps().iter().filter(|step| !settled(step.column)) {
-        program.push(step.column, others(matrix, *step));
+    multiply(&mut program, &solution.inverse, syndromes, core);
+
+    // The second peeling. A symbol is already right if it was computed and its core terms cancel.
+    for &step in peeler.steps() {
+        let column = step.column as usize;
+        let settled = needed[column] && terms[column].first_one().is_none();
+        if !settled {
+            program.push(step.column, others(matrix, step));
+        }
     }
     Some(program)
+}
+
+/// For each column, whether `rows` hold it, or the `steps` that recover their columns read it.
+fn needed_for(matrix: &Matrix, steps: &[Step], rows: &[&[u32]]) -> Vec<bool> {
+    let mut needed = vec![false; matrix.columns().len()];
+    for &column in rows.iter().copied().flatten() {
+        needed[column as usize] = true;
+    }
+    for &step in steps.iter().rev() {
+        if needed[step.column as usize] {
+            for column in others(matrix, step) {
+                needed[column as usize] = true;
+            }
+        }
+    }
+    needed
 }
 
 /// The columns whose sum a step recovers.
@@ -79,62 +91,81 @@ pub fn others(matrix: &Matrix, step: Step) -> impl Iterator<Item = u32> {
 /// Every column as a sum of the `unknowns`, with the other supplied columns taken as zero.
 pub(super) fn express(matrix: &Matrix, steps: &[Step], unknowns: &[u32]) -> Vec<Bits> {
     let mut terms = vec![Bits::zero(unknowns.len()); matrix.columns().len()];
-    unknowns
-        .iter()
-        .enumerate()
-        .for_each(|(at, &column)| terms[column as usize].flip(at));
+    for (at, &column) in unknowns.iter().enumerate() {
+        terms[column as usize].flip(at);
+    }
     for step in steps {
-        terms[step.column as usize] =
-            sum_of(&terms, &matrix.rows()[step.row as usize], unknowns.len());
+        // The recovered column's own term is still zero, so the whole row may be summed.
+        let row = &matrix.rows()[step.row as usize];
+        terms[step.column as usize] = sum_of(&terms, row, unknowns.len());
     }
     terms
 }
 
+/// The sum of the `terms` of some `columns`. Each term has `length` bits.
 pub(super) fn sum_of(terms: &[Bits], columns: &[u32], length: usize) -> Bits {
     let mut sum = Bits::zero(length);
-    columns
-        .iter()
-        .for_each(|&column| sum.add(&terms[column as usize]));
+    for &column in columns {
+        sum.add(&terms[column as usize]);
+    }
     sum
 }
 
-/// Picks `unknowns` independent equations. Returns their positions, and each unknown as a sum of
-/// their right-hand sides.
-fn invert(
-    equations: impl Iterator<Item = Bits>,
-    unknowns: usize,
-) -> Option<(Vec<usize>, Vec<Bits>)> {
-    let mut pivots: Vec<Option<(Bits, Bits)>> = vec![None; unknowns];
-    let mut chosen = Vec::new();
+/// How to find some unknowns from as many independent equations.
+struct Solution {
+    /// The positions of the equations that were picked.
+    equations: Vec<usize>,
+    /// Each unknown, as a sum of the right-hand sides of those.
+    inverse: Vec<Bits>,
+}
+
+/// A sum of picked equations, during elimination.
+#[derive(Clone)]
+struct Combination {
+    /// The unknowns that it adds up.
+    left: Bits,
+    /// The picked equations that it is the sum of.
+    right: Bits,
+}
+
+/// Picks the first `unknowns` independent equations and inverts them. `None` if there are too few.
+fn solve(equations: impl Iterator<Item = Bits>, unknowns: usize) -> Option<Solution> {
+    let mut pivots: Vec<Option<Combination>> = vec![None; unknowns];
+    let mut picked = Vec::new();
     for (at, mut left) in equations.enumerate() {
-        if chosen.len() == unknowns {
+        if picked.len() == unknowns {
             break;
         }
-        let mut right = Bits::from_ones(unknowns, &[chosen.len() as u32]);
+        let mut right = Bits::from_ones(unknowns, &[picked.len() as u32]);
         while let Some(pivot) = left.first_one() {
-            let Some((other_left, other_right)) = &pivots[pivot] else {
-                pivots[pivot] = Some((left, right));
-                chosen.push(at);
+            let Some(other) = &pivots[pivot] else {
+                pivots[pivot] = Some(Combination { left, right });
+                picked.push(at);
                 break;
             };
-            left.add(other_left);
-            right.add(other_right);
+            left.add(&other.left);
+            right.add(&other.right);
         }
     }
-    let (lefts, mut rights): (Vec<Bits>, Vec<Bits>) = pivots
-        .into_iter()
-        .collect::<Option<Vec<_>>>()?
-        .into_iter()
-        .unzip();
-    for unknown in (0..unknowns).rev() {
-        let (open, solved) = rights.split_at_mut(unknown + 1);
-        for (later, right) in (unknown + 1..).zip(solved) {
-            if lefts[unknown].get(later) {
-                open[unknown].add(right);
+    let triangle = pivots.into_iter().collect::<Option<Vec<_>>>()?;
+    Some(Solution {
+        equations: picked,
+        inverse: substitute_back(triangle),
+    })
+}
+
+/// Solves combinations of which the i-th has the i-th unknown as its first.
+fn substitute_back(mut triangle: Vec<Combination>) -> Vec<Bits> {
+    for unknown in (0..triangle.len()).rev() {
+        let (open, solved) = triangle.split_at_mut(unknown + 1);
+        let current = &mut open[unknown];
+        for (later, known) in (unknown + 1..).zip(solved) {
+            if current.left.get(later) {
+                current.right.add(&known.right);
             }
         }
     }
-    Some((chosen, rights))
+    triangle.into_iter().map(|solved| solved.right).collect()
 }
 
 /// `targets = rows × the slots from first`, by the method of Four Russians: tabulate every sum of a
@@ -142,36 +173,72 @@ fn invert(
 fn multiply(program: &mut Program, rows: &[Bits], first: u32, targets: &[u32]) {
     const TABLES_AT_ONCE: usize = 8;
     let size = rows.len();
-    let bits = (1..=7usize)
-        .min_by_key(|bits| size.div_ceil(*bits) * ((3 << bits) + size))
-        .unwrap_or(1);
-    let groups: Vec<usize> = (0..size).step_by(bits).collect();
-    let tables = program.scratch(groups.len().min(TABLES_AT_ONCE) << bits);
-    for (round, groups) in groups.chunks(TABLES_AT_ONCE).enumerate() {
-        let mut sums: Vec<Vec<u32>> = targets
-            .iter()
-            .map(|&target| vec![target; usize::from(round > 0)])
-            .collect();
-        for (&start, table) in groups.iter().zip((tables..).step_by(1 << bits)) {
-            let width = bits.min(size - start);
-            let entry = |pattern: u32| match pattern.is_power_of_two() {
-                true => first + start as u32 + pattern.trailing_zeros(),
-                false => table + pattern,
-            };
-            for pattern in (1..1u32 << width).filter(|pattern| !pattern.is_power_of_two()) {
-                let rest = pattern & (pattern - 1);
-                program.push(table + pattern, [entry(rest), entry(pattern ^ rest)]);
-            }
-            for (sum, row) in sums.iter_mut().zip(rows) {
-                let pattern: u32 = (0..width)
-                    .map(|bit| u32::from(row.get(start + bit)) << bit)
-                    .sum();
-                sum.extend((pattern != 0).then(|| entry(pattern)));
+    let group_size = cheapest_group_size(size);
+    let table_size = 1 << group_size;
+    let group_starts: Vec<usize> = (0..size).step_by(group_size).collect();
+    let first_table = program.scratch(group_starts.len().min(TABLES_AT_ONCE) * table_size);
+    for (round, starts) in group_starts.chunks(TABLES_AT_ONCE).enumerate() {
+        let mut sums = vec![Vec::new(); targets.len()];
+        if round > 0 {
+            // A later round adds to what the earlier ones have left in the target.
+            for (sum, &target) in sums.iter_mut().zip(targets) {
+                sum.push(target);
             }
         }
-        targets
-            .iter()
-            .zip(sums)
-            .for_each(|(&target, sum)| program.push(target, sum));
+        for (&start, first_entry) in starts.iter().zip((first_table..).step_by(table_size)) {
+            let table = SumTable {
+                first_source: first + start as u32,
+                sources: group_size.min(size - start),
+                first_entry,
+            };
+            table.fill(program);
+            for (sum, row) in sums.iter_mut().zip(rows) {
+                let bits = (0..table.sources).map(|bit| u32::from(row.get(start + bit)) << bit);
+                let pattern: u32 = bits.sum();
+                if pattern != 0 {
+                    sum.push(table.slot_of(pattern));
+                }
+            }
+        }
+        for (&target, sum) in targets.iter().zip(sums) {
+            program.push(target, sum);
+        }
+    }
+}
+
+/// How many of `size` sources should share a table. A group costs two reads and a write for each
+/// entry of its table, and a read for each of the `size` targets.
+fn cheapest_group_size(size: usize) -> usize {
+    let cost = |group_size: &usize| size.div_ceil(*group_size) * ((3 << group_size) + size);
+    (1..=7).min_by_key(cost).unwrap_or(1)
+}
+
+/// Every sum of a few consecutive slots. A *pattern* names a sum, with a bit for each source.
+struct SumTable {
+    first_source: u32,
+    sources: usize,
+    first_entry: u32,
+}
+
+impl SumTable {
+    /// The slot that holds the sum of a `pattern` other than 0. A lone source is not copied.
+    fn slot_of(&self, pattern: u32) -> u32 {
+        if pattern.is_power_of_two() {
+            self.first_source + pattern.trailing_zeros()
+        } else {
+            self.first_entry + pattern
+        }
+    }
+
+    /// Appends the operations that compute each entry from an earlier one and a source.
+    fn fill(&self, program: &mut Program) {
+        for pattern in 1..1u32 << self.sources {
+            if pattern.is_power_of_two() {
+                continue;
+            }
+            let lowest = 1 << pattern.trailing_zeros();
+            let parts = [self.slot_of(pattern ^ lowest), self.slot_of(lowest)];
+            program.push(self.slot_of(pattern), parts);
+        }
     }
 }

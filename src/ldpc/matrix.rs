@@ -2,6 +2,9 @@
 
 use sha2::{Digest, Sha256};
 
+use super::gf2::{Basis, Bits};
+use crate::base::MatrixDigest;
+
 /// The most columns, and the most rows, that a matrix may have.
 pub const MAX_DIMENSION: usize = 1 << 16;
 /// The most ones that a matrix may hold.
@@ -10,16 +13,20 @@ pub const MAX_EDGES: usize = 1 << 22;
 /// Why some lists of indices are no matrix. Rows and columns count from 0.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub enum MatrixError {
+    /// There are no columns or no rows, or more than [`MAX_DIMENSION`] of either.
     #[error("a matrix needs 1 to {MAX_DIMENSION} columns and rows, not {columns} and {rows}")]
     Dimensions { columns: usize, rows: usize },
+    /// There are more than [`MAX_EDGES`] ones.
     #[error("a matrix may hold at most {MAX_EDGES} ones")]
     TooDense,
+    /// A column has a one in a row that does not exist.
     #[error("column {column} names row {row}, but there are only {rows} rows")]
     RowOutOfRange {
         column: usize,
         row: u32,
         rows: usize,
     },
+    /// A column lists one row more than once.
     #[error("column {column} names row {row} twice")]
     RepeatedRow { column: usize, row: u32 },
 }
@@ -91,26 +98,36 @@ impl Matrix {
 
     /// The rank over GF(2).
     pub fn rank(&self) -> usize {
-        let mut basis = super::gf2::Basis::new(self.columns.len());
-        let rows = self
-            .rows
-            .iter()
-            .map(|row| super::gf2::Bits::from_ones(self.columns.len(), row));
-        rows.filter(|row| basis.insert(row.clone())).count()
+        let length = self.columns.len();
+        let mut basis = Basis::new(length);
+        let mut rank = 0;
+        for row in &self.rows {
+            if basis.insert(Bits::from_ones(length, row)) {
+                rank += 1;
+            }
+        }
+        rank
     }
 
     /// Names the matrix, however its file was laid out: SHA-256 of a tag, the dimensions, and each
     /// column's weight and rows, all as big-endian 32-bit numbers.
-    pub fn digest(&self) -> [u8; 32] {
+    pub fn digest(&self) -> MatrixDigest {
         let mut hasher = Sha256::new_with_prefix(b"cito/matrix/v1");
         hasher.update((self.columns.len() as u32).to_be_bytes());
         hasher.update((self.rows.len() as u32).to_be_bytes());
         for column in &self.columns {
             hasher.update((column.len() as u32).to_be_bytes());
-            column
-                .iter()
-                .for_each(|row| hasher.update(row.to_be_bytes()));
+            for row in column {
+                hasher.update(row.to_be_bytes());
+            }
         }
-        hasher.finalize().into()
+        MatrixDigest::from_bytes(hasher.finalize().into())
+    }
+}
+
+// BRIDGE: for `hex::encode(matrix.digest())`, which is `matrix.digest().to_string()`.
+impl AsRef<[u8]> for MatrixDigest {
+    fn as_ref(&self) -> &[u8] {
+        self.as_bytes()
     }
 }

@@ -224,7 +224,7 @@ fn canonical(plan: &Plan, policy: &Policy, members: &[Member]) -> Vec<u8> {
     );
     for (layer, facts) in shape.layers().zip(&plan.facts) {
         let code = plan.coding.code(layer);
-        bytes.put_slice(&code.constructed().digest());
+        bytes.put_slice(code.constructed().digest().as_bytes());
         put_all(&mut bytes, &[code.data(), facts.searched_to]);
         [
             &code.layout().order,

@@ -1,3 +1,5 @@
+//! Matrix files: what is read, and how the rest is refused.
+
 use cito::internal::base::Sampler;
 use cito::internal::design::alist::{Fault, Part, parse, write};
 use cito::internal::ldpc::Matrix;
@@ -7,6 +9,7 @@ use crate::{hamming, random_matrix, tanner};
 const HAMMING: &str = "7 3\n3 4\n1 1 2 1 2 2 3\n4 4 4\n\
     1 0 0\n2 0 0\n1 2 0\n3 0 0\n1 3 0\n2 3 0\n1 2 3\n1 3 5 7\n2 3 6 7\n4 5 6 7\n";
 
+/// The lines of `text` whose numbers, from 1, `keep` accepts.
 fn keep_lines(text: &str, keep: impl Fn(usize) -> bool) -> String {
     let lines = (1..).zip(text.lines()).filter(|(number, _)| keep(*number));
     lines.map(|(_, line)| format!("{line}\n")).collect()
@@ -47,7 +50,8 @@ fn a_file_is_read_however_it_was_saved() {
 #[test]
 fn the_short_forms_give_the_same_matrix() {
     for matrix in [hamming(3), tanner()] {
-        let (text, last) = (write(&matrix), 4 + matrix.columns().len());
+        let text = write(&matrix);
+        let last = 4 + matrix.columns().len();
         for dropped in [&[][..], &[3, 4], &[2, 3, 4]] {
             let short = keep_lines(&text, |line| line <= last && !dropped.contains(&line));
             assert_eq!(

@@ -1,4 +1,6 @@
-use cito::internal::design::de_peg::Thresholds;
+//! Growing codes, measuring their cycles, and screening their seeds.
+
+use cito::internal::design::de_peg::CycleLimits;
 use cito::internal::design::peg::{BuildError, Size};
 use cito::internal::design::recipe::{Family, Recipe};
 use cito::internal::design::stopping_sets::Mode;
@@ -13,11 +15,10 @@ fn cycles_of(matrix: &Matrix, length: usize) -> Vec<cycles::Cycle> {
 
 #[test]
 fn known_codes_have_their_rank_girth_and_cycles() {
-    assert_eq!(
-        (hamming(3).rank(), cycles::girth(&hamming(3))),
-        (3, Some(4))
-    );
-    assert_eq!((tanner().rank(), cycles::girth(&tanner())), (91, Some(8)));
+    assert_eq!(hamming(3).rank(), 3);
+    assert_eq!(cycles::girth(&hamming(3)), Some(4));
+    assert_eq!(tanner().rank(), 91);
+    assert_eq!(cycles::girth(&tanner()), Some(8));
     let counts = [6, 8, 10].map(|length| cycles_of(&tanner(), length).len());
     assert_eq!(counts, [0, 465, 3720]);
     assert!(cycles_of(&tanner(), 8).iter().all(|cycle| cycle.emd == 4));
@@ -95,14 +96,12 @@ fn de_peg_leaves_the_shortest_cycles_cheaper_to_cover_than_peg() {
         };
         (0..6).map(cover).sum()
     };
-    let every_six_cycle = Thresholds {
+    let every_six_cycle = CycleLimits {
         longest_cycle: 6,
         highest_emd: 6,
     };
-    let (peg, de_peg) = (
-        covers(Family::Peg, every_six_cycle),
-        covers(Family::DePeg, every_six_cycle),
-    );
+    let peg = covers(Family::Peg, every_six_cycle);
+    let de_peg = covers(Family::DePeg, every_six_cycle);
     assert!(de_peg < peg, "{de_peg} against {peg}");
 }
 

@@ -27,7 +27,8 @@ fn random_matrix(seed: u64, most_columns: usize) -> Matrix {
     let mut sampler = Sampler::new(seed, "test matrix", 0);
     let columns = 1 + sampler.below(most_columns);
     let rows = 1 + sampler.below(columns);
-    let (lightest, spread) = (sampler.below(4), 1 + sampler.below(3));
+    let lightest = sampler.below(4);
+    let spread = 1 + sampler.below(3);
     let mut column = |_| {
         let weight = lightest + sampler.below(spread);
         sampler.distinct(weight.min(rows), rows)

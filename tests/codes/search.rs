@@ -1,3 +1,5 @@
+//! The search for stopping sets and their covers, against brute force and known codes.
+
 use std::collections::BTreeMap;
 
 use cito::internal::base::Sampler;
@@ -35,7 +37,8 @@ fn brute_force(matrix: &Matrix, max_size: usize) -> Vec<Vec<u32>> {
     sets
 }
 
-/// Extends `chosen` in every way, with no bound but the size. Finds the sets that are not minimal too.
+/// Extends `chosen` in every way, with no bound but the size. Also finds sets that are not
+/// minimal.
 fn unpruned(matrix: &Matrix, chosen: &mut Vec<u32>, room: usize, found: &mut Vec<Vec<u32>>) {
     let rows = chosen
         .iter()
@@ -55,13 +58,16 @@ fn unpruned(matrix: &Matrix, chosen: &mut Vec<u32>, room: usize, found: &mut Vec
     }
 }
 
+/// Each size that occurs, ascending, with its number of sets.
 fn counts(sets: &[Vec<u32>]) -> Vec<(usize, usize)> {
     let mut counts = BTreeMap::new();
-    sets.iter()
-        .for_each(|set| *counts.entry(set.len()).or_default() += 1);
+    for set in sets {
+        *counts.entry(set.len()).or_default() += 1;
+    }
     counts.into_iter().collect()
 }
 
+/// What the parts of `search` find between them.
 fn by_parts(search: &Search) -> Vec<Vec<u32>> {
     let mut sets = (0..PARTS)
         .flat_map(|part| search.run_part(part).unwrap())
@@ -90,7 +96,9 @@ fn the_bound_prunes_no_set_of_a_matrix_too_large_for_brute_force() {
     for seed in 0..3 {
         let matrix = Recipe::of_the_paper(Family::Peg, 48, seed).build().unwrap();
         let mut all = Vec::new();
-        (0..48).for_each(|first| unpruned(&matrix, &mut vec![first], 6, &mut all));
+        for first in 0..48 {
+            unpruned(&matrix, &mut vec![first], 6, &mut all);
+        }
         sort(&mut all);
         let holds = |set: &[u32], other: &[u32]| other.iter().all(|column| set.contains(column));
         let minimal = all
@@ -240,22 +248,19 @@ fn the_greedy_cover_takes_the_busiest_column_and_may_miss_the_minimum() {
     ];
     assert_eq!(cover::greedy(&sets), [0, 1, 2, 3]);
     let smallest = cover::minimum(&sets, u64::MAX);
-    assert_eq!(
-        (smallest.columns, smallest.is_minimum),
-        (vec![1, 2, 3], true)
-    );
+    assert_eq!(smallest.columns, [1, 2, 3]);
+    assert!(smallest.is_minimum);
     let unfinished = cover::minimum(&sets, 0);
-    assert_eq!(
-        (unfinished.columns, unfinished.is_minimum),
-        (vec![0, 1, 2, 3], false)
-    );
+    assert_eq!(unfinished.columns, [0, 1, 2, 3]);
+    assert!(!unfinished.is_minimum);
 }
 
 #[test]
 fn the_minimum_cover_matches_brute_force() {
     for seed in 0..300 {
         let mut sampler = Sampler::new(seed, "sets", 0);
-        let (count, size) = (sampler.below(25), 1 + sampler.below(4));
+        let count = sampler.below(25);
+        let size = 1 + sampler.below(4);
         let sets: Vec<_> = (0..count).map(|_| sampler.distinct(size, 11)).collect();
         let covers = |mask: &u32| {
             sets.iter()

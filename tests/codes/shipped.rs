@@ -1,10 +1,12 @@
-use cito::internal::design::certificate::{CertificateError, CertifiedCode, CodeCertificate};
+//! The shipped codes, and the certificates that vouch for a code.
+
+use cito::internal::design::certificate::{CertifiedCode, CodeCertificate, CodeCertificateError};
 use cito::internal::design::shipped::{Family, layers};
 use cito::internal::design::stopping_sets::{enumerate, is_minimal};
 
 use crate::hamming;
 
-fn all() -> impl Iterator<Item = CertifiedCode> {
+fn shipped_codes() -> impl Iterator<Item = CertifiedCode> {
     [Family::DePeg, Family::Peg].into_iter().flat_map(layers)
 }
 
@@ -13,7 +15,7 @@ fn every_certificate_names_its_matrix_and_lists_minimal_stopping_sets() {
     for CertifiedCode {
         matrix,
         certificate,
-    } in all()
+    } in shipped_codes()
     {
         assert_eq!(certificate.check(&matrix), Ok(()));
         assert!(
@@ -30,7 +32,7 @@ fn the_search_repeats_for_the_upper_layers_and_to_size_16_for_the_base() {
     for CertifiedCode {
         matrix,
         certificate,
-    } in all()
+    } in shipped_codes()
     {
         let size = certificate.searched_to.min(16);
         assert_eq!(enumerate(&matrix, size), certificate.sets_below(size + 1));
@@ -58,7 +60,7 @@ fn a_wrong_certificate_is_refused_with_the_reason() {
     } = CertifiedCode::search(hamming(3), 4, u64::MAX).unwrap();
     assert!(matches!(
         certificate.check(&hamming(4)),
-        Err(CertificateError::OtherMatrix { .. })
+        Err(CodeCertificateError::OtherMatrix { .. })
     ));
     let altered = |from: &str, to: &str| {
         let text = certificate.to_text().replacen(from, to, 1);
@@ -68,29 +70,29 @@ fn a_wrong_certificate_is_refused_with_the_reason() {
     };
     for set in [vec![0, 1], vec![0, 0], vec![0, 1, 7], vec![]] {
         let error = altered("[0, 1, 2]", &format!("{set:?}"));
-        assert_eq!(error, CertificateError::NotAStoppingSet(set));
+        assert_eq!(error, CodeCertificateError::NotAStoppingSet(set));
     }
     assert_eq!(
         altered("version = 1", "version = 2\nnew = 1"),
-        CertificateError::Version(2)
+        CodeCertificateError::Version(2)
     );
     assert_eq!(
         altered("digest = \"", "digest = \"0"),
-        CertificateError::Digest
+        CodeCertificateError::Digest
     );
     assert_eq!(
         altered("to = 4", "to = 129"),
-        CertificateError::SearchedTooFar(129)
+        CodeCertificateError::SearchedTooFar(129)
     );
     assert_eq!(
         altered("to = 4", "to = 3"),
-        CertificateError::SetTooLarge {
+        CodeCertificateError::SetTooLarge {
             size: 4,
             searched_to: 3
         }
     );
     assert!(matches!(
         altered("to = 4", "to = four"),
-        CertificateError::Syntax { line: 4, .. }
+        CodeCertificateError::Syntax { line: 4, .. }
     ));
 }

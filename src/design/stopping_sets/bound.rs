@@ -28,13 +28,26 @@ const MOST_IN_ALL: usize = 12_000;
 const QUARTER: i16 = 1 << 14;
 const NEARLY_HALF: i16 = 15 << 11;
 
+/// Whether a decision is being made or taken back. Its value is the change in a count.
+#[derive(Clone, Copy, PartialEq, Eq)]
+#[repr(i16)]
+pub enum Change {
+    /// The decision now holds.
+    Make = 1,
+    /// It holds no longer.
+    Undo = -1,
+}
+
+/// One check's state and payments, in every lane.
 #[derive(Clone, Copy)]
 struct Check {
     /// How many chosen columns it meets.
     meetings: Lanes,
     /// The position in the row of the column that was cheapest.
     cheapest: Lanes,
+    /// What it pays that column. A charge is a payment below zero.
     to_cheapest: Lanes,
+    /// What it pays each of its other columns.
     to_others: Lanes,
 }
 
@@ -42,12 +55,15 @@ struct Check {
 pub struct Bound<'a> {
     matrix: &'a Matrix,
     instructions: Instructions,
+    /// For each column, its cost less all that it is paid.
     reduced_costs: Vec<Lanes>,
     checks: Vec<Check>,
+    /// The limit on any y or t, which keeps every column within [`MOST_IN_ALL`].
     largest_payment: i16,
 }
 
 impl<'a> Bound<'a> {
+    /// The bounds of empty sets, with nothing decided and nothing paid.
     pub fn new(matrix: &'a Matrix, instructions: Instructions) -> Self {
         let zero = Lanes([0; LANES]);
         let check = Check {
@@ -66,18 +82,21 @@ impl<'a> Bound<'a> {
         }
     }
 
-    /// Notes that a column has been decided (`change` 1) or is undecided again (-1).
-    pub fn decide(&mut self, lane: usize, column: u32, change: i16) {
-        self.reduced_costs[column as usize].0[lane] += change * DECIDED;
+    /// Notes that a column has been decided, or is undecided again.
+    pub fn decide(&mut self, lane: usize, column: u32, change: Change) {
+        self.reduced_costs[column as usize].0[lane] += change as i16 * DECIDED;
     }
 
     /// Changes how many chosen columns a check meets, and returns the change in open checks.
-    pub fn meet(&mut self, lane: usize, row: u32, change: i16) -> i32 {
+    pub fn meet(&mut self, lane: usize, row: u32, change: Change) -> i32 {
         let meetings = &mut self.checks[row as usize].meetings.0[lane];
-        *meetings += change;
-        i32::from(*meetings == 1) - i32::from(*meetings - change == 1)
+        let was_open = *meetings == 1;
+        *meetings += change as i16;
+        let is_open = *meetings == 1;
+        i32::from(is_open) - i32::from(was_open)
     }
 
+    /// Whether the check meets exactly one chosen column.
     pub fn is_open(&self, lane: usize, row: u32) -> bool {
         self.checks[row as usize].meetings.0[lane] == 1
     }
@@ -87,6 +106,7 @@ impl<'a> Bound<'a> {
         self.checks[row as usize].to_others.0[lane]
     }
 
+    /// A column's cost less what it is paid, which is low when open checks want it.
     pub fn reduced_cost(&self, lane: usize, column: u32) -> i16 {
         self.reduced_costs[column as usize].0[lane]
     }
@@ -138,8 +158,13 @@ fn revise<V: Vector, const WEIGHT: usize>(
     let zero = V::splat(0);
     let mut held = [zero; WEIGHT];
     let mut cheapest = V::load(&check.cheapest);
-    let (to_cheapest, to_others) = (V::load(&check.to_cheapest), V::load(&check.to_others));
-    let (mut least, mut second) = (V::splat(DECIDED), V::splat(DECIDED));
+    let to_cheapest = V::load(&check.to_cheapest);
+    let to_others = V::load(&check.to_others);
+
+    // Take the old payments back, and find the two lowest costs without them. Those costs are
+    // `held` if the weight is known, and otherwise stored in place.
+    let mut least = V::splat(DECIDED);
+    let mut second = V::splat(DECIDED);
     for (at, &column) in row.iter().enumerate() {
         let paid = cheapest.if_equal(V::splat(at as i16), to_cheapest, to_others);
         let cost = V::load(&costs[column as usize]).add(paid);
@@ -151,18 +176,19 @@ fn revise<V: Vector, const WEIGHT: usize>(
         }
     }
 
+    // Pick the new y and t. A check that is satisfied for good gets zero for both.
     let meetings = V::load(&check.meetings);
     let gap = second.sub(least).min(V::splat(UNIT));
-    let y = least
-        .add(gap)
-        .sub(gap.scale(V::splat(QUARTER)))
-        .max(zero)
-        .min(largest);
-    let y = meetings.if_equal(V::splat(1), y, zero);
+    let quarter_of_gap = gap.scale(V::splat(QUARTER));
+    let y_if_open = least.add(gap).sub(quarter_of_gap).max(zero).min(largest);
+    let y = meetings.if_equal(V::splat(1), y_if_open, zero);
     // When several columns are cheapest the gap is 0, so no more than one is ever charged.
-    let t = meetings.if_equal(zero, gap.scale(V::splat(NEARLY_HALF)).min(largest), zero);
-    let (to_cheapest, to_others) = (y.sub(t), y.add(t));
+    let t_if_untouched = gap.scale(V::splat(NEARLY_HALF)).min(largest);
+    let t = meetings.if_equal(zero, t_if_untouched, zero);
+    let to_cheapest = y.sub(t);
+    let to_others = y.add(t);
 
+    // Make the new payments.
     for (at, &column) in row.iter().enumerate() {
         let stored = &mut costs[column as usize];
         let cost = if WEIGHT == 0 {
@@ -171,9 +197,8 @@ fn revise<V: Vector, const WEIGHT: usize>(
             held[at]
         };
         cheapest = cost.if_equal(least, V::splat(at as i16), cheapest);
-        *stored = cost
-            .sub(cost.if_equal(least, to_cheapest, to_others))
-            .store();
+        let paid = cost.if_equal(least, to_cheapest, to_others);
+        *stored = cost.sub(paid).store();
     }
     check.cheapest = cheapest.store();
     check.to_cheapest = to_cheapest.store();

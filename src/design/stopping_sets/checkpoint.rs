@@ -1,83 +1,91 @@
 //! The finished parts of a search, so that it can be resumed.
 
+use std::borrow::Cow;
 use std::collections::BTreeSet;
 
-use serde::{Deserialize, Serialize};
-use sha2::{Digest, Sha256};
+use super::search::{PARTS, Search};
+use super::sets::sort;
+use super::task::{MAX_SETS, SearchError};
+use crate::base::SearchDigest;
+use crate::base::v1::code_files::{CHECKPOINT_VERSION as VERSION, StoredCheckpoint, Versioned};
 
-use super::{MAX_SETS, PARTS, Search, SearchError, sort};
-
-const VERSION: u64 = 1;
-
+/// Why a search cannot resume from a text.
 #[derive(Debug, thiserror::Error)]
 pub enum CheckpointError {
+    /// It is not JSON with a checkpoint's fields.
     #[error("it is not a checkpoint: {0}")]
     Syntax(#[from] serde_json::Error),
+    /// It is of a version that this cito does not read.
     #[error("it has version {0}, and this cito reads version {VERSION}")]
     Version(u64),
+    /// It names another [`Search::digest`].
     #[error("it belongs to a search of another matrix, to another size or in another mode")]
     OtherSearch,
+    /// Its checksum is wrong, or it holds a part or a set that this search cannot have.
     #[error("it is damaged: its contents do not match its checksum or its matrix")]
     Damaged,
 }
 
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
+/// Which parts of one search are finished, and what they found.
+#[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Checkpoint {
-    version: u64,
-    search: String,
-    /// A part wrongly marked as finished would leave a hole in an exhaustive search.
-    checksum: String,
+    search: SearchDigest,
     finished: BTreeSet<usize>,
     sets: Vec<Vec<u32>>,
 }
 
 impl Checkpoint {
+    /// A checkpoint of `search` with no part finished.
     pub fn new(search: &Search) -> Self {
         Self {
-            version: VERSION,
-            search: hex::encode(search.fingerprint()),
-            checksum: String::new(),
+            search: search.digest(),
             finished: BTreeSet::new(),
             sets: Vec::new(),
         }
     }
 
+    /// Reads what [`Self::to_text`] wrote, if it is intact and belongs to `search`.
     pub fn parse(text: &str, search: &Search) -> Result<Self, CheckpointError> {
-        #[derive(Deserialize)]
-        struct Versioned {
-            version: u64,
-        }
         let text = text.trim_start_matches('\u{feff}');
         let Versioned { version } = serde_json::from_str(text)?;
         if version != VERSION {
             return Err(CheckpointError::Version(version));
         }
-        let stored: Self = serde_json::from_str(text)?;
-        if stored.search != hex::encode(search.fingerprint()) {
+        let stored: StoredCheckpoint = serde_json::from_str(text)?;
+        let digest = search.digest();
+        if stored.search != digest.to_string() {
             return Err(CheckpointError::OtherSearch);
         }
+        let scope = &search.scope;
         let fits =
-            |set: &Vec<u32>| set.len() <= search.max_size && search.matrix.is_stopping_set(set);
+            |set: &Vec<u32>| set.len() <= scope.max_size && scope.matrix.is_stopping_set(set);
         let sound = stored.checksum == stored.compute_checksum()
             && stored.finished.iter().all(|&part| part < PARTS)
             && stored.sets.iter().all(fits);
-        sound.then_some(stored).ok_or(CheckpointError::Damaged)
+        if !sound {
+            return Err(CheckpointError::Damaged);
+        }
+        Ok(Self {
+            search: digest,
+            finished: stored.finished.into_owned(),
+            sets: stored.sets.into_owned(),
+        })
     }
 
-    pub fn to_text(&mut self) -> String {
-        self.checksum = self.compute_checksum();
-        serde_json::to_string(self).expect("numbers and strings are JSON")
+    /// The checkpoint as JSON, with a checksum.
+    pub fn to_text(&self) -> String {
+        let mut stored = StoredCheckpoint {
+            version: VERSION,
+            search: self.search.to_string(),
+            checksum: String::new(),
+            finished: Cow::Borrowed(&self.finished),
+            sets: Cow::Borrowed(&self.sets),
+        };
+        stored.checksum = stored.compute_checksum();
+        serde_json::to_string(&stored).expect("numbers and strings are JSON")
     }
 
-    fn compute_checksum(&self) -> String {
-        let contents = serde_json::to_vec(&(&self.search, &self.finished, &self.sets));
-        hex::encode(Sha256::digest(
-            contents.expect("numbers and strings are JSON"),
-        ))
-    }
-
-    /// Takes in what [`Search::run_part`] has found.
+    /// Takes in what [`Search::run_part`] has found. After an error, nothing has changed.
     pub fn record(&mut self, part: usize, sets: Vec<Vec<u32>>) -> Result<(), SearchError> {
         if self.sets.len() + sets.len() > MAX_SETS {
             return Err(SearchError::TooManySets);
@@ -87,14 +95,11 @@ impl Checkpoint {
         Ok(())
     }
 
+    /// The parts that are still to be run, ascending.
     pub fn remaining(&self) -> Vec<usize> {
         (0..PARTS)
             .filter(|part| !self.finished.contains(part))
             .collect()
-    }
-
-    pub fn sets_so_far(&self) -> usize {
-        self.sets.len()
     }
 
     /// The sets of all finished parts, in the order of [`super::enumerate`].

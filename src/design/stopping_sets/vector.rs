@@ -1,5 +1,6 @@
 //! Arithmetic on 32 lanes of 16-bit numbers: in portable code, and with AVX2 and AVX-512.
 
+/// How many numbers a vector holds.
 pub const LANES: usize = 32;
 
 /// One number for each lane. It is the portable [`Vector`], and how the others are stored.
@@ -10,13 +11,21 @@ pub struct Lanes(pub [i16; LANES]);
 /// Lane-wise operations. Every implementation gives the same results, so a search takes the same
 /// path and the same number of steps on every machine.
 pub trait Vector: Copy {
+    /// The same numbers, in this implementation's registers.
     fn load(lanes: &Lanes) -> Self;
+    /// The inverse of [`Self::load`].
     fn store(self) -> Lanes;
+    /// `value` in every lane.
     fn splat(value: i16) -> Self;
+    /// The sum, which the caller must keep from overflowing.
     fn add(self, other: Self) -> Self;
+    /// The sum, held at the ends of the range.
     fn saturating_add(self, other: Self) -> Self;
+    /// The difference, which the caller must keep from overflowing.
     fn sub(self, other: Self) -> Self;
+    /// The lesser, as signed numbers.
     fn min(self, other: Self) -> Self;
+    /// The greater, as signed numbers.
     fn max(self, other: Self) -> Self;
     /// The product over 2¹⁶, rounded down: `other` is a fraction below one half.
     fn scale(self, other: Self) -> Self;
@@ -24,12 +33,14 @@ pub trait Vector: Copy {
     fn if_equal(self, other: Self, then: Self, otherwise: Self) -> Self;
 }
 
+/// Implements operations on two vectors, each from what it does in one lane.
 macro_rules! portable {
     ($($name:ident($a:ident, $b:ident) = $lane:expr;)*) => {$(
         #[inline(always)]
         fn $name(mut self, other: Self) -> Self {
             for lane in 0..LANES {
-                let ($a, $b) = (self.0[lane], other.0[lane]);
+                let $a = self.0[lane];
+                let $b = other.0[lane];
                 self.0[lane] = $lane;
             }
             self
@@ -66,7 +77,7 @@ impl Vector for Lanes {
     fn if_equal(mut self, other: Self, then: Self, otherwise: Self) -> Self {
         for lane in 0..LANES {
             let mask = -i16::from(self.0[lane] == other.0[lane]);
-            self.0[lane] = then.0[lane] & mask | otherwise.0[lane] & !mask;
+            self.0[lane] = (then.0[lane] & mask) | (otherwise.0[lane] & !mask);
         }
         self
     }
@@ -88,6 +99,7 @@ enum Kind {
 /// A computation that any [`Vector`] can carry out. `run` must be `#[inline(always)]`, so that it
 /// is compiled with the instructions of its caller.
 pub trait Kernel {
+    /// Carries the computation out with `V`.
     fn run<V: Vector>(&mut self) -> Lanes;
 }
 
@@ -108,11 +120,13 @@ impl Instructions {
             .collect()
     }
 
+    /// The last of [`Self::available`].
     pub fn fastest() -> Self {
         Self::available().pop().unwrap_or(Self(Kind::Portable))
     }
 
-    pub fn run(self, kernel: &mut impl Kernel) -> Lanes {
+    /// Runs `kernel`, compiled for these instructions.
+    pub(super) fn run(self, kernel: &mut impl Kernel) -> Lanes {
         match self.0 {
             Kind::Portable => kernel.run::<Lanes>(),
             // SAFETY: `available` has detected the feature.
@@ -137,11 +151,13 @@ mod x86 {
 
     use super::{Kernel, Lanes, Vector};
 
+    /// Runs `kernel` on two 256-bit registers.
     #[target_feature(enable = "avx2")]
     pub fn with_avx2(kernel: &mut impl Kernel) -> Lanes {
         kernel.run::<Avx2>()
     }
 
+    /// Runs `kernel` on one 512-bit register.
     #[target_feature(enable = "avx512bw")]
     pub fn with_avx512(kernel: &mut impl Kernel) -> Lanes {
         kernel.run::<Avx512>()
@@ -153,6 +169,8 @@ mod x86 {
     #[derive(Clone, Copy)]
     struct Avx512([__m512i; 1]);
 
+    /// Implements [`Vector`] for a type, from the indices of its registers and an intrinsic for
+    /// each operation.
     macro_rules! vector {
         ($type:ident, $registers:tt, $splat:ident, $select:ident, $($name:ident = $op:ident),*) => {
             impl Vector for $type {
@@ -184,6 +202,7 @@ mod x86 {
         };
     }
 
+    /// Applies an intrinsic to each register of the operands in turn, and makes an array of that.
     macro_rules! each {
         ([$($register:tt),*], $op:ident, $operands:tt) => {
             [$(each!($register of $op, $operands)),*]

@@ -4,11 +4,14 @@
 //! ones must hold another column of each open check, so the node's children try each undecided
 //! column of one open check, ruling it out for the children after it. Every lane of the [`Bound`]
 //! walks its own subtree, and a lane that runs dry takes over a branch from another.
+//!
+//! Work is counted in *steps* of about a nanosecond. Callers give up after so many, so the prices
+//! here decide which searches finish.
 
-use super::bound::{Bound, UNIT};
-use super::search::{SPLIT_WAYS, Search, SearchError, Task};
+use super::bound::{Bound, Change, UNIT};
+use super::sets::is_minimal;
+use super::task::{MAX_SETS, SPLIT_WAYS, Scope, SearchError, Task};
 use super::vector::{Instructions, LANES};
-use super::{MAX_SETS, is_minimal};
 use crate::ldpc::Matrix;
 
 /// A node is branched after this many sweeps, or sooner if its bound would not prune it within
@@ -25,27 +28,40 @@ enum Decision {
     Trying(u32),
 }
 
+#[derive(Clone, Copy)]
+struct Decided {
+    column: u32,
+    decision: Decision,
+}
+
+/// The node that one lane is at.
 #[derive(Clone)]
 struct Lane {
     /// So many of the search's roots are ruled out, beneath the trail.
     roots_ruled_out: usize,
-    trail: Vec<(u32, Decision)>,
+    /// The decisions that lead to the node, oldest first.
+    trail: Vec<Decided>,
+    /// The partial set.
     chosen: Vec<u32>,
+    /// For each column, whether it is chosen or ruled out.
     decided: Vec<bool>,
     /// For each check, how many of its columns are undecided.
     undecided: Vec<u32>,
+    /// How many checks meet the partial set exactly once. With none, it is a stopping set.
     open_checks: i32,
 }
 
+/// One thread's exploration of some tasks.
 pub struct Walk<'a> {
-    search: &'a Search<'a>,
+    scope: &'a Scope<'a>,
     matrix: &'a Matrix,
     bound: Bound<'a>,
     lanes: Vec<Lane>,
-    /// For each lane: the highest bound that lets its node live, its bound after the sweep before,
-    /// and how many sweeps the node has had.
+    /// For each lane, the highest bound that lets its node live.
     allowance: [i32; LANES],
+    /// For each lane, its bound after the sweep before.
     previous: [i32; LANES],
+    /// For each lane, how many sweeps its node has had.
     sweeps: [i32; LANES],
     /// A bit for each lane that has a node.
     busy: u32,
@@ -53,6 +69,7 @@ pub struct Walk<'a> {
     found: Vec<Vec<u32>>,
 }
 
+/// The lanes of a mask, ascending.
 fn set_bits(mut mask: u32) -> impl Iterator<Item = usize> {
     std::iter::from_fn(move || {
         let lane = (mask != 0).then(|| mask.trailing_zeros() as usize);
@@ -62,8 +79,9 @@ fn set_bits(mut mask: u32) -> impl Iterator<Item = usize> {
 }
 
 impl<'a> Walk<'a> {
-    pub fn new(search: &'a Search<'a>, instructions: Instructions) -> Self {
-        let matrix = search.matrix;
+    /// A walk with every lane idle.
+    pub fn new(scope: &'a Scope<'a>, instructions: Instructions) -> Self {
+        let matrix = scope.matrix;
         let lane = Lane {
             roots_ruled_out: 0,
             trail: Vec::new(),
@@ -73,7 +91,7 @@ impl<'a> Walk<'a> {
             open_checks: 0,
         };
         Self {
-            search,
+            scope,
             matrix,
             bound: Bound::new(matrix, instructions),
             lanes: vec![lane; LANES],
@@ -93,37 +111,51 @@ impl<'a> Walk<'a> {
         most_steps: u64,
     ) -> Result<Vec<Vec<u32>>, SearchError> {
         let mut tasks = tasks.fuse();
-        let rows = self.matrix.rows();
-        let sweep_steps =
-            self.lanes[0].decided.len() + rows.iter().map(|row| row.len() + 4).sum::<usize>();
+        let row_steps: usize = self.matrix.rows().iter().map(|row| row.len() + 4).sum();
+        let sweep_steps = self.matrix.columns().len() + row_steps;
         loop {
-            for lane in set_bits(!self.busy) {
-                while self.busy >> lane & 1 == 0 {
-                    if self.steps > most_steps {
-                        return Err(SearchError::OutOfSteps);
-                    }
-                    match tasks.next() {
-                        Some(task) => self.start(lane, task),
-                        None if self.take_over(lane) => {}
-                        None => break,
-                    }
-                }
-            }
+            self.employ_idle_lanes(&mut tasks, most_steps)?;
             if self.found.len() > MAX_SETS {
                 return Err(SearchError::TooManySets);
-            } else if self.busy == 0 {
+            }
+            if self.busy == 0 {
                 return Ok(self.found);
-            } else if self.steps > most_steps {
+            }
+            if self.steps > most_steps {
                 return Err(SearchError::OutOfSteps);
             }
             self.steps += sweep_steps as u64;
-            self.step();
+            self.advance();
         }
     }
 
-    fn step(&mut self) {
+    /// Gives each idle lane a new task or, once those have run out, a branch of another lane.
+    fn employ_idle_lanes(
+        &mut self,
+        tasks: &mut impl Iterator<Item = Task>,
+        most_steps: u64,
+    ) -> Result<(), SearchError> {
+        for lane in set_bits(!self.busy) {
+            while self.busy & (1 << lane) == 0 {
+                if self.steps > most_steps {
+                    return Err(SearchError::OutOfSteps);
+                }
+                if let Some(task) = tasks.next() {
+                    self.start(lane, task);
+                } else if !self.take_over(lane) {
+                    break;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Sweeps once. Leaves each node that its bound prunes, and branches each that has stalled.
+    fn advance(&mut self) {
         let bounds = self.bound.sweep();
-        let (mut pruned, mut stalled) = (0, 0);
+        let mut pruned = 0;
+        let mut stalled = 0;
+        // Free of branches, so that it is vectorised.
         for lane in 0..LANES {
             let bound = i32::from(bounds.0[lane]);
             let slack = self.allowance[lane] - bound;
@@ -132,7 +164,7 @@ impl<'a> Walk<'a> {
             self.sweeps[lane] = (self.sweeps[lane] + 1).min(MOST_SWEEPS);
             let sweeps = self.sweeps[lane];
             pruned |= u32::from(slack < 0) << lane;
-            stalled |= u32::from((sweeps > 1) & slow | (sweeps == MOST_SWEEPS)) << lane;
+            stalled |= u32::from(((sweeps > 1) & slow) | (sweeps == MOST_SWEEPS)) << lane;
         }
         for lane in set_bits(self.busy & stalled & !pruned) {
             let branched = self
@@ -147,41 +179,44 @@ impl<'a> Walk<'a> {
         }
     }
 
-    fn mark(&mut self, lane: usize, column: u32, change: i16) {
+    /// Counts a column as decided, or as undecided again.
+    fn mark(&mut self, lane: usize, column: u32, change: Change) {
         let state = &mut self.lanes[lane];
-        state.decided[column as usize] = change > 0;
+        state.decided[column as usize] = change == Change::Make;
         self.bound.decide(lane, column, change);
         let rows = &self.matrix.columns()[column as usize];
         for &row in rows {
             let undecided = &mut state.undecided[row as usize];
-            *undecided = undecided.wrapping_add_signed(-i32::from(change));
+            *undecided = undecided.wrapping_add_signed(-(change as i32));
         }
         self.steps += 8 + 2 * rows.len() as u64;
     }
 
-    fn meet(&mut self, lane: usize, column: u32, change: i16) {
+    /// Counts a chosen column in its checks, or takes it out again.
+    fn meet(&mut self, lane: usize, column: u32, change: Change) {
         let rows = self.matrix.columns()[column as usize].iter();
         let opened: i32 = rows.map(|&row| self.bound.meet(lane, row, change)).sum();
         self.lanes[lane].open_checks += opened;
     }
 
+    /// Decides an undecided column.
     fn push(&mut self, lane: usize, column: u32, decision: Decision) {
-        self.lanes[lane].trail.push((column, decision));
-        self.mark(lane, column, 1);
+        self.lanes[lane].trail.push(Decided { column, decision });
+        self.mark(lane, column, Change::Make);
         if decision != Decision::RuledOut {
             self.lanes[lane].chosen.push(column);
-            self.meet(lane, column, 1);
+            self.meet(lane, column, Change::Make);
         }
     }
 
     /// Undoes the last decision, but leaves its column marked as decided.
-    fn pop(&mut self, lane: usize) -> Option<(u32, Decision)> {
-        let (column, decision) = self.lanes[lane].trail.pop()?;
-        if decision != Decision::RuledOut {
+    fn pop(&mut self, lane: usize) -> Option<Decided> {
+        let last = self.lanes[lane].trail.pop()?;
+        if last.decision != Decision::RuledOut {
             self.lanes[lane].chosen.pop();
-            self.meet(lane, column, -1);
+            self.meet(lane, last.column, Change::Undo);
         }
-        Some((column, decision))
+        Some(last)
     }
 
     /// The open check with the fewest undecided columns, and of those the most demanding one.
@@ -192,13 +227,11 @@ impl<'a> Walk<'a> {
             let rows = &self.matrix.columns()[column as usize];
             for &row in rows {
                 let ease = (i16::MAX - self.bound.demand(lane, row)) as u64;
-                let key =
-                    u64::from(state.undecided[row as usize]) << 32 | ease << 16 | u64::from(row);
-                best = best.min(if self.bound.is_open(lane, row) {
-                    key
-                } else {
-                    u64::MAX
-                });
+                let undecided = u64::from(state.undecided[row as usize]);
+                // One number orders by all three, and its low 16 bits give the row back.
+                let key = (undecided << 32) | (ease << 16) | u64::from(row);
+                let is_open = self.bound.is_open(lane, row);
+                best = best.min(if is_open { key } else { u64::MAX });
             }
             self.steps += 2 * rows.len() as u64;
         }
@@ -214,12 +247,10 @@ impl<'a> Walk<'a> {
         let columns = &self.matrix.rows()[row as usize];
         let keys = columns.iter().map(|&column| {
             let cost = self.bound.reduced_cost(lane, column);
-            let cost = if state.decided[column as usize] {
-                i16::MAX
-            } else {
-                cost
-            };
-            i32::from(cost) << 16 | column as i32
+            let decided = state.decided[column as usize];
+            let cost = if decided { i16::MAX } else { cost };
+            // One number orders by both, and its low 16 bits give the column back.
+            (i32::from(cost) << 16) | column as i32
         });
         let best = keys.fold(i32::MAX, i32::min);
         self.steps += 2 * columns.len() as u64;
@@ -228,52 +259,62 @@ impl<'a> Walk<'a> {
     }
 
     /// Takes up the node that the trail describes. Says whether there is anything beneath it.
+    /// A stopping set has nothing beneath it, and is listed if it is minimal.
     fn arrive(&mut self, lane: usize) -> bool {
         let chosen = &self.lanes[lane].chosen;
         if self.lanes[lane].open_checks == 0 {
-            let edges: usize = chosen
-                .iter()
-                .map(|&c| self.matrix.columns()[c as usize].len())
-                .sum();
+            let weight = |&column: &u32| self.matrix.columns()[column as usize].len();
+            let edges: usize = chosen.iter().map(weight).sum();
             self.steps += (500 + edges * (20 + 2 * chosen.len())) as u64;
             if is_minimal(self.matrix, chosen) {
                 self.found.push(chosen.clone());
             }
             return false;
         }
-        let room = (self.search.max_size - chosen.len()) as i32 * i32::from(UNIT);
-        self.allowance[lane] = room.min(self.search.ceiling);
+        let room = (self.scope.max_size - chosen.len()) as i32 * i32::from(UNIT);
+        self.allowance[lane] = room.min(self.scope.ceiling);
         self.sweeps[lane] = 0;
         room > 0
     }
 
     /// Moves on to the lane's next node, or leaves it idle with an empty trail.
     fn backtrack(&mut self, lane: usize) {
-        while let Some((column, decision)) = self.pop(lane) {
+        while let Some(Decided { column, decision }) = self.pop(lane) {
             if let Decision::Trying(row) = decision {
-                self.lanes[lane].trail.push((column, Decision::RuledOut));
+                self.lanes[lane].trail.push(Decided {
+                    column,
+                    decision: Decision::RuledOut,
+                });
                 if self.try_next(lane, row) && self.arrive(lane) {
                     self.busy |= 1 << lane;
                     return;
                 }
             } else {
-                self.mark(lane, column, -1);
+                self.mark(lane, column, Change::Undo);
             }
         }
         self.busy &= !(1 << lane);
     }
 
+    /// Leaves exactly the first `count` roots ruled out in an idle lane.
     fn rule_out_roots(&mut self, lane: usize, count: usize) {
         let before = std::mem::replace(&mut self.lanes[lane].roots_ruled_out, count);
-        for &root in &self.search.roots[before.min(count)..before.max(count)] {
-            self.mark(lane, root, if count > before { 1 } else { -1 });
+        let change = if count > before {
+            Change::Make
+        } else {
+            Change::Undo
+        };
+        for &root in &self.scope.roots[before.min(count)..before.max(count)] {
+            self.mark(lane, root, change);
         }
     }
 
+    /// Sets an idle lane to `task`. It stays idle if there is nothing beneath that.
     fn start(&mut self, lane: usize, task: Task) {
         self.rule_out_roots(lane, task.root);
-        self.push(lane, self.search.roots[task.root], Decision::Fixed);
-        if task.ways().all(|way| self.split(lane, way)) && self.arrive(lane) {
+        self.push(lane, self.scope.roots[task.root], Decision::Fixed);
+        let exists = task.ways().all(|way| self.split(lane, way));
+        if exists && self.arrive(lane) {
             self.busy |= 1 << lane;
         } else {
             self.backtrack(lane);
@@ -295,12 +336,12 @@ impl<'a> Walk<'a> {
         let options = self.matrix.rows()[row as usize].iter().copied();
         let options = options.filter(|&column| !state.decided[column as usize]);
         let options: Vec<u32> = options.take(way + 1).collect();
-        let Some((&column, before)) = options.split_last().filter(|_| options.len() > way) else {
+        let Some(&column) = options.get(way) else {
             return false;
         };
-        before
-            .iter()
-            .for_each(|&column| self.push(lane, column, Decision::RuledOut));
+        for &earlier in &options[..way] {
+            self.push(lane, earlier, Decision::RuledOut);
+        }
         // The last way stands for all the options that are left.
         if way < SPLIT_WAYS - 1 {
             self.push(lane, column, Decision::Fixed);
@@ -310,22 +351,21 @@ impl<'a> Walk<'a> {
 
     /// Gives the idle lane `thief` the untried branches nearest to a root, if there are any.
     fn take_over(&mut self, thief: usize) -> bool {
+        let is_trying = |decided: &Decided| matches!(decided.decision, Decision::Trying(_));
         let offers = set_bits(self.busy).filter_map(|lane| {
-            let mut trail = self.lanes[lane].trail.iter();
-            Some((
-                trail.position(|step| matches!(step.1, Decision::Trying(_)))?,
-                lane,
-            ))
+            let depth = self.lanes[lane].trail.iter().position(is_trying)?;
+            Some((depth, lane))
         });
-        let Some((at, victim)) = offers.min() else {
+        let Some((depth, victim)) = offers.min() else {
             return false;
         };
         self.rule_out_roots(thief, self.lanes[victim].roots_ruled_out);
-        for index in 0..=at {
-            let (column, decision) = self.lanes[victim].trail[index];
+        for index in 0..=depth {
+            let Decided { column, decision } = self.lanes[victim].trail[index];
             self.push(thief, column, decision);
         }
-        self.lanes[victim].trail[at].1 = Decision::Fixed;
+        // The victim keeps the branch that it is in, and the thief moves on to the next.
+        self.lanes[victim].trail[depth].decision = Decision::Fixed;
         self.backtrack(thief);
         true
     }
