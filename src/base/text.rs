@@ -1,78 +1,78 @@
 //! Numbers and tables, for people to read.
 
 use std::fmt::Display;
+use std::ops::Range;
 
-/// With three or four digits, in powers of ten: a GB is 10⁹ bytes.
+/// A size to four digits, in powers of ten: a GB is 10⁹ bytes. Below a kB it is exact.
 pub fn bytes(count: u64) -> String {
-    let units = [(1e12, "TB"), (1e9, "GB"), (1e6, "MB"), (1e3, "kB")];
-    match units.into_iter().find(|(unit, _)| count as f64 >= *unit) {
-        Some((unit, name)) => {
+    for (unit, name) in [(1e12, "TB"), (1e9, "GB"), (1e6, "MB"), (1e3, "kB")] {
+        if count as f64 >= unit {
             let scaled = count as f64 / unit;
-            format!(
-                "{scaled:.*} {name}",
-                if scaled < 10.0 {
-                    3
-                } else if scaled < 100.0 {
-                    2
-                } else {
-                    1
-                }
-            )
+            let decimals = match scaled {
+                ..10.0 => 3,
+                ..100.0 => 2,
+                _ => 1,
+            };
+            return format!("{scaled:.decimals$} {name}");
         }
-        None => format!("{count} B"),
     }
+    format!("{count} B")
 }
 
-/// Joined by commas, and cut off after `most`.
+/// The first `most` items joined by commas, and how many more there are: `1, 2 and 5 more`.
 pub fn list<T: Display>(items: &[T], most: usize) -> String {
-    let shown: Vec<String> = items.iter().take(most).map(T::to_string).collect();
+    let shown = row(items.iter().take(most));
+    let mut text = shown.join(", ");
     let rest = items.len() - shown.len();
-    shown.join(", ")
-        + &if rest > 0 {
-            format!(" and {rest} more")
-        } else {
-            String::new()
+    if rest > 0 {
+        text += &format!(" and {rest} more");
+    }
+    text
+}
+
+/// Columns two spaces apart, with a line for each row and no space at its end. The columns in
+/// `numbers`, counted from 0, are aligned right, and the others left. Rows may differ in length.
+pub fn table(rows: &[Vec<String>], numbers: Range<usize>) -> String {
+    let widths = column_widths(rows);
+    let mut text = String::new();
+    for row in rows {
+        let mut line = String::new();
+        for (column, cell) in row.iter().enumerate() {
+            let width = widths[column];
+            if numbers.contains(&column) {
+                line += &format!("{cell:>width$}  ");
+            } else {
+                line += &format!("{cell:<width$}  ");
+            }
         }
+        text += line.trim_end();
+        text.push('\n');
+    }
+    text
 }
 
-/// Aligned columns. Those from `numbers.start` to `numbers.end` are aligned right.
-pub fn table(rows: &[Vec<String>], numbers: std::ops::Range<usize>) -> String {
-    let width = |column: usize| {
-        rows.iter()
-            .filter_map(|row| row.get(column))
-            .map(|cell| cell.chars().count())
-            .max()
-            .unwrap_or(0)
-    };
-    let widths: Vec<usize> = (0..rows.iter().map(Vec::len).max().unwrap_or(0))
-        .map(width)
-        .collect();
-    let line = |row: &Vec<String>| {
-        let cells =
-            row.iter()
-                .zip(&widths)
-                .enumerate()
-                .map(|(column, (cell, &width))| match numbers.contains(&column) {
-                    true => format!("{cell:>width$}"),
-                    false => format!("{cell:<width$}"),
-                });
-        cells.collect::<Vec<_>>().join("  ").trim_end().to_owned() + "\n"
-    };
-    rows.iter().map(line).collect()
+/// The most characters in a cell of each column.
+fn column_widths(rows: &[Vec<String>]) -> Vec<usize> {
+    let columns = rows.iter().map(Vec::len).max().unwrap_or(0);
+    let mut widths = vec![0; columns];
+    for row in rows {
+        for (width, cell) in widths.iter_mut().zip(row) {
+            *width = cell.chars().count().max(*width);
+        }
+    }
+    widths
 }
 
-/// A row from its cells.
+/// A row for [`table`], with each cell as it displays.
 pub fn row<T: ToString>(cells: impl IntoIterator<Item = T>) -> Vec<String> {
     cells.into_iter().map(|cell| cell.to_string()).collect()
 }
 
-/// A table of labels and their values.
+/// A [`table`] of labels and their values, both aligned left.
 pub fn facts(facts: Vec<(&str, String)>) -> String {
-    table(
-        &facts
-            .into_iter()
-            .map(|(label, value)| vec![label.into(), value])
-            .collect::<Vec<_>>(),
-        0..0,
-    )
+    let rows: Vec<Vec<String>> = facts
+        .into_iter()
+        .map(|(label, value)| vec![label.to_owned(), value])
+        .collect();
+    table(&rows, 0..0)
 }

@@ -14,6 +14,7 @@ mod plan_flags;
 mod provision;
 mod put;
 mod repair;
+mod result_folder;
 mod run;
 mod serve;
 mod status;

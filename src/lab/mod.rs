@@ -2,6 +2,7 @@
 
 pub mod bench;
 pub mod cluster;
+pub mod codes;
 pub mod compare;
 pub mod page;
 pub mod paper;

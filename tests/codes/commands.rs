@@ -1,7 +1,9 @@
+//! The `cito code` tools, run as the binary.
+
 use std::fs;
 use std::io::{BufRead, BufReader};
 use std::path::Path;
-use std::process::{Command, Output, Stdio};
+use std::process::{Command, Stdio};
 
 use cito::internal::design::alist;
 use cito::internal::design::certificate::CodeCertificate;
@@ -16,6 +18,7 @@ use crate::{hamming, tanner};
 struct Folder(TempDir);
 
 impl Folder {
+    /// It starts with the Hamming code of 15 columns in `hamming.alist`.
     fn new() -> Self {
         let folder = Self(TempDir::new().unwrap());
         folder.write("hamming.alist", &alist::write(&hamming(4)));
@@ -30,6 +33,7 @@ impl Folder {
         fs::read_to_string(self.0.path().join(name)).unwrap()
     }
 
+    /// `cito` with the words of `line`, which no shell sees.
     fn command(&self, line: &str) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_cito"));
         command
@@ -39,38 +43,30 @@ impl Folder {
         command
     }
 
+    /// What a command prints. It must succeed.
     fn text(&self, line: &str) -> String {
-        let Output {
-            status,
-            stdout,
-            stderr,
-        } = self.command(line).output().unwrap();
-        assert!(
-            status.success(),
-            "{line}: {}",
-            String::from_utf8_lossy(&stderr)
-        );
-        String::from_utf8(stdout).unwrap()
+        let output = self.command(line).output().unwrap();
+        let stderr = String::from_utf8_lossy(&output.stderr);
+        assert!(output.status.success(), "{line}: {stderr}");
+        String::from_utf8(output.stdout).unwrap()
     }
 
     fn json(&self, line: &str) -> Value {
         serde_json::from_str(&self.text(&format!("{line} --json"))).unwrap()
     }
 
+    /// The command must exit as for bad input, print no result, and give `reason`.
     fn refuses(&self, line: &str, reason: &str) {
-        let Output {
-            status,
-            stdout,
-            stderr,
-        } = self.command(line).output().unwrap();
-        let stderr = String::from_utf8_lossy(&stderr);
-        assert_eq!(
-            (status.code(), stdout.len()),
-            (Some(2), 0),
-            "{line}: {stderr}"
-        );
+        let output = self.command(line).output().unwrap();
+        let stderr = String::from_utf8_lossy(&output.stderr);
+        assert_eq!(output.status.code(), Some(2), "{line}: {stderr}");
+        assert!(output.stdout.is_empty(), "{line}: {stderr}");
         assert!(stderr.contains(reason), "{line}: {stderr}");
     }
+}
+
+fn items(array: &Value) -> &[Value] {
+    array.as_array().unwrap()
 }
 
 #[test]
@@ -81,12 +77,10 @@ fn every_shipped_file_is_rebuilt_bit_for_bit_by_its_recorded_command() {
             let command = code.certificate.build_command.unwrap();
             assert!(command.contains(&format!("--algorithm {family} ")));
             let name = format!("codes/{family}-{}.alist", code.matrix.columns().len());
-            let shipped = fs::read_to_string(Path::new(env!("CARGO_MANIFEST_DIR")).join(&name));
-            assert_eq!(
-                folder.text(command.strip_prefix("cito ").unwrap()),
-                shipped.unwrap(),
-                "{name}"
-            );
+            let path = Path::new(env!("CARGO_MANIFEST_DIR")).join(&name);
+            let shipped = fs::read_to_string(path).unwrap();
+            let rebuilt = folder.text(command.strip_prefix("cito ").unwrap());
+            assert_eq!(rebuilt, shipped, "{name}");
         }
     }
 }
@@ -97,10 +91,8 @@ fn a_built_code_has_the_asked_shape() {
     folder
         .text("code build --algorithm PEG --length 60 --rate 0.75 --column-weight 3 --out a.alist");
     let facts = folder.json("code inspect a.alist");
-    assert_eq!(
-        (&facts["rows"], &facts["column_degrees"]),
-        (&json!(15), &json!({ "3": 60 }))
-    );
+    assert_eq!(facts["rows"], 15);
+    assert_eq!(facts["column_degrees"], json!({ "3": 60 }));
     let build = |options| folder.text(&format!("code build --length 64 {options}"));
     assert_eq!(build(""), build("--g-max 6 --t-th 5 --seed 0"));
     assert_ne!(build(""), build("--g-max 4"));
@@ -127,16 +119,14 @@ fn inspect_gives_the_rank_the_girth_and_the_cycles() {
 #[test]
 fn a_search_says_whether_it_was_exhaustive() {
     let folder = Folder::new();
-    let [one, many] = [1, 3].map(|threads| {
-        folder.json(&format!(
-            "code stopping-sets hamming.alist --max-size 9 --threads {threads}"
-        ))
-    });
+    let line = "code stopping-sets hamming.alist --max-size 9";
+    let one = folder.json(&format!("{line} --threads 1"));
+    let many = folder.json(&format!("{line} --threads 3"));
     assert_eq!(one, many);
     assert_eq!(one["counts"], json!({ "3": 69, "4": 147, "5": 25 }));
     assert_eq!(one["exhaustive"], true);
     // Peeling recovers no more columns than there are rows, so a cover leaves four.
-    assert_eq!(one["smallest_cover"].as_array().unwrap().len(), 11);
+    assert_eq!(items(&one["smallest_cover"]).len(), 11);
 
     let quick = "code stopping-sets hamming.alist --max-size 9 --heuristic";
     assert_eq!(folder.json(quick)["exhaustive"], false);
@@ -152,8 +142,8 @@ fn a_killed_search_resumes_and_finds_the_same_sets() {
     let folder = Folder::new();
     folder.write("tanner.alist", &alist::write(&tanner()));
     let line = "code stopping-sets tanner.alist --max-size 20 --json";
-    let mut first = folder.command(&format!("{line} --threads 1"));
-    let mut first = first
+    let mut first = folder
+        .command(&format!("{line} --threads 1"))
         .stdout(Stdio::null())
         .stderr(Stdio::piped())
         .spawn()
@@ -163,24 +153,26 @@ fn a_killed_search_resumes_and_finds_the_same_sets() {
     first.kill().unwrap();
     first.wait().unwrap();
 
-    let Output { stdout, stderr, .. } = folder.command(line).output().unwrap();
-    assert!(String::from_utf8_lossy(&stderr).starts_with("resuming from"));
-    let result: Value = serde_json::from_slice(&stdout).unwrap();
+    let second = folder.command(line).output().unwrap();
+    assert!(String::from_utf8_lossy(&second.stderr).starts_with("resuming from"));
+    let result: Value = serde_json::from_slice(&second.stdout).unwrap();
     assert_eq!(
         result["counts"],
         json!({ "18": 465, "19": 2015, "20": 8928 })
     );
-    assert_eq!(
-        fs::read_dir(folder.0.path().join("cito")).unwrap().count(),
-        0
-    );
+    let cache = folder.0.path().join("cito");
+    assert_eq!(fs::read_dir(cache).unwrap().count(), 0);
 }
 
 #[test]
 fn finished_parts_are_not_searched_again_and_other_files_are_left_alone() {
-    let (folder, matrix) = (Folder::new(), hamming(4));
-    let mut checkpoint = Checkpoint::new(&Search::new(&matrix, 5, Mode::Exhaustive).unwrap());
-    (0..PARTS).for_each(|part| checkpoint.record(part, vec![vec![0, 1, 2]]).unwrap());
+    let folder = Folder::new();
+    let matrix = hamming(4);
+    let search = Search::new(&matrix, 5, Mode::Exhaustive).unwrap();
+    let mut checkpoint = Checkpoint::new(&search);
+    for part in 0..PARTS {
+        checkpoint.record(part, vec![vec![0, 1, 2]]).unwrap();
+    }
     let saved = checkpoint.to_text();
     folder.write("saved", &saved);
     let line = |size, file| {
@@ -202,13 +194,8 @@ fn a_file_name_stays_one_word_in_the_recorded_command() {
         certificate.search_command,
         r"cito code stopping-sets 'it'\''s;$x' --max-size 3"
     );
-    assert_eq!(
-        (
-            certificate.check(&hamming(4)),
-            certificate.stopping_sets.len()
-        ),
-        (Ok(()), 69)
-    );
+    assert_eq!(certificate.check(&hamming(4)), Ok(()));
+    assert_eq!(certificate.stopping_sets.len(), 69);
 }
 
 #[test]
@@ -223,10 +210,8 @@ fn codes_of_ones_own_run_in_the_oracle() {
     folder.text("code stopping-sets hamming.alist --max-size 3 --certificate other.toml");
     let own = "--nodes 7 --block-size 5000 --seed 1 --alist 32.alist --alist 64.alist";
     for certificate in ["", "--code-certificate 64.toml"] {
-        assert_eq!(
-            folder.json(&format!("run {own} --mu 8 {certificate}"))["outcome"],
-            "retrieved"
-        );
+        let report = folder.json(&format!("run {own} --mu 8 {certificate}"));
+        assert_eq!(report["outcome"], "retrieved");
     }
     folder.refuses(
         &format!("plan {own} --mu 9 --code-certificate 64.toml"),
@@ -242,38 +227,38 @@ fn codes_of_ones_own_run_in_the_oracle() {
     );
 }
 
+/// A screened code. The fields are in the order that ranks them.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Ranked {
+    cover_size: usize,
+    sets: usize,
+    seed: u64,
+}
+
 #[test]
 fn screening_names_the_seed_whose_cover_is_smallest() {
     let folder = Folder::new();
     let result = folder.json("code screen --length 64 --max-size 8 --seeds 4 --first-seed 10");
-    let mut expected: Vec<_> = (10..14)
-        .map(|seed| {
-            folder.text(&format!(
-                "code build --length 64 --seed {seed} --out a.alist"
-            ));
-            let found = folder.json("code stopping-sets a.alist --max-size 8");
-            let [cover, sets] = ["cover", "sets"].map(|key| found[key].as_array().unwrap().len());
-            (cover, sets, seed)
-        })
-        .collect();
-    expected.sort_unstable();
-    for (finalist, (cover, sets, seed)) in result["finalists"]
-        .as_array()
-        .unwrap()
-        .iter()
-        .zip(&expected)
-    {
-        assert_eq!(
-            ["cover_size", "sets", "seed"].map(|key| &finalist[key]),
-            [*cover, *sets, *seed]
-        );
+    let mut expected = Vec::new();
+    for seed in 10..14 {
+        folder.text(&format!(
+            "code build --length 64 --seed {seed} --out a.alist"
+        ));
+        let found = folder.json("code stopping-sets a.alist --max-size 8");
+        expected.push(Ranked {
+            cover_size: items(&found["cover"]).len(),
+            sets: items(&found["sets"]).len(),
+            seed,
+        });
     }
-    assert!(
-        result["command"]
-            .as_str()
-            .unwrap()
-            .ends_with(&format!("--seed {}", expected[0].2))
-    );
+    expected.sort_unstable();
+    for (finalist, expected) in items(&result["finalists"]).iter().zip(&expected) {
+        assert_eq!(finalist["cover_size"], expected.cover_size);
+        assert_eq!(finalist["sets"], expected.sets);
+        assert_eq!(finalist["seed"], expected.seed);
+    }
+    let command = result["command"].as_str().unwrap();
+    assert!(command.ends_with(&format!("--seed {}", expected[0].seed)));
 }
 
 #[test]
@@ -285,21 +270,13 @@ fn a_comparison_reports_every_seed_of_both_algorithms() {
             "code build --algorithm {algorithm} --length 64 --seed 2 --out a.alist"
         ));
         let alone = folder.json("code stopping-sets a.alist --max-size 7");
-        assert_eq!(
-            result[key][2]["sets"],
-            alone["sets"].as_array().unwrap().len()
-        );
-        assert_eq!(
-            result[key][2]["cover"][3],
-            alone["cover"].as_array().unwrap().len()
-        );
+        let tree = &result[key][2];
+        assert_eq!(tree["sets"], items(&alone["sets"]).len());
+        assert_eq!(tree["cover"][3], items(&alone["cover"]).len());
     }
     assert_eq!(folder.read("results/compare.csv").lines().count(), 7);
-    assert!(
-        folder
-            .read("results/compare.svg")
-            .contains("stopping distance")
-    );
+    let svg = folder.read("results/compare.svg");
+    assert!(svg.contains("stopping distance"));
 }
 
 #[test]

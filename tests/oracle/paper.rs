@@ -1,9 +1,14 @@
 //! The paper's tables and figure, computed by the binary, against the values that it prints.
 
-use crate::common::{cito, cito_in};
 use cito::internal::lab::paper::sheet::{Cell, UNEXPLAINED};
 use serde_json::{Value, json};
 
+use crate::common::{cito, cito_in};
+
+/// The place of μ = 20 among Table I's rows.
+const MU_20: usize = 3;
+
+/// What `cito paper NAME` prints as JSON.
 fn paper(name: &str) -> Value {
     cito(&format!("paper {name} --json")).exits(0).json()
 }
@@ -14,6 +19,7 @@ fn column(rows: &Value, pointer: &str) -> Vec<f64> {
     rows.as_array().unwrap().iter().map(field).collect()
 }
 
+/// Each of `bytes` is less than `within` from its `expected` value. Those two are in GB.
 #[track_caller]
 fn assert_gigabytes(bytes: &[f64], expected: &[f64], within: f64) {
     assert_eq!(bytes.len(), expected.len());
@@ -46,17 +52,19 @@ fn table_1_costs_what_a_plan_with_the_shipped_codes_costs() {
     let table = paper("table1");
     for (key, code) in [("peg", "peg"), ("de_peg", "de-peg")] {
         let line = format!(
-            "plan --nodes 9000 --beta 0.49 --scheme k-secure --code {code} --seed 1 --no-compare --json"
+            "plan --nodes 9000 --beta 0.49 --scheme k-secure --code {code} --seed 1 \
+             --no-compare --json"
         );
         let plan = cito(&line).exits(0).json();
-        assert_eq!(table["rows"][3]["mu"], 20);
-        assert_eq!(plan["formula_bytes"], table["rows"][3][key]["total_bytes"]);
+        let row = &table["rows"][MU_20];
+        assert_eq!(row["mu"], 20);
+        assert_eq!(plan["formula_bytes"], row[key]["total_bytes"]);
     }
 }
 
 #[test]
 fn the_shipped_de_peg_codes_cost_no_more_than_the_papers() {
-    let at_20 = &paper("table1")["rows"][3]["de_peg"];
+    let at_20 = &paper("table1")["rows"][MU_20]["de_peg"];
     assert!(at_20["total_bytes"].as_u64() <= at_20["total_bytes_with_paper_covers"].as_u64());
     assert_eq!(at_20["cover"], json!([0, 0, 0, 3]));
 }
@@ -116,7 +124,8 @@ fn every_difference_has_a_cause_and_every_result_its_files() {
             .text();
         assert!(!text.contains(UNEXPLAINED), "{text}");
         let read = |extension| {
-            std::fs::read_to_string(folder.path().join(name).with_extension(extension)).unwrap()
+            let path = folder.path().join(name).with_extension(extension);
+            std::fs::read_to_string(path).unwrap()
         };
         assert!(read("csv").lines().count() > 29);
         assert!(read("svg").contains("DE-PEG"));

@@ -1,12 +1,15 @@
 //! `cito code compare`.
 
-use super::progress::Progress;
-use super::{Seeds, Thoroughness, Threads};
+use super::progress::Countdown;
+use super::search_flags::{Seeds, Thoroughness, Threads};
 use crate::base::Thresholds;
 use crate::base::thresholds::Beta;
 use crate::cli::common::{Console, Exit, Failure, Finish};
-use crate::cli::paper::Results;
-use crate::lab::compare::Experiment;
+use crate::cli::result_folder::ResultFolder;
+use crate::lab::compare::{FamilyStudy, default_mu};
+
+/// What the result's files are called, before their extensions.
+const FILE_STEM: &str = "compare";
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -30,36 +33,31 @@ pub struct Args {
     #[command(flatten)]
     threads: Threads,
     #[command(flatten)]
-    results: Results,
+    folder: ResultFolder,
 }
 
+/// Prints how the two families' trees compare, and writes the files if a folder is given.
 pub fn run(args: Args, console: Console) -> Finish {
-    let experiment = Experiment {
+    let faulty = args.beta.of(args.nodes);
+    let study = FamilyStudy {
         length: args.length,
-        mu: args.mu.unwrap_or(match args.length {
-            64 => 8,
-            128 => 13,
-            _ => 20,
-        }),
+        mu: args.mu.unwrap_or(default_mu(args.length)),
         seeds: args.seeds.range(),
-        thresholds: Thresholds::new(args.nodes, args.beta.of(args.nodes))
-            .map_err(Failure::input)?,
+        thresholds: Thresholds::new(args.nodes, faulty).map_err(Failure::input)?,
         mode: args.thoroughness.mode(),
     };
-    args.results.prepare("compare")?;
-    let progress = Progress::new("trees built and searched", 0, 2 * args.seeds.seeds);
-    let comparison = args
-        .threads
-        .pool()?
-        .install(|| experiment.run(|| progress.tick()));
-    drop(progress);
-    let comparison = comparison.map_err(Failure::input)?;
-    console.result(&comparison, || comparison.to_text())?;
-    args.results.write(
-        "compare",
-        &comparison.to_csv(),
-        &comparison.charts(),
-        console,
-    )?;
+    args.folder.prepare(FILE_STEM)?;
+
+    let pool = args.threads.pool()?;
+    let countdown = Countdown::new("trees built and searched", 0, study.trees());
+    let results = pool
+        .install(|| study.run(|| countdown.tick()))
+        .map_err(Failure::input)?;
+    drop(countdown);
+
+    console.result(&results, || results.to_text())?;
+    let csv = results.to_csv();
+    let charts = results.charts();
+    args.folder.write(FILE_STEM, &csv, &charts, console)?;
     Ok(Exit::Done)
 }

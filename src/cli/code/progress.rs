@@ -11,7 +11,9 @@ use crate::base::sync::lock;
 const FIRST_LINE_AFTER: Duration = Duration::from_secs(1);
 const LONGEST_SILENCE: Duration = Duration::from_secs(30);
 
-pub struct Progress {
+/// Counts like pieces of work, from any thread. The bar is gone when it is dropped, and work that
+/// takes under a second prints no line.
+pub struct Countdown {
     unit: &'static str,
     total: u64,
     /// What was done before this run, which says nothing about its pace.
@@ -22,7 +24,9 @@ pub struct Progress {
     next_line: Mutex<Duration>,
 }
 
-impl Progress {
+impl Countdown {
+    /// Starts the clock, with `done` of `total` finished earlier. `unit` follows the numbers, as in
+    /// "3 of 8 parts searched".
     pub fn new(unit: &'static str, done: usize, total: usize) -> Self {
         let style = ProgressStyle::with_template("{spinner} {bar:30} {msg} [{elapsed_precise}]");
         let bar = ProgressBar::new(total as u64)
@@ -47,18 +51,28 @@ impl Progress {
     pub fn tick(&self) {
         let mut next_line = lock(&self.next_line);
         self.bar.inc(1);
-        let (done, elapsed) = (self.bar.position(), self.started.elapsed());
-        let share_left = self.total.saturating_sub(done) as f64 / (done - self.resumed_from) as f64;
-        let left = HumanDuration(elapsed.mul_f64(share_left).max(Duration::from_secs(1)));
+        let done = self.bar.position();
+        let elapsed = self.started.elapsed();
+        let left = HumanDuration(self.time_left(done, elapsed));
         let message = format!("{done} of {} {}, about {left} left", self.total, self.unit);
         if !self.bar.is_hidden() {
             self.bar.set_message(message);
         } else if elapsed >= *next_line {
+            // The gaps double, up to the longest silence.
             *next_line = elapsed + elapsed.min(LONGEST_SILENCE);
             self.note(&message);
         }
     }
 
+    /// At the pace of this run, and at least a second.
+    fn time_left(&self, done: u64, elapsed: Duration) -> Duration {
+        let to_do = self.total.saturating_sub(done);
+        let done_in_this_run = done - self.resumed_from;
+        let estimate = elapsed.mul_f64(to_do as f64 / done_in_this_run as f64);
+        estimate.max(Duration::from_secs(1))
+    }
+
+    /// Writes a line on standard error, without breaking the bar.
     pub fn note(&self, message: &str) {
         // A closed standard error is no reason to lose a search.
         self.bar

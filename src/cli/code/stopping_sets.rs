@@ -2,20 +2,15 @@
 
 use std::path::{Path, PathBuf};
 
-use serde_json::{Value, json};
-
-use super::inspect::tally;
-use super::resumable::SavePoint;
-use super::{Thoroughness, Threads, resumable, search_size, spaced};
+use super::progress::Countdown;
+use super::search_flags::{Thoroughness, Threads, search_size};
 use crate::cli::common::{Console, Exit, Failure, Finish, check_outputs};
 use crate::cluster::options::read_matrix;
 use crate::design::certificate::CodeCertificate;
-use crate::design::cover;
-use crate::design::stopping_sets::{Mode, Search};
+use crate::design::stopping_sets::{PARTS, Search};
+use crate::lab::codes::Findings;
+use crate::lab::codes::resumable::{ResumableSearch, SavePoint, SearchEvent};
 use crate::store::files;
-
-/// The search for a minimum cover gets about a second.
-const COVER_STEPS: u64 = 1_000_000_000;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -45,23 +40,25 @@ pub struct Args {
     no_checkpoint: bool,
 }
 
-/// A path as one word of a shell command, which is no option either.
-fn shell_word(path: &Path) -> String {
-    let path = path.to_string_lossy();
-    let path = if path.starts_with('-') && path != "-" {
-        format!("./{path}")
-    } else {
-        path.into()
-    };
-    match path
-        .chars()
-        .all(|letter| letter.is_ascii_alphanumeric() || "/._-".contains(letter))
-    {
-        true => path,
-        false => format!("'{}'", path.replace('\'', r"'\''")),
+impl Args {
+    fn save_point(&self, search: &Search) -> SavePoint {
+        match &self.checkpoint {
+            Some(path) => SavePoint::Named(path.clone()),
+            None if self.no_checkpoint => SavePoint::Nowhere,
+            None => SavePoint::in_cache(search),
+        }
+    }
+
+    /// The command that a certificate records, for whoever wants to search again.
+    fn search_command(&self) -> String {
+        let file = shell_word(&self.file);
+        let max_size = self.max_size;
+        format!("cito code stopping-sets {file} --max-size {max_size}")
     }
 }
 
+/// Prints the sets and their covers. The checkpoint is removed only once the search has finished
+/// and any certificate is written.
 pub fn run(args: Args, console: Console) -> Finish {
     let matrix = read_matrix(&args.file)?;
     check_outputs([&args.certificate])?;
@@ -70,73 +67,78 @@ pub fn run(args: Args, console: Console) -> Finish {
             "the checkpoint is removed at the end: give the certificate another file",
         ));
     }
-    let (max_size, mode) = (args.max_size, args.thoroughness.mode());
-    let search = Search::new(&matrix, max_size, mode).map_err(Failure::input)?;
-    let save_point = match args.checkpoint {
-        Some(path) => SavePoint::Named(path),
-        None if args.no_checkpoint => SavePoint::None,
-        None => SavePoint::in_cache(&search),
-    };
-    let sets = resumable::search(&search, &args.threads.pool()?, &save_point, console)?;
+    let mode = args.thoroughness.mode();
+    let search = Search::new(&matrix, args.max_size, mode).map_err(Failure::input)?;
+    let save_point = args.save_point(&search);
+    let sets = search_with_countdown(&search, &save_point, &args.threads, console)?;
 
     if let Some(path) = &args.certificate {
-        let file = shell_word(&args.file);
         let certificate = CodeCertificate {
-            build_command: args.built_by,
-            search_command: format!("cito code stopping-sets {file} --max-size {max_size}"),
-            ..CodeCertificate::new(&matrix, max_size, sets.clone())
+            build_command: args.built_by.clone(),
+            search_command: args.search_command(),
+            ..CodeCertificate::new(&matrix, args.max_size, sets.clone())
         };
         files::write(path, certificate.to_text().as_bytes())?;
     }
     save_point.clear();
-    let (json, text) = report(&sets, max_size, mode == Mode::Exhaustive, args.list);
-    console.result(&json, || text)?;
+
+    let findings = Findings::new(sets, args.max_size, mode);
+    console.result(&findings.to_json(), || {
+        let mut text = findings.summary();
+        if args.list {
+            text += &findings.set_lines();
+        }
+        text
+    })?;
     Ok(Exit::Done)
 }
 
-fn report(sets: &[Vec<u32>], max_size: usize, exhaustive: bool, list: bool) -> (Value, String) {
-    let counts = tally(sets.iter().map(Vec::len));
-    let (greedy, smallest) = (cover::greedy(sets), cover::minimum(sets, COVER_STEPS));
-    let mut text = match exhaustive {
-        true => {
-            format!(
-                "exhaustive search to size {max_size}: {} minimal stopping sets\n",
-                sets.len()
-            )
-        }
-        false => format!(
-            "heuristic search to size {max_size}: {} minimal stopping sets found, and there may be more\n",
-            sets.len()
-        ),
-    };
-    counts
-        .iter()
-        .for_each(|(size, count)| text += &format!("  size {size}: {count}\n"));
-    if !sets.is_empty() {
-        text += &format!(
-            "greedy cover of {} (columns from 0): {}\n",
-            greedy.len(),
-            spaced(&greedy)
-        );
-        let (size, columns) = (smallest.columns.len(), spaced(&smallest.columns));
-        text += &match (size < greedy.len(), smallest.is_minimum) {
-            (true, true) => format!("minimum cover of {size}: {columns}\n"),
-            (true, false) => format!("smaller cover of {size}, not proved minimum: {columns}\n"),
-            (false, true) => "no cover of these sets is smaller\n".into(),
-            (false, false) => "a limited search found no smaller cover\n".into(),
-        };
+fn search_with_countdown(
+    search: &Search,
+    save_point: &SavePoint,
+    threads: &Threads,
+    console: Console,
+) -> Result<Vec<Vec<u32>>, Failure> {
+    let pool = threads.pool()?;
+    let on_discard = |error| console.warn(&format!("{error}; starting again"));
+    let search = ResumableSearch::open(search, save_point, on_discard)?;
+    let done = search.parts_done();
+    let countdown = Countdown::new("parts searched", done, PARTS);
+    if done > 0
+        && let Some(path) = save_point.path()
+    {
+        countdown.note(&format!(
+            "resuming from {}: {done} of {PARTS} parts are done",
+            path.display()
+        ));
     }
-    sets.iter()
-        .filter(|_| list)
-        .for_each(|set| text += &(spaced(set) + "\n"));
-    let json = json!({
-        "max_size": max_size,
-        "exhaustive": exhaustive,
-        "counts": counts,
-        "cover": greedy,
-        "smallest_cover": smallest.columns,
-        "smallest_cover_is_minimum": smallest.is_minimum,
-        "sets": sets,
-    });
-    (json, text)
+    pool.install(|| search.finish(|event| show(event, &countdown)))
+        .map_err(Failure::input)
+}
+
+fn show(event: SearchEvent, countdown: &Countdown) {
+    match event {
+        SearchEvent::PartDone => countdown.tick(),
+        SearchEvent::FirstSaved(path) => countdown.note(&format!(
+            "progress is kept in {}: if stopped, the same command resumes",
+            path.display()
+        )),
+        SearchEvent::SaveFailed(error) => {
+            countdown.note(&format!("warning: {error}; progress is not kept"));
+        }
+    }
+}
+
+/// A path as one word of a shell command, which is no option either.
+fn shell_word(path: &Path) -> String {
+    let mut word = path.to_string_lossy().into_owned();
+    if word.starts_with('-') && word != "-" {
+        word.insert_str(0, "./");
+    }
+    let is_plain = |letter: char| letter.is_ascii_alphanumeric() || "/._-".contains(letter);
+    if word.chars().all(is_plain) {
+        word
+    } else {
+        format!("'{}'", word.replace('\'', r"'\''"))
+    }
 }

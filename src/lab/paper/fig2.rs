@@ -4,193 +4,282 @@
 
 use serde::Serialize;
 
+use super::committee::PaperCommittee;
+use super::costs::{CostsByFamily, baseline_bytes, formula, gigabytes};
+use super::families::{BASELINE_MU, BEST_MU, FAMILIES, NO_COVERS, OTHER_CODES, name};
 use super::lemmas::lemma_2_k_as_printed;
-use super::sheet::{Cause, Cell, Sheet};
-use super::{BASELINE_MU, BEST_MU, Committee, Costs, OTHER_CODES, Reproduction, gigabytes};
+use super::reproduction::Reproduction;
+use super::sheet::{Cell, Explanation, Sheet};
 use crate::base::text::{row, table};
 use crate::design::shipped::Family;
 use crate::lab::plot::{Chart, Mark, Series};
 use crate::planner::plan::DEFAULT_FAILURE_PROBABILITY;
 
+const NODES_STEP: usize = 1000;
 const MOST_NODES: usize = 20_000;
-const MOST_PERCENT: usize = 49;
 const LEAST_PERCENT: usize = 40;
+const MOST_PERCENT: usize = 49;
 /// Where the paper's text reads the savings off.
 const QUOTED_NODES: usize = 15_000;
 
-/// The paper's text, for the baseline, PEG, DE-PEG and the lower bound.
-mod published {
-    pub const SAVING_PERCENT: [Option<&str>; 4] = [None, Some("7"), Some("9.3"), Some("13")];
-    pub const RISE: [Option<&str>; 4] = [Some("5.1"), Some("4.52"), Some("4.47"), None];
+const WHOLE_CURVE: Explanation = "The paper gives this as the most that can be saved. Since k is a \
+    whole number, the saving moves up and down with N, and the paper's figure is its peak over all \
+    the plotted N.";
+
+#[derive(Clone, Copy)]
+enum Curve {
+    Baseline,
+    KSecure(Family),
+    /// What k-secure dispersal would cost with no secure phase.
+    LowerBound,
 }
 
-const WHOLE_CURVE: Cause = "The paper gives this as the most that can be saved. Since k is a whole \
-    number, the saving moves up and down with N, and the paper's figure is its peak over all the \
-    plotted N.";
+const CURVES: [Curve; 4] = [
+    Curve::Baseline,
+    Curve::KSecure(Family::Peg),
+    Curve::KSecure(Family::DePeg),
+    Curve::LowerBound,
+];
 
-#[derive(Clone, Copy, Serialize)]
-struct Point {
+impl Curve {
+    fn name(self) -> &'static str {
+        match self {
+            Self::Baseline => "baseline",
+            Self::KSecure(family) => name(family),
+            Self::LowerBound => "lower bound",
+        }
+    }
+
+    /// What the paper's text says that it saves on the baseline at [`QUOTED_NODES`].
+    fn published_saving_percent(self) -> Option<&'static str> {
+        match self {
+            Self::Baseline => None,
+            Self::KSecure(Family::Peg) => Some("7"),
+            Self::KSecure(Family::DePeg) => Some("9.3"),
+            Self::LowerBound => Some("13"),
+        }
+    }
+
+    /// What the paper's text says that it rises by, in GB, from the least β to the most.
+    fn published_rise(self) -> Option<&'static str> {
+        match self {
+            Self::Baseline => Some("5.1"),
+            Self::KSecure(Family::Peg) => Some("4.52"),
+            Self::KSecure(Family::DePeg) => Some("4.47"),
+            Self::LowerBound => None,
+        }
+    }
+}
+
+/// Whose codes' covers the k-secure curves are computed with.
+#[derive(Clone, Copy)]
+enum CoverSource {
+    Shipped,
+    Published,
+}
+
+/// Everything that is computed for one committee.
+#[derive(Serialize)]
+struct CommitteeCase {
     nodes: usize,
     beta: f64,
     baseline_k: usize,
     k: usize,
     baseline_bytes: u64,
-    peg: Costs,
-    de_peg: Costs,
+    #[serde(flatten)]
+    costs: CostsByFamily,
     lower_bound_bytes: u64,
 }
 
-const CURVES: [&str; 4] = ["baseline", "PEG", "DE-PEG", "lower bound"];
-
-impl Point {
-    fn new(nodes: usize, percent: usize) -> Self {
-        let committee = Committee { nodes, percent };
-        let [baseline_k, k] = [BASELINE_MU, BEST_MU].map(|mu| {
-            lemma_2_k_as_printed(
-                mu,
-                committee,
-                committee.draws(),
-                DEFAULT_FAILURE_PROBABILITY,
-            )
-        });
+impl CommitteeCase {
+    fn new(nodes: usize, malicious_percent: usize) -> Self {
+        let committee = PaperCommittee {
+            nodes,
+            malicious_percent,
+        };
+        let baseline_k = lemma_2_k_as_printed(BASELINE_MU, committee, DEFAULT_FAILURE_PROBABILITY);
+        let k = lemma_2_k_as_printed(BEST_MU, committee, DEFAULT_FAILURE_PROBABILITY);
         Self {
             nodes,
-            beta: percent as f64 / 100.0,
+            beta: committee.beta(),
             baseline_k,
             k,
-            baseline_bytes: committee.baseline_bytes(baseline_k),
-            peg: Costs::new(committee, k, Family::Peg, BEST_MU),
-            de_peg: Costs::new(committee, k, Family::DePeg, BEST_MU),
-            lower_bound_bytes: committee.cost(k, [0; 4]).total(),
+            baseline_bytes: baseline_bytes(committee, baseline_k),
+            costs: CostsByFamily::new(committee, k, BEST_MU),
+            lower_bound_bytes: formula(committee, k, NO_COVERS).total(),
         }
     }
 
-    /// The height of each of the `CURVES` in GB, with our covers or with the paper's.
-    fn heights(&self, ours: bool) -> [f64; 4] {
-        let total = |costs: Costs| match ours {
-            true => costs.total_bytes,
-            false => costs.total_bytes_with_paper_covers,
-        };
-        [
-            self.baseline_bytes,
-            total(self.peg),
-            total(self.de_peg),
-            self.lower_bound_bytes,
-        ]
-        .map(gigabytes)
+    /// The total cost on `curve`, in GB.
+    fn cost(&self, curve: Curve, covers: CoverSource) -> f64 {
+        gigabytes(match curve {
+            Curve::Baseline => self.baseline_bytes,
+            Curve::KSecure(family) => match covers {
+                CoverSource::Shipped => self.costs.of(family).total_bytes,
+                CoverSource::Published => self.costs.of(family).total_bytes_with_paper_covers,
+            },
+            Curve::LowerBound => self.lower_bound_bytes,
+        })
     }
 
-    fn saving_percent(&self, curve: usize, ours: bool) -> f64 {
-        100.0 * (1.0 - self.heights(ours)[curve] / self.heights(ours)[0])
+    fn saving_percent(&self, curve: Curve, covers: CoverSource) -> f64 {
+        let baseline = self.cost(Curve::Baseline, covers);
+        100.0 * (1.0 - self.cost(curve, covers) / baseline)
     }
 
+    /// Its line of [`Figure::grid`].
     fn fields(&self) -> Vec<String> {
-        let counts = [self.nodes.to_string(), format!("{:.2}", self.beta)];
-        let ks = [self.baseline_k, self.k].map(|k| k.to_string());
-        let heights = self
-            .heights(true)
-            .into_iter()
-            .chain(self.heights(false)[1..3].to_vec());
-        counts
-            .into_iter()
-            .chain(ks)
-            .chain(heights.map(|height| format!("{height:.3}")))
-            .collect()
+        let mut fields = vec![
+            self.nodes.to_string(),
+            format!("{:.2}", self.beta),
+            self.baseline_k.to_string(),
+            self.k.to_string(),
+        ];
+        for curve in CURVES {
+            fields.push(format!("{:.3}", self.cost(curve, CoverSource::Shipped)));
+        }
+        for curve in FAMILIES.map(Curve::KSecure) {
+            fields.push(format!("{:.3}", self.cost(curve, CoverSource::Published)));
+        }
+        fields
     }
 }
 
-fn chart(title: &str, x_label: &str, points: &[Point], x: fn(&Point) -> f64) -> Chart {
-    let series = |name: &str, mark, curve: usize, ours| {
-        Series::new(
-            name,
-            mark,
-            points
-                .iter()
-                .map(|point| (x(point), point.heights(ours)[curve])),
-        )
+/// The cases of both panels, each from the left.
+struct Figure {
+    by_nodes: Vec<CommitteeCase>,
+    by_beta: Vec<CommitteeCase>,
+}
+
+impl Figure {
+    fn new() -> Self {
+        let by_nodes = (NODES_STEP..=MOST_NODES)
+            .step_by(NODES_STEP)
+            .map(|nodes| CommitteeCase::new(nodes, MOST_PERCENT))
+            .collect();
+        let by_beta = (LEAST_PERCENT..=MOST_PERCENT)
+            .map(|percent| CommitteeCase::new(MOST_NODES, percent))
+            .collect();
+        Self { by_nodes, by_beta }
+    }
+
+    fn sheet(&self) -> Sheet {
+        let mut sheet = Sheet::new(
+            "Fig. 2: a 1 MB block, by Lemma 2 as printed. The baseline has mu = 17, the others \
+             mu = 20.",
+            CURVES.map(|curve| curve.name().to_owned()),
+        );
+        let quoted = CommitteeCase::new(QUOTED_NODES, MOST_PERCENT);
+        for covers in [CoverSource::Shipped, CoverSource::Published] {
+            let suffix = match covers {
+                CoverSource::Shipped => "",
+                CoverSource::Published => ", paper's covers",
+            };
+            sheet.row(&format!("% saved at N = 15000{suffix}"), |at| {
+                self.saving_cell(&quoted, CURVES[at], covers)
+            });
+            sheet.row(&format!("GB more from beta 0.4 to 0.49{suffix}"), |at| {
+                self.rise_cell(CURVES[at], covers)
+            });
+        }
+        sheet
+    }
+
+    fn saving_cell(&self, quoted: &CommitteeCase, curve: Curve, covers: CoverSource) -> Cell {
+        let saving = |case: &CommitteeCase| case.saving_percent(curve, covers);
+        let cell = cell(saving(quoted), curve.published_saving_percent());
+        match curve {
+            Curve::LowerBound => {
+                let peak = self.by_nodes.iter().map(saving).fold(0.0, f64::max);
+                cell.unless(WHOLE_CURVE, peak)
+            }
+            Curve::Baseline | Curve::KSecure(_) => {
+                let theirs = quoted.saving_percent(curve, CoverSource::Published);
+                cell.unless(OTHER_CODES, theirs)
+            }
+        }
+    }
+
+    fn rise_cell(&self, curve: Curve, covers: CoverSource) -> Cell {
+        let least = &self.by_beta[0];
+        let most = &self.by_beta[self.by_beta.len() - 1];
+        let rise = |covers| most.cost(curve, covers) - least.cost(curve, covers);
+        cell(rise(covers), curve.published_rise()).unless(OTHER_CODES, rise(CoverSource::Published))
+    }
+
+    /// A header, and then a line for each committee.
+    fn grid(&self) -> Vec<Vec<String>> {
+        let header = "nodes,beta,k_mu_17,k_mu_20,baseline_gb,peg_gb,de_peg_gb,lower_bound_gb,\
+                      peg_paper_covers_gb,de_peg_paper_covers_gb";
+        let mut grid = vec![row(header.split(','))];
+        // The two panels end in the same committee.
+        let before_the_last = &self.by_nodes[..self.by_nodes.len() - 1];
+        grid.extend(before_the_last.iter().map(CommitteeCase::fields));
+        grid.extend(self.by_beta.iter().map(CommitteeCase::fields));
+        grid
+    }
+
+    fn charts(&self) -> Vec<Chart> {
+        let nodes = |case: &CommitteeCase| case.nodes as f64;
+        let beta = |case: &CommitteeCase| case.beta;
+        let beta_label = "malicious share β";
+        vec![
+            panel("Fig. 2 (a): β = 0.49", "nodes N", &self.by_nodes, nodes),
+            panel("Fig. 2 (b): N = 20000", beta_label, &self.by_beta, beta),
+        ]
+    }
+}
+
+fn cell(value: f64, printed: Option<&str>) -> Cell {
+    match printed {
+        Some(printed) => Cell::number(value, printed),
+        None => Cell::alone(format!("{value:.2}")),
+    }
+}
+
+fn panel(
+    title: &str,
+    x_label: &str,
+    cases: &[CommitteeCase],
+    x: fn(&CommitteeCase) -> f64,
+) -> Chart {
+    let points = |curve, covers| {
+        let point = move |case: &CommitteeCase| (x(case), case.cost(curve, covers));
+        cases.iter().map(point)
     };
-    let ours = (0..4).map(|curve| series(CURVES[curve], Mark::Line, curve, true));
-    let theirs = [1, 2].map(|curve| {
-        series(
-            &format!("{}, the paper's covers", CURVES[curve]),
-            Mark::Points,
-            curve,
-            false,
-        )
-    });
+    let mut series = Vec::new();
+    for curve in CURVES {
+        let ours = points(curve, CoverSource::Shipped);
+        series.push(Series::new(curve.name(), Mark::Line, ours));
+    }
+    for curve in FAMILIES.map(Curve::KSecure) {
+        let label = format!("{}, the paper's covers", curve.name());
+        let theirs = points(curve, CoverSource::Published);
+        series.push(Series::new(&label, Mark::Points, theirs));
+    }
     Chart {
         title: title.into(),
         x_label: x_label.into(),
         y_label: "total cost (GB)".into(),
-        series: ours.chain(theirs).collect(),
+        series,
         ..Chart::default()
     }
 }
 
+/// Both panels. Their points are the CSV, and also the sheet's appendix.
 pub fn compute() -> Reproduction {
-    let by_nodes: Vec<Point> = (1000..=MOST_NODES)
-        .step_by(1000)
-        .map(|nodes| Point::new(nodes, MOST_PERCENT))
-        .collect();
-    let by_beta: Vec<Point> = (LEAST_PERCENT..=MOST_PERCENT)
-        .map(|percent| Point::new(MOST_NODES, percent))
-        .collect();
-    let quoted = Point::new(QUOTED_NODES, MOST_PERCENT);
-    let (low, high) = (by_beta[0], by_beta[by_beta.len() - 1]);
-
-    let mut sheet = Sheet::new(
-        "Fig. 2: a 1 MB block, by Lemma 2 as printed. The baseline has mu = 17, the others mu = 20.",
-        CURVES.map(String::from),
-    );
-    let cell = |value: f64, printed: Option<&'static str>| match printed {
-        Some(printed) => Cell::number(value, printed),
-        None => Cell::alone(format!("{value:.2}")),
-    };
-    for (ours, label) in [(true, ""), (false, ", paper's covers")] {
-        sheet.row(&format!("% saved at N = 15000{label}"), |curve| {
-            let cell = cell(
-                quoted.saving_percent(curve, ours),
-                published::SAVING_PERCENT[curve],
-            );
-            let savings = by_nodes
-                .iter()
-                .map(|point| point.saving_percent(curve, ours));
-            match curve {
-                3 => cell.unless(WHOLE_CURVE, savings.fold(0.0, f64::max)),
-                _ => cell.unless(OTHER_CODES, quoted.saving_percent(curve, false)),
-            }
-        });
-        sheet.row(&format!("GB more from beta 0.4 to 0.49{label}"), |curve| {
-            let rise = |ours| high.heights(ours)[curve] - low.heights(ours)[curve];
-            cell(rise(ours), published::RISE[curve]).unless(OTHER_CODES, rise(false))
-        });
-    }
-
-    let header = "nodes,beta,k_mu_17,k_mu_20,baseline_gb,peg_gb,de_peg_gb,lower_bound_gb,\
-                  peg_paper_covers_gb,de_peg_paper_covers_gb";
-    let mut grid = vec![row(header.split(','))];
-    // The two curves end in the same point.
-    grid.extend(
-        by_nodes[..by_nodes.len() - 1]
-            .iter()
-            .chain(&by_beta)
-            .map(Point::fields),
-    );
+    let figure = Figure::new();
+    let grid = figure.grid();
+    let mut sheet = figure.sheet();
     sheet.appendix = table(&grid, 0..grid[0].len());
     Reproduction {
-        json: serde_json::json!({ "by_nodes": by_nodes, "by_beta": by_beta, "comparison": sheet }),
-        sheet,
+        json: serde_json::json!({
+            "by_nodes": figure.by_nodes,
+            "by_beta": figure.by_beta,
+            "comparison": sheet,
+        }),
         csv: grid.iter().map(|line| line.join(",") + "\n").collect(),
-        charts: vec![
-            chart("Fig. 2 (a): β = 0.49", "nodes N", &by_nodes, |point| {
-                point.nodes as f64
-            }),
-            chart(
-                "Fig. 2 (b): N = 20000",
-                "malicious share β",
-                &by_beta,
-                |point| point.beta,
-            ),
-        ],
+        charts: figure.charts(),
+        sheet,
     }
 }

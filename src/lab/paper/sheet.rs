@@ -1,48 +1,30 @@
 //! Computed values beside published ones, with the cause of each difference.
 
-use std::fmt::{self, Write};
+use std::fmt;
 
 use serde::Serialize;
 
-use super::Covers;
 use crate::base::text::table;
 
-pub type Cause = &'static str;
+/// The longest line of a note, in bytes.
+const NOTE_WIDTH: usize = 100;
+
+/// A paragraph that says why a computed value is not the published one.
+pub type Explanation = &'static str;
 
 /// Shown for a difference that no stated cause accounts for.
-pub const UNEXPLAINED: Cause = "No cause is known for this difference.";
+pub const UNEXPLAINED: Explanation = "No cause is known for this difference.";
 
+/// One computed value, and the paper's. If they differ, the difference starts as [`UNEXPLAINED`].
 #[derive(Debug, Clone, PartialEq, Serialize)]
 pub struct Cell {
-    pub ours: String,
-    pub paper: Option<&'static str>,
+    ours: String,
+    paper: Option<String>,
     /// Present exactly when the two differ.
-    pub difference: Option<Cause>,
-}
-
-/// Whether `value` is `printed`, rounded or cut off at its last digit: the paper does both.
-pub fn agrees(value: f64, printed: &str) -> bool {
-    let unit = 10f64.powi(-(decimals(printed) as i32));
-    printed
-        .parse()
-        .is_ok_and(|printed: f64| (-0.5..0.999).contains(&((value - printed) / unit)))
-}
-
-fn decimals(printed: &str) -> usize {
-    printed
-        .split_once('.')
-        .map_or(0, |(_, decimals)| decimals.len())
+    pub difference: Option<Explanation>,
 }
 
 impl Cell {
-    fn new(ours: String, paper: &'static str, same: bool) -> Self {
-        Self {
-            ours,
-            paper: Some(paper),
-            difference: (!same).then_some(UNEXPLAINED),
-        }
-    }
-
     /// A value that the paper does not give.
     pub fn alone(ours: impl ToString) -> Self {
         Self {
@@ -52,50 +34,90 @@ impl Cell {
         }
     }
 
-    pub fn count(ours: usize, paper: &'static str) -> Self {
-        Self::new(ours.to_string(), paper, ours.to_string() == paper)
+    /// A value that agrees with the paper's only if it is written the same.
+    pub fn exact(ours: impl ToString, paper: impl ToString) -> Self {
+        let ours = ours.to_string();
+        let paper = paper.to_string();
+        Self {
+            difference: (ours != paper).then_some(UNEXPLAINED),
+            ours,
+            paper: Some(paper),
+        }
     }
 
-    /// Shown with one digit more than the paper has.
-    pub fn number(ours: f64, paper: &'static str) -> Self {
+    /// A value that agrees with the paper's if it rounds, or is cut off, to the printed digits.
+    /// It is shown with one digit more than the paper has.
+    pub fn number(ours: f64, paper: &str) -> Self {
         let digits = decimals(paper) + 1;
-        Self::new(format!("{ours:.digits$}"), paper, agrees(ours, paper))
-    }
-
-    pub fn covers(ours: Covers, paper: &'static str) -> Self {
-        let ours = ours.map(|size| size.to_string()).join(",");
-        let same = ours == paper;
-        Self::new(ours, paper, same)
+        Self {
+            ours: format!("{ours:.digits$}"),
+            paper: Some(paper.to_owned()),
+            difference: (!agrees(ours, paper)).then_some(UNEXPLAINED),
+        }
     }
 
     /// Names the cause of a difference, provided that `without`, the value with that cause taken
     /// away, is the paper's.
-    pub fn unless(self, cause: Cause, without: f64) -> Self {
-        match self.paper {
+    pub fn unless(self, cause: Explanation, without: f64) -> Self {
+        match &self.paper {
             Some(paper) if agrees(without, paper) => self.because(cause),
             _ => self,
         }
     }
 
-    pub fn because(self, cause: Cause) -> Self {
-        Self {
-            difference: self.difference.map(|_| cause),
-            ..self
+    /// Names the cause of a difference, if there is one, without checking it.
+    pub fn because(mut self, cause: Explanation) -> Self {
+        if self.difference.is_some() {
+            self.difference = Some(cause);
         }
+        self
+    }
+
+    /// As `ours (paper) [n]`, where n is the place of its cause in `footnotes`, from 1.
+    fn to_text(&self, footnotes: &[Explanation]) -> String {
+        let mut text = self.ours.clone();
+        if let Some(paper) = &self.paper {
+            text += &format!(" ({paper})");
+        }
+        let is_its_cause = |&cause: &Explanation| self.difference == Some(cause);
+        if let Some(index) = footnotes.iter().position(is_its_cause) {
+            text += &format!(" [{}]", index + 1);
+        }
+        text
+    }
+}
+
+/// Whether `value` is `printed`, rounded or cut off at its last digit: the paper does both.
+fn agrees(value: f64, printed: &str) -> bool {
+    let Ok(published) = printed.parse::<f64>() else {
+        return false;
+    };
+    let last_digit = 10f64.powi(-(decimals(printed) as i32));
+    let excess = (value - published) / last_digit;
+    (-0.5..0.999).contains(&excess)
+}
+
+fn decimals(printed: &str) -> usize {
+    match printed.split_once('.') {
+        Some((_, fraction)) => fraction.len(),
+        None => 0,
     }
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize)]
-pub struct Row {
-    pub quantity: String,
-    pub cells: Vec<Cell>,
+struct SheetRow {
+    quantity: String,
+    cells: Vec<Cell>,
 }
 
+/// A table of [`Cell`]s, with a row for each quantity and a column for each case. It displays with
+/// the causes of its differences as footnotes.
 #[derive(Debug, Clone, PartialEq, Serialize)]
 pub struct Sheet {
-    pub title: String,
-    pub columns: Vec<String>,
-    pub rows: Vec<Row>,
+    title: String,
+    columns: Vec<String>,
+    rows: Vec<SheetRow>,
+    /// Paragraphs that are printed after the footnotes.
     pub remarks: Vec<String>,
     /// Text that is printed last, as it is.
     #[serde(skip)]
@@ -103,94 +125,100 @@ pub struct Sheet {
 }
 
 impl Sheet {
+    /// A sheet with these column headings, and no rows yet.
     pub fn new(title: &str, columns: impl IntoIterator<Item = String>) -> Self {
-        let columns = columns.into_iter().collect();
         Self {
             title: title.to_owned(),
-            columns,
+            columns: columns.into_iter().collect(),
             rows: Vec::new(),
             remarks: Vec::new(),
             appendix: String::new(),
         }
     }
 
+    /// Adds a row at the bottom. `cell` is given the index of each column, from 0.
     pub fn row(&mut self, quantity: &str, cell: impl Fn(usize) -> Cell) {
-        let cells = (0..self.columns.len()).map(cell).collect();
-        self.rows.push(Row {
+        self.rows.push(SheetRow {
             quantity: quantity.to_owned(),
-            cells,
+            cells: (0..self.columns.len()).map(cell).collect(),
         });
     }
 
-    /// One line for each cell.
+    /// A header, and then one line for each cell.
     pub fn to_csv(&self) -> String {
         let mut csv = String::from("quantity,case,ours,paper,cause_of_difference\n");
         for row in &self.rows {
             for (column, cell) in self.columns.iter().zip(&row.cells) {
-                let (paper, cause) = (cell.paper.unwrap_or(""), cell.difference.unwrap_or(""));
-                let fields = [&row.quantity, column, &cell.ours, paper, cause].map(
-                    |field: &str| match field.contains([',', '"']) {
-                        true => format!("\"{}\"", field.replace('"', "\"\"")),
-                        false => field.to_owned(),
-                    },
-                );
-                csv += &(fields.join(",") + "\n");
+                let paper = cell.paper.as_deref().unwrap_or("");
+                let cause = cell.difference.unwrap_or("");
+                let fields = [&row.quantity, column, &cell.ours, paper, cause];
+                csv += &fields.map(csv_field).join(",");
+                csv.push('\n');
             }
         }
         csv
+    }
+
+    /// The causes of the differences, once each, in the order that a reader meets them.
+    fn footnotes(&self) -> Vec<Explanation> {
+        let cells = self.rows.iter().flat_map(|row| &row.cells);
+        let mut footnotes = Vec::new();
+        for cause in cells.filter_map(|cell| cell.difference) {
+            if !footnotes.contains(&cause) {
+                footnotes.push(cause);
+            }
+        }
+        footnotes
+    }
+
+    fn grid(&self, footnotes: &[Explanation]) -> Vec<Vec<String>> {
+        let mut header = vec![String::new()];
+        header.extend_from_slice(&self.columns);
+        let mut grid = vec![header];
+        for row in &self.rows {
+            let mut line = vec![row.quantity.clone()];
+            line.extend(row.cells.iter().map(|cell| cell.to_text(footnotes)));
+            grid.push(line);
+        }
+        grid
     }
 }
 
 impl fmt::Display for Sheet {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let mut causes: Vec<Cause> = Vec::new();
-        let mut grid = vec![[&[String::new()], &self.columns[..]].concat()];
-        for row in &self.rows {
-            let mut line = vec![row.quantity.clone()];
-            for cell in &row.cells {
-                let mut text = cell.ours.clone();
-                if let Some(paper) = cell.paper {
-                    write!(text, " ({paper})")?;
-                }
-                if let Some(cause) = cell.difference {
-                    if !causes.contains(&cause) {
-                        causes.push(cause);
-                    }
-                    write!(
-                        text,
-                        " [{}]",
-                        1 + causes.iter().take_while(|&&c| c != cause).count()
-                    )?;
-                }
-                line.push(text);
-            }
-            grid.push(line);
+        let footnotes = self.footnotes();
+        writeln!(f, "{}", self.title)?;
+        writeln!(f, "Each cell: computed (the paper's) [why they differ]\n")?;
+        f.write_str(&table(&self.grid(&footnotes), 0..0))?;
+        for (number, cause) in (1..).zip(footnotes) {
+            write!(f, "\n{}", wrapped(&format!("[{number}] {cause}")))?;
         }
-        writeln!(
-            f,
-            "{}\nEach cell: computed (the paper's) [why they differ]\n",
-            self.title
-        )?;
-        f.write_str(&table(&grid, 0..0))?;
-        let notes = (1..)
-            .zip(causes)
-            .map(|(number, cause)| format!("[{number}] {cause}"));
-        let notes = notes
-            .chain(self.remarks.iter().cloned())
-            .map(|note| wrapped(&note));
-        let blocks = notes.chain([self.appendix.clone()]);
-        blocks
-            .filter(|block| !block.is_empty())
-            .try_for_each(|block| write!(f, "\n{block}"))
+        for remark in &self.remarks {
+            write!(f, "\n{}", wrapped(remark))?;
+        }
+        if !self.appendix.is_empty() {
+            write!(f, "\n{}", self.appendix)?;
+        }
+        Ok(())
+    }
+}
+
+fn csv_field(field: &str) -> String {
+    if field.contains([',', '"']) {
+        format!("\"{}\"", field.replace('"', "\"\""))
+    } else {
+        field.to_owned()
     }
 }
 
 fn wrapped(paragraph: &str) -> String {
-    let mut lines = vec![String::new()];
+    let mut lines: Vec<String> = Vec::new();
     for word in paragraph.split_whitespace() {
         match lines.last_mut() {
-            Some(line) if line.is_empty() => line.push_str(word),
-            Some(line) if line.len() + word.len() < 100 => *line += &format!(" {word}"),
+            Some(line) if line.len() + word.len() < NOTE_WIDTH => {
+                line.push(' ');
+                line.push_str(word);
+            }
             _ => lines.push(word.to_owned()),
         }
     }

@@ -2,167 +2,192 @@
 
 use serde::Serialize;
 
-use super::lemmas::{distinct_symbols, lemma_1_k, lemma_1_nodes, lemma_2_k, lemma_2_k_as_printed};
-use super::sheet::{Cell, Sheet};
-use super::{
-    BASELINE_MU, BEST_MU, Committee, Costs, FAMILIES, OTHER_CODES, Reproduction, SYMBOLS,
-    gigabytes, name,
+use super::committee::{PaperCommittee, gamma};
+use super::costs::{CostsByFamily, baseline_bytes, formula, gigabytes};
+use super::families::{BASELINE_MU, BEST_MU, FAMILIES, NO_COVERS, OTHER_CODES, name};
+use super::lemmas::{
+    SYMBOLS, distinct_symbols, lemma_1_k, lemma_1_nodes, lemma_2_k, lemma_2_k_as_printed,
 };
+use super::reproduction::Reproduction;
+use super::sheet::{Cell, Sheet};
 use crate::design::shipped::Family;
 use crate::lab::plot::{Chart, Mark, Series};
 
-const PROBABILITIES: [f64; 3] = [1e-8, 1e-6, 1e-4];
-const PERCENT: usize = 49;
+const FAILURE_PROBABILITIES: [f64; 3] = [1e-8, 1e-6, 1e-4];
+const MALICIOUS_PERCENT: usize = 49;
 /// The stopping ratio α* that the paper grants ACeD.
 const STOPPING_RATIO: f64 = 0.125;
 
-/// The table as printed.
+/// The table as printed, with a value for each failure probability. Costs are in GB.
 mod published {
-    type Row = [&'static str; 3];
-    pub const NODES: Row = ["138", "185", "232"];
-    pub const K_MIN: Row = ["895", "671", "539"];
-    pub const FULL: Row = ["1.048", "1.053", "1.061"];
-    pub const DISTINCT: Row = ["0.2909", "0.3729", "0.4430"];
-    pub const BASELINE_K: Row = ["207", "184", "164"];
-    pub const BASELINE: Row = ["0.2425", "0.2890", "0.3231"];
-    pub const K: Row = ["199", "175", "155"];
-    /// PEG, then DE-PEG.
-    pub const TOTAL: [Row; 2] = [
-        ["0.2372", "0.2803", "0.3122"],
-        ["0.2355", "0.2780", "0.3092"],
-    ];
+    use crate::design::shipped::Family;
+
+    pub const NODES: [usize; 3] = [138, 185, 232];
+    pub const K_MIN: [usize; 3] = [895, 671, 539];
+    pub const FULL: [&str; 3] = ["1.048", "1.053", "1.061"];
+    pub const DISTINCT: [&str; 3] = ["0.2909", "0.3729", "0.4430"];
+    pub const BASELINE_K: [usize; 3] = [207, 184, 164];
+    pub const BASELINE: [&str; 3] = ["0.2425", "0.2890", "0.3231"];
+    pub const K: [usize; 3] = [199, 175, 155];
+
+    pub fn total(family: Family) -> [&'static str; 3] {
+        match family {
+            Family::Peg => ["0.2372", "0.2803", "0.3122"],
+            Family::DePeg => ["0.2355", "0.2780", "0.3092"],
+        }
+    }
 }
 
+/// Everything that is computed for one failure probability.
 #[derive(Serialize)]
-struct Row {
+struct ProbabilityCase {
     failure_probability: f64,
     nodes: usize,
+    /// How many symbols ACeD draws for a node, with replacement.
     k_min: usize,
+    /// ACeD's cost, if a symbol is sent as often as it is drawn.
     full_bytes: u64,
+    /// ACeD's expected cost, if a node is sent no symbol twice.
     distinct_bytes: u64,
     draws: usize,
     baseline_k: usize,
     baseline_bytes: u64,
     k: usize,
-    peg: Costs,
-    de_peg: Costs,
+    #[serde(flatten)]
+    costs: CostsByFamily,
     honest_voters: usize,
+    /// k* as a deployment finds it.
     live_k: usize,
     live_de_peg_bytes: u64,
 }
 
-impl Row {
+impl ProbabilityCase {
     fn new(p: f64) -> Self {
-        let gamma = Committee {
-            nodes: 0,
-            percent: PERCENT,
-        }
-        .gamma();
-        let committee = Committee {
-            nodes: lemma_1_nodes(STOPPING_RATIO, gamma, p),
-            percent: PERCENT,
+        let committee = PaperCommittee {
+            nodes: lemma_1_nodes(STOPPING_RATIO, gamma(MALICIOUS_PERCENT), p),
+            malicious_percent: MALICIOUS_PERCENT,
         };
         let k_min = lemma_1_k(STOPPING_RATIO, committee, p).expect("the committee is below N^UB");
-        let one_symbol = committee.cost(1, [0; 4]);
-        let [baseline_k, k] = [BASELINE_MU, BEST_MU]
-            .map(|mu| lemma_2_k_as_printed(mu, committee, committee.draws(), p));
+        let one_symbol = formula(committee, 1, NO_COVERS);
+        let distinct_bytes = one_symbol.root + one_symbol.valid * distinct_symbols(k_min);
+
+        let baseline_k = lemma_2_k_as_printed(BASELINE_MU, committee, p);
+        let k = lemma_2_k_as_printed(BEST_MU, committee, p);
+        let costs = CostsByFamily::new(committee, k, BEST_MU);
         let live_k = lemma_2_k(SYMBOLS, BEST_MU, committee.thresholds(), p);
-        let de_peg = Costs::new(committee, k, Family::DePeg, BEST_MU);
         Self {
             failure_probability: p,
             nodes: committee.nodes,
             k_min,
-            full_bytes: committee.cost(k_min, [0; 4]).total(),
-            distinct_bytes: (one_symbol.root + one_symbol.valid * distinct_symbols(k_min)) as u64,
+            full_bytes: formula(committee, k_min, NO_COVERS).total(),
+            distinct_bytes: distinct_bytes as u64,
             draws: committee.draws(),
             baseline_k,
-            baseline_bytes: committee.baseline_bytes(baseline_k),
+            baseline_bytes: baseline_bytes(committee, baseline_k),
             k,
-            peg: Costs::new(committee, k, Family::Peg, BEST_MU),
-            de_peg,
+            costs,
             honest_voters: committee.thresholds().honest_voters(),
             live_k,
-            live_de_peg_bytes: committee.cost(live_k, de_peg.cover).total(),
+            live_de_peg_bytes: formula(committee, live_k, costs.of(Family::DePeg).cover).total(),
         }
     }
 }
 
+/// The table for three failure probabilities, with what a live deployment would need at each, and
+/// a chart of the total costs.
 pub fn compute() -> Reproduction {
-    let rows = PROBABILITIES.map(Row::new);
-    let cost = |bytes, printed| Cell::number(gigabytes(bytes), printed);
+    let cases = FAILURE_PROBABILITIES.map(ProbabilityCase::new);
     let mut sheet = Sheet::new(
-        "Table II: against ACeD, for a 1 MB block and beta = 0.49, by the lemmas as printed. Costs in GB.",
-        PROBABILITIES.map(|p| format!("p = {p:e}")),
+        "Table II: against ACeD, for a 1 MB block and beta = 0.49, by the lemmas as printed. \
+         Costs in GB.",
+        FAILURE_PROBABILITIES.map(|p| format!("p = {p:e}")),
     );
-    sheet.row("N", |at| Cell::count(rows[at].nodes, published::NODES[at]));
+    add_aced_rows(&mut sheet, &cases);
+    add_k_secure_rows(&mut sheet, &cases);
+    add_live_rows(&mut sheet, &cases);
+    Reproduction {
+        json: serde_json::json!({ "rows": cases, "comparison": sheet }),
+        csv: sheet.to_csv(),
+        charts: vec![chart(&cases)],
+        sheet,
+    }
+}
+
+fn add_aced_rows(sheet: &mut Sheet, cases: &[ProbabilityCase]) {
+    sheet.row("N", |at| Cell::exact(cases[at].nodes, published::NODES[at]));
     sheet.row("ACeD k_min", |at| {
-        Cell::count(rows[at].k_min, published::K_MIN[at])
+        Cell::exact(cases[at].k_min, published::K_MIN[at])
     });
     sheet.row("ACeD total", |at| {
-        cost(rows[at].full_bytes, published::FULL[at])
+        Cell::number(gigabytes(cases[at].full_bytes), published::FULL[at])
     });
     sheet.row("ACeD total, distinct symbols", |at| {
-        cost(rows[at].distinct_bytes, published::DISTINCT[at])
+        Cell::number(gigabytes(cases[at].distinct_bytes), published::DISTINCT[at])
     });
-    sheet.row("draws, ceil(gamma N)", |at| Cell::alone(rows[at].draws));
+}
+
+fn add_k_secure_rows(sheet: &mut Sheet, cases: &[ProbabilityCase]) {
+    sheet.row("draws, ceil(gamma N)", |at| Cell::alone(cases[at].draws));
     sheet.row("k*, mu = 17", |at| {
-        Cell::count(rows[at].baseline_k, published::BASELINE_K[at])
+        Cell::exact(cases[at].baseline_k, published::BASELINE_K[at])
     });
     sheet.row("baseline total", |at| {
-        cost(rows[at].baseline_bytes, published::BASELINE[at])
+        Cell::number(gigabytes(cases[at].baseline_bytes), published::BASELINE[at])
     });
     sheet.row("k*, mu = 20", |at| {
-        Cell::count(rows[at].k, published::K[at])
+        Cell::exact(cases[at].k, published::K[at])
     });
-    for (side, family) in FAMILIES.into_iter().enumerate() {
-        let costs = |at: usize| [rows[at].peg, rows[at].de_peg][side];
-        let theirs = |at| costs(at).total_bytes_with_paper_covers;
-        sheet.row(&format!("{} total", name(family)), |at| {
-            cost(costs(at).total_bytes, published::TOTAL[side][at])
-                .unless(OTHER_CODES, gigabytes(theirs(at)))
+    for family in FAMILIES {
+        let name = name(family);
+        let printed = published::total(family);
+        let ours = |at: usize| gigabytes(cases[at].costs.of(family).total_bytes);
+        let theirs =
+            |at: usize| gigabytes(cases[at].costs.of(family).total_bytes_with_paper_covers);
+        sheet.row(&format!("{name} total"), |at| {
+            Cell::number(ours(at), printed[at]).unless(OTHER_CODES, theirs(at))
         });
-        sheet.row(&format!("{} total, paper's covers", name(family)), |at| {
-            cost(theirs(at), published::TOTAL[side][at])
+        sheet.row(&format!("{name} total, paper's covers"), |at| {
+            Cell::number(theirs(at), printed[at])
         });
     }
+}
+
+fn add_live_rows(sheet: &mut Sheet, cases: &[ProbabilityCase]) {
     sheet.row("live: honest voters h", |at| {
-        Cell::alone(rows[at].honest_voters)
+        Cell::alone(cases[at].honest_voters)
     });
-    sheet.row("live: k, mu = 20", |at| Cell::alone(rows[at].live_k));
+    sheet.row("live: k, mu = 20", |at| Cell::alone(cases[at].live_k));
     sheet.row("live: DE-PEG total", |at| {
-        Cell::alone(format!("{:.5}", gigabytes(rows[at].live_de_peg_bytes)))
+        Cell::alone(format!("{:.5}", gigabytes(cases[at].live_de_peg_bytes)))
     });
     sheet.remarks.push(
-        "The table counts on ceil(gamma N) honest voters. A quorum of N - f leaves only h = N - 2f, \
-         so a live deployment needs the larger k of the last rows."
+        "The table counts on ceil(gamma N) honest voters. A quorum of N - f leaves only \
+         h = N - 2f, so a live deployment needs the larger k of the last rows."
             .into(),
     );
+}
 
-    let curve = |name, bytes: fn(&Row) -> u64| {
-        let points = rows
-            .iter()
-            .map(|row| (row.nodes as f64, gigabytes(bytes(row))));
-        Series::new(name, Mark::LineAndPoints, points)
+fn chart(cases: &[ProbabilityCase]) -> Chart {
+    let curve = |name: &str, bytes: fn(&ProbabilityCase) -> u64| {
+        let point = |case: &ProbabilityCase| (case.nodes as f64, gigabytes(bytes(case)));
+        Series::new(name, Mark::LineAndPoints, cases.iter().map(point))
     };
-    let chart = Chart {
+    Chart {
         title: "Table II: p = 1e-8, 1e-6 and 1e-4, β = 0.49".into(),
         x_label: "nodes (the most that ACeD's bound allows)".into(),
         y_label: "total cost (GB)".into(),
         log_y: true,
         series: vec![
-            curve("ACeD", |row| row.full_bytes),
-            curve("ACeD, distinct symbols", |row| row.distinct_bytes),
-            curve("baseline, μ = 17", |row| row.baseline_bytes),
-            curve("PEG, μ = 20", |row| row.peg.total_bytes),
-            curve("DE-PEG, μ = 20", |row| row.de_peg.total_bytes),
+            curve("ACeD", |case| case.full_bytes),
+            curve("ACeD, distinct symbols", |case| case.distinct_bytes),
+            curve("baseline, μ = 17", |case| case.baseline_bytes),
+            curve("PEG, μ = 20", |case| {
+                case.costs.of(Family::Peg).total_bytes
+            }),
+            curve("DE-PEG, μ = 20", |case| {
+                case.costs.of(Family::DePeg).total_bytes
+            }),
         ],
         ..Chart::default()
-    };
-    let json = serde_json::json!({ "rows": rows, "comparison": sheet });
-    Reproduction {
-        csv: sheet.to_csv(),
-        sheet,
-        json,
-        charts: vec![chart],
     }
 }
