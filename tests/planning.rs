@@ -3,7 +3,7 @@
 use cito::internal::base::thresholds::{Beta, ThresholdError};
 use cito::internal::base::{Sampler, Thresholds};
 use cito::internal::coding::cit::Shape;
-use cito::internal::planner::bounds::least;
+use cito::internal::planner::bounds::{MissBound, least};
 use cito::internal::planner::certified_tree::layer_mu;
 use cito::internal::planner::cost::{Formula, ReedSolomon};
 use cito::internal::planner::k_secure::holder_rule_breach;
@@ -14,12 +14,8 @@ fn request(nodes: usize, faulty: usize) -> PlanRequest {
     PlanRequest::new(Thresholds::new(nodes, faulty).unwrap(), 1)
 }
 
-fn least_k(
-    bound: fn(usize, usize, usize, usize, usize) -> f64,
-    mu: usize,
-    nodes: usize,
-    faulty: usize,
-) -> usize {
+/// The least k at which `bound` is within the paper's failure probability, on the paper's tree.
+fn least_k(bound: MissBound, mu: usize, nodes: usize, faulty: usize) -> usize {
     least(1, 256, |k| {
         bound(256, mu, k, nodes, nodes - 2 * faulty) <= 1e-8f64.ln()
     })
@@ -59,18 +55,15 @@ fn the_coupon_sum_equals_a_count_of_every_outcome() {
     let subsets: Vec<u32> = (0..1u32 << 7)
         .filter(|subset| subset.count_ones() == 2)
         .collect();
-    let unions = (0..3).fold(vec![0], |unions, _| {
-        unions
-            .iter()
-            .flat_map(|union| subsets.iter().map(move |subset| union | subset))
-            .collect::<Vec<u32>>()
-    });
+    let mut unions = Vec::new();
+    for first in &subsets {
+        for second in &subsets {
+            unions.extend(subsets.iter().map(|third| first | second | third));
+        }
+    }
     for mu in 1..=7 {
-        let counted = unions
-            .iter()
-            .filter(|union| 7 - union.count_ones() as usize >= mu)
-            .count() as f64
-            / unions.len() as f64;
+        let misses_mu = |union: &&u32| 7 - union.count_ones() as usize >= mu;
+        let counted = unions.iter().filter(misses_mu).count() as f64 / unions.len() as f64;
         assert!(
             (bounds::ln_coupon(7, mu, 2, 3).exp() - counted).abs() < 1e-12,
             "mu = {mu}"
@@ -107,11 +100,13 @@ fn beta_is_exact() {
         [Ok(4410), Ok(7), Ok(33), Ok(3)]
     );
     assert_eq!(faulty("0.5", 10), Err(ThresholdError::BetaTooLarge));
-    assert!(
-        ["", ".", "-0.1", "1/0", "a", "0.+1e3"]
-            .iter()
-            .all(|text| matches!(faulty(text, 10), Err(ThresholdError::BetaSyntax(_))))
-    );
+    for text in ["", ".", "-0.1", "1/0", "a", "0.+1e3"] {
+        let parsed = faulty(text, 10);
+        assert!(
+            matches!(parsed, Err(ThresholdError::BetaSyntax(_))),
+            "{text}"
+        );
+    }
 }
 
 #[test]
@@ -148,13 +143,10 @@ fn small_stopping_sets_have_enough_holders() {
         let plan = Plan::new(&request(nodes, faulty)).unwrap();
         assert_eq!(holder_rule_breach(&plan), None);
         for (layer, facts) in (1..).zip(&plan.facts) {
-            assert!(
-                facts.stopping_sets.iter().all(|set| plan
-                    .coding
-                    .code(layer)
-                    .matrix()
-                    .is_stopping_set(set))
-            );
+            let matrix = plan.coding.code(layer).matrix();
+            for set in &facts.stopping_sets {
+                assert!(matrix.is_stopping_set(set));
+            }
             assert!(facts.cover.iter().copied().eq(0..facts.cover.len() as u32));
         }
     }
@@ -240,17 +232,13 @@ fn a_cheaper_tiers_share_is_part_of_the_next() {
         ..request(200, 90)
     })
     .unwrap();
-    assert_eq!(
-        plan.assignment
-            .tiers
-            .iter()
-            .map(|tier| tier.votes)
-            .collect::<Vec<_>>(),
-        [190, 150, 110]
-    );
+    let tiers = &plan.assignment.tiers;
+    let votes: Vec<usize> = tiers.iter().map(|tier| tier.votes).collect();
+    assert_eq!(votes, [190, 150, 110]);
     for node in plan.node_ids() {
         for tier in 0..2 {
-            let (smaller, larger) = (plan.share(node, tier), plan.share(node, tier + 1));
+            let smaller = plan.share(node, tier);
+            let larger = plan.share(node, tier + 1);
             assert_eq!(smaller.valid.len(), plan.assignment.tiers[tier].k);
             assert!(smaller.beyond(&larger).valid.is_empty());
         }

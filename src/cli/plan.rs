@@ -4,12 +4,14 @@ use std::path::{Path, PathBuf};
 
 use serde::Serialize;
 
+use super::advice;
 use super::common::{Console, Exit, Failure, Finish};
 use crate::base::text::{self, bytes};
 use crate::cluster::options::Config;
 use crate::design::alist;
 use crate::planner::Plan;
-use crate::planner::summary::{Comparison, PlanSummary, compare, describe, summarise};
+use crate::planner::comparison::{Alternative, SchemeComparison, compare};
+use crate::planner::summary::{PlanSummary, describe, summarise};
 use crate::store::files;
 
 const EXAMPLES: &str = "\
@@ -31,74 +33,212 @@ pub struct Args {
     config: Config,
 }
 
-#[derive(Serialize)]
-struct Output<'a> {
-    #[serde(flatten)]
-    summary: &'a PlanSummary,
-    #[serde(flatten)]
-    comparison: &'a Option<Comparison>,
-}
-
+/// Plans, exports if asked to, and prints the plan beside its alternatives.
 pub fn run(args: Args, console: Console) -> Finish {
     let request = args.config.resolve()?.request()?;
     let plan = Plan::new(&request)?;
-    args.export
-        .iter()
-        .try_for_each(|folder| export(&plan, folder))?;
+    if let Some(folder) = &args.export {
+        export(&plan, folder)?;
+    }
     let summary = summarise(&plan, request.block_bytes);
-    let comparison = (!args.no_compare).then(|| compare(&request, &summary));
-    console.result(
-        &Output {
-            summary: &summary,
-            comparison: &comparison,
-        },
-        || {
-            let mut facts = describe(&summary);
-            let payload = format!(
-                "{} ({} bytes) for a block of {}",
-                bytes(summary.payload_bytes),
-                summary.payload_bytes,
-                bytes(summary.block_bytes as u64)
-            );
-            facts.extend([
-                ("payload", payload),
-                (
-                    "formula",
-                    format!(
-                        "{} by the paper's cost expression",
-                        bytes(summary.formula_bytes)
-                    ),
-                ),
-            ]);
-            let compared = comparison.iter().map(|all| {
-                format!(
-                    "\n{}\nThe cheapest with an ordinary quorum, Reed-Solomon aside, is {}.\n",
-                    all.table(),
-                    all.cheapest
-                )
-            });
-            text::facts(facts) + &compared.collect::<String>()
-        },
-    )?;
+    let table = if args.no_compare {
+        None
+    } else {
+        let comparison = compare(&request, &summary);
+        Some(ComparisonTable::new(&comparison, &summary))
+    };
+    let output = PlanOutput { summary, table };
+    console.result(&output, || output.to_text())?;
     Ok(Exit::Done)
 }
 
+/// Writes each layer's matrix, and a line for each node with its symbols for an ordinary quorum.
 fn export(plan: &Plan, folder: &Path) -> Result<(), Failure> {
     files::create_folder(folder)?;
     for layer in plan.shape().layers() {
-        files::write(
-            &folder.join(format!("layer-{layer}.alist")),
-            alist::write(plan.coding.code(layer).matrix()).as_bytes(),
-        )?;
+        let path = folder.join(format!("layer-{layer}.alist"));
+        let matrix = alist::write(plan.coding.code(layer).matrix());
+        files::write(&path, matrix.as_bytes())?;
     }
-    let nodes = plan.node_ids().map(|node| {
-        serde_json::to_string(&plan.share(node, plan.assignment.last_tier()).symbols())
-    });
-    let nodes = nodes
-        .collect::<Result<Vec<_>, _>>()
-        .map_err(Failure::runtime)?;
-    Ok(files::write(
-        &folder.join("assignment.json"),
-        format!("[\n{}\n]\n", nodes.join(",\n")).as_bytes(),
-    )?)
+    let mut lines = Vec::new();
+    for node in plan.node_ids() {
+        let symbols = plan.share(node, plan.assignment.last_tier()).symbols();
+        lines.push(serde_json::to_string(&symbols).map_err(Failure::runtime)?);
+    }
+    let assignment = format!("[\n{}\n]\n", lines.join(",\n"));
+    files::write(&folder.join("assignment.json"), assignment.as_bytes())?;
+    Ok(())
+}
+
+#[derive(Serialize)]
+struct PlanOutput {
+    #[serde(flatten)]
+    summary: PlanSummary,
+    #[serde(flatten)]
+    table: Option<ComparisonTable>,
+}
+
+impl PlanOutput {
+    fn to_text(&self) -> String {
+        let summary = &self.summary;
+        let payload = format!(
+            "{} ({} bytes) for a block of {}",
+            bytes(summary.payload_bytes),
+            summary.payload_bytes,
+            bytes(summary.block_bytes as u64)
+        );
+        let formula = format!(
+            "{} by the paper's cost expression",
+            bytes(summary.formula_bytes)
+        );
+        let mut facts = describe(summary);
+        facts.push(("payload", payload));
+        facts.push(("formula", formula));
+        let mut printed = text::facts(facts);
+        if let Some(table) = &self.table {
+            printed += &table.to_text();
+        }
+        printed
+    }
+}
+
+const REPLICATION: &str = "replication";
+
+/// A [`SchemeComparison`] in the command line's words.
+#[derive(Serialize)]
+struct ComparisonTable {
+    #[serde(rename = "comparison")]
+    rows: Vec<ComparisonRow>,
+    /// The name of the row that sends least, of replication and the schemes without tiers.
+    cheapest: String,
+}
+
+impl ComparisonTable {
+    fn new(comparison: &SchemeComparison, planned: &PlanSummary) -> Self {
+        let replication = ComparisonRow {
+            payload_bytes: Some(planned.replication_bytes),
+            stored_bytes: Some(planned.block_bytes as u64),
+            failure_bound: Some(0.0),
+            ..ComparisonRow::computed(REPLICATION, "computed: every node is sent the block")
+        };
+        let reed_solomon = ComparisonRow {
+            payload_bytes: Some(comparison.reed_solomon.total),
+            stored_bytes: Some(comparison.reed_solomon.share),
+            fraud_proof_bytes: Some(comparison.reed_solomon.proof),
+            failure_bound: Some(0.0),
+            ..ComparisonRow::computed(
+                "reed-solomon",
+                "computed, not run: 16 rows with Merkle proofs",
+            )
+        };
+        let floor = ComparisonRow {
+            payload_bytes: Some(planned.floor_bytes),
+            stored_bytes: Some(comparison.floor_share_bytes),
+            ..ComparisonRow::computed("floor", "computed: N·b/h")
+        };
+        let schemes = comparison.alternatives.iter().map(ComparisonRow::of);
+        Self {
+            rows: schemes.chain([replication, reed_solomon, floor]).collect(),
+            cheapest: match comparison.cheapest {
+                Some(scheme) => scheme.to_string(),
+                None => REPLICATION.into(),
+            },
+        }
+    }
+
+    fn to_text(&self) -> String {
+        let head = [
+            "scheme",
+            "k",
+            "sent",
+            "stored a node",
+            "largest proof",
+            "failure bound",
+        ];
+        let mut rows = vec![text::row(head)];
+        rows.extend(self.rows.iter().map(ComparisonRow::cells));
+        format!(
+            "\n{}\nThe cheapest with an ordinary quorum, Reed-Solomon aside, is {}.\n",
+            text::table(&rows, 1..head.len()),
+            self.cheapest
+        )
+    }
+}
+
+/// One way to disperse a block. A scheme's figures are those of its cheapest tier.
+#[derive(Default, Serialize)]
+struct ComparisonRow {
+    name: String,
+    /// Whether cito runs it. The others are computed for comparison.
+    runs: bool,
+    k: Option<usize>,
+    payload_bytes: Option<u64>,
+    stored_bytes: Option<u64>,
+    fraud_proof_bytes: Option<u64>,
+    failure_bound: Option<f64>,
+    note: String,
+    /// What the table shows in place of the note of a refused scheme. It leaves off the way out,
+    /// which is the other rows.
+    #[serde(skip)]
+    short_note: Option<String>,
+}
+
+impl ComparisonRow {
+    fn computed(name: &str, note: &str) -> Self {
+        Self {
+            name: name.into(),
+            note: note.into(),
+            ..Self::default()
+        }
+    }
+
+    fn of(alternative: &Alternative) -> Self {
+        let mut row = Self {
+            name: alternative.scheme.to_string(),
+            runs: true,
+            ..Self::default()
+        };
+        if alternative.optimistic {
+            row.name += " --optimistic";
+        }
+        match &alternative.summary {
+            Ok(summary) => {
+                let cheapest_tier = summary.tiers[0];
+                row.k = Some(cheapest_tier.k);
+                row.payload_bytes = Some(summary.payload_bytes);
+                row.stored_bytes = Some(summary.stored_bytes);
+                row.fraud_proof_bytes = Some(summary.fraud_proof_bytes as u64);
+                row.failure_bound = summary.failure_bound;
+                if alternative.optimistic {
+                    row.note = format!("if {} nodes vote", cheapest_tier.votes);
+                }
+            }
+            Err(error) => {
+                row.note = advice::plan(error);
+                row.short_note = Some(advice::plan_headline(error));
+            }
+        }
+        row
+    }
+
+    fn cells(&self) -> Vec<String> {
+        let or_dash = |cell: Option<String>| cell.unwrap_or_else(|| "-".into());
+        vec![
+            self.name.clone(),
+            or_dash(self.k.map(|k| k.to_string())),
+            or_dash(self.payload_bytes.map(bytes)),
+            or_dash(self.stored_bytes.map(bytes)),
+            or_dash(self.fraud_proof_bytes.map(bytes)),
+            or_dash(self.failure_bound.map(probability)),
+            self.short_note.as_ref().unwrap_or(&self.note).clone(),
+        ]
+    }
+}
+
+fn probability(bound: f64) -> String {
+    if bound == 0.0 {
+        "0".into()
+    } else {
+        format!("{bound:.1e}")
+    }
 }

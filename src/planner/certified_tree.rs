@@ -1,62 +1,75 @@
 //! A tree's certified codes: the μ that they allow, and their layout in a plan.
 
-use std::sync::Arc;
+use super::arranged_tree::{ArrangedTree, arrange_layer};
+use super::error::PlanError;
+use super::request::Codes;
+use crate::base::v1::prose;
+use crate::coding::cit::{Coding, Shape};
+use crate::design::certificate::{CertifiedCode, CodeCertificate};
+use crate::design::cover;
+use crate::design::shipped::{self, Family};
+use crate::protocol::provenance::LayerFacts;
 
-use super::plan::Codes;
-use super::{Plan, PlanError, PlanRequest};
-use crate::base::Sampler;
-use crate::coding::cit::{Assignment, Coding, Shape};
-use crate::design::certificate::CertifiedCode;
-use crate::design::shipped;
-use crate::ldpc::code::LayerCode;
-use crate::protocol::provenance::{Guarantee, LayerFacts};
-
-/// How many of a layer's smallest stopping sets a plan lists, beyond those that its guarantee needs.
+/// How many of a layer's smallest stopping sets a plan lists, beyond those that its guarantee
+/// needs.
 const LISTED_SETS: usize = 256;
 /// The longest code of the user's own: Lemma 2's sum takes seconds at this length.
 pub(super) const MAX_CUSTOM_SYMBOLS: usize = 2048;
 
-/// Certified codes that fit a shape, before they are laid out.
+/// Certified codes that fit a shape, before they are arranged.
 pub(super) struct CertifiedTree {
-    pub name: String,
-    pub shape: Shape,
-    pub codes: Vec<CertifiedCode>,
+    name: &'static str,
+    shape: Shape,
+    /// Top layer first.
+    codes: Vec<CertifiedCode>,
 }
 
 impl CertifiedTree {
+    /// Refuses a user's matrices unless their sizes are those of a tree's layers.
     pub fn new(codes: &Codes) -> Result<Self, PlanError> {
         match codes {
             Codes::Shipped(family) => Ok(Self {
-                name: family.to_string(),
+                name: match family {
+                    Family::DePeg => prose::DE_PEG_CODES,
+                    Family::Peg => prose::PEG_CODES,
+                },
                 shape: Shape::paper(),
                 codes: shipped::layers(*family),
             }),
             Codes::Custom(codes) => Ok(Self {
-                name: "custom".into(),
+                name: prose::CUSTOM_CODES,
                 shape: shape_of(codes)?,
                 codes: codes.clone(),
             }),
         }
     }
 
-    /// The paper's d_j: voters who miss fewer than `mu` base symbols miss fewer than this many of
-    /// `layer`, by the repetition property.
-    pub fn layer_mu(&self, layer: usize, mu: usize) -> usize {
-        layer_mu(&self.shape, layer, mu)
+    /// The paper's M: the length of the base layer.
+    pub fn base_symbols(&self) -> usize {
+        self.shape.size(self.shape.base())
     }
 
-    /// The largest μ for which `reach(code)` is at least every layer's d_j.
-    pub fn largest_mu(&self, reach: impl Fn(&CertifiedCode) -> usize) -> usize {
-        let fits = |mu: &usize| {
-            self.shape
-                .layers()
-                .zip(&self.codes)
-                .all(|(layer, code)| self.layer_mu(layer, *mu) <= reach(code))
+    /// The largest μ at which every stopping set that voters could miss has been searched for.
+    pub fn certified_mu(&self) -> usize {
+        self.largest_mu(first_unsearched_size)
+    }
+
+    /// The largest μ at which voters are known to miss no whole stopping set.
+    pub fn stopping_distance_mu(&self) -> usize {
+        self.largest_mu(|certificate| {
+            let smallest = certificate.stopping_sets.iter().map(Vec::len).min();
+            smallest.unwrap_or(first_unsearched_size(certificate))
+        })
+    }
+
+    /// The largest μ at which no layer's d_j is over the `limit` that its certificate sets.
+    fn largest_mu(&self, limit: impl Fn(&CodeCertificate) -> usize) -> usize {
+        let fits = |&mu: &usize| {
+            let mut layers = self.shape.layers().zip(&self.codes);
+            layers.all(|(layer, code)| layer_mu(&self.shape, layer, mu) <= limit(&code.certificate))
         };
-        (1..=self.shape.size(self.shape.base()))
-            .take_while(fits)
-            .last()
-            .unwrap_or(1)
+        let fitting = (1..=self.base_symbols()).take_while(fits);
+        fitting.last().unwrap_or(1)
     }
 
     /// Refuses a μ that rests on stopping sets that nobody searched for.
@@ -64,9 +77,10 @@ impl CertifiedTree {
         if mu == 0 {
             return Err(PlanError::MuZero);
         }
-        for (layer, code) in self.shape.layers().rev().zip(self.codes.iter().rev()) {
-            let (needed, searched) = (self.layer_mu(layer, mu) - 1, code.certificate.searched_to);
-            if needed > searched.min(self.shape.size(layer) - 1) {
+        for layer in self.shape.layers().rev() {
+            let needed = layer_mu(&self.shape, layer, mu) - 1;
+            let searched = self.codes[layer - 1].certificate.searched_to;
+            if needed > searched || needed >= self.shape.size(layer) {
                 return Err(PlanError::MuPastCertificate {
                     mu,
                     layer,
@@ -79,109 +93,98 @@ impl CertifiedTree {
         Ok(())
     }
 
-    pub fn certified_mu(&self) -> usize {
-        self.largest_mu(|code| code.certificate.searched_to.saturating_add(1))
-    }
-
-    /// Lays every code out from the seed. With `secure_mu`, the greedy cover of each layer's small
-    /// stopping sets comes first.
-    pub fn deploy(
-        self,
-        request: &PlanRequest,
-        secure_mu: Option<usize>,
-        assignment: Assignment,
-        guarantee: Guarantee,
-    ) -> Result<Plan, PlanError> {
-        let (mut codes, mut facts) = (Vec::new(), Vec::new());
-        for (
-            layer,
-            CertifiedCode {
-                matrix,
-                certificate,
-            },
-        ) in self.shape.layers().zip(self.codes)
-        {
-            let mut sets = certificate.stopping_sets;
+    /// Orders every code's columns from the seed. With `secure_mu`, the greedy cover of each
+    /// layer's stopping sets below its d_j comes first.
+    pub fn arrange(self, seed: u64, secure_mu: Option<usize>) -> Result<ArrangedTree, PlanError> {
+        let mut codes = Vec::new();
+        let mut facts = Vec::new();
+        for (layer, certified) in self.shape.layers().zip(self.codes) {
+            let mut sets = certified.certificate.stopping_sets;
             sets.sort_by_key(Vec::len);
-            let small = secure_mu.map_or(0, |mu| {
-                sets.partition_point(|set| set.len() < layer_mu(&self.shape, layer, mu))
-            });
-            let cover = crate::design::cover::greedy(&sets[..small]);
-            let mut sampler = Sampler::new(request.seed, "column order", layer as u64);
-            let code = LayerCode::arrange(matrix, self.shape.data(layer), &cover, &mut sampler)
-                .map_err(|source| PlanError::Code { layer, source })?;
+            let small_sets = match secure_mu {
+                Some(mu) => {
+                    sets.partition_point(|set| set.len() < layer_mu(&self.shape, layer, mu))
+                }
+                None => 0,
+            };
+            let cover = cover::greedy(&sets[..small_sets]);
+            let code = arrange_layer(&self.shape, layer, certified.matrix, &cover, seed)?;
+            let listed = sets.iter().take(small_sets + LISTED_SETS);
             facts.push(LayerFacts {
-                searched_to: certificate.searched_to,
-                stopping_sets: sets
-                    .iter()
-                    .take(small + LISTED_SETS)
+                searched_to: certified.certificate.searched_to,
+                stopping_sets: listed
                     .filter_map(|set| code.place_stopping_set(set))
                     .collect(),
                 cover: cover.iter().map(|&column| code.position(column)).collect(),
             });
             codes.push(code);
         }
-        Ok(Plan {
-            thresholds: request.thresholds,
-            scheme: request.scheme,
-            code: self.name,
-            coding: Arc::new(Coding::new(self.shape, codes)?),
+        Ok(ArrangedTree {
+            name: self.name.into(),
+            coding: Coding::new(self.shape, codes)?,
             facts,
-            mu: secure_mu,
-            assignment,
-            guarantee,
-            separate_proofs: request.separate_proofs,
         })
     }
 }
 
-/// The paper's d_j = n_j − ⌈(M − μ + 1)·n_j / M⌉ + 1.
+fn first_unsearched_size(certificate: &CodeCertificate) -> usize {
+    certificate.searched_to.saturating_add(1)
+}
+
+/// The paper's d_j = n_j − ⌈(M − μ + 1)·n_j / M⌉ + 1: by the repetition property, voters who miss
+/// fewer than `mu` base symbols miss fewer than this many of `layer`.
 ///
-/// That takes every parity symbol to be in equally many proofs. At a rate where they are not, such
-/// as 1/4, voters can miss more: as many as the symbols in fewest proofs allow.
+/// That formula takes every parity symbol to be in equally many proofs. At a rate where they are
+/// not, such as 1/4, voters can miss more: as many as the symbols in fewest proofs allow.
 pub fn layer_mu(shape: &Shape, layer: usize, mu: usize) -> usize {
-    let (base, missed) = (shape.size(shape.base()), mu.saturating_sub(1));
-    let (size, data) = (shape.size(layer), shape.data(layer));
-    let among = |symbols: usize| missed / (base / symbols);
-    among(size)
-        .max(among(data) + among(size - data))
-        .saturating_add(1)
+    let base_symbols = shape.size(shape.base());
+    let missed_in_base = mu.saturating_sub(1);
+    let missed_among = |symbols: usize| {
+        let proofs_of_each = base_symbols / symbols;
+        missed_in_base / proofs_of_each
+    };
+    let size = shape.size(layer);
+    let data = shape.data(layer);
+    let if_even = missed_among(size);
+    let if_uneven = missed_among(data) + missed_among(size - data);
+    if_even.max(if_uneven).saturating_add(1)
 }
 
 /// The shape that the user's matrices imply: the base layer sets the rate, and the next its batch.
 fn shape_of(codes: &[CertifiedCode]) -> Result<Shape, PlanError> {
-    let sizes: Vec<(usize, usize)> = codes
-        .iter()
-        .map(|code| (code.matrix.columns().len(), code.matrix.rows().len()))
-        .collect();
-    let misfit = |reason: String| Err(PlanError::Misfit(reason));
-    let [.., (above, _), (base, checks)] = sizes[..] else {
-        return misfit(
+    let [.., above_code, base_code] = codes else {
+        return Err(PlanError::Misfit(
             "a tree has two layers or more, and takes one matrix for each, top layer first".into(),
-        );
-    };
-    if base > MAX_CUSTOM_SYMBOLS || checks >= base {
-        return misfit(format!(
-            "the base layer has {base} columns and {checks} rows, but needs fewer rows than columns, and at most {MAX_CUSTOM_SYMBOLS} columns"
         ));
+    };
+    let above = above_code.matrix.columns().len();
+    let base = base_code.matrix.columns().len();
+    let checks = base_code.matrix.rows().len();
+    if base > MAX_CUSTOM_SYMBOLS || checks >= base {
+        return Err(PlanError::Misfit(format!(
+            "the base layer has {base} columns and {checks} rows, but needs fewer rows than \
+             columns, and at most {MAX_CUSTOM_SYMBOLS} columns"
+        )));
     }
     if !base.is_multiple_of(above) || base == above {
-        return misfit(format!(
-            "the base layer's {base} columns are not 2 or more times the {above} of the layer above; the top layer comes first"
-        ));
+        return Err(PlanError::Misfit(format!(
+            "the base layer's {base} columns are not 2 or more times the {above} of the layer \
+             above; the top layer comes first"
+        )));
     }
-    let shape = Shape::new(
-        base,
-        base - checks,
-        base / above * base / (base - checks),
-        codes.len(),
-    )?;
-    for (layer, (columns, rows)) in shape.layers().zip(sizes) {
-        let (size, parity) = (shape.size(layer), shape.size(layer) - shape.data(layer));
-        if (columns, rows) != (size, parity) {
-            return misfit(format!(
-                "layer {layer} needs {size} columns and {parity} rows, and its matrix has {columns} and {rows}"
-            ));
+    let data = base - checks;
+    let batch = base / above * base / data;
+    let shape = Shape::new(base, data, batch, codes.len())?;
+    for (layer, code) in shape.layers().zip(codes) {
+        let size = shape.size(layer);
+        let parity = size - shape.data(layer);
+        let columns = code.matrix.columns().len();
+        let rows = code.matrix.rows().len();
+        if columns != size || rows != parity {
+            return Err(PlanError::Misfit(format!(
+                "layer {layer} needs {size} columns and {parity} rows, and its matrix has \
+                 {columns} and {rows}"
+            )));
         }
     }
     Ok(shape)

@@ -1,28 +1,32 @@
-//! What a dispersal costs: the paper's formula, the exact payload, and the baselines.
+//! What a dispersal costs: the paper's formula, the exact payload, and the baselines. Every figure
+//! is in bytes.
 
 use rayon::prelude::*;
 
-use super::Plan;
-use crate::base::Thresholds;
+use super::plan::Plan;
+use crate::base::{NodeId, Thresholds};
 use crate::coding::cit::hash::HASH_BYTES;
 use crate::coding::cit::{Batch, Shape, SymbolId};
 
 /// The paper's X_j: a symbol of `layer` with its proof of membership.
-pub fn symbol_with_proof(shape: &Shape, layer: usize, block_bytes: usize) -> f64 {
-    let symbol = match layer == shape.base() {
-        true => block_bytes as f64 / shape.data(layer) as f64,
-        false => (shape.batch() * HASH_BYTES) as f64,
+fn symbol_with_proof(shape: &Shape, layer: usize, block_bytes: usize) -> f64 {
+    let symbol = if layer == shape.base() {
+        block_bytes as f64 / shape.data(layer) as f64
+    } else {
+        (shape.batch() * HASH_BYTES) as f64
     };
-    symbol + (HASH_BYTES * (2 * shape.batch() - 1) * (layer - 1)) as f64
+    let proof = HASH_BYTES * (2 * shape.batch() - 1) * (layer - 1);
+    symbol + proof as f64
 }
 
-/// The three terms of the paper's C^T, in bytes.
+/// The three terms of the paper's C^T.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Formula {
+    /// The root, to every node.
     pub root: f64,
-    /// C^s.
+    /// C^s: each cover symbol, to f+1 nodes.
     pub secure: f64,
-    /// C^v.
+    /// C^v: k base symbols, to every node.
     pub valid: f64,
 }
 
@@ -35,20 +39,22 @@ impl Formula {
         covers: &[usize],
         block_bytes: usize,
     ) -> Self {
-        let secured = shape.layers().zip(covers).map(|(layer, cover)| {
+        let cover_bytes = shape.layers().zip(covers).map(|(layer, cover)| {
+            // The proofs of the lower layers' covers carry the start of this one.
             let carried = covers[layer..].iter().copied().max().unwrap_or(0);
             cover.saturating_sub(carried) as f64 * symbol_with_proof(shape, layer, block_bytes)
         });
+        let base_symbol = symbol_with_proof(shape, shape.base(), block_bytes);
         Self {
             root: (thresholds.nodes() * shape.root_bytes()) as f64,
-            secure: (thresholds.faulty() + 1) as f64 * secured.sum::<f64>(),
-            valid: (thresholds.nodes() * k) as f64
-                * symbol_with_proof(shape, shape.base(), block_bytes),
+            secure: (thresholds.faulty() + 1) as f64 * cover_bytes.sum::<f64>(),
+            valid: (thresholds.nodes() * k) as f64 * base_symbol,
         }
     }
 
+    /// The formula at a plan's covers and its ordinary quorum's k. It knows nothing of top-ups.
     pub fn of(plan: &Plan, block_bytes: usize) -> Self {
-        let covers: Vec<usize> = plan.facts.iter().map(|facts| facts.cover.len()).collect();
+        let covers = plan.cover_sizes();
         Self::new(
             plan.shape(),
             plan.thresholds,
@@ -58,38 +64,44 @@ impl Formula {
         )
     }
 
+    /// C^T, to the nearest byte.
     pub fn total(self) -> u64 {
         (self.root + self.secure + self.valid).round() as u64
     }
 }
 
-/// The bytes of the bundles that carry `symbols`.
+/// The symbol and proof bytes of the bundles that carry `symbols`.
 pub fn bundled(plan: &Plan, symbols: &[SymbolId], block_bytes: usize) -> u64 {
     let shape = plan.shape();
-    let batches = Batch::group(symbols, plan.separate_proofs);
-    batches
-        .iter()
-        .map(|batch| (batch.symbol_bytes(shape, block_bytes) + batch.proof_bytes(shape)) as u64)
-        .sum()
+    let mut bytes = 0;
+    for bundle in Batch::group(symbols, plan.separate_proofs) {
+        bytes += (bundle.symbol_bytes(shape, block_bytes) + bundle.proof_bytes(shape)) as u64;
+    }
+    bytes
 }
 
 /// The symbol, proof and root bytes that give every node its share of one tier.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct Payload {
+    /// The sum over all nodes.
     pub total: u64,
     /// The most that any one node is sent, and so stores.
     pub largest_share: u64,
 }
 
 impl Payload {
+    /// Counts the bytes of every node's share, exactly.
+    ///
+    /// # Panics
+    /// If the plan has no such tier.
     pub fn of(plan: &Plan, tier: usize, block_bytes: usize) -> Self {
-        let shares = plan.node_ids().into_par_iter().map(|node| {
+        let share_bytes = |node: NodeId| {
             let share = plan.share(node, tier);
             plan.shape().root_bytes() as u64
                 + bundled(plan, &share.secure, block_bytes)
                 + bundled(plan, &share.valid, block_bytes)
-        });
-        let shares: Vec<u64> = shares.collect();
+        };
+        let shares: Vec<u64> = plan.node_ids().into_par_iter().map(share_bytes).collect();
         Self {
             total: shares.iter().sum(),
             largest_share: shares.into_iter().max().unwrap_or(0),
@@ -107,27 +119,32 @@ pub fn floor(thresholds: Thresholds, block_bytes: usize) -> u64 {
     replication(thresholds, block_bytes).div_ceil(thresholds.honest_voters() as u64)
 }
 
-/// A Reed-Solomon dispersal with Merkle proofs, computed and not run. The block is cut into 16 rows,
-/// each coded from h to N shards under its own tree. A node gets a shard and a path of each row, and
-/// the roots. An incorrect-coding proof is a whole row.
+/// A Reed-Solomon dispersal with Merkle proofs, computed and not run. The block is cut into 16
+/// rows, each coded from h to N shards under its own tree.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct ReedSolomon {
+    /// The sum of every node's share.
     pub total: u64,
+    /// What one node gets: a shard and a path of each row, and the roots.
     pub share: u64,
+    /// An incorrect-coding proof, which is a whole row.
     pub proof: u64,
 }
 
 impl ReedSolomon {
+    /// The cost for a committee in which any h nodes can decode.
     pub fn new(thresholds: Thresholds, block_bytes: usize) -> Self {
         const ROWS: usize = 16;
-        let (nodes, honest) = (thresholds.nodes(), thresholds.honest_voters());
-        let path = nodes.next_power_of_two().trailing_zeros() as usize * HASH_BYTES;
-        let shard = block_bytes.div_ceil(ROWS * honest) + path;
-        let share = (ROWS * (shard + HASH_BYTES)) as u64;
+        let nodes = thresholds.nodes();
+        let honest = thresholds.honest_voters();
+        let depth = nodes.next_power_of_two().trailing_zeros() as usize;
+        let shard_with_path = block_bytes.div_ceil(ROWS * honest) + depth * HASH_BYTES;
+        let roots = ROWS * HASH_BYTES;
+        let share = (ROWS * shard_with_path + roots) as u64;
         Self {
             total: nodes as u64 * share,
             share,
-            proof: (honest * shard + ROWS * HASH_BYTES) as u64,
+            proof: (honest * shard_with_path + roots) as u64,
         }
     }
 }

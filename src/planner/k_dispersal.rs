@@ -1,18 +1,55 @@
-//! The schemes with a valid phase alone: the paper's k-dispersal, and ACeD's draws with replacement.
-//! Every h nodes miss fewer symbols of each layer than its smallest stopping set has.
+//! The schemes with a valid phase alone: the paper's k-dispersal, and ACeD's draws with
+//! replacement. Every h nodes miss fewer symbols of each layer than its smallest stopping set has.
 
 use super::certified_tree::CertifiedTree;
-use super::{Plan, PlanError, PlanRequest, bounds};
+use super::error::PlanError;
+use super::plan::Plan;
+use super::request::PlanRequest;
+use super::{bounds, tiers};
+use crate::base::v1::prose;
 use crate::coding::cit::Assignment;
 use crate::coding::cit::assignment::{Draw, MAX_DRAWS};
 use crate::protocol::provenance::{Guarantee, Scheme};
 
-pub fn plan(request: &PlanRequest) -> Result<Plan, PlanError> {
+/// What sets `aced`, `k-dispersal` and an optimistic `k-dispersal` apart.
+struct ValidPhase {
+    draw: Draw,
+    largest_k: usize,
+    ln_bound: bounds::MissBound,
+    basis: String,
+}
+
+impl ValidPhase {
+    fn of(request: &PlanRequest, symbols: usize, mu: usize) -> Self {
+        if request.scheme == Scheme::Aced {
+            Self {
+                draw: Draw::WithReplacement,
+                largest_k: MAX_DRAWS,
+                ln_bound: bounds::ln_with_replacement,
+                basis: prose::aced_basis(mu),
+            }
+        } else if request.optimistic {
+            Self {
+                draw: Draw::Distinct,
+                largest_k: symbols,
+                ln_bound: bounds::ln_either,
+                basis: prose::optimistic_k_dispersal_basis(mu),
+            }
+        } else {
+            Self {
+                draw: Draw::Distinct,
+                largest_k: symbols,
+                ln_bound: bounds::ln_lemma_2,
+                basis: prose::k_dispersal_basis(mu),
+            }
+        }
+    }
+}
+
+/// Plans `aced` or `k-dispersal`, by default at the largest μ that needs no secure phase.
+pub(super) fn plan(request: &PlanRequest) -> Result<Plan, PlanError> {
     let tree = CertifiedTree::new(&request.codes)?;
-    let most = tree.largest_mu(|code| {
-        let smallest = code.certificate.stopping_sets.iter().map(Vec::len).min();
-        smallest.unwrap_or(code.certificate.searched_to.saturating_add(1))
-    });
+    let most = tree.stopping_distance_mu();
     let mu = request.mu.unwrap_or(most);
     tree.check_mu(mu)?;
     if mu > most {
@@ -22,41 +59,14 @@ pub fn plan(request: &PlanRequest) -> Result<Plan, PlanError> {
             most,
         });
     }
-    let (symbols, nodes) = (
-        tree.shape.size(tree.shape.base()),
-        request.thresholds.nodes(),
-    );
-    let lemma_2 = |k, honest| bounds::ln_lemma_2(symbols, mu, k, nodes, honest);
-    let (draw, (tiers, ln_bound), basis) = if request.scheme == Scheme::Aced {
-        let bound = |k, honest| bounds::ln_with_replacement(symbols, mu, k, nodes, honest);
-        (
-            Draw::WithReplacement,
-            request.size_tiers(MAX_DRAWS, bound)?,
-            "Lemma 2 for single draws",
-        )
-    } else if request.optimistic {
-        let bound = |k, honest| bounds::ln_either(symbols, mu, k, nodes, honest);
-        (
-            Draw::Distinct,
-            request.size_tiers(symbols, bound)?,
-            "a union bound for each tier",
-        )
-    } else {
-        (
-            Draw::Distinct,
-            request.size_tiers(symbols, lemma_2)?,
-            "Lemma 2",
-        )
-    };
-    let guarantee = Guarantee::bounded(ln_bound, format!("{basis}, mu = {mu}"));
-    let plan = tree.deploy(
-        request,
-        None,
-        Assignment::new(request.seed, draw, tiers),
-        guarantee,
-    )?;
-    Ok(Plan {
-        mu: Some(mu),
-        ..plan
-    })
+    let symbols = tree.base_symbols();
+    let nodes = request.thresholds.nodes();
+    let phase = ValidPhase::of(request, symbols, mu);
+    let sized = tiers::size(request, phase.largest_k, |k, honest| {
+        (phase.ln_bound)(symbols, mu, k, nodes, honest)
+    })?;
+    let assignment = Assignment::new(request.seed, phase.draw, sized.tiers);
+    let guarantee = Guarantee::bounded(sized.ln_bound, phase.basis);
+    let tree = tree.arrange(request.seed, None)?;
+    Ok(tree.into_plan(request, Some(mu), assignment, guarantee))
 }

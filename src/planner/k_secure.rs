@@ -8,14 +8,27 @@
 use std::collections::BTreeSet;
 
 use super::certified_tree::{CertifiedTree, layer_mu};
-use super::plan::Codes;
-use super::{Plan, PlanError, PlanRequest, bounds};
+use super::error::PlanError;
+use super::plan::Plan;
+use super::request::{Codes, PlanRequest};
+use super::{bounds, tiers};
 use crate::base::Sampler;
+use crate::base::v1::prose;
 use crate::coding::cit::assignment::{Draw, Holders, Sending};
 use crate::coding::cit::{Assignment, SymbolId};
 use crate::design::shipped::DEFAULT_MU;
 use crate::protocol::provenance::Guarantee;
 
+/// A stopping set below its layer's d_j, which the valid phase therefore does not rule out.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct SmallSet<'a> {
+    /// The layer, from 1 at the top.
+    pub layer: usize,
+    /// The set's symbols, as indices into that layer.
+    pub indices: &'a [u32],
+}
+
+/// Plans `k-secure`: the valid phase, then the secure phase, then the top-ups that both leave due.
 pub(super) fn plan(request: &PlanRequest) -> Result<Plan, PlanError> {
     let tree = CertifiedTree::new(&request.codes)?;
     let mu = request.mu.unwrap_or_else(|| match request.codes {
@@ -23,20 +36,15 @@ pub(super) fn plan(request: &PlanRequest) -> Result<Plan, PlanError> {
         Codes::Custom(_) => tree.certified_mu(),
     });
     tree.check_mu(mu)?;
-    let (symbols, nodes) = (
-        tree.shape.size(tree.shape.base()),
-        request.thresholds.nodes(),
-    );
-    let (tiers, ln_bound) = request.size_tiers(symbols, |k, honest| {
+    let symbols = tree.base_symbols();
+    let nodes = request.thresholds.nodes();
+    let sized = tiers::size(request, symbols, |k, honest| {
         bounds::ln_lemma_2(symbols, mu, k, nodes, honest)
     })?;
-    let guarantee = Guarantee::bounded(ln_bound, format!("Lemma 2 and the holder rule, mu = {mu}"));
-    let mut plan = tree.deploy(
-        request,
-        Some(mu),
-        Assignment::new(request.seed, Draw::Distinct, tiers),
-        guarantee,
-    )?;
+    let valid_phase = Assignment::new(request.seed, Draw::Distinct, sized.tiers);
+    let guarantee = Guarantee::bounded(sized.ln_bound, prose::k_secure_basis(mu));
+    let tree = tree.arrange(request.seed, Some(mu))?;
+    let mut plan = tree.into_plan(request, Some(mu), valid_phase, guarantee);
     plan.assignment.secure = secure_phase(&plan);
     plan.assignment.top_ups = top_ups(&plan);
     Ok(plan)
@@ -45,77 +53,92 @@ pub(super) fn plan(request: &PlanRequest) -> Result<Plan, PlanError> {
 /// From the base layer up, each cover symbol that no proof has carried yet goes to f+1 nodes.
 fn secure_phase(plan: &Plan) -> Vec<Sending> {
     let mut sampler = Sampler::new(plan.assignment.seed, "secure phase", 0);
+    let copies = plan.thresholds.faulty() + 1;
     let mut dispersed = BTreeSet::new();
     let mut sendings = Vec::new();
     for layer in plan.shape().layers().rev() {
-        for symbol in plan.facts[layer - 1]
-            .cover
-            .iter()
-            .map(|&index| SymbolId { layer, index })
-        {
-            if !dispersed.contains(&symbol) {
-                dispersed.extend(plan.shape().with_proof(symbol));
-                let mut nodes =
-                    sampler.distinct(plan.thresholds.faulty() + 1, plan.thresholds.nodes());
-                nodes.sort_unstable();
-                sendings.push(Sending { symbol, nodes });
+        for &index in &plan.facts[layer - 1].cover {
+            let symbol = SymbolId { layer, index };
+            if dispersed.contains(&symbol) {
+                continue;
             }
+            dispersed.extend(plan.shape().with_proof(symbol));
+            let mut nodes = sampler.distinct(copies, plan.thresholds.nodes());
+            nodes.sort_unstable();
+            sendings.push(Sending { symbol, nodes });
         }
     }
     sendings
 }
 
-/// The stopping sets that the valid phase does not rule out, base layer first.
-fn small_sets(plan: &Plan) -> impl Iterator<Item = (usize, &Vec<u32>)> {
-    plan.shape().layers().rev().flat_map(|layer| {
-        let bound = layer_mu(plan.shape(), layer, plan.mu.unwrap_or(1));
-        plan.facts[layer - 1]
-            .stopping_sets
-            .iter()
-            .filter(move |set| set.len() < bound)
-            .map(move |set| (layer, set))
-    })
-}
-
-/// Sends a set's cover symbol to more of the nodes that lack the set, until fewer than h do.
+/// Sends each small set's cover symbol to more of the nodes that lack the set, until fewer than h
+/// do.
 fn top_ups(plan: &Plan) -> Vec<Sending> {
+    let sets = small_sets(plan);
+    if sets.is_empty() {
+        // Finding the holders would draw every node's share for nothing.
+        return Vec::new();
+    }
     let mut sampler = Sampler::new(plan.assignment.seed, "top-ups", 0);
-    let mut holders = None;
+    let mut holders = holders(plan);
+    let may_lack = plan.thresholds.honest_voters() - 1;
     let mut sendings: Vec<Sending> = Vec::new();
-    for (layer, set) in small_sets(plan) {
-        let holders = holders.get_or_insert_with(|| {
-            Holders::new(&plan.assignment, plan.shape(), plan.thresholds.nodes(), 0)
-        });
-        let mut nodes = holders.lacking(layer, set);
-        let short = (nodes.len() + 1).saturating_sub(plan.thresholds.honest_voters());
-        if short == 0 {
+    for set in sets {
+        let mut nodes = holders.lacking(set.layer, set.indices);
+        if nodes.len() <= may_lack {
             continue;
         }
         sampler.shuffle(&mut nodes);
-        nodes.truncate(short);
-        let index = *plan.facts[layer - 1]
-            .cover
-            .iter()
-            .find(|index| set.contains(index))
-            .unwrap_or(&set[0]);
-        let symbol = SymbolId { layer, index };
-        nodes
-            .iter()
-            .for_each(|&node| holders.add(plan.shape(), node, symbol));
+        nodes.truncate(nodes.len() - may_lack);
+        let symbol = cover_symbol(plan, set);
+        for &node in &nodes {
+            holders.add(plan.shape(), node, symbol);
+        }
         match sendings.iter_mut().find(|sending| sending.symbol == symbol) {
             Some(sending) => sending.nodes.extend(nodes),
             None => sendings.push(Sending { symbol, nodes }),
         }
     }
-    sendings
-        .iter_mut()
-        .for_each(|sending| sending.nodes.sort_unstable());
+    for sending in &mut sendings {
+        sending.nodes.sort_unstable();
+    }
     sendings
 }
 
-/// A listed stopping set below its layer's d_j that h nodes lack, if there is one.
-pub fn holder_rule_breach(plan: &Plan) -> Option<(usize, &Vec<u32>)> {
-    let holders = Holders::new(&plan.assignment, plan.shape(), plan.thresholds.nodes(), 0);
-    small_sets(plan)
-        .find(|(layer, set)| holders.lacking(*layer, set).len() >= plan.thresholds.honest_voters())
+/// The first symbol of the layer's cover that is in `set`.
+fn cover_symbol(plan: &Plan, set: SmallSet) -> SymbolId {
+    let cover = &plan.facts[set.layer - 1].cover;
+    let covering = cover.iter().find(|index| set.indices.contains(index));
+    SymbolId {
+        layer: set.layer,
+        index: *covering.unwrap_or(&set.indices[0]),
+    }
+}
+
+/// The small sets that the plan lists, base layer first.
+fn small_sets(plan: &Plan) -> Vec<SmallSet<'_>> {
+    let mut sets = Vec::new();
+    for layer in plan.shape().layers().rev() {
+        let too_large = layer_mu(plan.shape(), layer, plan.mu.unwrap_or(1));
+        for indices in &plan.facts[layer - 1].stopping_sets {
+            if indices.len() < too_large {
+                sets.push(SmallSet { layer, indices });
+            }
+        }
+    }
+    sets
+}
+
+/// Who holds what in the cheapest tier, and so in every tier.
+fn holders(plan: &Plan) -> Holders {
+    Holders::new(&plan.assignment, plan.shape(), plan.thresholds.nodes(), 0)
+}
+
+/// A small set that the plan lists and that h nodes lack, if there is one.
+pub fn holder_rule_breach(plan: &Plan) -> Option<SmallSet<'_>> {
+    let holders = holders(plan);
+    small_sets(plan).into_iter().find(|set| {
+        let lacking = holders.lacking(set.layer, set.indices);
+        lacking.len() >= plan.thresholds.honest_voters()
+    })
 }

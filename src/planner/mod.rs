@@ -1,15 +1,26 @@
 //! Who is sent what, and why that is enough: bounds, schemes and cost. No I/O.
+//!
+//! [`Plan::new`], in `dispatch`, hands a [`PlanRequest`] to its scheme: `k_dispersal` (which is
+//! also `aced`), `k_secure`, `exact` or `lean`. [`recheck()`] checks a stored plan again.
 
+mod arranged_tree;
 pub mod bounds;
 pub mod certified_tree;
+pub mod comparison;
 pub mod cost;
+mod dispatch;
+mod error;
 pub mod exact;
 mod k_dispersal;
 pub mod k_secure;
 pub mod lean;
 pub mod plan;
 mod recheck;
+pub mod request;
 pub mod summary;
+mod tiers;
 
-pub use plan::{Plan, PlanError, PlanRequest};
+pub use error::{PlanError, TooManySubsets};
+pub use plan::Plan;
 pub use recheck::{RecheckError, recheck};
+pub use request::PlanRequest;

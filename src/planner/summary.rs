@@ -1,14 +1,15 @@
-//! A plan in figures, alone and beside the other schemes.
+//! A plan in figures.
 
 use serde::Serialize;
 
-use super::cost::{Formula, Payload, ReedSolomon};
-use super::plan::Codes;
-use super::{Plan, PlanRequest, cost};
+use super::cost::{self, Formula, Payload};
+use super::plan::Plan;
 use crate::base::text::{self, bytes};
 use crate::coding::cit::IncorrectCodingProof;
-use crate::design::shipped::Family;
 use crate::protocol::provenance::Scheme;
+
+/// How many layers a description lists before it cuts the list off.
+const LISTED_LAYERS: usize = 16;
 
 /// What a dispersal would send and guarantee. This is the JSON that `cito plan --json` prints.
 #[derive(Debug, Clone, PartialEq, Serialize)]
@@ -74,20 +75,24 @@ pub struct TierSummary {
     pub payload_bytes: u64,
 }
 
+/// A plan's figures for a block of `block_bytes`. It draws every node's share of every tier.
 pub fn summarise(plan: &Plan, block_bytes: usize) -> PlanSummary {
-    let (thresholds, shape, assignment) = (plan.thresholds, plan.shape(), &plan.assignment);
+    let thresholds = plan.thresholds;
+    let shape = plan.shape();
+    let assignment = &plan.assignment;
     let payloads: Vec<Payload> = (0..assignment.tiers.len())
         .map(|tier| Payload::of(plan, tier, block_bytes))
         .collect();
-    let tiers = assignment
-        .tiers
-        .iter()
-        .zip(&payloads)
-        .map(|(tier, payload)| TierSummary {
+    let mut tiers = Vec::new();
+    for (tier, payload) in assignment.tiers.iter().zip(&payloads) {
+        tiers.push(TierSummary {
             votes: tier.votes,
             k: tier.k,
             payload_bytes: payload.total,
         });
+    }
+    let cheapest = payloads[0];
+    let top_ups = assignment.top_ups.iter().map(|sending| sending.nodes.len());
     PlanSummary {
         nodes: thresholds.nodes(),
         faulty: thresholds.faulty(),
@@ -98,20 +103,16 @@ pub fn summarise(plan: &Plan, block_bytes: usize) -> PlanSummary {
         layers: shape.layers().map(|layer| shape.size(layer)).collect(),
         mu: plan.mu,
         k: plan.k(),
-        tiers: tiers.collect(),
-        covers: plan.facts.iter().map(|facts| facts.cover.len()).collect(),
-        top_ups: assignment
-            .top_ups
-            .iter()
-            .map(|sending| sending.nodes.len())
-            .sum(),
+        tiers,
+        covers: plan.cover_sizes(),
+        top_ups: top_ups.sum(),
         separate_proofs: plan.separate_proofs,
         seed: assignment.seed,
         failure_bound: plan.guarantee.failure_bound,
         guarantee: plan.guarantee.to_string(),
         block_bytes,
-        payload_bytes: payloads[0].total,
-        stored_bytes: payloads[0].largest_share,
+        payload_bytes: cheapest.total,
+        stored_bytes: cheapest.largest_share,
         formula_bytes: Formula::of(plan, block_bytes).total(),
         fraud_proof_bytes: IncorrectCodingProof::largest(&plan.coding, block_bytes),
         replication_bytes: cost::replication(thresholds, block_bytes),
@@ -119,219 +120,35 @@ pub fn summarise(plan: &Plan, block_bytes: usize) -> PlanSummary {
     }
 }
 
-/// The plan and its guarantee, a line each.
+/// The plan and its guarantee, as labelled lines for [`text::facts`].
 pub fn describe(plan: &PlanSummary) -> Vec<(&'static str, String)> {
-    let mut scheme = format!(
-        "{}, k = {}, {} codes of {} symbols, seed {}",
-        plan.scheme,
-        plan.k,
-        plan.code,
-        text::list(&plan.layers, 16),
-        plan.seed
-    );
-    if plan.separate_proofs {
-        scheme += ", separate proofs";
-    }
     let committee = format!(
         "{} nodes, at most {} malicious; a quorum of {} has {} honest votes",
         plan.nodes, plan.faulty, plan.quorum, plan.honest_voters
     );
+    let layers = text::list(&plan.layers, LISTED_LAYERS);
+    let mut scheme = format!(
+        "{}, k = {}, {} codes of {layers} symbols, seed {}",
+        plan.scheme, plan.k, plan.code, plan.seed
+    );
+    if plan.separate_proofs {
+        scheme += ", separate proofs";
+    }
     let mut lines = vec![("committee", committee), ("plan", scheme)];
     if plan.scheme == Scheme::KSecure {
-        lines.push((
-            "secure phase",
-            format!(
-                "covers of {} symbols; {} top-ups",
-                text::list(&plan.covers, 16),
-                plan.top_ups
-            ),
-        ));
+        let covers = text::list(&plan.covers, LISTED_LAYERS);
+        let secured = format!("covers of {covers} symbols; {} top-ups", plan.top_ups);
+        lines.push(("secure phase", secured));
     }
     if plan.tiers.len() > 1 {
-        let tiers = plan.tiers.iter().map(|tier| {
-            format!(
-                "k = {} with {} votes ({})",
-                tier.k,
-                tier.votes,
-                bytes(tier.payload_bytes)
-            )
-        });
-        lines.push(("tiers", tiers.collect::<Vec<_>>().join(", ")));
+        let tiers: Vec<String> = plan.tiers.iter().map(describe_tier).collect();
+        lines.push(("tiers", tiers.join(", ")));
     }
     lines.push(("guarantee", plan.guarantee.clone()));
     lines
 }
 
-/// One way to disperse a block.
-#[derive(Debug, Clone, PartialEq, Default, Serialize)]
-pub struct Alternative {
-    pub name: String,
-    /// Whether cito runs it. The others are computed for comparison.
-    pub runs: bool,
-    pub k: Option<usize>,
-    pub payload_bytes: Option<u64>,
-    pub stored_bytes: Option<u64>,
-    pub fraud_proof_bytes: Option<u64>,
-    pub failure_bound: Option<f64>,
-    pub note: String,
-}
-
-#[derive(Debug, Clone, PartialEq, Serialize)]
-pub struct Comparison {
-    pub comparison: Vec<Alternative>,
-    /// Of replication and cito's schemes, the one that sends least with an ordinary quorum.
-    pub cheapest: String,
-}
-
-/// Every scheme with its guarantee, for the committee and the block of `request`. `planned` is the
-/// summary of that very request.
-pub fn compare(request: &PlanRequest, planned: &PlanSummary) -> Comparison {
-    let (thresholds, block_bytes) = (request.thresholds, request.block_bytes);
-    let alternative = |scheme: Scheme, optimistic: bool| {
-        let name = if optimistic {
-            format!("{scheme} --optimistic")
-        } else {
-            scheme.to_string()
-        };
-        let summary = if (scheme, optimistic, None)
-            == (request.scheme, request.optimistic, request.unsafe_k)
-        {
-            Ok(planned.clone())
-        } else {
-            let codes = if scheme == Scheme::Lean {
-                Codes::Shipped(Family::DePeg)
-            } else {
-                request.codes.clone()
-            };
-            let mu = request.mu.filter(|_| scheme == request.scheme);
-            Plan::new(&PlanRequest {
-                scheme,
-                optimistic,
-                codes,
-                mu,
-                unsafe_k: None,
-                ..request.clone()
-            })
-            .map(|plan| summarise(&plan, block_bytes))
-        };
-        match summary {
-            Ok(plan) => Alternative {
-                name,
-                runs: true,
-                k: Some(plan.tiers[0].k),
-                payload_bytes: Some(plan.payload_bytes),
-                stored_bytes: Some(plan.stored_bytes),
-                fraud_proof_bytes: Some(plan.fraud_proof_bytes as u64),
-                failure_bound: plan.failure_bound,
-                note: if optimistic {
-                    format!("if {} nodes vote", plan.tiers[0].votes)
-                } else {
-                    String::new()
-                },
-            },
-            Err(error) => Alternative {
-                name,
-                runs: true,
-                note: error.to_string(),
-                ..Alternative::default()
-            },
-        }
-    };
-    let computed = |name: &str, payload, stored, proof, bound, note: &str| Alternative {
-        name: name.into(),
-        payload_bytes: Some(payload),
-        stored_bytes: Some(stored),
-        fraud_proof_bytes: proof,
-        failure_bound: bound,
-        note: note.into(),
-        ..Alternative::default()
-    };
-
-    let mut comparison: Vec<Alternative> = Scheme::ALL
-        .into_iter()
-        .map(|scheme| alternative(scheme, false))
-        .collect();
-    let replication = computed(
-        "replication",
-        planned.replication_bytes,
-        block_bytes as u64,
-        None,
-        Some(0.0),
-        "computed: every node is sent the block",
-    );
-    let cheapest = comparison
-        .iter()
-        .chain([&replication])
-        .filter_map(|row| Some((row.payload_bytes?, &row.name)))
-        .min();
-    let cheapest = cheapest.map_or_else(String::new, |(_, name)| name.clone());
-    let tiered = Scheme::ALL.into_iter().filter(|&scheme| {
-        scheme == Scheme::Lean || (scheme == request.scheme && request.optimistic)
-    });
-    comparison.extend(tiered.map(|scheme| alternative(scheme, true)));
-    let coded = ReedSolomon::new(thresholds, block_bytes);
-    comparison.extend([
-        replication,
-        computed(
-            "reed-solomon",
-            coded.total,
-            coded.share,
-            Some(coded.proof),
-            Some(0.0),
-            "computed, not run: 16 rows with Merkle proofs",
-        ),
-        computed(
-            "floor",
-            planned.floor_bytes,
-            block_bytes.div_ceil(thresholds.honest_voters()) as u64,
-            None,
-            None,
-            "computed: N·b/h",
-        ),
-    ]);
-    Comparison {
-        comparison,
-        cheapest,
-    }
-}
-
-impl Comparison {
-    pub fn table(&self) -> String {
-        let cell = |value: Option<String>| value.unwrap_or("-".into());
-        let rows = self.comparison.iter().map(|row| {
-            let size = |count: Option<u64>| cell(count.map(bytes));
-            let bound = cell(row.failure_bound.map(|bound| {
-                if bound == 0.0 {
-                    "0".into()
-                } else {
-                    format!("{bound:.1e}")
-                }
-            }));
-            // A refusal ends with its way out, which is the other rows of this table.
-            let note = if row.payload_bytes.is_some() {
-                &row.note
-            } else {
-                row.note.split(": ").next().unwrap_or("")
-            };
-            let k = cell(row.k.map(|k| k.to_string()));
-            vec![
-                row.name.clone(),
-                k,
-                size(row.payload_bytes),
-                size(row.stored_bytes),
-                size(row.fraud_proof_bytes),
-                bound,
-                note.into(),
-            ]
-        });
-        let head = text::row([
-            "scheme",
-            "k",
-            "sent",
-            "stored a node",
-            "largest proof",
-            "failure bound",
-        ]);
-        text::table(&std::iter::once(head).chain(rows).collect::<Vec<_>>(), 1..6)
-    }
+fn describe_tier(tier: &TierSummary) -> String {
+    let payload = bytes(tier.payload_bytes);
+    format!("k = {} with {} votes ({payload})", tier.k, tier.votes)
 }

@@ -1,30 +1,29 @@
-//! Peeling what sets of nodes hold between them, 64 sets at a time.
+//! Peeling what sets of nodes hold between them, 64 sets at a time. Each set has a *lane*: one bit
+//! of every symbol's word.
 
+use std::ops::Range;
+
+use crate::base::NodeId;
 use crate::coding::cit::{Coding, SymbolId};
 use crate::ldpc::gf2::{ones, transpose};
 use crate::ldpc::peeling::{LANES, peel_lanes};
+use crate::planner::error::TooManySubsets;
+use crate::planner::plan::Plan;
 
 /// The most subsets that are tried on a tree of the paper's size. A larger tree gets fewer.
-pub const MAX_SUBSETS: u64 = 4_000_000;
+const MAX_SUBSETS: u64 = 4_000_000;
 /// The ones that the matrices of such a tree hold, at most.
 const USUAL_EDGES: u64 = 2048;
 
-#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
-#[error("{nodes} nodes have too many subsets of {size} to try them all (the limit is {most})")]
-pub struct TooManySubsets {
-    pub nodes: usize,
-    pub size: usize,
-    pub most: u64,
-}
-
 /// As many peelings of this tree as take the time of `peelings` of the paper's.
 pub(super) fn scaled(coding: &Coding, peelings: u64) -> u64 {
-    let columns = coding
-        .shape()
-        .layers()
-        .flat_map(|layer| coding.code(layer).matrix().columns());
-    let edges: usize = columns.map(|column| column.len().max(1)).sum();
-    peelings * USUAL_EDGES / USUAL_EDGES.max(edges as u64)
+    let mut edges = 0;
+    for layer in coding.shape().layers() {
+        for column in coding.code(layer).matrix().columns() {
+            edges += column.len().max(1) as u64;
+        }
+    }
+    peelings * USUAL_EDGES / USUAL_EDGES.max(edges)
 }
 
 /// C(nodes, size), if that many subsets can be tried on this tree.
@@ -33,54 +32,92 @@ pub fn count_subsets(coding: &Coding, nodes: usize, size: usize) -> Result<u64, 
         return Ok(0);
     };
     let most = scaled(coding, MAX_SUBSETS);
-    let grow = |count: u64, taken: usize| {
-        let count = count.checked_mul((nodes - taken) as u64)? / (taken as u64 + 1);
-        (count <= most).then_some(count)
-    };
-    (0..size.min(others))
-        .try_fold(1, grow)
-        .ok_or(TooManySubsets { nodes, size, most })
+    let too_many = || TooManySubsets { nodes, size, most };
+    let mut count: u64 = 1;
+    for taken in 0..size.min(others) {
+        let product = count
+            .checked_mul((nodes - taken) as u64)
+            .ok_or_else(too_many)?;
+        count = product / (taken as u64 + 1);
+        if count > most {
+            return Err(too_many());
+        }
+    }
+    Ok(count)
+}
+
+/// Tries every subset of `size` of the `candidates`, each with its share of `tier`, and returns the
+/// first that does not peel. It serves a plan of any scheme.
+///
+/// # Panics
+/// If the plan has no such tier, or no such node.
+pub fn stalling_subset(
+    plan: &Plan,
+    tier: usize,
+    candidates: &[NodeId],
+    size: usize,
+) -> Result<Option<Vec<NodeId>>, TooManySubsets> {
+    if count_subsets(&plan.coding, candidates.len(), size)? == 0 {
+        return Ok(None);
+    }
+    let mut holdings = Holdings::new(&plan.coding, candidates.len());
+    for (at, &node) in candidates.iter().enumerate() {
+        holdings.set(at, plan.share(node, tier).symbols());
+    }
+    let found = holdings.stalling_subsets(size, 1).stalling.pop();
+    Ok(found.map(|subset| subset.into_iter().map(|at| candidates[at]).collect()))
 }
 
 /// For each of some nodes, a bitmap of the tree's symbols that it holds, itself or in a proof.
 pub(super) struct Holdings<'a> {
     coding: &'a Coding,
-    /// The bit at which each layer starts, top first, and the bit at which the last one ends.
-    starts: Vec<usize>,
+    /// The bits of each layer's symbols, top layer first.
+    layer_bits: Vec<Range<usize>>,
+    /// The symbols of the whole tree.
+    symbols: usize,
+    /// The length of one bitmap.
     words: usize,
+    /// The nodes' bitmaps, end to end.
     bitmaps: Vec<u64>,
 }
 
-/// What a walk through the subsets found.
-pub(super) struct Walked {
+/// What trying the subsets in turn found.
+pub(super) struct TriedSubsets {
+    /// The members of each subset that does not peel.
     pub stalling: Vec<Vec<usize>>,
+    /// The work that it took.
     pub peelings: u64,
 }
 
 impl<'a> Holdings<'a> {
+    /// For `nodes` that hold nothing yet.
     pub fn new(coding: &'a Coding, nodes: usize) -> Self {
-        let mut starts = vec![0];
+        let mut layer_bits = Vec::new();
+        let mut symbols = 0;
         for layer in coding.shape().layers() {
-            starts.push(starts[layer - 1] + coding.shape().size(layer));
+            let start = symbols;
+            symbols += coding.shape().size(layer);
+            layer_bits.push(start..symbols);
         }
-        let words = starts[starts.len() - 1].div_ceil(64);
+        let words = symbols.div_ceil(64);
         Self {
             coding,
-            starts,
+            layer_bits,
+            symbols,
             words,
             bitmaps: vec![0; nodes * words],
         }
     }
 
+    /// Makes `symbols` and their proofs all that `node` holds.
     pub fn set(&mut self, node: usize, symbols: impl IntoIterator<Item = SymbolId>) {
         let bitmap = &mut self.bitmaps[node * self.words..][..self.words];
         bitmap.fill(0);
-        for id in symbols
-            .into_iter()
-            .flat_map(|id| self.coding.shape().with_proof(id))
-        {
-            let bit = self.starts[id.layer - 1] + id.index as usize;
-            bitmap[bit / 64] |= 1 << (bit % 64);
+        for symbol in symbols {
+            for held in self.coding.shape().with_proof(symbol) {
+                let bit = self.layer_bits[held.layer - 1].start + held.index as usize;
+                bitmap[bit / 64] |= 1 << (bit % 64);
+            }
         }
     }
 
@@ -88,136 +125,165 @@ impl<'a> Holdings<'a> {
         &self.bitmaps[node * self.words..][..self.words]
     }
 
-    /// Peels up to [`LANES`] subsets. Returns, for each symbol of the tree, those that are stuck on it.
-    pub fn peel_subsets(&self, subsets: &[Vec<usize>]) -> Stuck<'_> {
+    /// Peels up to [`LANES`] subsets, which get the lanes in order.
+    pub fn peel_subsets(&self, subsets: &[Vec<usize>]) -> StuckLanes<'_> {
         let mut unions = vec![0; subsets.len() * self.words];
         for (union, subset) in unions.chunks_mut(self.words).zip(subsets) {
-            subset.iter().for_each(|&node| join(union, self.of(node)));
+            for &node in subset {
+                join(union, self.of(node));
+            }
         }
         self.peel(&unions)
     }
 
-    fn peel(&self, unions: &[u64]) -> Stuck<'_> {
-        let mut lanes = vec![0; self.words * 64];
-        for (word, square) in lanes.as_chunks_mut().0.iter_mut().enumerate() {
+    /// Peels up to [`LANES`] bitmaps, which lie end to end.
+    fn peel(&self, unions: &[u64]) -> StuckLanes<'_> {
+        // Turn a bitmap of held symbols for each lane into a word of lacking lanes for each symbol.
+        let mut unknown = vec![0; self.words * 64];
+        let (squares, _) = unknown.as_chunks_mut();
+        for (word, square) in squares.iter_mut().enumerate() {
             for (lane, union) in unions.chunks(self.words).enumerate() {
                 square[lane] = !union[word];
             }
             transpose(square);
         }
-        lanes.truncate(self.starts[self.starts.len() - 1]);
-        for (layer, range) in (1..).zip(self.starts.windows(2)) {
-            peel_lanes(
-                self.coding.code(layer).matrix(),
-                &mut lanes[range[0]..range[1]],
-            );
+        unknown.truncate(self.symbols);
+        for (layer, bits) in (1..).zip(&self.layer_bits) {
+            peel_lanes(self.coding.code(layer).matrix(), &mut unknown[bits.clone()]);
         }
-        Stuck {
-            starts: &self.starts,
-            lanes,
+        StuckLanes {
+            layer_bits: &self.layer_bits,
+            unknown,
         }
     }
 
-    /// Tries the subsets of `size` nodes in lexicographic order, until `enough` have stalled.
-    pub fn stalling_subsets(&self, size: usize, enough: usize) -> Walked {
-        let (words, nodes) = (self.words, self.bitmaps.len() / self.words);
-        // Row i of `last` joins the last i nodes, and row i of `first` the first i picks.
-        let (mut last, mut first) = (vec![0; (size + 1) * words], vec![0; (size + 1) * words]);
-        (0..size).for_each(|row| extend(&mut last, row, self.of(nodes - 1 - row)));
-        let mut walked = Walked {
+    /// Tries the subsets of `size` nodes in lexicographic order, until `enough` have stalled. There
+    /// must be `size` nodes or more.
+    pub fn stalling_subsets(&self, size: usize, enough: usize) -> TriedSubsets {
+        let nodes = self.bitmaps.len() / self.words;
+        // A subset's union is that of its picks, joined with that of some last nodes.
+        let mut of_picks = RunningUnions::new(size, self.words);
+        let mut of_last_nodes = RunningUnions::new(size, self.words);
+        for count in 0..size {
+            of_last_nodes.extend(count, self.of(nodes - 1 - count));
+        }
+        let mut tried = TriedSubsets {
             stalling: Vec::new(),
             peelings: 0,
         };
-        let mut cursor = Cursor::new(nodes, size);
-        let mut unions = Vec::with_capacity(LANES * words);
-        let mut unchanged = Some(0);
-        while unchanged.is_some() && walked.stalling.len() < enough {
-            let mut replay = cursor.clone();
+        let mut cursor = SubsetCursor::new(nodes, size);
+        let mut unions = Vec::with_capacity(LANES * self.words);
+        // The picks that `of_picks` is still right for, or `None` after the last subset.
+        let mut kept_picks = Some(0);
+        while kept_picks.is_some() && tried.stalling.len() < enough {
+            let first_lane = cursor.clone();
             unions.clear();
-            while let Some(kept) = unchanged.filter(|_| unions.len() < LANES * words) {
+            for _lane in 0..LANES {
+                let Some(kept) = kept_picks else {
+                    break;
+                };
                 let picks = cursor.picks.len();
-                (kept..picks).for_each(|row| extend(&mut first, row, self.of(cursor.picks[row])));
-                let halves = first[picks * words..][..words]
+                for count in kept..picks {
+                    of_picks.extend(count, self.of(cursor.picks[count]));
+                }
+                let parts = of_picks
+                    .first(picks)
                     .iter()
-                    .zip(&last[(size - picks) * words..]);
-                unions.extend(halves.map(|(first, last)| first | last));
-                unchanged = cursor.advance();
+                    .zip(of_last_nodes.first(size - picks));
+                unions.extend(parts.map(|(picked, last)| picked | last));
+                kept_picks = cursor.advance();
             }
-            let mut stalled = self.peel(&unions).lanes();
-            while stalled != 0 && walked.stalling.len() < enough {
-                walked
-                    .stalling
-                    .extend((stalled & 1 == 1).then(|| replay.members()));
-                replay.advance();
-                stalled >>= 1;
-            }
-            walked.peelings += LANES as u64;
+            let stalled = self.peel(&unions).lanes();
+            tried.stalling.extend(first_lane.subsets_in(stalled));
+            tried.peelings += LANES as u64;
         }
-        walked
+        tried.stalling.truncate(enough);
+        tried
     }
 }
 
 fn join(union: &mut [u64], bitmap: &[u64]) {
-    union
-        .iter_mut()
-        .zip(bitmap)
-        .for_each(|(union, word)| *union |= word);
+    for (union, word) in union.iter_mut().zip(bitmap) {
+        *union |= word;
+    }
 }
 
-/// Makes the row after `row` the union of that one and `bitmap`.
-fn extend(table: &mut [u64], row: usize, bitmap: &[u64]) {
-    let (before, after) = table[row * bitmap.len()..].split_at_mut(bitmap.len());
-    after[..bitmap.len()].copy_from_slice(before);
-    join(after, bitmap);
+/// For a sequence of bitmaps, the union of the first none, the first one, the first two and so on.
+struct RunningUnions {
+    words: usize,
+    unions: Vec<u64>,
 }
 
-/// For each symbol of the tree, a bit for each subset that could not peel it.
-pub(super) struct Stuck<'a> {
-    starts: &'a [usize],
-    lanes: Vec<u64>,
-}
-
-impl Stuck<'_> {
-    /// A bit for each subset that stalls.
-    pub fn lanes(&self) -> u64 {
-        self.lanes.iter().fold(0, |any, lanes| any | lanes)
+impl RunningUnions {
+    fn new(bitmaps: usize, words: usize) -> Self {
+        Self {
+            words,
+            unions: vec![0; (bitmaps + 1) * words],
+        }
     }
 
+    /// The union of the first `count` bitmaps.
+    fn first(&self, count: usize) -> &[u64] {
+        &self.unions[count * self.words..][..self.words]
+    }
+
+    /// Makes `bitmap` the one that follows the first `count`.
+    fn extend(&mut self, count: usize, bitmap: &[u64]) {
+        let (before, after) = self.unions[count * self.words..].split_at_mut(self.words);
+        after[..self.words].copy_from_slice(before);
+        join(after, bitmap);
+    }
+}
+
+/// What peeling left unknown.
+pub(super) struct StuckLanes<'a> {
+    layer_bits: &'a [Range<usize>],
+    /// For each symbol of the tree, a bit for each subset that could not peel it.
+    unknown: Vec<u64>,
+}
+
+impl StuckLanes<'_> {
+    /// A bit for each subset that stalls.
+    fn lanes(&self) -> u64 {
+        self.unknown.iter().fold(0, |any, lanes| any | lanes)
+    }
+
+    /// The lanes of the subsets that stall, ascending.
     pub fn stalling(&self) -> impl Iterator<Item = usize> + use<> {
         ones(self.lanes())
     }
 
     /// The stuck symbols, summed over the subsets.
     pub fn total(&self) -> u64 {
-        self.lanes
-            .iter()
-            .map(|lanes| u64::from(lanes.count_ones()))
-            .sum()
+        let counts = self.unknown.iter().map(|lanes| lanes.count_ones());
+        counts.map(u64::from).sum()
     }
 
+    /// The symbols that one subset is stuck on, top layer first.
     pub fn symbols(&self, lane: usize) -> Vec<SymbolId> {
-        let layers = (1..)
-            .zip(self.starts.windows(2))
-            .flat_map(|(layer, range)| {
-                let symbols = (0..).zip(&self.lanes[range[0]..range[1]]);
-                symbols
-                    .filter(|(_, lanes)| *lanes >> lane & 1 == 1)
-                    .map(move |(index, _)| SymbolId { layer, index })
-            });
-        layers.collect()
+        let mut symbols = Vec::new();
+        for (layer, bits) in (1..).zip(self.layer_bits) {
+            for (index, lanes) in (0..).zip(&self.unknown[bits.clone()]) {
+                if (lanes >> lane) & 1 == 1 {
+                    symbols.push(SymbolId { layer, index });
+                }
+            }
+        }
+        symbols
     }
 }
 
 /// A subset: its `picks`, and as many of the last nodes as make up its size. Leaving those implicit
 /// keeps a step's mean cost constant even when a subset is nearly the whole committee.
 #[derive(Clone)]
-struct Cursor {
+struct SubsetCursor {
     nodes: usize,
     size: usize,
     picks: Vec<usize>,
 }
 
-impl Cursor {
+impl SubsetCursor {
+    /// Starts at the first subset in lexicographic order.
     fn new(nodes: usize, size: usize) -> Self {
         let mut cursor = Self {
             nodes,
@@ -228,6 +294,7 @@ impl Cursor {
         cursor
     }
 
+    /// Fills the subset with the nodes from `next` on, unless those are the last nodes.
     fn pick_from(&mut self, next: usize) {
         let wanted = self.size - self.picks.len();
         if next + wanted < self.nodes {
@@ -244,8 +311,22 @@ impl Cursor {
     }
 
     fn members(&self) -> Vec<usize> {
-        let last = self.nodes - (self.size - self.picks.len())..self.nodes;
-        self.picks.iter().copied().chain(last).collect()
+        let implicit = self.size - self.picks.len();
+        let last_nodes = self.nodes - implicit..self.nodes;
+        self.picks.iter().copied().chain(last_nodes).collect()
+    }
+
+    /// The members of the subset in each of `lanes`, where this one has lane 0.
+    fn subsets_in(mut self, mut lanes: u64) -> Vec<Vec<usize>> {
+        let mut subsets = Vec::new();
+        while lanes != 0 {
+            if lanes & 1 == 1 {
+                subsets.push(self.members());
+            }
+            self.advance();
+            lanes >>= 1;
+        }
+        subsets
     }
 }
 
@@ -255,16 +336,18 @@ mod tests {
 
     #[test]
     fn the_cursor_visits_every_subset_once() {
-        for (nodes, size) in (0..9).flat_map(|nodes| (0..=nodes).map(move |size| (nodes, size))) {
-            let mut cursor = Cursor::new(nodes, size);
-            let mut visited = vec![cursor.members()];
-            while cursor.advance().is_some() {
-                visited.push(cursor.members());
+        for nodes in 0..9 {
+            for size in 0..=nodes {
+                let mut cursor = SubsetCursor::new(nodes, size);
+                let mut visited = vec![cursor.members()];
+                while cursor.advance().is_some() {
+                    visited.push(cursor.members());
+                }
+                let masks = (0..1u64 << nodes).filter(|mask| mask.count_ones() as usize == size);
+                let mut all: Vec<Vec<usize>> = masks.map(|mask| ones(mask).collect()).collect();
+                all.sort_unstable();
+                assert_eq!(visited, all);
             }
-            let masks = (0..1u64 << nodes).filter(|mask| mask.count_ones() as usize == size);
-            let mut all: Vec<Vec<usize>> = masks.map(|mask| ones(mask).collect()).collect();
-            all.sort_unstable();
-            assert_eq!(visited, all);
         }
     }
 }

@@ -1,0 +1,57 @@
+//! A tree whose codes are ready to encode with: the half of a plan that is not its assignment.
+
+use std::sync::Arc;
+
+use super::error::PlanError;
+use super::plan::Plan;
+use super::request::PlanRequest;
+use crate::base::Sampler;
+use crate::coding::cit::{Assignment, Coding, Shape};
+use crate::ldpc::Matrix;
+use crate::ldpc::code::LayerCode;
+use crate::protocol::provenance::{Guarantee, LayerFacts};
+
+/// Codes whose columns are in their final order.
+pub(super) struct ArrangedTree {
+    /// The kind of code, in the words of [`crate::base::v1::prose`].
+    pub name: String,
+    pub coding: Coding,
+    /// Top layer first.
+    pub facts: Vec<LayerFacts>,
+}
+
+impl ArrangedTree {
+    /// The plan that answers `request` with this tree and `assignment`.
+    pub fn into_plan(
+        self,
+        request: &PlanRequest,
+        mu: Option<usize>,
+        assignment: Assignment,
+        guarantee: Guarantee,
+    ) -> Plan {
+        Plan {
+            thresholds: request.thresholds,
+            scheme: request.scheme,
+            code: self.name,
+            coding: Arc::new(self.coding),
+            facts: self.facts,
+            mu,
+            assignment,
+            guarantee,
+            separate_proofs: request.separate_proofs,
+        }
+    }
+}
+
+/// Orders the columns of `layer`'s matrix from the seed, with those of `cover` first.
+pub(super) fn arrange_layer(
+    shape: &Shape,
+    layer: usize,
+    matrix: Matrix,
+    cover: &[u32],
+    seed: u64,
+) -> Result<LayerCode, PlanError> {
+    let mut sampler = Sampler::new(seed, "column order", layer as u64);
+    LayerCode::arrange(matrix, shape.data(layer), cover, &mut sampler)
+        .map_err(|source| PlanError::Code { layer, source })
+}

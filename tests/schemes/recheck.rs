@@ -1,0 +1,117 @@
+//! Checking a stored plan again.
+
+use cito::internal::base::Sampler;
+use cito::internal::coding::cit::assignment::Draw;
+use cito::internal::design::certificate::CertifiedCode;
+use cito::internal::design::shipped::Family;
+use cito::internal::design::{shipped, stopping_sets};
+use cito::internal::planner::lean::Ensemble;
+use cito::internal::planner::request::Codes;
+use cito::internal::planner::{Plan, PlanRequest, RecheckError, recheck};
+use cito::internal::protocol::provenance::Scheme;
+
+use crate::common::{SEVEN, optimistic, peels, request, seven};
+
+#[test]
+fn recheck_accepts_every_scheme_and_rejects_a_halved_k() {
+    recheck(&Plan::new(&optimistic(Scheme::KDispersal, 200, 90)).unwrap()).unwrap();
+    for mut plan in SEVEN.clone() {
+        recheck(&plan).unwrap();
+        let k = plan.k() / 2;
+        plan.assignment.tiers[0].k = k;
+        if let Draw::Listed(lists) = &mut plan.assignment.draw {
+            for list in lists {
+                list.truncate(k);
+            }
+        }
+        match recheck(&plan).unwrap_err() {
+            RecheckError::Stalls { tier, nodes } => assert!(!peels(&plan, tier, &nodes)),
+            error => assert!(matches!(error, RecheckError::Bound { .. }), "{error}"),
+        }
+    }
+}
+
+#[test]
+fn recheck_rejects_what_the_guarantee_does_not_cover() {
+    type Tampering = fn(&mut Plan);
+    let cases: [(Scheme, Tampering, &str); 10] = [
+        (
+            Scheme::Lean,
+            |plan| plan.assignment.seed += 1,
+            "not the one that its seed draws",
+        ),
+        (
+            Scheme::Lean,
+            |plan| plan.facts[0].searched_to = usize::MAX,
+            "layer 1",
+        ),
+        (
+            Scheme::Lean,
+            |plan| plan.guarantee.failure_bound = Some(0.0),
+            "it claims",
+        ),
+        (
+            Scheme::Lean,
+            |plan| plan.guarantee.failure_bound = Some(f64::NAN),
+            "failure bound",
+        ),
+        (
+            Scheme::KDispersal,
+            |plan| plan.scheme = Scheme::Lean,
+            "its seed draws",
+        ),
+        (
+            Scheme::Aced,
+            |plan| plan.scheme = Scheme::KDispersal,
+            "assignment",
+        ),
+        (
+            Scheme::KSecure,
+            |plan| plan.mu = Some(200),
+            "was searched to",
+        ),
+        (Scheme::KSecure, |plan| plan.mu = Some(usize::MAX), "mu"),
+        (Scheme::KSecure, |plan| plan.facts.clear(), "layers"),
+        (
+            Scheme::KSecure,
+            |plan| plan.facts[3].stopping_sets.push(vec![u32::MAX]),
+            "layer 4",
+        ),
+    ];
+    for (scheme, tamper, reason) in cases {
+        let mut plan = seven(scheme);
+        tamper(&mut plan);
+        let message = recheck(&plan).unwrap_err().to_string();
+        assert!(message.contains(reason), "{message}");
+    }
+}
+
+#[test]
+fn recheck_rejects_a_breach_of_the_holder_rule() {
+    // Weak codes, so that there are small stopping sets whichever codes are shipped.
+    let weak = |columns| {
+        let matrix = Ensemble { columns, weight: 2 }.draw(&mut Sampler::new(1, "test", 0));
+        let mut certificate = shipped::layers(Family::DePeg).remove(0).certificate;
+        certificate.searched_to = 3;
+        certificate.stopping_sets = stopping_sets::enumerate(&matrix, 3);
+        CertifiedCode {
+            matrix,
+            certificate,
+        }
+    };
+    let codes = Codes::Custom(vec![weak(32), weak(64)]);
+    let mut plan = Plan::new(&PlanRequest {
+        codes,
+        ..request(Scheme::KSecure, 40, 13)
+    })
+    .unwrap();
+    assert!(recheck(&plan).unwrap().contains("2f+1"));
+    plan.assignment.secure.clear();
+    plan.assignment.top_ups.clear();
+    plan.assignment.tiers[0].k = 8;
+    plan.guarantee.failure_bound = Some(1.0);
+    assert!(matches!(
+        recheck(&plan),
+        Err(RecheckError::Unsecured { .. })
+    ));
+}
