@@ -8,30 +8,59 @@ use serde::Serialize;
 use crate::base::Sampler;
 use crate::planner::Plan;
 
+/// Why a way to misbehave cannot be read, or does not fit the deployment.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub enum ModeError {
+    /// The text names no [`NodeMode`].
     #[error("there is no node mode {0:?}: choose from {all}", all = NodeMode::choices())]
     Node(String),
-    #[error("write MODE:COUNT, such as withhold:20, not {0:?}; the modes are {all}", all = NodeMode::choices())]
-    Count(String),
+    /// The text names a node mode, but no count of nodes after it.
     #[error(
-        "there is no client mode {0:?}: choose from honest, hide, starve[:TIER], bad-proof, miscode[:LAYER[:data|parity]], bad-padding"
-    )]
-    Client(String),
-    #[error(
-        "{malicious} malicious nodes are more than the {nodes} that there are: the counts may add up to {nodes} at most, over the modes {all}",
+        "write MODE:COUNT, such as withhold:20, not {0:?}; the modes are {all}",
         all = NodeMode::choices()
     )]
-    TooMany { malicious: usize, nodes: usize },
+    Count(String),
+    /// The text names no [`ClientMode`].
+    #[error(
+        "there is no client mode {0:?}: choose from honest, hide, starve[:TIER], bad-proof, \
+         miscode[:LAYER[:data|parity]], bad-padding"
+    )]
+    Client(String),
+    /// More nodes are to be malicious than the committee has.
+    #[error(
+        "{malicious} malicious nodes are more than the {nodes} that there are: the counts may add \
+         up to {nodes} at most, over the modes {all}",
+        all = NodeMode::choices()
+    )]
+    TooMany {
+        /// The sum of the counts.
+        malicious: usize,
+        /// N.
+        nodes: usize,
+    },
+    /// The layer to miscode is not in the tree.
     #[error("the tree has no layer {layer}: choose from 1 (the top) to {layers} (the base)")]
-    Layer { layer: usize, layers: usize },
+    Layer {
+        /// The layer that was named.
+        layer: usize,
+        /// How many the tree has.
+        layers: usize,
+    },
+    /// The tier to starve is not in the plan.
     #[error("the deployment has no tier {tier}: choose from 0 to {last}")]
-    Tier { tier: usize, last: usize },
+    Tier {
+        /// The tier that was named.
+        tier: usize,
+        /// The plan's last tier.
+        last: usize,
+    },
 }
 
+/// How a node behaves. It is parsed, printed and serialised by its [name](Self::name).
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum NodeMode {
+    /// Follows the protocol.
     Honest,
     /// Is unreachable.
     Crash,
@@ -50,6 +79,7 @@ pub enum NodeMode {
 }
 
 impl NodeMode {
+    /// Every mode, the honest one first.
     pub const ALL: [Self; 8] = [
         Self::Honest,
         Self::Crash,
@@ -61,10 +91,18 @@ impl NodeMode {
         Self::Collude,
     ];
 
+    /// The word that people write for this mode, and that a node is sent to switch to it.
     pub fn name(self) -> &'static str {
-        [
-            "honest", "crash", "no-vote", "bad-vote", "withhold", "corrupt", "slow", "collude",
-        ][self as usize]
+        match self {
+            Self::Honest => "honest",
+            Self::Crash => "crash",
+            Self::NoVote => "no-vote",
+            Self::BadVote => "bad-vote",
+            Self::Withhold => "withhold",
+            Self::Corrupt => "corrupt",
+            Self::Slow => "slow",
+            Self::Collude => "collude",
+        }
     }
 
     fn choices() -> String {
@@ -77,12 +115,21 @@ impl NodeMode {
     }
 }
 
+/// How many of these nodes count toward f: all but the honest ones.
+pub fn count_malicious(modes: &[NodeMode]) -> usize {
+    modes
+        .iter()
+        .filter(|&&mode| mode != NodeMode::Honest)
+        .count()
+}
+
 impl fmt::Display for NodeMode {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.pad(self.name())
     }
 }
 
+/// Names may be written in any case, and with `_` for `-`.
 fn normalise(text: &str) -> String {
     text.trim().to_ascii_lowercase().replace('_', "-")
 }
@@ -91,17 +138,20 @@ impl FromStr for NodeMode {
     type Err = ModeError;
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let name = normalise(text);
         Self::ALL
             .into_iter()
-            .find(|mode| mode.name() == normalise(text))
+            .find(|mode| mode.name() == name)
             .ok_or_else(|| ModeError::Node(text.into()))
     }
 }
 
-/// Some nodes in one mode.
+/// Some nodes in one mode, written `MODE:COUNT`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Byzantine {
+    /// How each of them behaves.
     pub mode: NodeMode,
+    /// How many they are. [`Byzantine::place`] chooses which.
     pub count: usize,
 }
 
@@ -110,22 +160,20 @@ impl FromStr for Byzantine {
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
         let (mode, count) = text.split_once(':').unwrap_or((text, ""));
-        Ok(Self {
-            mode: mode.parse()?,
-            count: count
-                .trim()
-                .parse()
-                .map_err(|_| ModeError::Count(text.into()))?,
-        })
+        let mode = mode.parse()?;
+        let Ok(count) = count.trim().parse() else {
+            return Err(ModeError::Count(text.into()));
+        };
+        Ok(Self { mode, count })
     }
 }
 
 impl Byzantine {
-    /// Every node's mode, with the malicious ones placed at random.
+    /// The mode of each of `nodes` nodes, with the malicious ones at places that `seed` sets.
+    /// The groups may hold more than f nodes, but not more than there are.
     pub fn place(groups: &[Self], nodes: usize, seed: u64) -> Result<Vec<NodeMode>, ModeError> {
-        let malicious = groups
-            .iter()
-            .fold(0usize, |sum, group| sum.saturating_add(group.count));
+        let counts = groups.iter().map(|group| group.count);
+        let malicious = counts.fold(0, usize::saturating_add);
         if malicious > nodes {
             return Err(ModeError::TooMany { malicious, nodes });
         }
@@ -139,21 +187,25 @@ impl Byzantine {
     }
 }
 
+/// How a client behaves when it disperses.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum ClientMode {
+    /// Follows the protocol.
     Honest,
     /// Sends shares to fewer than h honest nodes.
     Hide,
-    /// Sends shares only to the honest nodes that best hide a stopping set, in the weakest tier
-    /// unless one is named.
+    /// Sends shares only to the honest nodes that best hide a stopping set.
     Starve {
+        /// The tier to attack, or `None` for the weakest.
         tier: Option<usize>,
     },
     /// Sends symbols that do not match the root.
     BadProof,
-    /// Commits to a tree in which one symbol, of the base layer unless one is named, breaks its checks.
+    /// Commits to a tree in which one symbol breaks its checks.
     Miscode {
+        /// The symbol's layer, from 1 at the top, or `None` for the base.
         layer: Option<usize>,
+        /// Whether it is a data symbol, and not a parity symbol.
         data: bool,
     },
     /// Declares a length past which the block is not zero.
@@ -165,13 +217,15 @@ impl FromStr for ClientMode {
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
         let unknown = || ModeError::Client(text.into());
-        let number = |digits: &str| digits.parse().map(Some).map_err(|_| unknown());
-        Ok(match normalise(text).split(':').collect::<Vec<_>>()[..] {
+        let number = |digits: &str| digits.parse::<usize>().map_err(|_| unknown());
+        let normalised = normalise(text);
+        let parts: Vec<&str> = normalised.split(':').collect();
+        Ok(match parts[..] {
             ["honest"] => Self::Honest,
             ["hide"] => Self::Hide,
             ["starve"] => Self::Starve { tier: None },
             ["starve", tier] => Self::Starve {
-                tier: number(tier)?,
+                tier: Some(number(tier)?),
             },
             ["bad-proof"] => Self::BadProof,
             ["miscode"] => Self::Miscode {
@@ -179,11 +233,11 @@ impl FromStr for ClientMode {
                 data: false,
             },
             ["miscode", layer] | ["miscode", layer, "parity"] => Self::Miscode {
-                layer: number(layer)?,
+                layer: Some(number(layer)?),
                 data: false,
             },
             ["miscode", layer, "data"] => Self::Miscode {
-                layer: number(layer)?,
+                layer: Some(number(layer)?),
                 data: true,
             },
             ["bad-padding"] => Self::BadPadding,
@@ -193,6 +247,7 @@ impl FromStr for ClientMode {
 }
 
 impl ClientMode {
+    /// The word that people write for this mode, without its tier or its layer.
     pub fn name(self) -> &'static str {
         match self {
             Self::Honest => "honest",
@@ -206,7 +261,8 @@ impl ClientMode {
 
     /// Refuses a layer or a tier that the plan does not have.
     pub fn check(self, plan: &Plan) -> Result<(), ModeError> {
-        let (layers, last) = (plan.shape().base(), plan.assignment.last_tier());
+        let layers = plan.shape().base();
+        let last = plan.assignment.last_tier();
         match self {
             Self::Miscode {
                 layer: Some(layer), ..

@@ -1,8 +1,9 @@
-//! The stalling attack that can succeed: find a stopping set that enough honest nodes all lack, send
-//! shares to those nodes only, and let the colluders fill the certificate.
+//! The stalling attack that can succeed: find a stopping set that enough honest nodes all lack,
+//! send shares to those nodes only, and let the colluders fill the certificate.
 //!
-//! It tries the certified stopping sets of every layer, then two heuristic searches for larger ones,
-//! and then, if the committee is small enough, every subset of nodes. Only the last is exhaustive.
+//! It tries the certified stopping sets of every layer, then two heuristic searches for larger
+//! ones, and then, if the committee is small enough, every subset of nodes. Only the last is
+//! exhaustive.
 
 use std::fmt;
 
@@ -18,47 +19,62 @@ use crate::planner::bounds::ln_all_lack;
 use crate::planner::exact::stalling_subset;
 
 /// The greedy search starts again from another node this often at most, within its work.
-const RESTARTS: usize = 24;
+const GREEDY_RESTARTS: usize = 24;
 /// The symbols of nodes that the greedy search may look at in one layer.
-const WORK: usize = 60_000_000;
-/// The steps of each search past the certificate, and how boldly it prunes.
-const SEARCH_STEPS: u64 = 200_000_000;
-const SEARCH_REACH: f64 = 0.36;
+const GREEDY_WORK: usize = 60_000_000;
+/// How many sizes past the certificate's the heuristic search tries, two symbols apart.
+const HEURISTIC_SIZES: usize = 4;
+/// The steps that it may take for each size.
+const HEURISTIC_STEPS: u64 = 200_000_000;
+/// How boldly it prunes.
+const HEURISTIC_REACH: f64 = 0.36;
+/// It gives up at a size where the log of the chance that enough nodes lack a set is this low.
+const HOPELESS_LN_CHANCE: f64 = -12.0;
 
+/// How a stopping set was found, in the order in which the ways are tried.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "kebab-case")]
-pub enum Method {
+pub enum FoundBy {
+    /// It is listed in the code's certificate.
     Certified,
-    Heuristic,
+    /// It is what stays stuck under shares that were chosen to add little to each other.
     Greedy,
+    /// By a search of the base layer's code, a little past the certified size.
+    Heuristic,
+    /// By peeling the shares of every subset of as many nodes as the attack needs.
     EverySubset,
 }
 
 /// The best stopping set that was found in one tier.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize)]
 pub struct Aim {
+    /// The tier whose shares were examined.
     pub tier: usize,
+    /// The layer of the stopping set, from 1 at the top.
     pub layer: usize,
+    /// The indices of its symbols in that layer.
     pub stopping_set: Vec<u32>,
-    /// The honest nodes that hold no symbol of it.
+    /// How many honest nodes hold no symbol of it.
     pub lacking: usize,
     /// The honest votes that the certificate needs: h, with f colluders.
     pub needed: usize,
-    pub found_by: Method,
+    /// The first way that found a set which so many nodes lack.
+    pub found_by: FoundBy,
     /// Whether every subset of that many nodes was tried, so that no better attack exists.
     pub exhaustive: bool,
-    /// The honest nodes to send shares to.
+    /// The honest nodes to send shares to, those that lack the set first. At most `needed`.
     #[serde(skip)]
     pub recipients: Vec<NodeId>,
 }
 
 impl Aim {
+    /// Whether the attack succeeds: the block is committed, and its honest voters cannot decode it.
     pub fn stalls(&self) -> bool {
         self.lacking >= self.needed
     }
 
-    /// How close the attack comes. From 1 up, it succeeds.
-    pub fn strength(&self) -> f64 {
+    /// How close the attack comes, from 0 to 1. At 1 it succeeds.
+    pub(super) fn strength(&self) -> f64 {
         if self.stalls() {
             1.0
         } else {
@@ -69,128 +85,168 @@ impl Aim {
 
 impl fmt::Display for Aim {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let method = match self.found_by {
-            Method::Certified => "from the code's certificate",
-            Method::Heuristic => "by a heuristic search of the code",
-            Method::Greedy => "by a greedy search",
-            Method::EverySubset => "by trying every subset",
+        let Self {
+            layer,
+            lacking,
+            needed,
+            ..
+        } = self;
+        let size = self.stopping_set.len();
+        let how = match self.found_by {
+            FoundBy::Certified => "from the code's certificate",
+            FoundBy::Greedy => "by a greedy search",
+            FoundBy::Heuristic => "by a heuristic search of the code",
+            FoundBy::EverySubset => "by trying every subset",
         };
         write!(
             f,
-            "a stopping set of {} in layer {} ({method}): ",
-            self.stopping_set.len(),
-            self.layer
-        )?;
-        write!(
-            f,
-            "{} honest nodes lack it, and the attack needs {}",
-            self.lacking, self.needed
+            "a stopping set of {size} in layer {layer} ({how}): \
+             {lacking} honest nodes lack it, and the attack needs {needed}"
         )?;
         if self.exhaustive && !self.stalls() {
-            write!(f, "; every subset of {} peels", self.needed)
-        } else {
-            Ok(())
+            write!(f, "; every subset of {needed} peels")?;
         }
+        Ok(())
     }
 }
 
 /// Finds the `needed` of the `honest` nodes (ascending) that best hide a stopping set in `tier`.
-pub fn aim(plan: &Plan, tier: usize, honest: &[NodeId], needed: usize, seed: u64) -> Aim {
-    let shape = plan.shape();
-    let holders = Holders::new(&plan.assignment, shape, plan.thresholds.nodes(), tier);
-    let lacking = |layer: usize, set: &[u32]| -> Vec<NodeId> {
-        holders
-            .lacking(layer, set)
-            .into_iter()
-            .filter(|node| honest.binary_search(node).is_ok())
-            .collect()
-    };
-    let rate = |layer, stopping_set: Vec<u32>, found_by| {
-        let recipients = lacking(layer, &stopping_set);
-        Aim {
+pub(super) fn aim(plan: &Plan, tier: usize, honest: &[NodeId], needed: usize, seed: u64) -> Aim {
+    let mut hunt = Hunt {
+        plan,
+        tier,
+        honest,
+        needed,
+        holders: Holders::new(
+            &plan.assignment,
+            plan.shape(),
+            plan.thresholds.nodes(),
             tier,
+        ),
+        best: None,
+    };
+    hunt.try_certified();
+    hunt.try_greedy(seed);
+    hunt.try_heuristic();
+    let mut best = hunt.try_every_subset();
+
+    // Where too few lack the set, the attack is still run, with the next nodes that come.
+    let lacking = best.recipients;
+    let others = honest
+        .iter()
+        .filter(|node| lacking.binary_search(node).is_err());
+    best.recipients = lacking.iter().chain(others).copied().take(needed).collect();
+    best
+}
+
+/// The search for an aim in one tier. Each way after the first is skipped once an aim stalls.
+struct Hunt<'a> {
+    plan: &'a Plan,
+    tier: usize,
+    honest: &'a [NodeId],
+    needed: usize,
+    holders: Holders,
+    best: Option<Aim>,
+}
+
+impl Hunt<'_> {
+    fn try_certified(&mut self) {
+        let plan = self.plan;
+        for layer in plan.shape().layers().rev() {
+            for set in &plan.facts[layer - 1].stopping_sets {
+                self.consider(layer, set.clone(), FoundBy::Certified);
+            }
+        }
+    }
+
+    fn try_greedy(&mut self, seed: u64) {
+        let mut sampler = Sampler::new(seed, "starve", self.tier as u64);
+        for layer in self.plan.shape().layers().rev() {
+            if self.has_succeeded() {
+                return;
+            }
+            for set in greedy_sets(self.plan, self.tier, layer, self.honest, &mut sampler) {
+                self.consider(layer, set, FoundBy::Greedy);
+            }
+        }
+    }
+
+    fn try_heuristic(&mut self) {
+        if self.has_succeeded() {
+            return;
+        }
+        for set in sets_past_certificate(self.plan, self.tier, self.honest.len(), self.needed) {
+            self.consider(self.plan.shape().base(), set, FoundBy::Heuristic);
+        }
+    }
+
+    /// The last way, which gives the best aim of all.
+    fn try_every_subset(mut self) -> Aim {
+        let best = self.best.take();
+        let mut best = best.expect("the greedy search gives a set for every layer");
+        if best.stalls() {
+            return best;
+        }
+        let Ok(stalling) = stalling_subset(self.plan, self.tier, self.honest, self.needed) else {
+            // There are too many subsets to try.
+            return best;
+        };
+        if let Some(nodes) = stalling
+            && let Some((layer, stuck)) = peel_shares(self.plan, self.tier, &nodes).stall()
+        {
+            let set = shrink(self.plan, layer, &stuck);
+            best = self.aim_at(layer, set, FoundBy::EverySubset);
+        }
+        best.exhaustive = true;
+        best
+    }
+
+    fn has_succeeded(&self) -> bool {
+        self.best.as_ref().is_some_and(Aim::stalls)
+    }
+
+    /// Keeps a set if more honest nodes lack it than lack any before it.
+    fn consider(&mut self, layer: usize, stopping_set: Vec<u32>, found_by: FoundBy) {
+        let aim = self.aim_at(layer, stopping_set, found_by);
+        let most_lacking = self.best.as_ref().map(|best| best.lacking);
+        if most_lacking.is_none_or(|most| aim.lacking > most) {
+            self.best = Some(aim);
+        }
+    }
+
+    /// The aim whose recipients are all the honest nodes that lack this set, ascending.
+    fn aim_at(&self, layer: usize, stopping_set: Vec<u32>, found_by: FoundBy) -> Aim {
+        let mut recipients = self.holders.lacking(layer, &stopping_set);
+        recipients.retain(|node| self.honest.binary_search(node).is_ok());
+        Aim {
+            tier: self.tier,
             layer,
             stopping_set,
             lacking: recipients.len(),
-            needed,
+            needed: self.needed,
             found_by,
             exhaustive: false,
             recipients,
         }
-    };
-    let better = |best: Option<Aim>, next: Aim| {
-        Some(
-            best.filter(|best| best.lacking >= next.lacking)
-                .unwrap_or(next),
-        )
-    };
-
-    let certified = shape.layers().rev().flat_map(|layer| {
-        plan.facts[layer - 1]
-            .stopping_sets
-            .iter()
-            .map(move |set| (layer, set))
-    });
-    let mut best = certified
-        .map(|(layer, set)| rate(layer, set.clone(), Method::Certified))
-        .fold(None, better);
-    let mut sampler = Sampler::new(seed, "starve", tier as u64);
-    for layer in shape.layers().rev() {
-        if !best.as_ref().is_some_and(Aim::stalls) {
-            best = grow(plan, tier, layer, honest, &mut sampler)
-                .into_iter()
-                .map(|set| rate(layer, set, Method::Greedy))
-                .fold(best, better);
-        }
     }
-    if !best.as_ref().is_some_and(Aim::stalls) {
-        let found = search_past_certificate(plan, tier, honest.len(), needed);
-        best = found
-            .into_iter()
-            .map(|set| rate(shape.base(), set, Method::Heuristic))
-            .fold(best, better);
-    }
-    let mut best = best.expect("the greedy search gives a set for every layer");
-    if !best.stalls()
-        && let Ok(subset) = stalling_subset(plan, tier, honest, needed)
-    {
-        if let Some((layer, stuck)) =
-            subset.and_then(|subset| progress_of(plan, tier, &subset).stall())
-        {
-            best = rate(layer, shrink(plan, layer, stuck), Method::EverySubset);
-        }
-        best.exhaustive = true;
-    }
-
-    // Where too few lack the set, the attack is still run, with the next nodes that come.
-    let others = honest
-        .iter()
-        .filter(|node| best.recipients.binary_search(node).is_err());
-    best.recipients = best
-        .recipients
-        .iter()
-        .chain(others)
-        .copied()
-        .take(needed)
-        .collect();
-    best
 }
 
 /// What peeling makes of some nodes' shares.
-pub fn progress_of<'a>(plan: &'a Plan, tier: usize, nodes: &[NodeId]) -> Progress<'a> {
+fn peel_shares<'a>(plan: &'a Plan, tier: usize, nodes: &[NodeId]) -> Progress<'a> {
     let mut progress = Progress::new(&plan.coding);
     for &node in nodes {
-        if !progress.is_complete() {
-            plan.share(node, tier)
-                .symbols()
-                .into_iter()
-                .for_each(|id| progress.learn(id));
+        if progress.is_complete() {
+            break;
+        }
+        for symbol in plan.share(node, tier).symbols() {
+            progress.learn(symbol);
         }
     }
     progress
 }
 
-/// In how many of `draws` random choices of `size` nodes their shares decode.
+/// In how many of `draws` random choices of `size` nodes their shares decode. This is what an
+/// attack's choice of nodes is held against.
 pub fn random_subsets_decoding(
     plan: &Plan,
     tier: usize,
@@ -201,107 +257,109 @@ pub fn random_subsets_decoding(
     let mut sampler = Sampler::new(seed, "random subsets", 0);
     let nodes = plan.thresholds.nodes();
     (0..draws)
-        .filter(|_| {
-            progress_of(plan, tier, &sampler.distinct(size.min(nodes), nodes)).is_complete()
-        })
+        .map(|_| sampler.distinct(size.min(nodes), nodes))
+        .filter(|subset| peel_shares(plan, tier, subset).is_complete())
         .count()
 }
 
 /// Stopping sets of the base layer that are a little larger than the certified ones, for as long as
-/// a set of that size has some chance of being lacked by `needed` nodes.
-fn search_past_certificate(
-    plan: &Plan,
-    tier: usize,
-    honest: usize,
-    needed: usize,
-) -> Vec<Vec<u32>> {
+/// a set of that size has some chance of being lacked by `needed` of `honest` nodes.
+fn sets_past_certificate(plan: &Plan, tier: usize, honest: usize, needed: usize) -> Vec<Vec<u32>> {
     let base = plan.shape().base();
-    let (matrix, k) = (
-        plan.coding.code(base).matrix(),
-        plan.share(0, tier).valid.len(),
-    );
+    let matrix = plan.coding.code(base).matrix();
     let symbols = matrix.columns().len();
-    let has_chance =
-        |size: &usize| needed <= honest && ln_all_lack(symbols, *size, k, honest, needed) > -12.0;
-    let sizes = (plan.facts[base - 1].searched_to + 2..symbols)
-        .step_by(2)
-        .take(4)
-        .take_while(has_chance);
-    let search = |size| {
-        Search::new(
-            matrix,
-            size,
-            Mode::Heuristic {
-                reach: SEARCH_REACH,
-            },
-        )
-        .ok()?
-        .run(SEARCH_STEPS)
-        .ok()
+    let k = plan.share(0, tier).valid.len();
+    let has_chance = |&size: &usize| {
+        needed <= honest && ln_all_lack(symbols, size, k, honest, needed) > HOPELESS_LN_CHANCE
     };
-    sizes.map_while(search).flatten().collect()
+    let search = |size| {
+        let mode = Mode::Heuristic {
+            reach: HEURISTIC_REACH,
+        };
+        let search = Search::new(matrix, size, mode).ok()?;
+        search.run(HEURISTIC_STEPS).ok()
+    };
+    let smallest = plan.facts[base - 1].searched_to + 2;
+    let sizes = (smallest..symbols).step_by(2).take(HEURISTIC_SIZES);
+    sizes
+        .take_while(has_chance)
+        .map_while(search)
+        .flatten()
+        .collect()
 }
 
 /// From a random node, keeps adding the node that holds least of what is still stuck, for as long
-/// as something stays stuck. Gives one stopping set for each start.
-fn grow(
+/// as something stays stuck. Gives one stopping set of `layer` for each start, and at least one.
+fn greedy_sets(
     plan: &Plan,
     tier: usize,
     layer: usize,
     honest: &[NodeId],
     sampler: &mut Sampler,
 ) -> Vec<Vec<u32>> {
-    let held_by = |&node: &NodeId| -> Vec<u32> {
-        let held = plan
-            .share(node, tier)
-            .symbols()
-            .into_iter()
-            .flat_map(|id| plan.shape().with_proof(id));
-        let mut held: Vec<u32> = held
-            .filter(|id| id.layer == layer)
-            .map(|id| id.index)
-            .collect();
-        held.sort_unstable();
-        held.dedup();
-        held
-    };
-    let mut shares: Vec<Vec<u32>> = honest.iter().map(held_by).collect();
-    let pass = shares.iter().map(Vec::len).sum::<usize>();
-    let (mut sets, mut work) = (Vec::new(), 0);
-    while sets.len() < RESTARTS && work < WORK {
-        sampler.shuffle(&mut shares);
+    let mut holdings: Vec<Vec<u32>> = honest
+        .iter()
+        .map(|&node| held_in_layer(plan, tier, layer, node))
+        .collect();
+    let work_per_node: usize = holdings.iter().map(Vec::len).sum();
+    let mut work = 0;
+    let mut sets = Vec::new();
+    while sets.len() < GREEDY_RESTARTS && work < GREEDY_WORK {
+        sampler.shuffle(&mut holdings);
         let mut peeler = Peeler::new(plan.coding.code(layer).matrix(), []);
-        let mut next = shares.first();
-        while let Some(share) = next {
+        let mut next = holdings.first();
+        while let Some(held) = next {
             let mut extended = peeler.clone();
-            share.iter().for_each(|&index| _ = extended.learn(index));
+            for &index in held {
+                extended.learn(index);
+            }
             if extended.is_complete() {
                 break;
             }
             peeler = extended;
-            work += pass;
-            let news = shares.iter().map(|share| {
-                (
-                    share.iter().filter(|&&index| !peeler.knows(index)).count(),
-                    share,
-                )
-            });
-            next = news
-                .filter(|(news, _)| *news > 0)
-                .min_by_key(|(news, _)| *news)
-                .map(|(_, share)| share);
+            work += work_per_node;
+            next = adding_least(&holdings, &peeler);
         }
-        sets.push(shrink(plan, layer, peeler.stuck()));
+        sets.push(shrink(plan, layer, &peeler.stuck()));
     }
     sets
 }
 
-/// A minimal stopping set within `stuck`. Every node that lacks the whole lacks the part.
-fn shrink(plan: &Plan, layer: usize, stuck: Vec<u32>) -> Vec<u32> {
-    let known =
-        (0..plan.shape().size(layer) as u32).filter(|index| stuck.binary_search(index).is_err());
+/// The symbols of `layer` that a node holds, in its share or in that share's proofs, ascending.
+fn held_in_layer(plan: &Plan, tier: usize, layer: usize, node: NodeId) -> Vec<u32> {
+    let share = plan.share(node, tier).symbols();
+    let mut held: Vec<u32> = share
+        .into_iter()
+        .flat_map(|symbol| plan.shape().with_proof(symbol))
+        .filter(|symbol| symbol.layer == layer)
+        .map(|symbol| symbol.index)
+        .collect();
+    held.sort_unstable();
+    held.dedup();
+    held
+}
+
+/// The first of the holdings with the fewest symbols that are new to `peeler`, but with some.
+fn adding_least<'a>(holdings: &'a [Vec<u32>], peeler: &Peeler) -> Option<&'a Vec<u32>> {
+    let mut least = None;
+    let mut fewest = usize::MAX;
+    for held in holdings {
+        let new = held.iter().filter(|&&index| !peeler.knows(index)).count();
+        if 0 < new && new < fewest {
+            least = Some(held);
+            fewest = new;
+        }
+    }
+    least
+}
+
+/// A minimal stopping set within `stuck` (ascending). Every node that lacks the whole lacks the
+/// part.
+fn shrink(plan: &Plan, layer: usize, stuck: &[u32]) -> Vec<u32> {
+    let symbols = 0..plan.shape().size(layer) as u32;
+    let known = symbols.filter(|index| stuck.binary_search(index).is_err());
     let mut peeler = Peeler::new(plan.coding.code(layer).matrix(), known);
-    for &index in &stuck {
+    for &index in stuck {
         let mut smaller = peeler.clone();
         smaller.learn(index);
         if !smaller.is_complete() {

@@ -2,14 +2,11 @@
 
 use std::path::{Path, PathBuf};
 
-use serde_json::json;
-
 use super::common::{ClusterArgs, Console, Failure, Finish, block_on, check_outputs, print, save};
-use crate::base::text::{self, bytes};
 use crate::coding::cit::Commitment;
 use crate::coding::cit::decoder::Verdict;
 use crate::gateway::remote::Remote;
-use crate::lab::run::{Outcome, Stall, explain};
+use crate::report::get::GetReport;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -35,27 +32,20 @@ pub struct Args {
     proof: Option<PathBuf>,
 }
 
+/// Gets one block. Standard output carries the block or the JSON, and never both.
 pub fn run(mut args: Args, console: Console) -> Finish {
-    if args.out.take_if(|path| path == Path::new("-")).is_some() && console.json {
-        return Err(Failure::input(
-            "standard output cannot carry both the block and JSON: give --out a file",
-        ));
+    if args.out.as_deref() == Some(Path::new("-")) {
+        if console.json {
+            return Err(Failure::input(
+                "standard output cannot carry both the block and JSON: give --out a file",
+            ));
+        }
+        args.out = None;
     }
     let network = args.cluster.network()?;
     check_outputs([&args.out, &args.certificate, &args.proof])?;
     let got = block_on(async { Ok(Remote::new(&network)?.get(args.commitment).await?) })?;
 
-    let (outcome, length) = (
-        Outcome::of(&got.verdict),
-        got.record.certificate.header.length(),
-    );
-    let guarantee = &network.deployment.plan().guarantee;
-    let ended = if got.expired && outcome == Outcome::Stalled {
-        "; the block's retention has ended"
-    } else {
-        ""
-    };
-    let reason = explain(&got.verdict).map(|reason| reason + ended);
     save(&args.certificate, || got.record.certificate.encode())?;
     match &got.verdict {
         Verdict::Block(block) if args.out.is_none() && !console.json => print(block)?,
@@ -63,38 +53,15 @@ pub fn run(mut args: Args, console: Console) -> Finish {
         Verdict::IncorrectCoding(proof) => save(&args.proof, || proof.encode())?,
         Verdict::Stalled { .. } => {}
     }
-    let result = json!({
-        "outcome": outcome,
-        "reason": reason,
-        "commitment": args.commitment.to_string(),
-        "length": length,
-        "height": got.record.height,
-        "caught": got.caught,
-        "stall": Stall::of(&got.verdict),
-        "guarantee": guarantee.to_string(),
-        "bytes": { "retrieval_wire": got.wire },
-    });
-    console.result(&result, String::new)?;
+
+    let plan = network.deployment.plan();
+    let report = GetReport::new(plan, args.commitment, &got);
+    console.result(&report, String::new)?;
     if !console.json {
-        let verified = format!(
-            "{}, verified against the chain; {} downloaded",
-            bytes(length as u64),
-            bytes(got.wire)
-        );
-        console.note(&format!(
-            "{}: {}",
-            outcome.name(),
-            reason.unwrap_or(verified)
-        ));
-        if !got.caught.is_empty() {
-            console.note(&format!(
-                "nodes caught serving bad data: {}",
-                text::list(&got.caught, 24)
-            ));
-        }
-        if guarantee.failure_bound.is_none() {
-            console.warn(&guarantee.to_string());
+        console.note(&report.text());
+        if plan.guarantee.failure_bound.is_none() {
+            console.warn(&plan.guarantee.to_string());
         }
     }
-    Ok(outcome.into())
+    Ok(report.outcome.into())
 }

@@ -3,22 +3,19 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use bytes::Bytes;
-
 use super::common::{
     ClusterArgs, Console, Failure, Finish, LedgerArgs, at_node, block_on, check_outputs,
     read_block, save,
 };
+use crate::adversary::ClientMode;
 use crate::adversary::client::Attack;
-use crate::adversary::{ClientMode, NodeMode};
-use crate::base::{NodeId, text};
-use crate::client::disperser::Dispersal;
+use crate::adversary::live::{self, Recruitment};
+use crate::base::text;
+use crate::client::disperser::Receipt;
 use crate::client::handle::Client;
-use crate::cluster::survey::survey;
 use crate::gateway::remote::Remote;
-use crate::lab::run::Report;
-use crate::node::remote::NodeClient;
-use crate::transport::link::{Meter, Network};
+use crate::report::summary::Report;
+use crate::transport::link::Network;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -49,6 +46,7 @@ pub struct Args {
     certificate: Option<PathBuf>,
 }
 
+/// Puts one block. Standard output carries the commitment alone, and only if it was committed.
 pub fn run(args: Args, console: Console) -> Finish {
     let network = args.cluster.network()?;
     let plan = network.deployment.plan();
@@ -56,83 +54,32 @@ pub fn run(args: Args, console: Console) -> Finish {
     check_outputs([&args.certificate, &args.ledger.ledger_csv])?;
     let block = read_block(&args.file, network.deployment.policy())?;
     let length = block.len();
-    let (receipt, attacked) = block_on(async {
-        if args.client == ClientMode::Honest {
-            return Ok((Remote::new(&network)?.put(block).await?, None));
-        }
-        let (attack, dispersal) = attack(&network, args.client, block, console).await?;
-        Ok((dispersal.receipt.clone(), Some((attack, dispersal))))
-    })?;
 
-    let mut report = Report::new(plan, length, &receipt, None);
-    attacked
-        .iter()
-        .for_each(|(attack, dispersal)| report.add_attack(plan, attack, dispersal));
-    if !console.json {
-        console.note(&(text::facts(report.facts()) + &args.ledger.tables(&report.ledger)));
+    if args.client == ClientMode::Honest {
+        let receipt = block_on(async { Ok(Remote::new(&network)?.put(block).await?) })?;
+        let report = Report::new(plan, length, &receipt, None);
+        return present(&receipt, &report, &args, console);
     }
-    // Printed first: a file that cannot be written must not cost the user the name of the block.
-    console.result(&report, || {
-        receipt
-            .committed
-            .iter()
-            .map(|_| format!("{}\n", receipt.commitment))
-            .collect()
+    let (attack, dispersal) = block_on(async {
+        let attack = recruit(&network, args.client, console).await?;
+        let supply = attack.supply(&network.deployment, block).await?;
+        let dispersal = attack.launch(&Client::new(network.clone()), supply).await?;
+        Ok((attack, dispersal))
     })?;
-    save(&args.ledger.ledger_csv, || report.ledger.csv())?;
-    receipt
-        .committed
-        .iter()
-        .try_for_each(|(certificate, _)| save(&args.certificate, || certificate.encode()))?;
-    Ok(report.outcome.into())
+    let mut report = Report::new(plan, length, &dispersal.receipt, None);
+    report.add_attack(plan, &attack, &dispersal);
+    present(&dispersal.receipt, &report, &args, console)
 }
 
-/// Nodes that are down or malicious already count toward f. Earlier colluders are picked afresh.
-async fn attack(
+/// Turns nodes into colluders and says which at once, since they stay so even if the put fails.
+async fn recruit(
     network: &Arc<Network>,
     mode: ClientMode,
-    block: Bytes,
     console: Console,
-) -> Result<(Attack, Dispersal), Failure> {
-    let (plan, statuses) = (network.deployment.plan(), survey(network, None).await);
-    let found = statuses.iter().map(|status| match status {
-        Ok(status) => status
-            .mode
-            .as_ref()
-            .and_then(|mode| mode.parse().ok())
-            .unwrap_or(NodeMode::Honest),
-        Err(_) => NodeMode::Crash,
-    });
-    let found: Vec<NodeMode> = found.collect();
-    let fixed: Vec<NodeMode> = found
-        .iter()
-        .map(|&mode| {
-            if mode == NodeMode::Collude {
-                NodeMode::Honest
-            } else {
-                mode
-            }
-        })
-        .collect();
-    let recruits = plan.thresholds.faulty().saturating_sub(
-        fixed
-            .iter()
-            .filter(|&&mode| mode != NodeMode::Honest)
-            .count(),
-    );
-    let attack = Attack::plan(plan, mode, fixed, recruits, plan.assignment.seed);
-
-    let changed = plan
-        .node_ids()
-        .filter(|&node| attack.modes[node as usize] != found[node as usize]);
-    let (turned, released): (Vec<NodeId>, Vec<NodeId>) =
-        changed.partition(|node| attack.recruits.contains(node));
-    for &node in released.iter().chain(&turned) {
-        NodeClient::new(network, node, Meter::default())?
-            .set_mode(attack.modes[node as usize].name())
-            .await
-            .map_err(at_node(network, node))?;
-    }
+) -> Result<Attack, Failure> {
+    let Recruitment { attack, released } = live::recruit(network, mode)
+        .await
+        .map_err(|failed| at_node(network, failed.node)(failed.error))?;
     if !released.is_empty() {
         console.note(&format!(
             "earlier colluders that are honest again: {}",
@@ -145,7 +92,22 @@ async fn attack(
             text::list(&attack.recruits, usize::MAX)
         ));
     }
-    let supply = attack.supply(&network.deployment, block).await?;
-    let dispersal = attack.launch(&Client::new(network.clone()), supply).await?;
-    Ok((attack, dispersal))
+    Ok(attack)
+}
+
+/// Prints first: a file that cannot be written must not cost the user the name of the block.
+fn present(receipt: &Receipt, report: &Report, args: &Args, console: Console) -> Finish {
+    if !console.json {
+        let summary = text::facts(report.facts()) + &args.ledger.tables(&report.ledger);
+        console.note(&summary);
+    }
+    console.result(report, || match receipt.committed {
+        Ok(_) => format!("{}\n", receipt.commitment),
+        Err(_) => String::new(),
+    })?;
+    save(&args.ledger.ledger_csv, || report.ledger.csv())?;
+    if let Ok((certificate, _)) = &receipt.committed {
+        save(&args.certificate, || certificate.encode())?;
+    }
+    Ok(report.outcome.into())
 }

@@ -1,23 +1,23 @@
 //! `cito run`.
 
+use std::borrow::Cow;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
 use bytes::Bytes;
+use indicatif::ProgressBar;
 
 use super::common::{
     Console, Failure, Finish, LedgerArgs, block_on, check_outputs, progress_bar, read_block, save,
 };
 use crate::adversary::client::Attack;
+use crate::adversary::modes::count_malicious;
 use crate::adversary::{Byzantine, ClientMode, NodeMode};
-use crate::base::{Sampler, text};
-use crate::client::handle::Client;
+use crate::base::text;
 use crate::cluster::folder::DEPLOYMENT_FILE;
 use crate::cluster::options::Config;
-use crate::coding::cit::decoder::Verdict;
-use crate::lab::cluster::{LocalCluster, seeded_deployment};
-use crate::lab::run::Experiment;
-use crate::lab::{page, resources};
+use crate::lab::page;
+use crate::lab::resources::{self, ResourceError};
+use crate::lab::run::{Experiment, LocalRun, seeded_block};
 use crate::planner::Plan;
 use crate::protocol::deployment::HeaderError;
 use crate::store::files;
@@ -60,106 +60,93 @@ pub struct Args {
     save: Option<PathBuf>,
 }
 
-impl From<resources::ResourceError> for Failure {
-    fn from(error: resources::ResourceError) -> Self {
-        Self::input(error)
+impl From<ResourceError> for Failure {
+    fn from(error: ResourceError) -> Self {
+        let advice = match error {
+            ResourceError::Descriptors { needed, .. } => format!(
+                "raise it with `ulimit -n {needed}`, or use fewer nodes (`cito plan` needs none)"
+            ),
+            ResourceError::Memory { .. } => "use fewer nodes, a smaller block or --scheme lean \
+                                             (`cito plan` gives the costs without running)"
+                .into(),
+        };
+        Self::input(format!("{error}: {advice}"))
     }
 }
 
+/// Runs one experiment. All that can be refused is refused before a server starts.
 pub fn run(args: Args, console: Console) -> Finish {
-    let config = args.config.resolve()?;
-    let (mut request, policy) = (config.request()?, config.policy()?);
-    let (thresholds, seed) = (request.thresholds, request.seed);
-    let modes = Byzantine::place(&args.byzantine, thresholds.nodes(), seed)?;
-    let given = args
-        .file
-        .as_deref()
-        .map(|path| read_block(path, &policy))
-        .transpose()?;
+    let config = args.config.clone().resolve()?;
+    let mut request = config.request()?;
+    let policy = config.policy()?;
+    let nodes = request.thresholds.nodes();
+    let faulty = request.thresholds.faulty();
+    let seed = request.seed;
+    let modes = Byzantine::place(&args.byzantine, nodes, seed)?;
+    let given = match &args.file {
+        Some(path) => Some(read_block(path, &policy)?),
+        None => None,
+    };
     let length = given.as_ref().map_or(request.block_bytes, Bytes::len);
     if config.block_size.is_none() {
         request.block_bytes = length;
     }
-    if args.out.as_deref() == Some(Path::new("-")) {
-        return Err(Failure::input(
-            "--out needs a file here, since standard output carries the summary",
-        ));
-    }
-    check_outputs([&args.out, &args.report, &args.ledger.ledger_csv])?;
-    args.save.iter().try_for_each(|folder| check_save(folder))?;
-    resources::check_descriptors(thresholds.nodes())?;
+
+    args.prepare_outputs()?;
+    resources::check_descriptors(nodes)?;
     let plan = Plan::new(&request)?;
-    if length > policy.max_block_bytes {
-        return Err(Failure::input(HeaderError::TooLong {
-            length,
-            most: policy.max_block_bytes,
-        }));
+    let most = policy.max_block_bytes;
+    if length > most {
+        return Err(Failure::input(HeaderError::TooLong { length, most }));
     }
     args.client.check(&plan)?;
     resources::check_memory(&plan, length)?;
-    let malicious = modes
-        .iter()
-        .filter(|&&mode| mode != NodeMode::Honest)
-        .count();
-    if malicious > thresholds.faulty() {
+    warn_past_f(&modes, faulty, console);
+
+    let bar = progress_bar(nodes, "starting the nodes");
+    // A malicious client brings f colluders of its own, unless --byzantine sets the nodes' modes.
+    let recruits = if args.byzantine.is_empty() { faulty } else { 0 };
+    let local = LocalRun {
+        block: given.unwrap_or_else(|| seeded_block(seed, length)),
+        attack: Attack::plan(&plan, args.client, modes, recruits, seed),
+        plan,
+        policy,
+        limits: config.limits,
+        timing: config.timing,
+    };
+    let experiment = run_with_bar(local, &bar)?;
+    present(&experiment, &args, console)
+}
+
+fn warn_past_f(modes: &[NodeMode], faulty: usize, console: Console) {
+    let malicious = count_malicious(modes);
+    if malicious > faulty {
         console.warn(&format!(
-            "{malicious} malicious nodes are more than f = {}, so the guarantee does not hold",
-            thresholds.faulty()
+            "{malicious} malicious nodes are more than f = {faulty}, so the guarantee does not hold"
         ));
     }
+}
 
-    let bar = progress_bar(thresholds.nodes(), "starting the nodes");
-    let block = given.unwrap_or_else(|| Sampler::new(seed, "block", 0).bytes(length).into());
-    let attack = Attack::plan(
-        &plan,
-        args.client,
-        modes,
-        if args.byzantine.is_empty() {
-            thresholds.faulty()
-        } else {
-            0
-        },
-        seed,
-    );
-    let (deployment, keys) = seeded_deployment(plan, policy);
-    let experiment = block_on(async {
-        let cluster = LocalCluster::start(
-            deployment,
-            keys,
-            &attack.modes,
-            config.limits,
-            config.timing,
-        )
-        .await?;
-        let shown = bar.clone().with_message("dispersing");
-        let progress = Arc::new(move |done: usize, all: usize| {
-            shown.update(|state| {
-                state.set_len(all as u64);
-                state.set_pos(done as u64);
-            })
-        });
-        Ok(Experiment::run(
-            &Client {
-                network: cluster.network.clone(),
-                progress,
-            },
-            attack,
-            block,
-        )
-        .await?)
-    });
+/// Shows the sends on `bar`, and clears it at the end, whatever that is.
+fn run_with_bar(local: LocalRun, bar: &ProgressBar) -> Result<Experiment, Failure> {
+    let started = || bar.set_message("dispersing");
+    let shown = bar.clone();
+    let progress = move |done: usize, all: usize| {
+        shown.update(|state| {
+            state.set_len(all as u64);
+            state.set_pos(done as u64);
+        })
+    };
+    let experiment = block_on(async { Ok(local.run(started, progress).await?) });
     bar.finish_and_clear();
-    let experiment = experiment?;
+    experiment
+}
 
-    let (report, verdict) = (
-        experiment.report(),
-        experiment
-            .retrieval
-            .as_ref()
-            .map(|retrieval| &retrieval.verdict),
-    );
+/// Writes the files that were asked for, and then prints the report.
+fn present(experiment: &Experiment, args: &Args, console: Console) -> Finish {
+    let report = experiment.report();
     let mut facts = report.facts();
-    if let Some(Verdict::Block(retrieved)) = verdict {
+    if let Some(retrieved) = experiment.retrieved() {
         if *retrieved != experiment.block {
             return Err(Failure::runtime(
                 "the retrieved block differs from the one that was sent, which is a bug in cito",
@@ -167,18 +154,14 @@ pub fn run(args: Args, console: Console) -> Finish {
         }
         facts.push(("", "the block is the same, byte for byte".into()));
     }
-    let name = args
-        .file
-        .as_deref()
-        .map_or("a random block".into(), |path| {
-            path.file_name().unwrap_or_default().to_string_lossy()
-        });
-    save(&args.report, || page::render(&name, &experiment, &report))?;
+
+    let name = args.block_name();
+    save(&args.report, || page::render(&name, experiment, &report))?;
     save(&args.ledger.ledger_csv, || report.ledger.csv())?;
-    args.save
-        .iter()
-        .try_for_each(|folder| save_evidence(folder, &experiment))?;
-    if let Some(Verdict::Block(retrieved)) = verdict {
+    if let Some(folder) = &args.save {
+        experiment.save_evidence(folder)?;
+    }
+    if let Some(retrieved) = experiment.retrieved() {
         save(&args.out, || retrieved)?;
     }
     console.result(&report, || {
@@ -187,32 +170,34 @@ pub fn run(args: Args, console: Console) -> Finish {
     Ok(report.outcome.into())
 }
 
-/// The folder of a real cluster has a deployment of the same name, which must never be replaced.
-fn check_save(folder: &Path) -> Result<(), Failure> {
-    if folder.join(DEPLOYMENT_FILE).exists() {
-        return Err(Failure::input(format!(
-            "{} already holds a deployment: give --save a new folder",
-            folder.display()
-        )));
+impl Args {
+    /// Checks that every output can be written, and makes the folder for the evidence.
+    fn prepare_outputs(&self) -> Result<(), Failure> {
+        if self.out.as_deref() == Some(Path::new("-")) {
+            return Err(Failure::input(
+                "--out needs a file here, since standard output carries the summary",
+            ));
+        }
+        check_outputs([&self.out, &self.report, &self.ledger.ledger_csv])?;
+        if let Some(folder) = &self.save {
+            // A real cluster's folder has a deployment of the same name, which must never be
+            // replaced.
+            if folder.join(DEPLOYMENT_FILE).exists() {
+                return Err(Failure::input(format!(
+                    "{} already holds a deployment: give --save a new folder",
+                    folder.display()
+                )));
+            }
+            files::create_folder(folder)?;
+        }
+        Ok(())
     }
-    Ok(files::create_folder(folder)?)
-}
 
-fn save_evidence(folder: &Path, experiment: &Experiment) -> Result<(), Failure> {
-    files::create(
-        &folder.join(DEPLOYMENT_FILE),
-        experiment.deployment.to_json().as_bytes(),
-        false,
-    )?;
-    if let Ok((certificate, _)) = &experiment.dispersal.receipt.committed {
-        files::write(&folder.join("certificate.bin"), &certificate.encode())?;
+    /// What the web page calls the block.
+    fn block_name(&self) -> Cow<'_, str> {
+        match &self.file {
+            Some(path) => path.file_name().unwrap_or_default().to_string_lossy(),
+            None => "a random block".into(),
+        }
     }
-    if let Some(Verdict::IncorrectCoding(proof)) = experiment
-        .retrieval
-        .as_ref()
-        .map(|retrieval| &retrieval.verdict)
-    {
-        files::write(&folder.join("proof.bin"), &proof.encode())?;
-    }
-    Ok(())
 }

@@ -3,15 +3,15 @@
 use std::path::PathBuf;
 
 use clap::ValueEnum;
-use serde_json::json;
 
 use super::common::{Console, Exit, Failure, Finish, progress_bar};
-use crate::adversary::modes::ModeError;
+use crate::base::text;
 use crate::cluster::options::Config;
-use crate::lab::sweep::{self, METHOD, Point};
+use crate::lab::sweep::{Sweep, SweepPoint, tenths};
 use crate::planner::Plan;
 use crate::store::files;
 
+/// The most values that one sweep takes.
 const MAX_POINTS: usize = 1000;
 const EXAMPLES: &str = "\
 Examples:
@@ -50,126 +50,123 @@ pub struct Args {
     config: Config,
 }
 
+/// Runs a sweep, and writes its CSV and its charts. The values and the folder are checked before
+/// the first trial.
 pub fn run(args: Args, console: Console) -> Finish {
     let config = args.config.resolve()?;
-    let mut values = if args.values.is_empty() {
-        default_values(args.vary, &config)?
+    let values = if args.values.is_empty() {
+        args.vary.default_values(&config)?
     } else {
-        Vec::new()
+        expand_ranges(&args.values)?
     };
-    for text in &args.values {
-        values.extend(expand(text)?);
+    let mut points = Vec::new();
+    for value in &values {
+        points.push(args.vary.point(value, config.clone())?);
+    }
+    let sweep = Sweep::new(args.vary.name(), points)?;
+
+    let csv_path = args.out.join("sweep.csv");
+    let svg_path = args.out.join("sweep.svg");
+    files::create_folder(&args.out)?;
+    files::check_writable(&csv_path)?;
+    files::check_writable(&svg_path)?;
+
+    let trials = args.trials as usize;
+    let bar = progress_bar(values.len() * trials, "trials");
+    let rates = sweep.run(trials, || bar.inc(1))?;
+    drop(bar);
+
+    files::write(&csv_path, rates.csv().as_bytes())?;
+    let svg = rates.svg().map_err(Failure::runtime)?;
+    files::write(&svg_path, svg.as_bytes())?;
+    console.result(&rates.json(), || {
+        let wrote = format!("Wrote {} and {}.\n", csv_path.display(), svg_path.display());
+        rates.text() + &wrote
+    })?;
+    Ok(Exit::Done)
+}
+
+impl Parameter {
+    /// As --vary takes it.
+    fn name(self) -> String {
+        let value = self.to_possible_value().expect("no parameter is hidden");
+        value.get_name().into()
+    }
+
+    /// The values to try if --values gives none, as a user would write them.
+    fn default_values(self, config: &Config) -> Result<Vec<String>, Failure> {
+        Ok(match self {
+            Self::K => {
+                let safe_k = Plan::new(&config.request()?)?.k();
+                text::row(tenths(safe_k))
+            }
+            Self::Malicious => text::row(tenths(config.thresholds()?.quorum())),
+            Self::Nodes => text::row([16, 50, 100, 200, 500, 1000]),
+            Self::Beta => text::row(["0.1", "0.2", "0.3", "0.35", "0.4", "0.45"]),
+        })
+    }
+
+    /// The point at which this parameter's flag is `value`, and the other flags are as in `config`.
+    fn point(self, value: &str, mut config: Config) -> Result<SweepPoint, Failure> {
+        let mut colluders = None;
+        match self {
+            Self::K => config.unsafe_k = Some(whole_number(value)?),
+            Self::Nodes => config.nodes = Some(whole_number(value)?),
+            Self::Malicious => colluders = Some(whole_number(value)?),
+            Self::Beta => {
+                config.faulty = None;
+                config.beta = Some(value.parse().map_err(Failure::input)?);
+            }
+        }
+        let request = config.request()?;
+        let nodes = request.thresholds.nodes();
+        let faulty = request.thresholds.faulty();
+        // Only a beta that is written as a fraction is no decimal number.
+        let decimal = value.parse().unwrap_or(faulty as f64 / nodes as f64);
+        let colluders = colluders.unwrap_or(faulty);
+        Ok(SweepPoint::new(decimal, request, colluders)?)
+    }
+}
+
+fn whole_number(text: &str) -> Result<usize, Failure> {
+    text.parse()
+        .map_err(|_| Failure::input(format!("{text:?} is not a whole number")))
+}
+
+/// The items of --values, with each range replaced by its numbers.
+fn expand_ranges(items: &[String]) -> Result<Vec<String>, Failure> {
+    let mut values = Vec::new();
+    for item in items {
+        if item.contains("..") {
+            let Some(range) = parse_range(item) else {
+                return Err(Failure::input(format!(
+                    "{item:?} is no range: write FROM..TO or FROM..TO:STEP in whole numbers, \
+                     such as 10..50:4"
+                )));
+            };
+            // One too many is enough to refuse a range of any length.
+            values.extend(text::row(range.take(MAX_POINTS + 1)));
+        } else {
+            values.push(item.trim().into());
+        }
         if values.len() > MAX_POINTS {
             return Err(Failure::input(format!(
                 "a sweep has at most {MAX_POINTS} values: use a longer step"
             )));
         }
     }
-    let points = values
-        .iter()
-        .map(|value| point(args.vary, value, config.clone()))
-        .collect::<Result<Vec<_>, _>>()?;
-    points
-        .iter()
-        .try_for_each(|point| Plan::new(&point.request).map(drop))?;
-    let (csv, svg) = (args.out.join("sweep.csv"), args.out.join("sweep.svg"));
-    files::create_folder(&args.out)?;
-    [&csv, &svg]
-        .into_iter()
-        .try_for_each(|path| files::check_writable(path))?;
-
-    let bar = progress_bar(points.len() * args.trials as usize, "trials");
-    let rows = points
-        .iter()
-        .map(|point| sweep::measure(point, args.trials as usize, || bar.inc(1)))
-        .collect::<Result<Vec<_>, _>>()?;
-    drop(bar);
-    let name = args
-        .vary
-        .to_possible_value()
-        .map_or(String::new(), |value| value.get_name().into());
-    files::write(&csv, sweep::csv(&rows).as_bytes())?;
-    files::write(
-        &svg,
-        sweep::svg(&name, &rows)
-            .map_err(Failure::runtime)?
-            .as_bytes(),
-    )?;
-    let (scheme, seed) = (points[0].request.scheme, points[0].request.seed);
-    let unsafe_k = points.iter().any(|point| point.request.unsafe_k.is_some());
-    console.result(&json!({ "parameter": name, "scheme": scheme, "seed": seed, "method": METHOD, "unsafe_k": unsafe_k, "rows": rows }), || {
-        let warning = if unsafe_k { "NO GUARANTEE: k is set by hand, and the bound is what the scheme gives at that k.\n" } else { "" };
-        let table = sweep::table(&name, &rows);
-        format!("{table}\n{scheme}, seeds from {seed}; {METHOD}.\n{warning}Wrote {} and {}.\n", csv.display(), svg.display())
-    })?;
-    Ok(Exit::Done)
+    Ok(values)
 }
 
-fn expand(text: &str) -> Result<Vec<String>, Failure> {
-    let Some((from, rest)) = text.split_once("..") else {
-        return Ok(vec![text.trim().into()]);
-    };
+/// The numbers of `FROM..TO[:STEP]`, from FROM up to and including TO. There is at least one.
+fn parse_range(text: &str) -> Option<impl Iterator<Item = usize>> {
+    let (from, rest) = text.split_once("..")?;
     let (to, step) = rest.split_once(':').unwrap_or((rest, "1"));
-    match [from, to, step].map(|number| number.trim().parse::<usize>()) {
-        [Ok(from), Ok(to), Ok(step)] if from <= to && step > 0 => Ok((from..=to)
-            .step_by(step)
-            .take(MAX_POINTS + 1)
-            .map(|value| value.to_string())
-            .collect()),
-        _ => Err(Failure::input(format!(
-            "{text:?} is no range: write FROM..TO or FROM..TO:STEP in whole numbers, such as 10..50:4"
-        ))),
+    let from: usize = from.trim().parse().ok()?;
+    let to: usize = to.trim().parse().ok()?;
+    let step: usize = step.trim().parse().ok()?;
+    if from > to || step == 0 {
+        return None;
     }
-}
-
-fn default_values(vary: Parameter, config: &Config) -> Result<Vec<String>, Failure> {
-    let tenths = |from: usize, to: usize| {
-        let mut values: Vec<usize> = (1..=10)
-            .map(|tenth| from + ((to - from) * tenth).div_ceil(10))
-            .collect();
-        values.dedup();
-        values.iter().map(ToString::to_string).collect()
-    };
-    Ok(match vary {
-        Parameter::K => tenths(0, Plan::new(&config.request()?)?.k()),
-        Parameter::Malicious => tenths(0, config.thresholds()?.quorum()),
-        Parameter::Nodes => ["16", "50", "100", "200", "500", "1000"]
-            .map(String::from)
-            .into(),
-        Parameter::Beta => ["0.1", "0.2", "0.3", "0.35", "0.4", "0.45"]
-            .map(String::from)
-            .into(),
-    })
-}
-
-fn point(vary: Parameter, text: &str, mut config: Config) -> Result<Point, Failure> {
-    let whole = || {
-        text.parse::<usize>()
-            .map_err(|_| Failure::input(format!("{text:?} is not a whole number")))
-    };
-    let mut colluders = None;
-    match vary {
-        Parameter::K => config.unsafe_k = Some(whole()?),
-        Parameter::Nodes => config.nodes = Some(whole()?),
-        Parameter::Malicious => colluders = Some(whole()?),
-        Parameter::Beta => {
-            (config.faulty, config.beta) = (None, Some(text.parse().map_err(Failure::input)?))
-        }
-    }
-    let request = config.request()?;
-    let (nodes, faulty) = (request.thresholds.nodes(), request.thresholds.faulty());
-    let colluders = colluders.unwrap_or(faulty);
-    if colluders > nodes {
-        return Err(ModeError::TooMany {
-            malicious: colluders,
-            nodes,
-        }
-        .into());
-    }
-    // Only a beta that is written as a fraction is no decimal number.
-    Ok(Point {
-        value: text.parse().unwrap_or(faulty as f64 / nodes as f64),
-        request,
-        colluders,
-    })
+    Some((from..=to).step_by(step))
 }

@@ -1,4 +1,4 @@
-//! Experiments, the paper's results, and reports.
+//! Experiments in one process, sweeps, benchmarks, the paper's results, and their charts and pages.
 
 pub mod bench;
 pub mod cluster;
@@ -9,4 +9,5 @@ pub mod paper;
 pub mod plot;
 pub mod resources;
 pub mod run;
+pub mod stall_rates;
 pub mod sweep;

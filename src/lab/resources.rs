@@ -11,65 +11,73 @@ use crate::transport::descriptors::raise_descriptor_limit;
 
 /// A node's server, key and tables, beyond its share.
 const NODE_BYTES: u64 = 48 << 10;
+/// The process, beyond its nodes and blocks.
 const PROCESS_BYTES: u64 = 128 << 20;
 /// Standard streams, the runtime, the chain's connections and files.
 const SPARE_DESCRIPTORS: u64 = 32;
 
+/// What a run in one process would run out of.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub enum ResourceError {
+    /// The process may not open enough sockets.
+    #[error("this needs {needed} file descriptors, and the limit is {limit}")]
+    Descriptors {
+        /// A limit that would be enough.
+        needed: u64,
+        /// The limit, raised as far as the process may raise it.
+        limit: u64,
+    },
+    /// The shares do not fit in memory.
     #[error(
-        "this needs {needed} file descriptors, and the limit is {limit}: raise it with `ulimit -n {needed}`, or use fewer nodes (`cito plan` needs none)"
-    )]
-    Descriptors { needed: u64, limit: u64 },
-    #[error(
-        "this run keeps every share in memory and needs about {}, but {} is available: use fewer nodes, a smaller block or --scheme lean (`cito plan` gives the costs without running)",
+        "this run keeps every share in memory and needs about {}, but {} is available",
         bytes(*needed),
         bytes(*available)
     )]
-    Memory { needed: u64, available: u64 },
+    Memory {
+        /// An estimate of the run's peak, in bytes.
+        needed: u64,
+        /// The bytes that the tightest limit leaves.
+        available: u64,
+    },
 }
 
-/// A listener for each node, and both ends of each open call.
+/// Raises the process's limit on descriptors, and checks that it leaves room for a listener for
+/// each node and both ends of each open call.
 pub fn check_descriptors(nodes: usize) -> Result<(), ResourceError> {
-    let (needed, limit) = (
-        (nodes + 2 * nodes.min(MAX_OPEN_CALLS)) as u64 + SPARE_DESCRIPTORS,
-        raise_descriptor_limit(),
-    );
-    if needed <= limit {
-        Ok(())
-    } else {
-        Err(ResourceError::Descriptors { needed, limit })
+    let open_calls = nodes.min(MAX_OPEN_CALLS);
+    let needed = (nodes + 2 * open_calls) as u64 + SPARE_DESCRIPTORS;
+    let limit = raise_descriptor_limit();
+    if needed > limit {
+        return Err(ResourceError::Descriptors { needed, limit });
     }
+    Ok(())
 }
 
-/// Every share, the block with its tree, and the retrieved copy with its own.
+/// Checks that there is memory for every share of the dearest tier, the block with its tree, and
+/// the retrieved copy with its own. It passes where no limit can be read.
 pub fn check_memory(plan: &Plan, block_bytes: usize) -> Result<(), ResourceError> {
     let shares = Payload::of(plan, plan.assignment.last_tier(), block_bytes).total;
-    let needed = shares
-        + shares / 8
-        + 5 * block_bytes as u64
-        + plan.thresholds.nodes() as u64 * NODE_BYTES
-        + PROCESS_BYTES;
-    let system = System::new_with_specifics(
-        RefreshKind::nothing().with_memory(MemoryRefreshKind::nothing().with_ram()),
-    )
-    .ok();
-    let limits = [
-        system.as_ref().map(System::available_memory),
-        system
-            .as_ref()
-            .and_then(System::cgroup_limits)
-            .map(|group| group.total_memory.saturating_sub(group.rss)),
-        Resource::AS.get_soft().ok(),
-        Resource::DATA.get_soft().ok(),
-    ];
-    match limits
-        .into_iter()
-        .flatten()
-        .filter(|&limit| limit > 0)
-        .min()
-    {
+    let blocks_and_trees = 5 * block_bytes as u64;
+    let nodes = plan.thresholds.nodes() as u64 * NODE_BYTES;
+    let needed = shares + shares / 8 + blocks_and_trees + nodes + PROCESS_BYTES;
+    match available_memory() {
         Some(available) if needed > available => Err(ResourceError::Memory { needed, available }),
         _ => Ok(()),
     }
+}
+
+/// The least that the system, the control group and the process's own limits allow. A limit of
+/// zero counts as unknown.
+fn available_memory() -> Option<u64> {
+    let only_ram = RefreshKind::nothing().with_memory(MemoryRefreshKind::nothing().with_ram());
+    let system = System::new_with_specifics(only_ram).ok();
+    let group = system.as_ref().and_then(System::cgroup_limits);
+    let limits = [
+        system.as_ref().map(System::available_memory),
+        group.map(|group| group.total_memory.saturating_sub(group.rss)),
+        Resource::AS.get_soft().ok(),
+        Resource::DATA.get_soft().ok(),
+    ];
+    let known = limits.into_iter().flatten().filter(|&limit| limit > 0);
+    known.min()
 }

@@ -1,119 +1,110 @@
-//! One experiment, from a block to its outcome, and the report of it that `run` and `put` print.
+//! One experiment, from a block to its outcome.
 
-use std::collections::BTreeMap;
+use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::Bytes;
-use serde::Serialize;
 use tokio::time::Instant;
 
-use crate::adversary::NodeMode;
+use super::cluster::{LocalCluster, seeded_deployment};
 use crate::adversary::client::Attack;
-use crate::adversary::starve::{Aim, random_subsets_decoding};
-use crate::base::text::bytes;
-use crate::base::{NodeId, text};
-use crate::client::disperser::{Answer, Dispersal, Receipt};
+use crate::base::Sampler;
+use crate::client::disperser::Dispersal;
 use crate::client::handle::Client;
-use crate::client::ledger::{Fetched, Sent};
 use crate::client::retriever::Retrieval;
-use crate::coding::cit::decoder::{Origin, Verdict};
+use crate::cluster::folder::DEPLOYMENT_FILE;
+use crate::coding::cit::decoder::Verdict;
 use crate::planner::Plan;
-use crate::planner::summary::{PlanSummary, describe, summarise};
-use crate::protocol::Deployment;
-use crate::report::ledger::Ledger;
+use crate::protocol::{Deployment, Policy};
+use crate::report::summary::{Report, TimedStage};
+use crate::store::files::{self, FileError};
 use crate::transport::CallError;
+use crate::transport::limits::{Limits, Timing};
 
-/// How many random sets of nodes a `starve` report holds against the attack's choice.
-const RANDOM_DRAWS: usize = 100;
+pub use crate::report::outcome::Outcome; // BRIDGE
+pub use crate::report::outcome::explain; // BRIDGE
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "kebab-case")]
-pub enum Outcome {
-    Retrieved,
-    /// A put's success: nothing was retrieved.
-    Committed,
-    NotCommitted,
-    Stalled,
-    IncorrectCoding,
+/// The block of `length` bytes that an experiment with this seed disperses, if it is given none.
+pub fn seeded_block(seed: u64, length: usize) -> Bytes {
+    Sampler::new(seed, "block", 0).bytes(length).into()
 }
 
-impl Outcome {
-    pub fn of(verdict: &Verdict) -> Self {
-        match verdict {
-            Verdict::Block(_) => Self::Retrieved,
-            Verdict::Stalled { .. } => Self::Stalled,
-            Verdict::IncorrectCoding(_) => Self::IncorrectCoding,
-        }
-    }
-
-    pub fn name(self) -> &'static str {
-        [
-            "retrieved",
-            "committed",
-            "not-committed",
-            "stalled",
-            "incorrect-coding",
-        ][self as usize]
-    }
+/// An experiment that is yet to run, on a chain and a committee of its own in this process.
+pub struct LocalRun {
+    /// The deployment's plan. Its seed also sets the nodes' keys.
+    pub plan: Plan,
+    /// The deployment's policy.
+    pub policy: Policy,
+    /// The limits of every service.
+    pub limits: Limits,
+    /// The timing of the services and the client.
+    pub timing: Timing,
+    /// How the client and each node behave. It must have been made for `plan`.
+    pub attack: Attack,
+    /// What the client disperses.
+    pub block: Bytes,
 }
 
-/// Why a verdict is not the block, in a line.
-pub fn explain(verdict: &Verdict) -> Option<String> {
-    match verdict {
-        Verdict::Block(_) => None,
-        Verdict::Stalled {
-            layer,
-            stopping_set,
-        } => Some(format!(
-            "peeling ends in layer {layer} at a stopping set of {} symbols: {}",
-            stopping_set.len(),
-            text::list(stopping_set, 32)
-        )),
-        Verdict::IncorrectCoding(proof) => Some(format!(
-            "{}; the proof has {}",
-            proof.claim,
-            bytes(proof.encode().len() as u64)
-        )),
+impl LocalRun {
+    /// Starts the servers, runs the experiment, and stops them.
+    ///
+    /// `started` is called once they all listen. `progress` is told the number of calls that have
+    /// ended in a round of sends, and the number in all.
+    pub async fn run(
+        self,
+        started: impl FnOnce(),
+        progress: impl Fn(usize, usize) + Send + Sync + 'static,
+    ) -> Result<Experiment, CallError> {
+        let (deployment, keys) = seeded_deployment(self.plan, self.policy);
+        let modes = &self.attack.modes;
+        let cluster =
+            LocalCluster::start(deployment, keys, modes, self.limits, self.timing).await?;
+        started();
+        let client = Client {
+            network: cluster.network.clone(),
+            progress: Arc::new(progress),
+        };
+        Experiment::run(&client, self.attack, self.block).await
     }
 }
 
 /// Everything that happened in a run.
 pub struct Experiment {
-    pub deployment: Arc<Deployment>,
+    deployment: Arc<Deployment>,
+    /// What the client was given to disperse.
     pub block: Bytes,
+    /// How the client and each node behaved.
     pub attack: Attack,
+    /// How the nodes and the chain answered.
     pub dispersal: Dispersal,
+    /// An honest retrieval, which is made if and only if the block was committed.
     pub retrieval: Option<Retrieval>,
-    /// Each stage, and the time from the start to its end.
-    pub stages: Vec<(String, Duration)>,
+    timeline: Vec<TimedStage>,
 }
 
 impl Experiment {
     /// Builds the tree, disperses it and, if the block is committed, retrieves it from the nodes.
+    /// A block that is not committed, or does not come back, is a result and no error.
     pub async fn run(client: &Client, attack: Attack, block: Bytes) -> Result<Self, CallError> {
-        let (started, deployment) = (Instant::now(), client.network.deployment.clone());
+        let deployment = client.network.deployment.clone();
+        let mut timeline = Vec::new();
+        let started = Instant::now();
+
         let supply = attack.supply(&deployment, block.clone()).await?;
         let built = started.elapsed();
+        end_stage(&mut timeline, "build the tree", built);
+
         let dispersal = attack.launch(client, supply).await?;
-        let mut stages = vec![("build the tree".to_owned(), built)];
-        stages.extend(
-            dispersal
-                .stages
-                .iter()
-                .map(|(stage, end)| (stage.clone(), built + *end)),
-        );
+        for (stage, end) in &dispersal.stages {
+            end_stage(&mut timeline, stage, built + *end);
+        }
+
         let mut retrieval = None;
         if dispersal.receipt.committed.is_ok() {
-            retrieval = Some(
-                client
-                    .retrieve(
-                        dispersal.receipt.commitment,
-                        deployment.plan().assignment.seed,
-                    )
-                    .await?,
-            );
-            stages.push(("retrieve".into(), started.elapsed()));
+            let seed = deployment.plan().assignment.seed;
+            retrieval = Some(client.retrieve(dispersal.receipt.commitment, seed).await?);
+            end_stage(&mut timeline, "retrieve", started.elapsed());
         }
         Ok(Self {
             deployment,
@@ -121,363 +112,53 @@ impl Experiment {
             attack,
             dispersal,
             retrieval,
-            stages,
+            timeline,
         })
     }
 
+    fn verdict(&self) -> Option<&Verdict> {
+        Some(&self.retrieval.as_ref()?.verdict)
+    }
+
+    /// The block that came back, if one did. Only a bug could make it differ from `block`.
+    pub fn retrieved(&self) -> Option<&Bytes> {
+        match self.verdict()? {
+            Verdict::Block(block) => Some(block),
+            Verdict::Stalled { .. } | Verdict::IncorrectCoding(_) => None,
+        }
+    }
+
+    /// The report of the run, with its attack and its timeline.
     pub fn report(&self) -> Report {
-        let mut report = Report::new(
-            self.deployment.plan(),
-            self.block.len(),
-            &self.dispersal.receipt,
-            self.retrieval.as_ref(),
-        );
-        report.add_attack(self.deployment.plan(), &self.attack, &self.dispersal);
-        let starts = std::iter::once(Duration::ZERO).chain(self.stages.iter().map(|(_, end)| *end));
-        let stages = self.stages.iter().zip(starts);
-        report.timeline = stages
-            .map(|((stage, end), start)| Stage {
-                stage: stage.clone(),
-                start: start.as_secs_f64(),
-                end: end.as_secs_f64(),
-            })
-            .collect();
+        let plan = self.deployment.plan();
+        let receipt = &self.dispersal.receipt;
+        let mut report = Report::new(plan, self.block.len(), receipt, self.retrieval.as_ref());
+        report.add_attack(plan, &self.attack, &self.dispersal);
+        report.timeline = self.timeline.clone();
         report
     }
-}
 
-#[derive(Debug, Clone, Serialize)]
-pub struct Report {
-    pub outcome: Outcome,
-    /// Why the outcome is not the block.
-    pub reason: Option<String>,
-    pub commitment: String,
-    pub plan: PlanSummary,
-    pub bytes: Totals,
-    pub votes: usize,
-    pub certificate: Option<Certified>,
-    pub client: &'static str,
-    /// The nodes in each malicious mode.
-    pub malicious: BTreeMap<NodeMode, Vec<NodeId>>,
-    pub starve: Option<Starvation>,
-    pub bad_votes: Vec<NodeId>,
-    /// The nodes that served data that does not verify.
-    pub caught: Vec<NodeId>,
-    pub symbols: Vec<LayerCount>,
-    pub stall: Option<Stall>,
-    /// Where the chain marked the block invalid.
-    pub invalid_at: Option<u64>,
-    pub timeline: Vec<Stage>,
-    pub ledger: Ledger,
-}
-
-#[derive(Debug, Clone, Copy, Serialize)]
-pub struct Totals {
-    pub formula: u64,
-    pub payload: u64,
-    pub wire: u64,
-    pub retrieval_wire: u64,
-    pub replication: u64,
-    pub floor: u64,
-}
-
-#[derive(Debug, Clone, Copy, Serialize)]
-pub struct Certified {
-    pub height: u64,
-    pub tier: u8,
-    pub signers: usize,
-}
-
-#[derive(Debug, Clone, Serialize)]
-pub struct Starvation {
-    #[serde(flatten)]
-    pub aim: Aim,
-    /// The best aim in each tier that was tried.
-    pub tiers: Vec<Aim>,
-    pub random_draws: usize,
-    /// How many of those draws, of as many nodes as the attack served, would decode.
-    pub random_draws_decoding: usize,
-}
-
-#[derive(Debug, Clone, Copy, Serialize)]
-pub struct LayerCount {
-    pub layer: usize,
-    pub received: usize,
-    pub peeled: usize,
-    pub stuck: usize,
-}
-
-#[derive(Debug, Clone, Serialize)]
-pub struct Stall {
-    pub layer: usize,
-    pub stopping_set: Vec<u32>,
-}
-
-impl Stall {
-    pub fn of(verdict: &Verdict) -> Option<Self> {
-        let Verdict::Stalled {
-            layer,
-            stopping_set,
-        } = verdict
-        else {
-            return None;
-        };
-        Some(Self {
-            layer: *layer,
-            stopping_set: stopping_set.clone(),
-        })
-    }
-}
-
-/// In seconds from the start.
-#[derive(Debug, Clone, Serialize)]
-pub struct Stage {
-    pub stage: String,
-    pub start: f64,
-    pub end: f64,
-}
-
-impl Report {
-    pub fn new(
-        plan: &Plan,
-        block_bytes: usize,
-        receipt: &Receipt,
-        retrieval: Option<&Retrieval>,
-    ) -> Self {
-        let (plan, sent, verdict) = (
-            summarise(plan, block_bytes),
-            Sent::sum(&receipt.sent),
-            retrieval.map(|retrieval| &retrieval.verdict),
-        );
-        let symbols = (1..)
-            .zip(retrieval.iter().flat_map(|retrieval| &retrieval.origins))
-            .map(|(layer, origins)| {
-                let count = |wanted| origins.iter().filter(|&&origin| origin == wanted).count();
-                LayerCount {
-                    layer,
-                    received: count(Origin::Received),
-                    peeled: count(Origin::Peeled),
-                    stuck: count(Origin::Stuck),
-                }
-            });
-        let certified = receipt.committed.as_ref().ok();
-        Self {
-            outcome: verdict.map_or(
-                if certified.is_some() {
-                    Outcome::Committed
-                } else {
-                    Outcome::NotCommitted
-                },
-                Outcome::of,
-            ),
-            reason: receipt
-                .committed
-                .as_ref()
-                .err()
-                .cloned()
-                .or(verdict.and_then(explain)),
-            commitment: receipt.commitment.to_string(),
-            bytes: Totals {
-                formula: plan.formula_bytes,
-                payload: sent.payload(),
-                wire: sent.wire,
-                retrieval_wire: retrieval
-                    .map_or(0, |retrieval| Fetched::sum(&retrieval.fetched).wire),
-                replication: plan.replication_bytes,
-                floor: plan.floor_bytes,
-            },
-            plan,
-            votes: receipt.votes,
-            certificate: certified.map(|(certificate, height)| Certified {
-                height: *height,
-                tier: certificate.tier,
-                signers: certificate.signers().count(),
-            }),
-            client: "honest",
-            malicious: BTreeMap::new(),
-            starve: None,
-            bad_votes: Vec::new(),
-            caught: retrieval.map(Retrieval::caught).unwrap_or_default(),
-            symbols: symbols.collect(),
-            stall: verdict.and_then(Stall::of),
-            invalid_at: retrieval.and_then(|retrieval| retrieval.invalid_at),
-            timeline: Vec::new(),
-            ledger: Ledger::new(receipt, retrieval),
+    /// Writes what it takes to check the run offline: the deployment, and `certificate.bin` and
+    /// `proof.bin` where there are such. `folder` must exist, and hold no deployment yet.
+    pub fn save_evidence(&self, folder: &Path) -> Result<(), FileError> {
+        let deployment = self.deployment.to_json();
+        files::create(&folder.join(DEPLOYMENT_FILE), deployment.as_bytes(), false)?;
+        if let Ok((certificate, _)) = &self.dispersal.receipt.committed {
+            files::write(&folder.join("certificate.bin"), &certificate.encode())?;
         }
-    }
-
-    pub fn add_attack(&mut self, plan: &Plan, attack: &Attack, dispersal: &Dispersal) {
-        self.client = attack.mode.name();
-        for (node, &mode) in (0..)
-            .zip(&attack.modes)
-            .filter(|(_, mode)| **mode != NodeMode::Honest)
-        {
-            self.malicious.entry(mode).or_default().push(node);
+        if let Some(Verdict::IncorrectCoding(proof)) = self.verdict() {
+            files::write(&folder.join("proof.bin"), &proof.encode())?;
         }
-        self.bad_votes = (0..)
-            .zip(&dispersal.answers)
-            .filter(|(_, answer)| **answer == Answer::BadVote)
-            .map(|(node, _)| node)
-            .collect();
-        self.starve = attack.aim().map(|aim| Starvation {
-            aim: aim.clone(),
-            tiers: attack.aims.clone(),
-            random_draws: RANDOM_DRAWS,
-            random_draws_decoding: random_subsets_decoding(
-                plan,
-                aim.tier,
-                aim.needed,
-                RANDOM_DRAWS,
-                plan.assignment.seed,
-            ),
-        });
+        Ok(())
     }
+}
 
-    /// The summary, a label and a line each.
-    pub fn facts(&self) -> Vec<(&'static str, String)> {
-        let mut facts = describe(&self.plan);
-        let mut add = |label, line: Option<String>| facts.extend(line.map(|line| (label, line)));
-        let nodes = |nodes: &[NodeId]| {
-            (!nodes.is_empty()).then(|| {
-                format!(
-                    "{} {}",
-                    if nodes.len() == 1 { "node" } else { "nodes" },
-                    text::list(nodes, 24)
-                )
-            })
-        };
-        add(
-            "block",
-            Some(format!(
-                "{}, commitment {}",
-                bytes(self.plan.block_bytes as u64),
-                self.commitment
-            )),
-        );
-        let modes: Vec<String> = self
-            .malicious
-            .iter()
-            .map(|(mode, nodes)| format!("{} {mode}", nodes.len()))
-            .collect();
-        add("malicious", (!modes.is_empty()).then(|| modes.join(", ")));
-        add(
-            "client",
-            (self.client != "honest").then(|| self.client.into()),
-        );
-        if let Some(Starvation {
-            aim,
-            tiers,
-            random_draws,
-            random_draws_decoding,
-        }) = &self.starve
-        {
-            for other in tiers.iter().filter(|other| other.tier != aim.tier) {
-                add(
-                    "considered",
-                    Some(format!("in tier {}, {other}", other.tier)),
-                );
-            }
-            add(
-                "aimed at",
-                Some(if self.plan.tiers.len() > 1 {
-                    format!("in tier {}, {aim}", aim.tier)
-                } else {
-                    aim.to_string()
-                }),
-            );
-            add(
-                "",
-                Some(format!("symbols {}", text::list(&aim.stopping_set, 32))),
-            );
-            add(
-                "",
-                Some(format!(
-                    "{} nodes taken at random decode in {random_draws_decoding} of {random_draws} draws",
-                    aim.needed
-                )),
-            );
-        }
-        let certificate = self.certificate.map_or(
-            String::new(),
-            |Certified {
-                 height,
-                 tier,
-                 signers,
-             }| {
-                let tier = if self.plan.tiers.len() > 1 {
-                    format!(" in tier {tier}")
-                } else {
-                    String::new()
-                };
-                format!("; a certificate of {signers}{tier} was committed at height {height}")
-            },
-        );
-        add(
-            "votes",
-            Some(format!(
-                "{} of {}{certificate}",
-                self.votes, self.plan.nodes
-            )),
-        );
-        add("bad votes", nodes(&self.bad_votes));
-        add(
-            "caught",
-            nodes(&self.caught).map(|nodes| nodes + " served bad data"),
-        );
-        let layers = self
-            .symbols
-            .iter()
-            .map(|count| format!("{} + {}", count.received, count.peeled))
-            .collect::<Vec<_>>();
-        add(
-            "symbols",
-            (!layers.is_empty())
-                .then(|| format!("received + peeled, top layer first: {}", layers.join(", "))),
-        );
-        let Totals {
-            formula,
-            payload,
-            wire,
-            retrieval_wire,
-            replication,
-            floor,
-        } = self.bytes;
-        add(
-            "sent",
-            Some(format!(
-                "{} on the wire, {} of it payload",
-                bytes(wire),
-                bytes(payload)
-            )),
-        );
-        add(
-            "beside",
-            Some(format!(
-                "the paper's formula {}, full replication {}, the floor {}",
-                bytes(formula),
-                bytes(replication),
-                bytes(floor)
-            )),
-        );
-        add(
-            "downloaded",
-            (retrieval_wire > 0).then(|| bytes(retrieval_wire)),
-        );
-        add(
-            "outcome",
-            Some(
-                self.reason
-                    .as_ref()
-                    .map_or(self.outcome.name().into(), |reason| {
-                        format!("{}: {reason}", self.outcome.name())
-                    }),
-            ),
-        );
-        add(
-            "",
-            self.invalid_at
-                .map(|height| format!("the chain marked the block invalid at height {height}")),
-        );
-        facts
-    }
+/// Adds a stage that lasted from the end of the one before it until `end` into the run.
+fn end_stage(timeline: &mut Vec<TimedStage>, stage: &str, end: Duration) {
+    let start = timeline.last().map_or(0.0, |before| before.end);
+    timeline.push(TimedStage {
+        stage: stage.to_owned(),
+        start,
+        end: end.as_secs_f64(),
+    });
 }

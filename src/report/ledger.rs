@@ -7,18 +7,83 @@ use crate::client::disperser::Receipt;
 use crate::client::ledger::{Carried, Fetched, Sent};
 use crate::client::retriever::Retrieval;
 
-/// One phase's bytes. The root, votes and the certificate count as proofs.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
-pub struct Phase {
-    pub phase: &'static str,
-    pub symbols: u64,
-    pub proofs: u64,
-    pub framing: u64,
+/// The headings of [`PhaseBytes::cells`].
+const COLUMNS: [&str; 4] = ["symbols", "proofs", "framing", "total"];
+
+/// What bytes were moved for, in the order of the ledger's rows.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[serde(rename_all = "kebab-case")]
+enum Phase {
+    /// The tree's root, which each node is sent.
+    Root,
+    /// The symbols of the paper's secure phase.
+    Secure,
+    /// The symbols of its valid phase.
+    Valid,
+    /// The nodes' signatures.
+    Votes,
+    /// A node's first four phases share one stream, so their framing is this one row.
+    Transport,
+    /// The calls to the chain, which belong to no node.
+    Chain,
+    /// What the retriever fetched from the nodes.
+    Retrieval,
 }
 
 impl Phase {
-    fn cells(&self) -> [u64; 4] {
-        [self.symbols, self.proofs, self.framing, self.total()]
+    fn name(self) -> &'static str {
+        match self {
+            Self::Root => "root",
+            Self::Secure => "secure",
+            Self::Valid => "valid",
+            Self::Votes => "votes",
+            Self::Transport => "transport",
+            Self::Chain => "chain",
+            Self::Retrieval => "retrieval",
+        }
+    }
+}
+
+/// One phase's bytes. The root, votes and the certificate count as proofs.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+struct PhaseBytes {
+    phase: Phase,
+    symbols: u64,
+    proofs: u64,
+    framing: u64,
+}
+
+impl PhaseBytes {
+    fn new(phase: Phase, carried: Carried, framing: u64) -> Self {
+        Self {
+            phase,
+            symbols: carried.symbols,
+            proofs: carried.proofs,
+            framing,
+        }
+    }
+
+    /// Every phase but the chain's, in order, for one node or for the sum of all.
+    fn of_nodes(sent: &Sent, fetched: &Fetched) -> [Self; 6] {
+        [
+            Self::new(Phase::Root, only_proofs(sent.root), 0),
+            Self::new(Phase::Secure, sent.secure, 0),
+            Self::new(Phase::Valid, sent.valid, 0),
+            Self::new(Phase::Votes, only_proofs(sent.votes), 0),
+            Self::new(Phase::Transport, Carried::default(), sent.framing()),
+            Self::new(Phase::Retrieval, fetched.carried, fetched.framing()),
+        ]
+    }
+
+    /// All that went to and from the chain is framing, but for a certificate that it took.
+    fn of_chain(receipt: &Receipt, retrieval: Option<&Retrieval>) -> Self {
+        let in_retrieval = retrieval.map_or(0, |retrieval| retrieval.chain_wire);
+        let wire = receipt.chain_wire.saturating_add(in_retrieval);
+        let certificate = match &receipt.committed {
+            Ok((certificate, _)) => wire.min(certificate.encode().len() as u64),
+            Err(_) => 0,
+        };
+        Self::new(Phase::Chain, only_proofs(certificate), wire - certificate)
     }
 
     fn total(&self) -> u64 {
@@ -26,143 +91,107 @@ impl Phase {
             .saturating_add(self.proofs)
             .saturating_add(self.framing)
     }
+
+    fn cells(&self) -> [u64; 4] {
+        [self.symbols, self.proofs, self.framing, self.total()]
+    }
+
+    fn csv_line(&self, node: &str) -> String {
+        let cells = text::row(self.cells()).join(",");
+        format!("{node},{},{cells}\n", self.phase.name())
+    }
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
-pub struct NodeBytes {
-    pub node: usize,
+fn only_proofs(proofs: u64) -> Carried {
+    Carried { symbols: 0, proofs }
+}
+
+/// What passed between the client and one node.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize)]
+struct NodeBytes {
+    node: usize,
     #[serde(flatten)]
-    pub sent: Sent,
-    pub retrieval: Fetched,
+    sent: Sent,
+    retrieval: Fetched,
 }
 
+impl NodeBytes {
+    fn phases(&self) -> [PhaseBytes; 6] {
+        PhaseBytes::of_nodes(&self.sent, &self.retrieval)
+    }
+}
+
+/// Every byte that a client's sockets carried for one block, by phase and again by node.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize)]
 pub struct Ledger {
-    pub phases: Vec<Phase>,
-    pub nodes: Vec<NodeBytes>,
-}
-
-/// A node's first four phases share one stream, so their framing is one row, `transport`.
-fn phases(sent: &Sent, fetched: &Fetched) -> [Phase; 6] {
-    let phase = |phase, Carried { symbols, proofs }, framing| Phase {
-        phase,
-        symbols,
-        proofs,
-        framing,
-    };
-    [
-        phase(
-            "root",
-            Carried {
-                symbols: 0,
-                proofs: sent.root,
-            },
-            0,
-        ),
-        phase("secure", sent.secure, 0),
-        phase("valid", sent.valid, 0),
-        phase(
-            "votes",
-            Carried {
-                symbols: 0,
-                proofs: sent.votes,
-            },
-            0,
-        ),
-        phase("transport", Carried::default(), sent.framing()),
-        phase("retrieval", fetched.carried, fetched.framing()),
-    ]
+    phases: Vec<PhaseBytes>,
+    nodes: Vec<NodeBytes>,
 }
 
 impl Ledger {
+    /// Accounts for a dispersal, and for the retrieval after it. Without one, that phase is zero.
     pub fn new(receipt: &Receipt, retrieval: Option<&Retrieval>) -> Self {
         let fetched = retrieval.map_or(&[][..], |retrieval| &retrieval.fetched);
-        let nodes = receipt
-            .sent
-            .iter()
-            .enumerate()
-            .map(|(node, &sent)| NodeBytes {
+        let mut nodes = Vec::new();
+        for (node, &sent) in receipt.sent.iter().enumerate() {
+            nodes.push(NodeBytes {
                 node,
                 sent,
                 retrieval: fetched.get(node).copied().unwrap_or_default(),
             });
-        let chain = receipt
-            .chain_wire
-            .saturating_add(retrieval.map_or(0, |retrieval| retrieval.chain_wire));
-        let certificate = receipt
-            .committed
-            .as_ref()
-            .map_or(0, |(certificate, _)| certificate.encode().len() as u64)
-            .min(chain);
-        let mut phases = phases(&Sent::sum(&receipt.sent), &Fetched::sum(fetched)).to_vec();
-        phases.insert(
-            5,
-            Phase {
-                phase: "chain",
-                symbols: 0,
-                proofs: certificate,
-                framing: chain - certificate,
-            },
-        );
-        Self {
-            phases,
-            nodes: nodes.collect(),
         }
+        let all_sent = Sent::sum(&receipt.sent);
+        let mut phases = PhaseBytes::of_nodes(&all_sent, &Fetched::sum(fetched)).to_vec();
+        phases.push(PhaseBytes::of_chain(receipt, retrieval));
+        phases.sort_by_key(|bytes| bytes.phase);
+        Self { phases, nodes }
     }
 
-    /// A heading, a row for each phase, and their sum.
+    /// A heading, a row for each phase, and their sum. Each row is a label and four columns.
     pub fn phase_rows(&self) -> Vec<Vec<String>> {
-        let sum = |column: usize| {
-            self.phases
-                .iter()
-                .fold(0u64, |sum, phase| sum.saturating_add(phase.cells()[column]))
-        };
-        let rows = self
-            .phases
-            .iter()
-            .map(|phase| (phase.phase, phase.cells()))
-            .chain([("all", [0, 1, 2, 3].map(sum))]);
-        let rows = rows.map(|(name, cells)| [vec![name.into()], text::row(cells)].concat());
-        std::iter::once(text::row([
-            "phase", "symbols", "proofs", "framing", "total",
-        ]))
-        .chain(rows)
-        .collect()
+        let mut rows = vec![labelled("phase", COLUMNS)];
+        let mut sums = [0u64; 4];
+        for bytes in &self.phases {
+            rows.push(labelled(bytes.phase.name(), bytes.cells()));
+            for (sum, cell) in sums.iter_mut().zip(bytes.cells()) {
+                *sum = sum.saturating_add(cell);
+            }
+        }
+        rows.push(labelled("all", sums));
+        rows
     }
 
+    /// An aligned table with a row for each node, and a column for the total of each phase.
     pub fn node_table(&self) -> String {
-        let head = text::row(
-            std::iter::once("node")
-                .chain(phases(&Sent::default(), &Fetched::default()).map(|phase| phase.phase)),
-        );
-        let rows = self.nodes.iter().map(|node| {
-            text::row(
-                std::iter::once(node.node as u64)
-                    .chain(phases(&node.sent, &node.retrieval).map(|phase| phase.total())),
-            )
-        });
-        text::table(&std::iter::once(head).chain(rows).collect::<Vec<_>>(), 0..7)
+        let names = NodeBytes::default()
+            .phases()
+            .map(|bytes| bytes.phase.name());
+        let mut rows = vec![labelled("node", names)];
+        for node in &self.nodes {
+            let totals = node.phases().map(|bytes| bytes.total());
+            rows.push(labelled(node.node, totals));
+        }
+        text::table(&rows, 0..1 + names.len())
     }
 
-    /// A row for each phase of each node, and one for the chain, whose node is empty.
+    /// A heading, a row for each phase of each node, and one for the chain, whose node is empty.
     pub fn csv(&self) -> String {
-        let of_nodes = self.nodes.iter().flat_map(|node| {
-            phases(&node.sent, &node.retrieval).map(|phase| (node.node.to_string(), phase))
-        });
-        let of_chain = self
-            .phases
-            .iter()
-            .filter(|phase| phase.phase == "chain")
-            .map(|phase| (String::new(), *phase));
-        let rows = of_nodes.chain(of_chain).map(|(node, phase)| {
-            format!(
-                "{node},{},{}\n",
-                phase.phase,
-                text::row(phase.cells()).join(",")
-            )
-        });
-        std::iter::once("node,phase,symbols,proofs,framing,total\n".into())
-            .chain(rows)
-            .collect()
+        let mut csv = format!("node,phase,{}\n", COLUMNS.join(","));
+        for node in &self.nodes {
+            for bytes in node.phases() {
+                csv += &bytes.csv_line(&node.node.to_string());
+            }
+        }
+        if let Some(chain) = self.phases.iter().find(|bytes| bytes.phase == Phase::Chain) {
+            csv += &chain.csv_line("");
+        }
+        csv
     }
+}
+
+/// A table's row: a label, and then its cells.
+fn labelled(label: impl ToString, cells: impl IntoIterator<Item = impl ToString>) -> Vec<String> {
+    let mut row = vec![label.to_string()];
+    row.extend(text::row(cells));
+    row
 }

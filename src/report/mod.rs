@@ -1,4 +1,8 @@
 //! What a put or a get came to, for people and for programs.
 
+mod facts;
+pub mod get;
 pub mod ledger;
+pub mod outcome;
 pub mod overview;
+pub mod summary;

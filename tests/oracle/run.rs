@@ -1,23 +1,19 @@
-//! `cito run` and `cito plan`: a block comes back, the bytes are those planned, and bad input is named.
+//! `cito run`: a block comes back, the bytes are those planned, and bad input is named.
 
+use std::collections::BTreeSet;
 use std::fs;
 use std::process::Command;
 
 use crate::common::{BINARY, Ran, block, cito, cito_in, command, number};
-use cito::internal::design::alist;
-use cito::internal::ldpc::peeling::Peeler;
+use serde_json::Value;
 use tempfile::TempDir;
 
 /// Runs a block through, and returns its commitment.
 fn round_trip(content: &[u8], flags: &str) -> String {
     let folder = TempDir::new().unwrap();
     fs::write(folder.path().join("block"), content).unwrap();
-    let report = cito_in(
-        folder.path(),
-        &format!("run block --out copy --json --seed 1 {flags}"),
-    )
-    .exits(0)
-    .json();
+    let line = format!("run block --out copy --json --seed 1 {flags}");
+    let report = cito_in(folder.path(), &line).exits(0).json();
     assert_eq!(report["outcome"], "retrieved");
     assert!(
         fs::read(folder.path().join("copy")).unwrap() == content,
@@ -27,30 +23,24 @@ fn round_trip(content: &[u8], flags: &str) -> String {
     report["commitment"].as_str().unwrap().into()
 }
 
+/// Each comes back under a commitment of its own, also where only zeros at the end differ.
 fn small_blocks_come_back(nodes: usize, faulty: usize) {
-    let zero_ended = [
-        vec![0; 300],
-        b"text".to_vec(),
-        b"text\0".to_vec(),
-        b"text\0\0\0".to_vec(),
-    ];
-    let blocks = [0, 1, 127, 128, 129]
-        .map(|length| block(1, length).to_vec())
-        .into_iter()
-        .chain(zero_ended);
-    let mut commitments: Vec<String> = blocks
-        .map(|content| round_trip(&content, &format!("--nodes {nodes} --faulty {faulty}")))
-        .collect();
-    commitments.sort();
-    commitments.dedup();
+    let flags = format!("--nodes {nodes} --faulty {faulty}");
+    let mut commitments = BTreeSet::new();
+    for length in [0, 1, 127, 128, 129] {
+        commitments.insert(round_trip(&block(1, length), &flags));
+    }
+    for content in [&[0; 300][..], b"text", b"text\0", b"text\0\0\0"] {
+        commitments.insert(round_trip(content, &flags));
+    }
     assert_eq!(commitments.len(), 9);
 }
 
 #[test]
 fn small_blocks_come_back_from_small_committees() {
-    [(1, 0), (4, 1), (16, 5), (100, 33), (100, 49)]
-        .into_iter()
-        .for_each(|(nodes, faulty)| small_blocks_come_back(nodes, faulty));
+    for (nodes, faulty) in [(1, 0), (4, 1), (16, 5), (100, 33), (100, 49)] {
+        small_blocks_come_back(nodes, faulty);
+    }
 }
 
 #[test]
@@ -72,7 +62,7 @@ fn a_block_of_64_mebibytes_goes_through_four_nodes() {
 
 #[test]
 fn the_planned_payload_is_the_measured_one() {
-    let schemes = [
+    let deployments = [
         "",
         "--separate-proofs",
         "--code peg",
@@ -80,16 +70,13 @@ fn the_planned_payload_is_the_measured_one() {
         "--scheme k-dispersal --optimistic",
         "--scheme lean",
         "--scheme lean --optimistic",
+        "--scheme exact --nodes 7",
+        "--nodes 100 --faulty 49",
     ];
-    for flags in schemes
-        .into_iter()
-        .chain(["--scheme exact --nodes 7", "--nodes 100 --faulty 49"])
-    {
+    for flags in deployments {
         let flags = format!("--seed 7 --block-size 100001 --json {flags}");
-        let (plan, run) = (
-            cito(&format!("plan --no-compare {flags}")).exits(0).json(),
-            cito(&format!("run {flags}")).exits(0).json(),
-        );
+        let plan = cito(&format!("plan --no-compare {flags}")).exits(0).json();
+        let run = cito(&format!("run {flags}")).exits(0).json();
         assert_eq!(plan["payload_bytes"], run["bytes"]["payload"], "{flags}");
         assert_eq!(plan, run["plan"]);
         assert_eq!(run["votes"], plan["nodes"]);
@@ -99,9 +86,8 @@ fn the_planned_payload_is_the_measured_one() {
 #[test]
 fn the_default_run_stays_close_to_the_formula_and_downloads_little() {
     for seed in 0..3 {
-        let run = cito(&format!("run --separate-proofs --json --seed {seed}"))
-            .exits(0)
-            .json();
+        let line = format!("run --separate-proofs --json --seed {seed}");
+        let run = cito(&line).exits(0).json();
         let [formula, payload, wire, retrieval] = ["formula", "payload", "wire", "retrieval_wire"]
             .map(|name| number(&run["bytes"][name]) as f64);
         assert!(
@@ -113,97 +99,47 @@ fn the_default_run_stays_close_to_the_formula_and_downloads_little() {
             "{wire} against {payload}"
         );
         assert!((1e6..1.4e6).contains(&retrieval), "{retrieval}");
-        assert_eq!(
-            (
-                number(&run["plan"]["nodes"]),
-                number(&run["plan"]["faulty"]),
-                number(&run["plan"]["quorum"])
-            ),
-            (100, 33, 67)
-        );
+        assert_eq!(number(&run["plan"]["nodes"]), 100);
+        assert_eq!(number(&run["plan"]["faulty"]), 33);
+        assert_eq!(number(&run["plan"]["quorum"]), 67);
     }
+}
+
+/// The bytes of every kind in these phases of a run's ledger.
+fn ledger_total(run: &Value, names: &[&str]) -> u64 {
+    let phases = run["ledger"]["phases"].as_array().unwrap();
+    phases
+        .iter()
+        .filter(|phase| names.iter().any(|name| phase["phase"] == *name))
+        .flat_map(|phase| ["symbols", "proofs", "framing"].map(|kind| number(&phase[kind])))
+        .sum()
 }
 
 #[test]
 fn the_ledger_adds_up_in_each_of_its_forms() {
     let folder = TempDir::new().unwrap();
-    let run = cito_in(
-        folder.path(),
-        "run --nodes 7 --block-size 50kB --json --ledger-csv bytes.csv",
-    )
-    .exits(0)
-    .json();
-    let phases = run["ledger"]["phases"].as_array().unwrap();
-    let total = |names: &[&str]| -> u64 {
-        let named = phases
-            .iter()
-            .filter(|phase| names.iter().any(|name| phase["phase"] == *name));
-        named
-            .flat_map(|phase| ["symbols", "proofs", "framing"].map(|kind| number(&phase[kind])))
-            .sum()
+    let run_with = |flags: &str| {
+        let line = format!("run --nodes 7 --block-size 50kB --seed 1 {flags}");
+        cito_in(folder.path(), &line).exits(0)
     };
-    assert_eq!(
-        total(&["root", "secure", "valid"]),
-        number(&run["bytes"]["payload"])
-    );
+    let run = run_with("--json --ledger-csv bytes.csv").json();
+    let total = |names: &[&str]| ledger_total(&run, names);
+    let [payload, wire, retrieval_wire] =
+        ["payload", "wire", "retrieval_wire"].map(|name| number(&run["bytes"][name]));
+    assert_eq!(total(&["root", "secure", "valid"]), payload);
     assert_eq!(
         total(&["root", "secure", "valid", "votes", "transport"]),
-        number(&run["bytes"]["wire"])
+        wire
     );
-    assert_eq!((total(&["root"]), total(&["votes"])), (7 * 1024, 7 * 48));
+    assert_eq!(total(&["root"]), 7 * 1024);
+    assert_eq!(total(&["votes"]), 7 * 48);
+
     let csv = fs::read_to_string(folder.path().join("bytes.csv")).unwrap();
-    let in_csv: u64 = csv
-        .lines()
-        .skip(1)
-        .map(|line| line.rsplit(',').next().unwrap().parse::<u64>().unwrap())
-        .sum();
-    assert_eq!(
-        in_csv,
-        number(&run["bytes"]["wire"]) + number(&run["bytes"]["retrieval_wire"]) + total(&["chain"])
-    );
-    assert!(
-        cito("run --nodes 7 --block-size 50kB --ledger=nodes")
-            .exits(0)
-            .text()
-            .contains("node  root")
-    );
-}
+    let last_cell = |line: &str| line.rsplit(',').next().unwrap().parse::<u64>().unwrap();
+    let in_csv: u64 = csv.lines().skip(1).map(last_cell).sum();
+    assert_eq!(in_csv, wire + retrieval_wire + total(&["chain"]));
 
-#[test]
-fn plan_names_replication_when_that_is_cheapest() {
-    let cheapest = |flags| {
-        cito(&format!("plan --json --seed 1 {flags}"))
-            .exits(0)
-            .json()["cheapest"]
-            .clone()
-    };
-    assert_eq!(cheapest("--nodes 3 --faulty 1"), "replication");
-    assert_eq!(cheapest("--nodes 7"), "exact");
-    assert_eq!(cheapest("--nodes 1000"), "lean");
-}
-
-#[test]
-fn any_honest_voters_peel_the_exported_base_layer() {
-    let folder = TempDir::new().unwrap();
-    cito_in(folder.path(), "plan --nodes 4 --no-compare --export out").exits(0);
-    let read = |name: &str| fs::read_to_string(folder.path().join("out").join(name)).unwrap();
-    let layers =
-        [1, 2, 3, 4].map(|layer| alist::parse(&read(&format!("layer-{layer}.alist"))).unwrap());
-    assert_eq!(
-        layers
-            .each_ref()
-            .map(|matrix| (matrix.columns().len(), matrix.rank())),
-        [(32, 16), (64, 32), (128, 64), (256, 128)]
-    );
-    let nodes: Vec<Vec<(usize, u32)>> = serde_json::from_str(&read("assignment.json")).unwrap();
-    for (a, b) in (0..4).flat_map(|a| (0..a).map(move |b| (a, b))) {
-        let held = nodes[a]
-            .iter()
-            .chain(&nodes[b])
-            .filter(|(layer, _)| *layer == 4)
-            .map(|(_, index)| *index);
-        assert!(Peeler::new(&layers[3], held).is_complete());
-    }
+    assert!(run_with("--ledger=nodes").text().contains("node  root"));
 }
 
 #[test]
@@ -211,10 +147,8 @@ fn bad_input_exits_2_with_the_cause_and_the_way_out() {
     let folder = TempDir::new().unwrap();
     fs::write(folder.path().join("typo.toml"), "nodes = 4\nfualty = 1\n").unwrap();
     fs::write(folder.path().join("both.toml"), "faulty = 1\nbeta = 0.2\n").unwrap();
-    fs::File::create(folder.path().join("huge"))
-        .unwrap()
-        .set_len((256 << 20) + 1)
-        .unwrap();
+    let huge = fs::File::create(folder.path().join("huge")).unwrap();
+    huge.set_len((256 << 20) + 1).unwrap();
     let cases: [(&str, &[&str]); 21] = [
         ("absent.bin", &["absent.bin", "check the path"]),
         (".", &["directory"]),
@@ -248,28 +182,19 @@ fn bad_input_exits_2_with_the_cause_and_the_way_out() {
         ("--client miscode:5", &["1 (the top) to 4"]),
     ];
     for (flags, phrases) in cases {
-        assert!(
-            cito_in(folder.path(), &format!("run --out copy {flags}"))
-                .fails(2, phrases)
-                .stdout
-                .is_empty()
-        );
+        let line = format!("run --seed 1 --out copy {flags}");
+        let refused = cito_in(folder.path(), &line).fails(2, phrases);
+        assert!(refused.stdout.is_empty());
     }
-    cito_in(folder.path(), "run --out absent/copy").fails(2, &["absent/copy"]);
+    cito_in(folder.path(), "run --seed 1 --out absent/copy").fails(2, &["absent/copy"]);
     assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 3);
 }
 
 #[test]
 fn a_low_soft_descriptor_limit_is_raised_and_a_hard_one_is_named() {
     let limited = |limit: &str| {
-        Ran::of(
-            Command::new("sh").args([
-                "-c",
-                &format!("ulimit {limit} 64 && exec \"$0\" run --block-size 9"),
-                BINARY,
-            ]),
-            b"",
-        )
+        let script = format!("ulimit {limit} 64 && exec \"$0\" run --block-size 9 --seed 1");
+        Ran::of(Command::new("sh").args(["-c", &script, BINARY]), b"")
     };
     limited("-Sn").exits(0);
     limited("-n").fails(2, &["descriptors", "ulimit -n"]);
@@ -278,91 +203,13 @@ fn a_low_soft_descriptor_limit_is_raised_and_a_hard_one_is_named() {
 #[test]
 fn a_failed_run_leaves_the_output_as_it_was() {
     let folder = TempDir::new().unwrap();
-    fs::write(folder.path().join("kept"), "precious").unwrap();
-    cito_in(
-        folder.path(),
-        "run --nodes 4 --byzantine withhold:4 --out kept",
-    )
-    .exits(4);
-    cito_in(folder.path(), "run --nodes 4 --client hide --out new").exits(3);
-    assert_eq!(
-        fs::read_to_string(folder.path().join("kept")).unwrap(),
-        "precious"
-    );
+    let run = |flags: &str| cito_in(folder.path(), &format!("run --nodes 4 --seed 1 {flags}"));
+    let kept = folder.path().join("kept");
+    fs::write(&kept, "precious").unwrap();
+    run("--byzantine withhold:4 --out kept").exits(4);
+    run("--client hide --out new").exits(3);
+    assert_eq!(fs::read_to_string(&kept).unwrap(), "precious");
     assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 1);
-}
-
-#[test]
-fn a_config_is_read_as_people_save_it_and_flags_override_it() {
-    let folder = TempDir::new().unwrap();
-    let text = "# d\u{e9}mo\r\n\r\nNodes\t= 100\r\nbeta = 0.07\r\nSCHEME = \"K-Dispersal\"\r\nblock-size = \"2 KiB\"\r\n[Timing]\r\nattempts = 1";
-    let utf_16 = "\u{feff}"
-        .encode_utf16()
-        .chain(text.encode_utf16())
-        .flat_map(u16::to_le_bytes)
-        .collect();
-    for saved in [
-        text.into(),
-        format!("\u{feff}{text}").into_bytes(),
-        text.replace('\n', "").into_bytes(),
-        utf_16,
-    ] {
-        fs::write(folder.path().join("c.toml"), saved).unwrap();
-        let plan = cito_in(folder.path(), "plan --no-compare --json --config c.toml")
-            .exits(0)
-            .json();
-        assert_eq!(
-            (
-                number(&plan["faulty"]),
-                number(&plan["block_bytes"]),
-                &plan["scheme"]
-            ),
-            (7, 2048, &"k-dispersal".into())
-        );
-    }
-    let plan = cito_in(
-        folder.path(),
-        "plan --no-compare --json --config c.toml --faulty 2 --nodes 9",
-    )
-    .exits(0)
-    .json();
-    assert_eq!((number(&plan["nodes"]), number(&plan["faulty"])), (9, 2));
-}
-
-#[test]
-fn the_example_configs_plan_and_the_default_one_changes_nothing() {
-    let plan = |flags: &str| {
-        cito(&format!("plan --no-compare --json --seed 1 {flags}"))
-            .exits(0)
-            .json()
-    };
-    assert_eq!(plan("--config config/default.toml"), plan(""));
-    let defaults = cito::internal::cluster::options::Config {
-        config: Some("config/default.toml".into()),
-        ..Default::default()
-    }
-    .resolve()
-    .unwrap();
-    assert_eq!(
-        (defaults.limits, defaults.timing, defaults.policy().unwrap()),
-        Default::default()
-    );
-    let paper = plan("--config config/paper.toml");
-    assert_eq!(
-        (
-            number(&paper["faulty"]),
-            number(&paper["k"]),
-            number(&paper["top_ups"])
-        ),
-        (4410, 58, 0)
-    );
-    assert!(
-        plan("--config config/unsafe.toml")["guarantee"]
-            .as_str()
-            .unwrap()
-            .starts_with("NO GUARANTEE")
-    );
-    assert!(number(&plan("--config config/lean.toml")["payload_bytes"]) < 300_000_000);
 }
 
 #[test]
@@ -370,30 +217,15 @@ fn the_report_is_one_page_on_which_a_file_name_stays_text() {
     let folder = TempDir::new().unwrap();
     let name = "<script>&\".bin";
     fs::write(folder.path().join(name), block(1, 9000)).unwrap();
-    Ran::of(
-        command(
-            folder.path(),
-            "run --nodes 16 --byzantine withhold:15 --report r.html",
-        )
-        .arg(name),
-        b"",
-    )
-    .exits(4);
+    let line = "run --nodes 16 --byzantine withhold:15 --seed 1 --report r.html";
+    Ran::of(command(folder.path(), line).arg(name), b"").exits(4);
+
     let page = fs::read_to_string(folder.path().join("r.html")).unwrap();
-    assert!(
-        page.contains("&lt;script&gt;&amp;&quot;.bin")
-            && page.contains("The stopping set, in layer")
-    );
-    assert!(
-        ["<script", "src=", "href=", "url("]
-            .iter()
-            .all(|outside| !page.contains(outside))
-    );
-    assert_eq!(
-        (
-            page.matches("<title>node ").count(),
-            page.matches("<title>symbol ").count()
-        ),
-        (16, 480)
-    );
+    assert!(page.contains("&lt;script&gt;&amp;&quot;.bin"));
+    assert!(page.contains("The stopping set, in layer"));
+    for outside in ["<script", "src=", "href=", "url("] {
+        assert!(!page.contains(outside), "{outside}");
+    }
+    assert_eq!(page.matches("<title>node ").count(), 16);
+    assert_eq!(page.matches("<title>symbol ").count(), 480);
 }

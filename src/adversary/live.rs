@@ -1,0 +1,94 @@
+//! Changing how the nodes of a running cluster behave. Only nodes that allow faults obey.
+
+use std::sync::Arc;
+
+use futures_util::stream::{self, StreamExt};
+
+use super::client::Attack;
+use super::modes::{ClientMode, NodeMode, count_malicious};
+use crate::base::NodeId;
+use crate::client::handle::MAX_OPEN_CALLS;
+use crate::cluster::survey::survey;
+use crate::node::remote::NodeClient;
+use crate::node::service::NodeStatus;
+use crate::transport::CallError;
+use crate::transport::link::{Meter, Network};
+
+/// A node that could not be reached, or that would not change its mode.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[error("node {node}: {error}")]
+pub struct SwitchError {
+    /// The node that was asked.
+    pub node: NodeId,
+    /// How the call to it failed.
+    pub error: CallError,
+}
+
+/// An attack whose colluders are in place.
+#[derive(Debug, Clone)]
+pub struct Recruitment {
+    /// Its `recruits` collude until their mode is set again.
+    pub attack: Attack,
+    /// The colluders of an earlier attack that are honest again, ascending.
+    pub released: Vec<NodeId>,
+}
+
+/// Plans a client's attack on a running cluster, and turns nodes into its colluders until f are
+/// malicious. Nodes that are down or malicious already count toward f. Earlier colluders are
+/// picked afresh.
+///
+/// It stops at the first node that fails, and those before it keep their new modes.
+pub async fn recruit(network: &Arc<Network>, mode: ClientMode) -> Result<Recruitment, SwitchError> {
+    let plan = network.deployment.plan();
+    let statuses = survey(network, None).await;
+    let found: Vec<NodeMode> = statuses.iter().map(mode_of).collect();
+
+    let without_colluders: Vec<NodeMode> = found
+        .iter()
+        .map(|&mode| match mode {
+            NodeMode::Collude => NodeMode::Honest,
+            other => other,
+        })
+        .collect();
+    let malicious = count_malicious(&without_colluders);
+    let room = plan.thresholds.faulty().saturating_sub(malicious);
+    let attack = Attack::plan(plan, mode, without_colluders, room, plan.assignment.seed);
+
+    let (turned, released): (Vec<NodeId>, Vec<NodeId>) = plan
+        .node_ids()
+        .filter(|&node| attack.modes[node as usize] != found[node as usize])
+        .partition(|node| attack.recruits.contains(node));
+    for &node in released.iter().chain(&turned) {
+        set_mode(network, node, attack.modes[node as usize]).await?;
+    }
+    Ok(Recruitment { attack, released })
+}
+
+/// A node that does not answer has crashed, and one that names no known mode is honest.
+fn mode_of(status: &Result<NodeStatus, CallError>) -> NodeMode {
+    let Ok(status) = status else {
+        return NodeMode::Crash;
+    };
+    let named = status.mode.as_ref().and_then(|name| name.parse().ok());
+    named.unwrap_or(NodeMode::Honest)
+}
+
+/// Asks each of `nodes` to switch to `mode`, whatever the others answer. Gives, in their order,
+/// each node that did, or why it did not.
+pub async fn set_modes(
+    network: &Arc<Network>,
+    nodes: &[NodeId],
+    mode: NodeMode,
+) -> Vec<Result<NodeId, SwitchError>> {
+    stream::iter(nodes)
+        .map(async |&node| set_mode(network, node, mode).await.map(|()| node))
+        .buffered(MAX_OPEN_CALLS)
+        .collect()
+        .await
+}
+
+async fn set_mode(network: &Arc<Network>, node: NodeId, mode: NodeMode) -> Result<(), SwitchError> {
+    let failed = |error| SwitchError { node, error };
+    let remote = NodeClient::new(network, node, Meter::default()).map_err(failed)?;
+    remote.set_mode(mode.name()).await.map_err(failed)
+}

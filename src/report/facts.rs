@@ -1,0 +1,142 @@
+//! A report as text for people.
+
+use super::outcome::LISTED_SYMBOLS;
+use super::summary::{Report, Starvation};
+use crate::adversary::ClientMode;
+use crate::base::NodeId;
+use crate::base::text::{self, bytes};
+use crate::planner::summary::describe;
+
+/// The most nodes that a line of text names.
+pub(super) const LISTED_NODES: usize = 24;
+
+/// Labels, each with its line. A line with an empty label continues the one before it.
+type Facts = Vec<(&'static str, String)>;
+
+impl Report {
+    /// The report as labels with a line each, from the plan to the outcome. A line with an empty
+    /// label continues the one before it. What did not happen has no line.
+    pub fn facts(&self) -> Facts {
+        let mut facts = describe(&self.plan);
+        let length = bytes(self.plan.block_bytes as u64);
+        facts.push(("block", format!("{length}, commitment {}", self.commitment)));
+        self.describe_adversary(&mut facts);
+        self.describe_votes(&mut facts);
+        self.describe_retrieval(&mut facts);
+        self.describe_bytes(&mut facts);
+        self.describe_outcome(&mut facts);
+        facts
+    }
+
+    /// A tier is named only where there is a choice of them.
+    fn has_tiers(&self) -> bool {
+        self.plan.tiers.len() > 1
+    }
+
+    fn describe_adversary(&self, facts: &mut Facts) {
+        if !self.malicious.is_empty() {
+            let groups: Vec<String> = self
+                .malicious
+                .iter()
+                .map(|(mode, nodes)| format!("{} {mode}", nodes.len()))
+                .collect();
+            facts.push(("malicious", groups.join(", ")));
+        }
+        if self.client != ClientMode::Honest {
+            facts.push(("client", self.client.name().into()));
+        }
+        if let Some(starvation) = &self.starve {
+            self.describe_starvation(starvation, facts);
+        }
+    }
+
+    fn describe_starvation(&self, starvation: &Starvation, facts: &mut Facts) {
+        let aim = &starvation.aim;
+        for other in &starvation.tiers {
+            if other.tier != aim.tier {
+                facts.push(("considered", format!("in tier {}, {other}", other.tier)));
+            }
+        }
+        let aimed_at = if self.has_tiers() {
+            format!("in tier {}, {aim}", aim.tier)
+        } else {
+            aim.to_string()
+        };
+        facts.push(("aimed at", aimed_at));
+        let symbols = text::list(&aim.stopping_set, LISTED_SYMBOLS);
+        facts.push(("", format!("symbols {symbols}")));
+        let by_chance = format!(
+            "{} nodes taken at random decode in {} of {} draws",
+            aim.needed, starvation.random_draws_decoding, starvation.random_draws
+        );
+        facts.push(("", by_chance));
+    }
+
+    fn describe_votes(&self, facts: &mut Facts) {
+        let mut votes = format!("{} of {}", self.votes, self.plan.nodes);
+        if let Some(certificate) = self.certificate {
+            votes += &format!("; a certificate of {}", certificate.signers);
+            if self.has_tiers() {
+                votes += &format!(" in tier {}", certificate.tier);
+            }
+            votes += &format!(" was committed at height {}", certificate.height);
+        }
+        facts.push(("votes", votes));
+        if !self.bad_votes.is_empty() {
+            facts.push(("bad votes", name_nodes(&self.bad_votes)));
+        }
+    }
+
+    fn describe_retrieval(&self, facts: &mut Facts) {
+        if !self.caught.is_empty() {
+            facts.push(("caught", name_nodes(&self.caught) + " served bad data"));
+        }
+        if !self.symbols.is_empty() {
+            let layers: Vec<String> = self
+                .symbols
+                .iter()
+                .map(|count| format!("{} + {}", count.received, count.peeled))
+                .collect();
+            let line = format!("received + peeled, top layer first: {}", layers.join(", "));
+            facts.push(("symbols", line));
+        }
+    }
+
+    fn describe_bytes(&self, facts: &mut Facts) {
+        let totals = self.bytes;
+        let sent = format!(
+            "{} on the wire, {} of it payload",
+            bytes(totals.wire),
+            bytes(totals.payload)
+        );
+        facts.push(("sent", sent));
+        let beside = format!(
+            "the paper's formula {}, full replication {}, the floor {}",
+            bytes(totals.formula),
+            bytes(totals.replication),
+            bytes(totals.floor)
+        );
+        facts.push(("beside", beside));
+        if totals.retrieval_wire > 0 {
+            facts.push(("downloaded", bytes(totals.retrieval_wire)));
+        }
+    }
+
+    fn describe_outcome(&self, facts: &mut Facts) {
+        let mut outcome = self.outcome.name().to_owned();
+        if let Some(reason) = &self.reason {
+            outcome += &format!(": {reason}");
+        }
+        facts.push(("outcome", outcome));
+        if let Some(height) = self.invalid_at {
+            let line = format!("the chain marked the block invalid at height {height}");
+            facts.push(("", line));
+        }
+    }
+}
+
+/// As in "node 3", or "nodes 3, 5".
+fn name_nodes(nodes: &[NodeId]) -> String {
+    let noun = if nodes.len() == 1 { "node" } else { "nodes" };
+    format!("{noun} {}", text::list(nodes, LISTED_NODES))
+}

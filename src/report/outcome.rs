@@ -1,0 +1,92 @@
+//! How a put, a get or a run ended, and why.
+
+use serde::Serialize;
+
+use crate::base::text;
+use crate::coding::cit::decoder::Verdict;
+
+/// The most symbols of a stopping set that a line of text names.
+pub(super) const LISTED_SYMBOLS: usize = 32;
+
+/// How a put, a get or a run ended. It is serialised as its [name](Self::name).
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Outcome {
+    /// The block came back, and matches its commitment.
+    Retrieved,
+    /// A put's success: the block is on the chain, and nothing was retrieved.
+    Committed,
+    /// The chain took no certificate for the block.
+    NotCommitted,
+    /// The symbols that the nodes served do not decode.
+    Stalled,
+    /// A proof shows that the commitment is to no block at all.
+    IncorrectCoding,
+}
+
+impl Outcome {
+    /// The outcome of a retrieval that reached this verdict.
+    pub fn of(verdict: &Verdict) -> Self {
+        match verdict {
+            Verdict::Block(_) => Self::Retrieved,
+            Verdict::Stalled { .. } => Self::Stalled,
+            Verdict::IncorrectCoding(_) => Self::IncorrectCoding,
+        }
+    }
+
+    /// The word for it in text, in JSON and in the web page's classes.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Retrieved => "retrieved",
+            Self::Committed => "committed",
+            Self::NotCommitted => "not-committed",
+            Self::Stalled => "stalled",
+            Self::IncorrectCoding => "incorrect-coding",
+        }
+    }
+}
+
+/// Why a verdict is not the block, in a line. `None` if it is the block.
+pub fn explain(verdict: &Verdict) -> Option<String> {
+    match verdict {
+        Verdict::Block(_) => None,
+        Verdict::Stalled {
+            layer,
+            stopping_set,
+        } => Some(format!(
+            "peeling ends in layer {layer} at a stopping set of {} symbols: {}",
+            stopping_set.len(),
+            text::list(stopping_set, LISTED_SYMBOLS)
+        )),
+        Verdict::IncorrectCoding(proof) => Some(format!(
+            "{}; the proof has {}",
+            proof.claim,
+            text::bytes(proof.encode().len() as u64)
+        )),
+    }
+}
+
+/// Where a stalled retrieval stopped.
+#[derive(Debug, Clone, Serialize)]
+pub struct StuckLayer {
+    /// The layer that did not peel, from 1 at the top.
+    pub layer: usize,
+    /// The indices of its symbols that stayed unknown.
+    pub stopping_set: Vec<u32>,
+}
+
+impl StuckLayer {
+    /// `None` unless the verdict is a stall.
+    pub(super) fn of(verdict: &Verdict) -> Option<Self> {
+        match verdict {
+            Verdict::Stalled {
+                layer,
+                stopping_set,
+            } => Some(Self {
+                layer: *layer,
+                stopping_set: stopping_set.clone(),
+            }),
+            Verdict::Block(_) | Verdict::IncorrectCoding(_) => None,
+        }
+    }
+}

@@ -1,0 +1,238 @@
+//! The report of a dispersal, and of the retrieval after it if there was one.
+
+use std::collections::BTreeMap;
+
+use serde::{Serialize, Serializer};
+
+use super::ledger::Ledger;
+use super::outcome::{Outcome, StuckLayer, explain};
+use crate::adversary::client::Attack;
+use crate::adversary::starve::{Aim, random_subsets_decoding};
+use crate::adversary::{ClientMode, NodeMode};
+use crate::base::NodeId;
+use crate::client::disperser::{Answer, Dispersal, Receipt};
+use crate::client::ledger::{Fetched, Sent};
+use crate::client::retriever::Retrieval;
+use crate::coding::cit::decoder::Origin;
+use crate::planner::Plan;
+use crate::planner::summary::{PlanSummary, summarise};
+
+/// How many random sets of nodes a `starve` report holds against the attack's choice.
+const RANDOM_DRAWS: usize = 100;
+
+/// What a put or a run came to. It serialises as the JSON of `cito put` and `cito run`, so the
+/// names and the order of its fields are promised to users.
+#[derive(Debug, Clone, Serialize)]
+pub struct Report {
+    /// How the retrieval ended or, without one, how the dispersal did.
+    pub outcome: Outcome,
+    /// Why the outcome is no success.
+    pub reason: Option<String>,
+    /// The block's commitment as it is printed, whether or not the chain took it.
+    pub commitment: String,
+    /// The plan, with its costs for a block of this length.
+    pub plan: PlanSummary,
+    /// The bytes that were measured, beside those that were computed.
+    pub bytes: ByteTotals,
+    /// The good votes of the last round, those after the quorum too.
+    pub votes: usize,
+    /// The certificate that the chain took, if it took one.
+    pub certificate: Option<CertificateSummary>,
+    /// How the client behaved. Only the mode's name is serialised.
+    #[serde(serialize_with = "serialize_name")]
+    pub client: ClientMode,
+    /// The nodes in each malicious mode.
+    pub malicious: BTreeMap<NodeMode, Vec<NodeId>>,
+    /// What the client aimed at, if it starved.
+    pub starve: Option<Starvation>,
+    /// The nodes whose signatures do not verify.
+    pub bad_votes: Vec<NodeId>,
+    /// The nodes that served data that does not verify.
+    pub caught: Vec<NodeId>,
+    /// How the retriever came by the symbols of each layer, top layer first.
+    pub symbols: Vec<LayerCount>,
+    /// Where the retrieval stopped, if it stalled.
+    pub stall: Option<StuckLayer>,
+    /// The height at which the chain marked the block invalid, if it has.
+    pub invalid_at: Option<u64>,
+    /// The stages of a run, each starting where the one before it ends. Empty for a put.
+    pub timeline: Vec<TimedStage>,
+    /// The measured bytes in detail.
+    pub ledger: Ledger,
+}
+
+fn serialize_name<S: Serializer>(mode: &ClientMode, serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.serialize_str(mode.name())
+}
+
+/// The bytes of one block's dispersal and retrieval, over all nodes.
+#[derive(Debug, Clone, Copy, Serialize)]
+pub struct ByteTotals {
+    /// What the paper's formula gives for the dispersal.
+    pub formula: u64,
+    /// The roots, symbols and proofs that were sent.
+    pub payload: u64,
+    /// All that the sockets to the nodes carried in the dispersal.
+    pub wire: u64,
+    /// All that they carried in the retrieval, or 0 without one.
+    pub retrieval_wire: u64,
+    /// What full replication would send.
+    pub replication: u64,
+    /// The least that any scheme could send.
+    pub floor: u64,
+}
+
+/// A certificate that is on the chain.
+#[derive(Debug, Clone, Copy, Serialize)]
+pub struct CertificateSummary {
+    /// Where the chain committed it.
+    pub height: u64,
+    /// The tier whose shares its signers hold.
+    pub tier: u8,
+    /// How many nodes signed it.
+    pub signers: usize,
+}
+
+/// A starve attack's choice of nodes, held against chance.
+#[derive(Debug, Clone, Serialize)]
+pub struct Starvation {
+    /// The aim that was carried out.
+    #[serde(flatten)]
+    pub aim: Aim,
+    /// The best aim in each tier that was tried.
+    pub tiers: Vec<Aim>,
+    /// How many random sets were drawn, each of as many nodes as the attack needs.
+    pub random_draws: usize,
+    /// How many of those would decode.
+    pub random_draws_decoding: usize,
+}
+
+impl Starvation {
+    fn of(plan: &Plan, attack: &Attack) -> Option<Self> {
+        let aim = attack.aim()?;
+        let seed = plan.assignment.seed;
+        let decoding = random_subsets_decoding(plan, aim.tier, aim.needed, RANDOM_DRAWS, seed);
+        Some(Self {
+            aim: aim.clone(),
+            tiers: attack.aims.clone(),
+            random_draws: RANDOM_DRAWS,
+            random_draws_decoding: decoding,
+        })
+    }
+}
+
+/// How a retriever came by the symbols of one layer. A layer that it never reached has none stuck.
+#[derive(Debug, Clone, Copy, Serialize)]
+pub struct LayerCount {
+    /// From 1 at the top.
+    pub layer: usize,
+    /// The symbols that nodes served.
+    pub received: usize,
+    /// Those that peeling recovered.
+    pub peeled: usize,
+    /// Those at which peeling stopped.
+    pub stuck: usize,
+}
+
+impl LayerCount {
+    fn of_each_layer(retrieval: &Retrieval) -> Vec<Self> {
+        let mut layers = Vec::new();
+        for (layer, origins) in (1..).zip(&retrieval.origins) {
+            let count = |wanted| origins.iter().filter(|&&origin| origin == wanted).count();
+            layers.push(Self {
+                layer,
+                received: count(Origin::Received),
+                peeled: count(Origin::Peeled),
+                stuck: count(Origin::Stuck),
+            });
+        }
+        layers
+    }
+}
+
+/// One stage of a run's timeline.
+#[derive(Debug, Clone, Serialize)]
+pub struct TimedStage {
+    /// What was done, in a few words.
+    pub stage: String,
+    /// When it started, in seconds from the start of the run.
+    pub start: f64,
+    /// When it ended, on the same clock.
+    pub end: f64,
+}
+
+impl Report {
+    /// Reports the dispersal of a block of `block_bytes`, and its retrieval if there was one. The
+    /// client and the nodes count as honest until [`Report::add_attack`] says otherwise.
+    pub fn new(
+        plan: &Plan,
+        block_bytes: usize,
+        receipt: &Receipt,
+        retrieval: Option<&Retrieval>,
+    ) -> Self {
+        let plan = summarise(plan, block_bytes);
+        let verdict = retrieval.map(|retrieval| &retrieval.verdict);
+        let outcome = match verdict {
+            Some(verdict) => Outcome::of(verdict),
+            None if receipt.committed.is_ok() => Outcome::Committed,
+            None => Outcome::NotCommitted,
+        };
+        let reason = match &receipt.committed {
+            Ok(_) => verdict.and_then(explain),
+            Err(reason) => Some(reason.clone()),
+        };
+        let certificate = match &receipt.committed {
+            Ok((certificate, height)) => Some(CertificateSummary {
+                height: *height,
+                tier: certificate.tier,
+                signers: certificate.signers().count(),
+            }),
+            Err(_) => None,
+        };
+        let sent = Sent::sum(&receipt.sent);
+        let fetched = retrieval.map(|retrieval| Fetched::sum(&retrieval.fetched));
+        let bytes = ByteTotals {
+            formula: plan.formula_bytes,
+            payload: sent.payload(),
+            wire: sent.wire,
+            retrieval_wire: fetched.unwrap_or_default().wire,
+            replication: plan.replication_bytes,
+            floor: plan.floor_bytes,
+        };
+        Self {
+            outcome,
+            reason,
+            commitment: receipt.commitment.to_string(),
+            plan,
+            bytes,
+            votes: receipt.votes,
+            certificate,
+            client: ClientMode::Honest,
+            malicious: BTreeMap::new(),
+            starve: None,
+            bad_votes: Vec::new(),
+            caught: retrieval.map(Retrieval::caught).unwrap_or_default(),
+            symbols: retrieval.map(LayerCount::of_each_layer).unwrap_or_default(),
+            stall: verdict.and_then(StuckLayer::of),
+            invalid_at: retrieval.and_then(|retrieval| retrieval.invalid_at),
+            timeline: Vec::new(),
+            ledger: Ledger::new(receipt, retrieval),
+        }
+    }
+
+    /// Adds what only the client that ran `dispersal` knows: who misbehaved, and how. Call it once.
+    pub fn add_attack(&mut self, plan: &Plan, attack: &Attack, dispersal: &Dispersal) {
+        self.client = attack.mode;
+        for (node, &mode) in (0..).zip(&attack.modes) {
+            if mode != NodeMode::Honest {
+                self.malicious.entry(mode).or_default().push(node);
+            }
+        }
+        for (node, answer) in (0..).zip(&dispersal.answers) {
+            if *answer == Answer::BadVote {
+                self.bad_votes.push(node);
+            }
+        }
+        self.starve = Starvation::of(plan, attack);
+    }
+}
