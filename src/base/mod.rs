@@ -1,5 +1,6 @@
 //! What every other folder builds on. No I/O.
 
+pub mod byte_size;
 pub mod codec;
 pub mod digest;
 pub mod role;

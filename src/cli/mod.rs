@@ -3,11 +3,17 @@
 
 mod advice;
 mod bench;
+mod cluster_args;
 mod code;
 mod common;
+mod console;
+mod exit;
 mod fault;
+mod file_args;
 mod get;
+mod health;
 mod init;
+mod ledger_args;
 mod paper;
 mod plan;
 mod plan_flags;
@@ -16,6 +22,7 @@ mod put;
 mod repair;
 mod result_folder;
 mod run;
+mod runtime;
 mod serve;
 mod status;
 mod sweep;
@@ -24,9 +31,14 @@ mod verify;
 
 use std::process::ExitCode;
 
-use clap::{CommandFactory, Parser, Subcommand};
+use clap::builder::PossibleValue;
+use clap::{CommandFactory, Parser, Subcommand, ValueEnum};
+use clap_complete::Shell;
+use tracing::Level;
 
-use self::common::{Console, Exit, Failure};
+use self::console::{Console, print};
+use self::exit::{Exit, Finish};
+pub use self::plan_flags::PlanFlags; // BRIDGE
 use crate::telemetry::logs::{self, LogFormat};
 
 const EXAMPLES: &str = "\
@@ -37,7 +49,8 @@ Examples:
   cito init demo --nodes 16 && cito up demo    run a cluster of processes
   cito put FILE --cluster demo                 commit a file there, and print its commitment
 
-Exit status: 0 done, 1 failed, 2 bad usage or input, 3 not committed, 4 stalled, 5 incorrect coding.";
+Exit status: 0 done, 1 failed, 2 bad usage or input, 3 not committed, 4 stalled, \
+5 incorrect coding.";
 
 /// A data availability oracle built on Coded Interleaving Trees and DE-PEG LDPC codes
 #[derive(Parser)]
@@ -60,6 +73,19 @@ struct Cli {
     log_format: LogFormat,
 }
 
+impl ValueEnum for LogFormat {
+    fn value_variants<'a>() -> &'a [Self] {
+        &[Self::Text, Self::Json]
+    }
+
+    fn to_possible_value(&self) -> Option<PossibleValue> {
+        Some(PossibleValue::new(match self {
+            Self::Text => "text",
+            Self::Json => "json",
+        }))
+    }
+}
+
 #[derive(Subcommand)]
 enum Command {
     Run(run::Args),
@@ -73,7 +99,7 @@ enum Command {
     Put(put::Args),
     Get(get::Args),
     Status(status::Args),
-    Health(status::HealthArgs),
+    Health(health::Args),
     Fault(fault::Args),
     Repair(repair::Args),
     Verify(verify::Args),
@@ -84,51 +110,70 @@ enum Command {
     /// Print a shell's completion script
     #[command(after_help = "Example:\n  source <(cito completions bash)")]
     Completions {
-        shell: clap_complete::Shell,
+        shell: Shell,
     },
 }
 
+impl Command {
+    /// A service logs what it does. Any other command has a result, and logs only what is amiss.
+    fn log_level(&self) -> Level {
+        match self {
+            Self::Node(_) | Self::Chain(_) | Self::Client(_) => Level::INFO,
+            _ => Level::WARN,
+        }
+    }
+
+    fn run(self, console: Console) -> Finish {
+        match self {
+            Self::Run(args) => run::run(args, console),
+            Self::Plan(args) => plan::run(args, console),
+            Self::Init(args) => init::run(args, console),
+            Self::Up(args) => up::run(args, console),
+            Self::Provision(args) => provision::run(args, console),
+            Self::Node(args) => serve::node(args),
+            Self::Chain(args) => serve::chain(args),
+            Self::Client(args) => serve::client(args),
+            Self::Put(args) => put::run(args, console),
+            Self::Get(args) => get::run(args, console),
+            Self::Status(args) => status::run(args, console),
+            Self::Health(args) => health::run(args, console),
+            Self::Fault(args) => fault::run(args, console),
+            Self::Repair(args) => repair::run(args, console),
+            Self::Verify(args) => verify::run(args, console),
+            Self::Code(args) => code::run(args, console),
+            Self::Paper(args) => paper::run(args, console),
+            Self::Sweep(args) => sweep::run(args, console),
+            Self::Bench(args) => bench::run(args, console),
+            Self::Completions { shell } => completions(shell),
+        }
+    }
+}
+
+fn completions(shell: Shell) -> Finish {
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Cli::command(), "cito", &mut script);
+    print(&script)?;
+    Ok(Exit::Done)
+}
+
+/// Runs the command that the process's arguments name, and prints its failure if it has one. For
+/// bad usage, `--help` and `--version`, the process exits without returning.
+///
+/// # Panics
+/// If the process has a logger already.
 pub fn main() -> ExitCode {
-    let Cli {
-        command,
-        json,
-        log_format,
-    } = Cli::parse();
-    let serves = matches!(
-        command,
-        Command::Node(_) | Command::Chain(_) | Command::Client(_)
-    );
-    logs::init(log_format, if serves { "info" } else { "warn" });
-    let console = Console { json, log_format };
-    let result = match command {
-        Command::Run(args) => run::run(args, console),
-        Command::Plan(args) => plan::run(args, console),
-        Command::Init(args) => init::run(args, console),
-        Command::Up(args) => up::run(args, console),
-        Command::Provision(args) => provision::run(args, console),
-        Command::Node(args) => serve::node(args),
-        Command::Chain(args) => serve::chain(args),
-        Command::Client(args) => serve::client(args),
-        Command::Put(args) => put::run(args, console),
-        Command::Get(args) => get::run(args, console),
-        Command::Status(args) => status::run(args, console),
-        Command::Health(args) => status::health(args, console),
-        Command::Fault(args) => fault::run(args, console),
-        Command::Repair(args) => repair::run(args, console),
-        Command::Verify(args) => verify::run(args, console),
-        Command::Code(args) => code::run(args, console),
-        Command::Paper(args) => paper::run(args, console),
-        Command::Sweep(args) => sweep::run(args, console),
-        Command::Bench(args) => bench::run(args, console),
-        Command::Completions { shell } => {
-            let mut script = Vec::new();
-            clap_complete::generate(shell, &mut Cli::command(), "cito", &mut script);
-            common::print(&script).map(|()| Exit::Done)
+    let cli = Cli::parse();
+    logs::init(cli.log_format, cli.command.log_level());
+    let console = Console {
+        json: cli.json,
+        log_format: cli.log_format,
+    };
+    let exit = match cli.command.run(console) {
+        Ok(exit) => exit,
+        Err(failure) => {
+            console.error(&failure.message);
+            failure.exit
         }
     };
-    let exit = result.unwrap_or_else(|Failure { exit, message }| {
-        console.error(&message);
-        exit
-    });
     ExitCode::from(exit as u8)
 }

@@ -6,8 +6,8 @@ use serde::Serialize;
 
 use super::advice;
 use super::common::{Console, Exit, Failure, Finish};
+use super::plan_flags::PlanFlags;
 use crate::base::text::{self, bytes};
-use crate::cluster::options::Config;
 use crate::design::alist;
 use crate::planner::Plan;
 use crate::planner::comparison::{Alternative, SchemeComparison, compare};
@@ -30,7 +30,7 @@ pub struct Args {
     #[arg(long)]
     no_compare: bool,
     #[command(flatten)]
-    config: Config,
+    config: PlanFlags,
 }
 
 /// Plans, exports if asked to, and prints the plan beside its alternatives.

@@ -5,14 +5,17 @@ use std::path::PathBuf;
 use clap::Parser;
 use serde_json::json;
 
-use super::common::{Console, Exit, Failure, Finish};
+use super::console::Console;
+use super::exit::{Exit, Failure, Finish};
+use super::plan_flags::PlanFlags;
 use crate::base::{Role, text};
 use crate::cluster::compose;
-use crate::cluster::folder::{Cluster, ClusterConfig};
-use crate::cluster::options::Config;
-use crate::cluster::volumes::Volumes;
+use crate::cluster::config::ClusterConfig;
+use crate::cluster::folder::Cluster;
+use crate::cluster::volumes::{Volumes, VolumesError};
 use crate::planner::Plan;
 
+const START_AFRESH: &str = "`docker compose down --volumes` deletes it, with its keys and blocks";
 const EXAMPLES: &str = "\
 Examples:
   cito provision --cluster /cluster -- --nodes 16 --scheme exact
@@ -39,41 +42,98 @@ pub struct Args {
     plan: Vec<String>,
 }
 
+// The words after `--`. They are parsed apart, since the volumes also keep them as they were typed.
 #[derive(Parser)]
 #[command(name = "cito provision --", no_binary_name = true)]
-struct PlanOptions {
+struct TrailingArgs {
     #[command(flatten)]
-    config: Config,
+    flags: PlanFlags,
 }
 
+/// How the volumes came by their cluster in this run.
+#[derive(Clone, Copy)]
+enum Provision {
+    Copied,
+    Kept,
+    Made,
+}
+
+impl Provision {
+    fn name(self) -> &'static str {
+        match self {
+            Self::Copied => "copied",
+            Self::Kept => "kept",
+            Self::Made => "made",
+        }
+    }
+}
+
+impl From<VolumesError> for Failure {
+    fn from(error: VolumesError) -> Self {
+        let advice = match error {
+            VolumesError::File(error) => return error.into(),
+            VolumesError::OtherDeployment(_) => {
+                "Give this one its own project name with `docker compose -p NAME`, \
+                 or give up the other"
+            }
+            VolumesError::OtherOptions { .. } => {
+                "A deployment cannot change: set CITO_SCHEME and CITO_PLAN as they were, \
+                 or start afresh"
+            }
+        };
+        Self::input(format!("{error}. {advice}; {START_AFRESH}"))
+    }
+}
+
+/// Fills the volumes, or finds them filled. It never replaces a key or a deployment.
 pub fn run(args: Args, console: Console) -> Finish {
-    let PlanOptions { config } =
-        PlanOptions::try_parse_from(&args.plan).unwrap_or_else(|error| error.exit());
+    let trailing = TrailingArgs::parse_from(&args.plan);
     let volumes = Volumes::lock(&args.cluster, &args.keys)?;
-    let (cluster, state) = match &args.from {
-        Some(source) => (
-            volumes.import(&Cluster::open(source)?, args.owner)?,
-            "copied",
-        ),
-        None => match volumes.stored(&args.plan)? {
-            Some(cluster) => (cluster, "kept"),
-            None => (create(&volumes, &args.plan, config)?, "made"),
-        },
+    let (cluster, provision) = if let Some(folder) = &args.from {
+        let source = Cluster::open(folder)?;
+        (volumes.import(&source, args.owner)?, Provision::Copied)
+    } else if let Some(cluster) = volumes.stored(&args.plan)? {
+        (cluster, Provision::Kept)
+    } else {
+        let cluster = create(&volumes, &args.plan, trailing.flags)?;
+        (cluster, Provision::Made)
     };
 
-    let plan = cluster.deployment.plan();
     // A lost key costs one node, which the others tolerate, so it must not keep them from starting.
-    for node in plan.node_ids() {
+    for node in cluster.deployment.plan().node_ids() {
         if let Err(error) = cluster.node_key(node, &volumes.keys(Role::Node(node))) {
             console.warn(&format!("node {node} cannot start: {error}"));
         }
     }
-    let (digest, scheme) = (
-        hex::encode(cluster.deployment.digest()),
-        plan.scheme.to_string(),
-    );
-    let (seed, guarantee) = (plan.assignment.seed, plan.guarantee.to_string());
-    let result = json!({ "state": state, "deployment": digest, "scheme": scheme, "seed": seed, "guarantee": guarantee });
+    announce(&cluster, provision, console)?;
+    Ok(Exit::Done)
+}
+
+/// `typed` are the words that `flags` were parsed from.
+fn create(volumes: &Volumes, typed: &[String], flags: PlanFlags) -> Result<Cluster, Failure> {
+    let options = flags.resolve()?;
+    let request = options.request()?;
+    let policy = options.policy()?;
+    let addresses = compose::addresses(request.thresholds.nodes());
+    let config = ClusterConfig::new(addresses, options.limits, options.timing);
+    let plan = Plan::new(&request)?;
+    Ok(volumes.create(typed, plan, policy, config)?)
+}
+
+fn announce(cluster: &Cluster, provision: Provision, console: Console) -> Result<(), Failure> {
+    let plan = cluster.deployment.plan();
+    let state = provision.name();
+    let digest = hex::encode(cluster.deployment.digest());
+    let scheme = plan.scheme.to_string();
+    let seed = plan.assignment.seed;
+    let guarantee = plan.guarantee.to_string();
+    let result = json!({
+        "state": state,
+        "deployment": digest,
+        "scheme": scheme,
+        "seed": seed,
+        "guarantee": guarantee,
+    });
     console.result(&result, || {
         text::facts(vec![
             ("deployment", format!("{digest} ({state})")),
@@ -81,14 +141,5 @@ pub fn run(args: Args, console: Console) -> Finish {
             ("seed", seed.to_string()),
             ("guarantee", guarantee),
         ])
-    })?;
-    Ok(Exit::Done)
-}
-
-fn create(volumes: &Volumes, options: &[String], config: Config) -> Result<Cluster, Failure> {
-    let config = config.resolve()?;
-    let (request, policy) = (config.request()?, config.policy()?);
-    let addresses = compose::addresses(request.thresholds.nodes());
-    let settings = ClusterConfig::new(addresses, false, config.limits, config.timing);
-    Ok(volumes.create(options, Plan::new(&request)?, policy, settings)?)
+    })
 }

@@ -1,14 +1,11 @@
 //! `cito repair`.
 
-use super::common::{
-    ClusterArgs, Console, Exit, Failure, Finish, at_node, block_on, check_node, parse_node,
-    progress_bar,
-};
+use super::cluster_args::{ClusterArgs, at_node, check_node, parse_node};
+use super::console::{Console, progress_bar};
+use super::exit::{Exit, Failure, Finish};
+use super::runtime::block_on;
 use crate::base::NodeId;
-use crate::chain::remote::ChainClient;
-use crate::node::remote::NodeClient;
-use crate::node::service::Repaired;
-use crate::transport::link::Meter;
+use crate::cluster::repair::{Repair, RepairError};
 
 /// Have a running node rebuild its shares of committed blocks from the other nodes
 #[derive(clap::Args)]
@@ -21,50 +18,27 @@ pub struct Args {
     cluster: ClusterArgs,
 }
 
+/// Repairs the node, and exits as stalled if any block could not be rebuilt.
 pub fn run(args: Args, console: Console) -> Finish {
     let network = args.cluster.network()?;
     let node = check_node(&network, args.node)?;
     let total = block_on(async {
-        let height = ChainClient::new(&network)?.head().await?.height;
-        let (peer, bar) = (
-            NodeClient::new(&network, node, Meter::default())?,
-            progress_bar(height as usize, "repairing"),
-        );
-        peer.status(None).await.map_err(at_node(&network, node))?;
-        let mut total = Repaired::default();
-        while total.reached < height {
-            let part = peer
-                .repair(total.reached)
-                .await
-                .map_err(at_node(&network, node))?;
-            if part.reached <= total.reached {
-                return Err(Failure::runtime(format!(
-                    "node {node} stopped at height {} of {height}",
-                    total.reached
-                )));
-            }
-            total = Repaired {
-                reached: part.reached,
-                rebuilt: total.rebuilt.saturating_add(part.rebuilt),
-                intact: total.intact.saturating_add(part.intact),
-                skipped: total.skipped.saturating_add(part.skipped),
-                stalled: total.stalled.saturating_add(part.stalled),
-            };
-            bar.set_position(total.reached);
-        }
-        Ok(total)
+        let repair = Repair::prepare(&network, node).await?;
+        let bar = progress_bar(repair.height() as usize, "repairing");
+        let repaired = repair.run(|reached| bar.set_position(reached)).await;
+        repaired.map_err(|error| match error {
+            RepairError::Call(error) => at_node(&network, node)(error),
+            RepairError::Stuck { .. } => Failure::runtime(error),
+        })
     })?;
-    let Repaired {
-        rebuilt,
-        intact,
-        skipped,
-        stalled,
-        ..
-    } = total;
-    console.result(&total, || format!("node {node}: {rebuilt} rebuilt, {intact} intact, {skipped} invalid or expired, {stalled} stalled\n"))?;
-    Ok(if stalled == 0 {
-        Exit::Done
-    } else {
-        Exit::Stalled
-    })
+    console.result(&total, || {
+        format!(
+            "node {node}: {} rebuilt, {} intact, {} invalid or expired, {} stalled\n",
+            total.rebuilt, total.intact, total.skipped, total.stalled
+        )
+    })?;
+    if total.stalled > 0 {
+        return Ok(Exit::Stalled);
+    }
+    Ok(Exit::Done)
 }

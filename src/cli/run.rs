@@ -9,12 +9,12 @@ use indicatif::ProgressBar;
 use super::common::{
     Console, Failure, Finish, LedgerArgs, block_on, check_outputs, progress_bar, read_block, save,
 };
+use super::plan_flags::PlanFlags;
 use crate::adversary::client::Attack;
 use crate::adversary::modes::count_malicious;
 use crate::adversary::{Byzantine, ClientMode, NodeMode};
 use crate::base::text;
 use crate::cluster::folder::DEPLOYMENT_FILE;
-use crate::cluster::options::Config;
 use crate::lab::page;
 use crate::lab::resources::{self, ResourceError};
 use crate::lab::run::{Experiment, LocalRun, seeded_block};
@@ -46,7 +46,7 @@ pub struct Args {
     )]
     client: ClientMode,
     #[command(flatten)]
-    config: Config,
+    config: PlanFlags,
     #[command(flatten)]
     ledger: LedgerArgs,
     /// Write the retrieved block

@@ -5,8 +5,9 @@ use std::path::PathBuf;
 use clap::ValueEnum;
 
 use super::common::{Console, Exit, Failure, Finish, progress_bar};
+use super::plan_flags::PlanFlags;
 use crate::base::text;
-use crate::cluster::options::Config;
+use crate::cluster::options::PlanOptions;
 use crate::lab::sweep::{Sweep, SweepPoint, tenths};
 use crate::planner::Plan;
 use crate::store::files;
@@ -47,7 +48,7 @@ pub struct Args {
     #[arg(long, value_name = "DIR", default_value = ".")]
     out: PathBuf,
     #[command(flatten)]
-    config: Config,
+    config: PlanFlags,
 }
 
 /// Runs a sweep, and writes its CSV and its charts. The values and the folder are checked before
@@ -94,7 +95,7 @@ impl Parameter {
     }
 
     /// The values to try if --values gives none, as a user would write them.
-    fn default_values(self, config: &Config) -> Result<Vec<String>, Failure> {
+    fn default_values(self, config: &PlanOptions) -> Result<Vec<String>, Failure> {
         Ok(match self {
             Self::K => {
                 let safe_k = Plan::new(&config.request()?)?.k();
@@ -107,7 +108,7 @@ impl Parameter {
     }
 
     /// The point at which this parameter's flag is `value`, and the other flags are as in `config`.
-    fn point(self, value: &str, mut config: Config) -> Result<SweepPoint, Failure> {
+    fn point(self, value: &str, mut config: PlanOptions) -> Result<SweepPoint, Failure> {
         let mut colluders = None;
         match self {
             Self::K => config.unsafe_k = Some(whole_number(value)?),

@@ -10,69 +10,76 @@ use rcgen::{
     KeyPair, KeyUsagePurpose,
 };
 
+use super::keys::KEYS_FOLDER;
 use crate::base::Role;
 use crate::store::files::{self, FileError};
 use crate::transport::tls::{Credentials, server_name};
 
+/// The authority's certificate, among a cluster's public files.
 pub const AUTHORITY_FILE: &str = "authority.crt";
+/// The folder of the authority's own key, beside those of the services.
+const AUTHORITY_KEYS: &str = "authority";
 const CERTIFICATE_FILE: &str = "tls.crt";
 const KEY_FILE: &str = "tls.key";
 const MAX_PEM_BYTES: usize = 1 << 20;
 
-impl Credentials {
-    pub fn read(cluster: &Path, keys: &Path) -> Result<Self, FileError> {
-        Ok(Self {
-            authority: files::read_text(&cluster.join(AUTHORITY_FILE), MAX_PEM_BYTES)?,
-            certificate: files::read_text(&keys.join(CERTIFICATE_FILE), MAX_PEM_BYTES)?,
-            key: files::read_text(&keys.join(KEY_FILE), MAX_PEM_BYTES)?,
-        })
-    }
+/// Reads the authority of the folder `cluster`, and the identity in the folder `keys`. Whether they
+/// fit each other shows only when a connection is made.
+pub fn read_credentials(cluster: &Path, keys: &Path) -> Result<Credentials, FileError> {
+    Ok(Credentials {
+        authority: files::read_text(&cluster.join(AUTHORITY_FILE), MAX_PEM_BYTES)?,
+        certificate: files::read_text(&keys.join(CERTIFICATE_FILE), MAX_PEM_BYTES)?,
+        key: files::read_text(&keys.join(KEY_FILE), MAX_PEM_BYTES)?,
+    })
 }
 
-/// Makes an authority, and a key and a certificate for each role, in the cluster's folder.
+/// Makes an authority, and a key and a certificate for each role, in the folder `cluster`. It
+/// overwrites no file.
 pub fn issue(cluster: &Path, roles: impl Iterator<Item = Role>) -> Result<(), FileError> {
-    let failed = |error: rcgen::Error| FileError::invalid(&cluster.join(AUTHORITY_FILE), error);
-    let mut authority = CertificateParams::default();
-    authority
-        .distinguished_name
-        .push(DnType::CommonName, "cito cluster authority");
-    authority.is_ca = IsCa::Ca(BasicConstraints::Constrained(0));
-    authority.key_usages = vec![KeyUsagePurpose::KeyCertSign];
+    let authority_file = cluster.join(AUTHORITY_FILE);
+    let failed = |error: rcgen::Error| FileError::invalid(&authority_file, error);
+
     let key = KeyPair::generate().map_err(failed)?;
-    files::create(
-        &cluster.join("keys/authority").join(KEY_FILE),
-        key.serialize_pem().as_bytes(),
-        true,
-    )?;
-    let authority = CertifiedIssuer::self_signed(authority, key).map_err(failed)?;
-    files::create(
-        &cluster.join(AUTHORITY_FILE),
-        authority.pem().as_bytes(),
-        false,
-    )?;
+    create_tls_key(&cluster.join(KEYS_FOLDER).join(AUTHORITY_KEYS), &key)?;
+    let authority = CertifiedIssuer::self_signed(authority_params(), key).map_err(failed)?;
+    files::create_public(&authority_file, authority.pem().as_bytes())?;
 
     for role in roles {
-        let mut subject = CertificateParams::new([server_name(role)]).map_err(failed)?;
-        subject
-            .distinguished_name
-            .push(DnType::CommonName, role.to_string());
-        subject.extended_key_usages = vec![
-            ExtendedKeyUsagePurpose::ServerAuth,
-            ExtendedKeyUsagePurpose::ClientAuth,
-        ];
-        subject.use_authority_key_identifier_extension = true;
+        let subject = service_params(role).map_err(failed)?;
         let key = KeyPair::generate().map_err(failed)?;
         let certificate = subject.signed_by(&key, &authority).map_err(failed)?;
-        files::create(
-            &role.keys(cluster).join(KEY_FILE),
-            key.serialize_pem().as_bytes(),
-            true,
-        )?;
-        files::create(
-            &role.keys(cluster).join(CERTIFICATE_FILE),
-            certificate.pem().as_bytes(),
-            false,
-        )?;
+        let folder = role.keys(cluster);
+        create_tls_key(&folder, &key)?;
+        files::create_public(&folder.join(CERTIFICATE_FILE), certificate.pem().as_bytes())?;
     }
     Ok(())
+}
+
+fn create_tls_key(folder: &Path, key: &KeyPair) -> Result<(), FileError> {
+    files::create_secret(&folder.join(KEY_FILE), key.serialize_pem().as_bytes())
+}
+
+/// The authority signs for services, and for no further authority.
+fn authority_params() -> CertificateParams {
+    let mut params = CertificateParams::default();
+    params
+        .distinguished_name
+        .push(DnType::CommonName, "cito cluster authority");
+    params.is_ca = IsCa::Ca(BasicConstraints::Constrained(0));
+    params.key_usages = vec![KeyUsagePurpose::KeyCertSign];
+    params
+}
+
+/// One certificate serves both to answer calls and to make them.
+fn service_params(role: Role) -> Result<CertificateParams, rcgen::Error> {
+    let mut params = CertificateParams::new([server_name(role)])?;
+    params
+        .distinguished_name
+        .push(DnType::CommonName, role.to_string());
+    params.extended_key_usages = vec![
+        ExtendedKeyUsagePurpose::ServerAuth,
+        ExtendedKeyUsagePurpose::ClientAuth,
+    ];
+    params.use_authority_key_identifier_extension = true;
+    Ok(params)
 }

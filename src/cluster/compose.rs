@@ -5,23 +5,24 @@
 
 use std::net::Ipv4Addr;
 
-use super::folder::ClusterConfig;
+use super::config::ClusterConfig;
 use crate::base::Role;
 use crate::transport::address::{Address, Addresses};
 
+/// The name under which `docker compose` finds the file by itself.
 pub const COMPOSE_FILE: &str = "docker-compose.yml";
 /// Every container serves gRPC on this port.
 const PORT: u16 = 7400;
 /// The user that the Dockerfile names.
 const USER: u32 = 65532;
 
-/// Where the containers find each other.
+/// Where the containers find each other: each has its service's name as its host name.
 pub fn addresses(nodes: usize) -> Addresses {
     let list = Role::all(nodes).map(|role| Address {
         host: role.to_string(),
         port: PORT,
     });
-    Addresses::from_list(list).expect("the roles start with the chain and the client service")
+    Addresses::from_list(list).expect("the roles start with the chain and the gateway")
 }
 
 /// A file that builds the image and makes its own deployment and keys. The image must have a folder
@@ -29,7 +30,8 @@ pub fn addresses(nodes: usize) -> Addresses {
 pub fn standalone(nodes: usize, faulty: usize) -> String {
     let about = format!(
         "\
-# The chain, the client service and {nodes} nodes, of which {faulty} may be malicious. See docs/compose.md.
+# The chain, the client service and {nodes} nodes, of which {faulty} may be malicious. \
+See docs/compose.md.
 #
 #   docker compose up -d --wait
 #   docker compose exec -T client cito put - < FILE
@@ -37,21 +39,29 @@ pub fn standalone(nodes: usize, faulty: usize) -> String {
 #
 # src/cluster/compose.rs writes this file, and a test keeps the two in step."
     );
+    let scheme = r#""--scheme=${CITO_SCHEME:-k-secure}""#;
     let key_service = format!(
         r#"    build:
       context: .
       args: [RUST_IMAGE]
-    entrypoint: [cito, provision, --, --nodes={nodes}, --faulty={faulty}, "--scheme=${{CITO_SCHEME:-k-secure}}"]
+    entrypoint: [cito, provision, --, --nodes={nodes}, --faulty={faulty}, {scheme}]
     command: ${{CITO_PLAN:-}}
     volumes:"#
     );
-    // Docker picks these ports, so that they never clash with those of `cito up`.
-    let published = |role| (!is_node(role)).then(|| "127.0.0.1:".into());
-    render(&about, &key_service, nodes, false, published)
+    let containers = Role::all(nodes).map(|role| Container {
+        role,
+        has_keys: has_keys(role, false),
+        published: match role {
+            // Docker picks these ports, so that they never clash with those of `cito up`.
+            Role::Chain | Role::Client => Some("127.0.0.1:".into()),
+            Role::Node(_) => None,
+        },
+    });
+    render(&about, &key_service, containers)
 }
 
 /// A file that runs the cluster in whose folder it lies. Each service with a loopback address is
-/// published there, so the folder serves `--cluster` on the host as it does under `cito up`.
+/// published there, so the folder serves commands on the host as it does under `cito up`.
 pub fn for_folder(config: &ClusterConfig) -> String {
     let about = "\
 # Runs the cluster of this folder in containers, with its data in Docker's volumes.
@@ -67,58 +77,127 @@ pub fn for_folder(config: &ClusterConfig) -> String {
     volumes:
       - .:/source:ro"#
     );
-    let published = |role| {
-        let Address { host, port } = config.addresses.of(role);
-        let host = if host == "localhost" {
-            Ok(Ipv4Addr::LOCALHOST)
-        } else {
-            host.parse()
-        };
-        host.ok()
-            .filter(Ipv4Addr::is_loopback)
-            .map(|host| format!("{host}:{port}"))
-    };
-    render(
-        about,
-        &key_service,
-        config.addresses.nodes.len(),
-        config.tls,
-        published,
-    )
+    let containers = Role::all(config.addresses.nodes.len()).map(|role| Container {
+        role,
+        has_keys: has_keys(role, config.tls),
+        published: loopback_port(config.addresses.of(role)),
+    });
+    render(about, &key_service, containers)
 }
 
-fn is_node(role: Role) -> bool {
-    matches!(role, Role::Node(_))
-}
-
-/// Whether a service has any secret, and so a volume for it.
+/// Whether a service has any secret, and so a volume for it. Without TLS only nodes do.
 pub fn has_keys(role: Role, tls: bool) -> bool {
-    tls || is_node(role)
+    tls || matches!(role, Role::Node(_))
 }
 
-fn has_data(role: Role) -> bool {
-    role != Role::Client
+/// `IP:PORT`, if the address is on IPv4's loopback.
+fn loopback_port(address: &Address) -> Option<String> {
+    let ip = match address.host.as_str() {
+        "localhost" => Ipv4Addr::LOCALHOST,
+        host => host.parse().ok()?,
+    };
+    ip.is_loopback().then(|| format!("{ip}:{}", address.port))
 }
 
-fn render(
-    about: &str,
-    key_service: &str,
-    nodes: usize,
-    tls: bool,
-    published: impl Fn(Role) -> Option<String>,
-) -> String {
-    let keyed = || Role::all(nodes).filter(|&role| has_keys(role, tls));
-    let key_mounts: String = keyed()
-        .map(|role| format!("      - {role}-key:/keys/{role}\n"))
-        .collect();
-    let services: String = Role::all(nodes)
-        .map(|role| service(role, tls, published(role)))
-        .collect();
-    let data = Role::all(nodes).filter(|&role| has_data(role));
-    let volumes: String = keyed()
-        .map(|role| format!("  {role}-key:\n"))
-        .chain(data.map(|role| format!("  {role}-data:\n")))
-        .collect();
+/// One service of the cluster, as a compose file runs it.
+struct Container {
+    role: Role,
+    has_keys: bool,
+    /// Where on the host its gRPC port appears, if anywhere.
+    published: Option<String>,
+}
+
+impl Container {
+    fn has_data(&self) -> bool {
+        self.role != Role::Client
+    }
+
+    fn command(&self) -> String {
+        match self.role {
+            Role::Chain => "chain".into(),
+            Role::Client => r#"client, "--http=0.0.0.0:3100""#.into(),
+            Role::Node(node) => format!("node, --id={node}, --allow-faults"),
+        }
+    }
+
+    fn environment(&self) -> String {
+        match self.role {
+            Role::Chain | Role::Client => "*environment".into(),
+            Role::Node(node) => {
+                format!(r#"{{ <<: *environment, CITO_MODE: "${{CITO_MODE_{node}:-honest}}" }}"#)
+            }
+        }
+    }
+
+    fn mounts(&self) -> Vec<String> {
+        let mut mounts = vec!["cluster:/cluster:ro".into()];
+        if self.has_keys {
+            mounts.push(format!("{}-key:/key:ro", self.role));
+        }
+        if self.has_data() {
+            mounts.push(format!("{}-data:/data", self.role));
+        }
+        mounts
+    }
+
+    fn ports(&self) -> Vec<String> {
+        let mut ports = Vec::new();
+        if let Some(on_host) = &self.published {
+            ports.push(format!("{on_host}:{PORT}"));
+        }
+        if self.role == Role::Client {
+            ports.push("127.0.0.1:${CITO_HTTP_PORT:-3100}:3100".into());
+        }
+        ports
+    }
+
+    /// Its entry under `services`.
+    fn entry(&self) -> String {
+        let role = self.role;
+        let command = self.command();
+        let environment = self.environment();
+        let mounts = quoted_list(&self.mounts());
+        let mut entry = format!(
+            "
+  {role}:
+    <<: *service
+    command: [{command}]
+    environment: {environment}
+    healthcheck: {{ <<: *health, test: [CMD, cito, health, {role}, --local] }}
+    volumes: [{mounts}]
+"
+        );
+        let ports = self.ports();
+        if !ports.is_empty() {
+            entry += &format!("    ports: [{}]\n", quoted_list(&ports));
+        }
+        entry
+    }
+}
+
+fn quoted_list(items: &[String]) -> String {
+    let quoted: Vec<String> = items.iter().map(|item| format!("\"{item}\"")).collect();
+    quoted.join(", ")
+}
+
+/// The whole file. `about` is its opening comment. `key_service` says how the `keys` service runs,
+/// and ends inside its list of volumes.
+fn render(about: &str, key_service: &str, containers: impl Iterator<Item = Container>) -> String {
+    let mut services = String::new();
+    let mut key_mounts = String::new();
+    let mut key_volumes = String::new();
+    let mut data_volumes = String::new();
+    for container in containers {
+        let role = container.role;
+        services += &container.entry();
+        if container.has_keys {
+            key_mounts += &format!("      - {role}-key:/keys/{role}\n");
+            key_volumes += &format!("  {role}-key:\n");
+        }
+        if container.has_data() {
+            data_volumes += &format!("  {role}-data:\n");
+        }
+    }
     format!(
         r#"{about}
 
@@ -160,52 +239,6 @@ services:
 {key_mounts}{services}
 volumes:
   cluster:
-{volumes}"#
-    )
-}
-
-fn service(role: Role, tls: bool, published: Option<String>) -> String {
-    let (command, environment): (String, String) = match role {
-        Role::Chain => ("chain".into(), "*environment".into()),
-        Role::Client => (
-            r#"client, "--http=0.0.0.0:3100""#.into(),
-            "*environment".into(),
-        ),
-        Role::Node(node) => (
-            format!("node, --id={node}, --allow-faults"),
-            format!(r#"{{ <<: *environment, CITO_MODE: "${{CITO_MODE_{node}:-honest}}" }}"#),
-        ),
-    };
-    let list = |items: &[Option<String>]| {
-        let quoted: Vec<String> = items
-            .iter()
-            .flatten()
-            .map(|item| format!("\"{item}\""))
-            .collect();
-        quoted.join(", ")
-    };
-    let volumes = list(&[
-        Some("cluster:/cluster:ro".into()),
-        has_keys(role, tls).then(|| format!("{role}-key:/key:ro")),
-        has_data(role).then(|| format!("{role}-data:/data")),
-    ]);
-    let ports = list(&[
-        published.map(|host| format!("{host}:{PORT}")),
-        (role == Role::Client).then(|| "127.0.0.1:${CITO_HTTP_PORT:-3100}:3100".into()),
-    ]);
-    let ports = if ports.is_empty() {
-        ports
-    } else {
-        format!("    ports: [{ports}]\n")
-    };
-    format!(
-        "
-  {role}:
-    <<: *service
-    command: [{command}]
-    environment: {environment}
-    healthcheck: {{ <<: *health, test: [CMD, cito, health, {role}, --local] }}
-    volumes: [{volumes}]
-{ports}"
+{key_volumes}{data_volumes}"#
     )
 }

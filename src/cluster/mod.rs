@@ -1,8 +1,15 @@
-//! A cluster's folder, keys and compose file.
+//! A cluster's folder, keys, compose file and processes.
 
+pub mod address_list;
 pub mod authority;
 pub mod compose;
+pub mod config;
+pub mod create;
 pub mod folder;
+pub mod keys;
+pub mod matrices;
 pub mod options;
+pub mod repair;
+pub mod supervisor;
 pub mod survey;
 pub mod volumes;

@@ -11,15 +11,15 @@ use crate::node::service::NodeStatus;
 use crate::transport::CallError;
 use crate::transport::link::{Meter, Network};
 
-/// Every node's status, in order.
+/// Each node's status, or why it gave none, in the committee's order. With a `commitment`, a status
+/// also says how much of that block the node holds.
 pub async fn survey(
     network: &Arc<Network>,
     commitment: Option<Commitment>,
 ) -> Vec<Result<NodeStatus, CallError>> {
     let ask = async |node| {
-        NodeClient::new(network, node, Meter::default())?
-            .status(commitment)
-            .await
+        let peer = NodeClient::new(network, node, Meter::default())?;
+        peer.status(commitment).await
     };
     stream::iter(network.deployment.plan().node_ids())
         .map(ask)

@@ -11,10 +11,9 @@ use std::sync::Arc;
 
 use super::authority::AUTHORITY_FILE;
 use super::compose;
-use super::folder::{
-    CONFIG_FILE, Cluster, ClusterConfig, DEPLOYMENT_FILE, KEY_FILE, MAX_CONFIG_BYTES, create_key,
-    read_deployment, read_key,
-};
+use super::config::{CONFIG_FILE, ClusterConfig, MAX_CONFIG_BYTES};
+use super::folder::{Cluster, DEPLOYMENT_FILE, create_deployment, read_deployment};
+use super::keys::{VOTE_KEY_FILE, create_key, read_key};
 use crate::base::Role;
 use crate::planner::Plan;
 use crate::protocol::{Deployment, Policy, SecretKey};
@@ -23,8 +22,32 @@ use crate::store::files::{self, FileError};
 /// The options that the deployment was made with, one a line. They are compared in its place
 /// because planning again takes seconds, and a later version may plan differently.
 const OPTIONS_FILE: &str = "options.txt";
-const START_AFRESH: &str = "`docker compose down --volumes` deletes it, with its keys and blocks";
 
+/// Why the volumes cannot hold the cluster that was asked for.
+#[derive(Debug, thiserror::Error)]
+pub enum VolumesError {
+    /// A file cannot be read or written, or a key differs from the one that is there.
+    #[error(transparent)]
+    File(#[from] FileError),
+    /// The deployment in this folder came from somewhere else.
+    #[error("{}: it holds another deployment", .0.display())]
+    OtherDeployment(PathBuf),
+    /// The deployment was planned with other options.
+    #[error(
+        "{}: its deployment was made with `{stored}`, and the settings now say `{wanted}`",
+        folder.display()
+    )]
+    OtherOptions {
+        /// The folder of the public files.
+        folder: PathBuf,
+        /// The options that made the deployment, joined by spaces.
+        stored: String,
+        /// This run's options, joined by spaces.
+        wanted: String,
+    },
+}
+
+/// A cluster's volumes, which no other run changes while this lives.
 pub struct Volumes {
     public: PathBuf,
     keys: PathBuf,
@@ -33,52 +56,48 @@ pub struct Volumes {
 }
 
 impl Volumes {
-    /// `keys` has a folder for each service.
+    /// Makes the folder `public` if need be, and waits until no other run holds it. `keys` has a
+    /// folder for each service.
     pub fn lock(public: &Path, keys: &Path) -> Result<Self, FileError> {
         files::create_folder(public)?;
-        let lock = File::open(public).and_then(|folder| folder.lock().map(|()| folder));
-        let lock = lock.map_err(FileError::writing(public))?;
+        let folder = File::open(public).map_err(FileError::writing(public))?;
+        folder.lock().map_err(FileError::writing(public))?;
         Ok(Self {
             public: public.into(),
             keys: keys.into(),
-            _lock: lock,
+            _lock: folder,
         })
     }
 
+    /// The folder of one service's secrets.
     pub fn keys(&self, role: Role) -> PathBuf {
         self.keys.join(role.to_string())
     }
 
-    fn is_complete(&self) -> bool {
-        self.public.join(DEPLOYMENT_FILE).exists()
-    }
-
     /// The cluster that an earlier run made, which must have been asked for with the same options.
-    pub fn stored(&self, options: &[String]) -> Result<Option<Cluster>, FileError> {
+    /// `None` if no run has finished yet.
+    pub fn stored(&self, options: &[String]) -> Result<Option<Cluster>, VolumesError> {
         if !self.is_complete() {
             return Ok(None);
         }
         let path = self.public.join(OPTIONS_FILE);
         if !path.exists() {
-            return Err(self.holds_another());
+            return Err(VolumesError::OtherDeployment(self.public.clone()));
         }
-        let stored = files::read_text(&path, MAX_CONFIG_BYTES)?;
-        let stored: Vec<&str> = stored.lines().collect();
+        let text = files::read_text(&path, MAX_CONFIG_BYTES)?;
+        let stored: Vec<&str> = text.lines().collect();
         if stored != options {
-            return Err(FileError::invalid(
-                &self.public,
-                format!(
-                    "its deployment was made with `{}`, and the settings now say `{}`. A deployment \
-                     cannot change: set CITO_SCHEME and CITO_PLAN as they were, or start afresh; {START_AFRESH}",
-                    stored.join(" "),
-                    options.join(" ")
-                ),
-            ));
+            return Err(VolumesError::OtherOptions {
+                folder: self.public.clone(),
+                stored: stored.join(" "),
+                wanted: options.join(" "),
+            });
         }
-        Cluster::open(&self.public).map(Some)
+        Ok(Some(Cluster::open(&self.public)?))
     }
 
-    /// Makes a cluster, with any keys that are there already.
+    /// Makes a cluster, with any keys that are there already, and notes the `options` that asked
+    /// for it. Call it only if [`Self::stored`] found none.
     pub fn create(
         &self,
         options: &[String],
@@ -86,14 +105,14 @@ impl Volumes {
         policy: Policy,
         config: ClusterConfig,
     ) -> Result<Cluster, FileError> {
-        let members = plan.node_ids().map(|node| {
+        let mut members = Vec::new();
+        for node in plan.node_ids() {
             let folder = self.keys(Role::Node(node));
-            if !folder.join(KEY_FILE).exists() {
+            if !folder.join(VOTE_KEY_FILE).exists() {
                 create_key(&folder, &SecretKey::generate())?;
             }
-            Ok(read_key(&folder)?.member())
-        });
-        let members = members.collect::<Result<_, FileError>>()?;
+            members.push(read_key(&folder)?.member());
+        }
         let lines: String = options.iter().map(|option| format!("{option}\n")).collect();
         files::write(&self.public.join(OPTIONS_FILE), lines.as_bytes())?;
         self.publish(Arc::new(Deployment::new(plan, policy, members)), config)
@@ -101,36 +120,42 @@ impl Volumes {
 
     /// Copies a folder that `cito init` made, with the containers' addresses in place of its own,
     /// and gives the keys to the user `owner`. Its limits and timing are taken anew each time.
-    pub fn import(&self, source: &Cluster, owner: Option<u32>) -> Result<Cluster, FileError> {
-        if self.is_complete()
-            && read_deployment(&self.public.join(DEPLOYMENT_FILE))?.digest()
-                != source.deployment.digest()
-        {
-            return Err(self.holds_another());
+    pub fn import(&self, source: &Cluster, owner: Option<u32>) -> Result<Cluster, VolumesError> {
+        if self.is_complete() {
+            let stored = read_deployment(&self.public.join(DEPLOYMENT_FILE))?;
+            if stored.digest() != source.deployment.digest() {
+                return Err(VolumesError::OtherDeployment(self.public.clone()));
+            }
         }
-        let (nodes, tls) = (source.config.addresses.nodes.len(), source.config.tls);
-        for role in Role::all(nodes).filter(|&role| compose::has_keys(role, tls)) {
-            copy_keys(&role.keys(&source.folder), &self.keys(role), owner)?;
+        let mut config = source.config.clone();
+        let nodes = config.addresses.nodes.len();
+        config.addresses = compose::addresses(nodes);
+
+        for role in Role::all(nodes) {
+            if compose::has_keys(role, config.tls) {
+                copy_keys(&role.keys(&source.folder), &self.keys(role), owner)?;
+            }
         }
-        if tls {
+        if config.tls {
             let authority = files::read(&source.folder.join(AUTHORITY_FILE), MAX_CONFIG_BYTES)?;
             files::write(&self.public.join(AUTHORITY_FILE), &authority)?;
         }
-        let mut config = source.config.clone();
-        config.addresses = compose::addresses(nodes);
-        self.publish(source.deployment.clone(), config)
+        Ok(self.publish(source.deployment.clone(), config)?)
     }
 
+    fn is_complete(&self) -> bool {
+        self.public.join(DEPLOYMENT_FILE).exists()
+    }
+
+    /// The last step of a run: the config, and then the deployment unless it is there.
     fn publish(
         &self,
         deployment: Arc<Deployment>,
         config: ClusterConfig,
     ) -> Result<Cluster, FileError> {
-        let path = self.public.join(CONFIG_FILE);
-        files::write(&path, config.to_toml(&path)?.as_bytes())?;
+        config.replace(&self.public.join(CONFIG_FILE))?;
         if !self.is_complete() {
-            let text = deployment.to_json();
-            files::create(&self.public.join(DEPLOYMENT_FILE), text.as_bytes(), false)?;
+            create_deployment(&self.public, &deployment)?;
         }
         Ok(Cluster {
             folder: self.public.clone(),
@@ -138,43 +163,31 @@ impl Volumes {
             config,
         })
     }
-
-    fn holds_another(&self) -> FileError {
-        FileError::invalid(
-            &self.public,
-            format!(
-                "it holds another deployment. Give this one its own project name with \
-                 `docker compose -p NAME`, or give up the other; {START_AFRESH}"
-            ),
-        )
-    }
 }
 
+/// Copies every file of one service's folder, but for the hidden ones.
 fn copy_keys(from: &Path, to: &Path, owner: Option<u32>) -> Result<(), FileError> {
-    let unreadable = |source| FileError::Read {
-        path: from.into(),
-        source,
-    };
-    for entry in fs::read_dir(from).map_err(unreadable)? {
-        let name = entry.map_err(unreadable)?.file_name();
-        if name.as_encoded_bytes().starts_with(b".") {
-            continue;
+    for entry in fs::read_dir(from).map_err(FileError::reading(from))? {
+        let name = entry.map_err(FileError::reading(from))?.file_name();
+        if !name.as_encoded_bytes().starts_with(b".") {
+            copy_key(&from.join(&name), &to.join(&name), owner)?;
         }
-        let (original, copy) = (from.join(&name), to.join(&name));
-        let bytes = files::read(&original, MAX_CONFIG_BYTES)?;
-        if !copy.exists() {
-            files::create(&copy, &bytes, true)?;
-        } else if files::read(&copy, MAX_CONFIG_BYTES)? != bytes {
-            return Err(FileError::invalid(
-                &copy,
-                format!(
-                    "it differs from {}, and no key is overwritten: remove that service's key volume to replace it",
-                    original.display()
-                ),
-            ));
-        }
-        // Also for a file that was there: the last run may have ended just before this step.
-        chown(&copy, owner, owner).map_err(FileError::writing(&copy))?;
     }
     Ok(())
+}
+
+fn copy_key(original: &Path, copy: &Path, owner: Option<u32>) -> Result<(), FileError> {
+    let bytes = files::read(original, MAX_CONFIG_BYTES)?;
+    if !copy.exists() {
+        files::create_secret(copy, &bytes)?;
+    } else if files::read(copy, MAX_CONFIG_BYTES)? != bytes {
+        let reason = format!(
+            "it differs from {}, and no key is overwritten: \
+             remove that service's key volume to replace it",
+            original.display()
+        );
+        return Err(FileError::invalid(copy, reason));
+    }
+    // Also for a file that was there: the last run may have ended just before this step.
+    chown(copy, owner, owner).map_err(FileError::writing(copy))
 }

@@ -9,4 +9,5 @@ pub mod peg;
 pub mod recipe;
 pub mod screening;
 pub mod shipped;
+pub mod spot_search;
 pub mod stopping_sets;

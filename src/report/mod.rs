@@ -3,6 +3,7 @@
 mod facts;
 pub mod get;
 pub mod ledger;
+pub mod offline;
 pub mod outcome;
 pub mod overview;
 pub mod summary;

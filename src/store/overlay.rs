@@ -6,6 +6,7 @@
 use std::collections::HashMap;
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom};
+use std::ops::Range;
 use std::path::Path;
 use std::sync::Mutex;
 
@@ -13,25 +14,37 @@ use redb::{BackendError, StorageBackend};
 
 use crate::base::sync::lock;
 
-const PAGE: u64 = 4096;
+/// Writes are kept in pages of this size.
+const PAGE_BYTES: u64 = 4096;
+
+/// Storage for redb that starts as a file's contents. What is written to it is lost when it drops.
+#[derive(Debug)]
+pub struct Overlay(Mutex<FileView>);
 
 #[derive(Debug)]
-pub struct Overlay(Mutex<View>);
-
-#[derive(Debug)]
-struct View {
+struct FileView {
     file: File,
     /// How much of the file shows through. Past it, what was not written is zero.
     visible: u64,
+    /// The length that redb sees.
     length: u64,
+    /// Each page that was written to, whole, by its number.
     written: HashMap<u64, Vec<u8>>,
 }
 
+/// The part of a read or a write that falls in one page.
+struct PagePart {
+    page: u64,
+    in_page: Range<usize>,
+    in_buffer: Range<usize>,
+}
+
 impl Overlay {
+    /// Opens the file for reading only. Nobody may change it while this lives.
     pub fn open(path: &Path) -> io::Result<Self> {
         let file = File::open(path)?;
         let length = file.metadata()?.len();
-        Ok(Self(Mutex::new(View {
+        Ok(Self(Mutex::new(FileView {
             file,
             visible: length,
             length,
@@ -40,42 +53,62 @@ impl Overlay {
     }
 }
 
-impl View {
+impl FileView {
+    fn check_bounds(&self, offset: u64, length: usize) -> io::Result<()> {
+        match offset.checked_add(length as u64) {
+            Some(end) if end <= self.length => Ok(()),
+            _ => Err(io::ErrorKind::UnexpectedEof.into()),
+        }
+    }
+
+    /// The file's bytes, with the written pages laid over them.
     fn read(&mut self, offset: u64, out: &mut [u8]) -> io::Result<()> {
-        let shown = self.visible.saturating_sub(offset).min(out.len() as u64) as usize;
+        let from_file = self.visible.saturating_sub(offset).min(out.len() as u64) as usize;
         self.file.seek(SeekFrom::Start(offset))?;
-        self.file.read_exact(&mut out[..shown])?;
-        out[shown..].fill(0);
-        for (page, within, part) in pages(offset, out.len()) {
-            if let Some(written) = self.written.get(&page) {
-                out[part.clone()].copy_from_slice(&written[within..within + part.len()]);
+        self.file.read_exact(&mut out[..from_file])?;
+        out[from_file..].fill(0);
+        for part in page_parts(offset, out.len()) {
+            if let Some(page) = self.written.get(&part.page) {
+                out[part.in_buffer].copy_from_slice(&page[part.in_page]);
             }
         }
         Ok(())
     }
 
-    fn check(&self, offset: u64, length: usize) -> io::Result<()> {
-        let inside = offset
-            .checked_add(length as u64)
-            .is_some_and(|end| end <= self.length);
-        if inside {
-            Ok(())
-        } else {
-            Err(io::ErrorKind::UnexpectedEof.into())
+    fn write(&mut self, offset: u64, data: &[u8]) -> io::Result<()> {
+        for part in page_parts(offset, data.len()) {
+            let mut page = vec![0; PAGE_BYTES as usize];
+            self.read(part.page * PAGE_BYTES, &mut page)?;
+            page[part.in_page].copy_from_slice(&data[part.in_buffer]);
+            self.written.insert(part.page, page);
+        }
+        Ok(())
+    }
+
+    /// What is cut off reads as zeros if the view grows again, as in a real file.
+    fn resize(&mut self, length: u64) {
+        self.length = length;
+        self.visible = self.visible.min(length);
+        self.written.retain(|page, _| page * PAGE_BYTES < length);
+        if let Some(last) = self.written.get_mut(&(length / PAGE_BYTES)) {
+            last[(length % PAGE_BYTES) as usize..].fill(0);
         }
     }
 }
 
-/// Each page that a range touches, where in the page it starts, and which part of the range that is.
-fn pages(offset: u64, length: usize) -> impl Iterator<Item = (u64, usize, std::ops::Range<usize>)> {
+/// Cuts the `length` bytes from `offset` at the pages' borders.
+fn page_parts(offset: u64, length: usize) -> impl Iterator<Item = PagePart> {
     let end = offset + length as u64;
-    (offset / PAGE..end.div_ceil(PAGE)).map(move |page| {
-        let (from, to) = (offset.max(page * PAGE), end.min((page + 1) * PAGE));
-        (
+    let pages = offset / PAGE_BYTES..end.div_ceil(PAGE_BYTES);
+    pages.map(move |page| {
+        let page_start = page * PAGE_BYTES;
+        let from = offset.max(page_start);
+        let to = end.min(page_start + PAGE_BYTES);
+        PagePart {
             page,
-            (from % PAGE) as usize,
-            (from - offset) as usize..(to - offset) as usize,
-        )
+            in_page: (from - page_start) as usize..(to - page_start) as usize,
+            in_buffer: (from - offset) as usize..(to - offset) as usize,
+        }
     })
 }
 
@@ -86,18 +119,13 @@ impl StorageBackend for Overlay {
 
     fn read(&self, offset: u64, out: &mut [u8]) -> Result<(), BackendError> {
         let mut view = lock(&self.0);
-        view.check(offset, out.len())
-            .and_then(|()| view.read(offset, out))
-            .map_err(BackendError::Io)
+        view.check_bounds(offset, out.len())
+            .map_err(BackendError::Io)?;
+        view.read(offset, out).map_err(BackendError::Io)
     }
 
     fn set_len(&self, length: u64) -> Result<(), BackendError> {
-        let mut view = lock(&self.0);
-        (view.length, view.visible) = (length, view.visible.min(length));
-        view.written.retain(|page, _| page * PAGE < length);
-        if let Some(last) = view.written.get_mut(&(length / PAGE)) {
-            last[(length % PAGE) as usize..].fill(0);
-        }
+        lock(&self.0).resize(length);
         Ok(())
     }
 
@@ -107,14 +135,8 @@ impl StorageBackend for Overlay {
 
     fn write(&self, offset: u64, data: &[u8]) -> Result<(), BackendError> {
         let mut view = lock(&self.0);
-        view.check(offset, data.len()).map_err(BackendError::Io)?;
-        for (page, within, part) in pages(offset, data.len()) {
-            let mut bytes = vec![0; PAGE as usize];
-            view.read(page * PAGE, &mut bytes)
-                .map_err(BackendError::Io)?;
-            bytes[within..within + part.len()].copy_from_slice(&data[part]);
-            view.written.insert(page, bytes);
-        }
-        Ok(())
+        view.check_bounds(offset, data.len())
+            .map_err(BackendError::Io)?;
+        view.write(offset, data).map_err(BackendError::Io)
     }
 }

@@ -6,34 +6,46 @@ use std::net::{TcpListener, TcpStream};
 use std::os::unix::fs::PermissionsExt;
 use std::process::Stdio;
 
-use crate::common::processes::{Cluster, Process};
-use crate::common::{block, cito_in, eventually, number, numbers};
+use cito::{Commitment, ErrorKind, Oracle};
 use rustix::process::Signal;
+use serde_json::json;
+
+use crate::common::processes::{Cluster, Process};
+use crate::common::{Ran, block, cito_in, eventually, number, numbers};
+
+/// Runs `cito up` on a cluster of four nodes, and waits until it says that they are up.
+fn start_up(cluster: &Cluster) -> Process {
+    let mut command = cluster.command("up cluster");
+    command.stdout(Stdio::piped()).stderr(Stdio::null());
+    let mut up = Process(command.spawn().unwrap());
+    let mut line = String::new();
+    let mut output = BufReader::new(up.0.stdout.as_mut().unwrap());
+    output.read_line(&mut line).unwrap();
+    assert!(line.contains("4 nodes are up"), "{line}");
+    up
+}
+
+/// The shares that all the nodes hold together.
+fn shares(cluster: &Cluster) -> u64 {
+    let status = cluster.status("");
+    let nodes = status["nodes"].as_array().unwrap();
+    nodes.iter().map(|node| number(&node["shares"])).sum()
+}
+
+/// Repairs a node, and gives the numbers of blocks that were rebuilt, intact and skipped.
+fn repair(cluster: &Cluster, node: u32) -> [u64; 3] {
+    let line = format!("repair {node} --json");
+    let done = cluster.cito(&line).exits(0).json();
+    ["rebuilt", "intact", "skipped"].map(|name| number(&done[name]))
+}
 
 #[test]
 fn up_runs_every_service_until_ctrl_c_and_blocks_outlive_it() {
     let cluster = Cluster::init(4, "", "");
-    let up = || {
-        let mut up = Process(
-            cluster
-                .command("up cluster")
-                .stdout(Stdio::piped())
-                .stderr(Stdio::null())
-                .spawn()
-                .unwrap(),
-        );
-        let line = BufReader::new(up.0.stdout.as_mut().unwrap())
-            .lines()
-            .next()
-            .unwrap()
-            .unwrap();
-        assert!(line.contains("4 nodes are up"), "{line}");
-        up
-    };
     let ports_are_free = || {
         (0..6).all(|offset| TcpStream::connect(("127.0.0.1", cluster.base_port + offset)).is_err())
     };
-    let mut first = up();
+    let mut first = start_up(&cluster);
     let commitment = cluster.put(&block(1, 300_000));
     cluster
         .cito("fault 0 withhold")
@@ -44,7 +56,7 @@ fn up_runs_every_service_until_ctrl_c_and_blocks_outlive_it() {
     assert!(ports_are_free());
     cluster.cito("status").exits(1);
 
-    let second = up();
+    let second = start_up(&cluster);
     cluster.assert_holds(&commitment, &block(1, 300_000));
     drop(second);
     eventually("the services end with a killed `up`", || {
@@ -54,16 +66,12 @@ fn up_runs_every_service_until_ctrl_c_and_blocks_outlive_it() {
 
 #[test]
 fn init_makes_private_keys_that_no_seed_repeats_and_never_overwrites() {
-    let (a, b) = (
-        Cluster::init(4, "--seed 1", ""),
-        Cluster::init(4, "--seed 1", ""),
-    );
+    let a = Cluster::init(4, "--seed 1", "");
+    let b = Cluster::init(4, "--seed 1", "");
     let key = |cluster: &Cluster| cluster.path("cluster/keys/node-3/vote.key");
     let before = fs::read(key(&a)).unwrap();
-    assert_eq!(
-        fs::metadata(key(&a)).unwrap().permissions().mode() & 0o777,
-        0o600
-    );
+    let mode = fs::metadata(key(&a)).unwrap().permissions().mode();
+    assert_eq!(mode & 0o777, 0o600);
     assert_ne!(before, fs::read(key(&b)).unwrap());
     a.cito("init cluster --nodes 4")
         .fails(2, &["never overwrites"]);
@@ -77,10 +85,12 @@ fn init_makes_private_keys_that_no_seed_repeats_and_never_overwrites() {
     )
     .unwrap();
     let made = a.cito("init far --addresses hosts --json").exits(0).json();
-    assert_eq!(
-        made["addresses"],
-        serde_json::json!({ "chain": "chain.example.org:1", "client": "10.0.0.1:2", "nodes": ["[::1]:3"] })
-    );
+    let listed = json!({
+        "chain": "chain.example.org:1",
+        "client": "10.0.0.1:2",
+        "nodes": ["[::1]:3"],
+    });
+    assert_eq!(made["addresses"], listed);
     fs::write(a.path("hosts"), "a:1\nb:2\nc\n").unwrap();
     a.cito("init bad --addresses hosts")
         .fails(2, &["line 3", "HOST:PORT"]);
@@ -92,45 +102,32 @@ fn init_makes_private_keys_that_no_seed_repeats_and_never_overwrites() {
 fn put_and_get_work_with_f_nodes_in_any_mode() {
     let cluster = Cluster::up(7, "", "[timing]\ngrace_milliseconds = 200");
     let planned = cluster.try_put(&block(0, 50_000), "--json").exits(0).json();
-    assert_eq!(
-        (
-            &planned["outcome"],
-            planned["ledger"]["nodes"].as_array().unwrap().len()
-        ),
-        (&"committed".into(), 7)
-    );
-    for (seed, [first, second]) in (1..).zip([
+    assert_eq!(planned["outcome"], "committed");
+    assert_eq!(planned["ledger"]["nodes"].as_array().unwrap().len(), 7);
+    let earliest = planned["commitment"].as_str().unwrap();
+    let mode_pairs = [
         ["crash", "no-vote"],
         ["bad-vote", "withhold"],
         ["corrupt", "slow"],
         ["collude", "crash"],
-    ]) {
+    ];
+    for (seed, [first, second]) in (1..).zip(mode_pairs) {
         cluster.cito(&format!("fault 1 {first}")).exits(0);
         cluster.cito(&format!("fault node-4 {second}")).exits(0);
         let commitment = cluster.put(&block(seed, 50_000));
         cluster.assert_holds(&commitment, &block(seed, 50_000));
-        cluster.assert_holds(planned["commitment"].as_str().unwrap(), &block(0, 50_000));
+        cluster.assert_holds(earliest, &block(0, 50_000));
     }
     let status = cluster.status("");
-    assert_eq!(
-        (
-            number(&status["height"]),
-            number(&status["nodes_up"]),
-            &status["nodes"][1]["mode"]
-        ),
-        (5, 6, &"collude".into())
-    );
+    assert_eq!(number(&status["height"]), 5);
+    assert_eq!(number(&status["nodes_up"]), 6);
+    assert_eq!(status["nodes"][1]["mode"], "collude");
     cluster.cito("health node-4").exits(1);
 
     cluster.cito("fault all corrupt").exits(0);
-    let get = format!(
-        "get {} --out copy --json",
-        planned["commitment"].as_str().unwrap()
-    );
-    assert_eq!(
-        numbers(&cluster.cito(&get).exits(4).json()["caught"]),
-        [0, 1, 2, 3, 4, 5, 6]
-    );
+    let get = format!("get {earliest} --out copy --json");
+    let stalled = cluster.cito(&get).exits(4).json();
+    assert_eq!(numbers(&stalled["caught"]), [0, 1, 2, 3, 4, 5, 6]);
     assert!(!cluster.path("copy").exists());
     cluster.cito("fault all honest").exits(0);
     cluster.cito(&get).exits(0);
@@ -158,20 +155,12 @@ fn malicious_clients_meet_the_same_ends_on_a_live_cluster() {
         cluster.cito("verify proof certificate").exits(0);
     }
     assert_eq!(cluster.status(&miscoded)["commitment"]["state"], "invalid");
-    assert!(
-        cluster
-            .try_put(b"hidden", "--client hide")
-            .fails(3, &["not-committed"])
-            .stdout
-            .is_empty()
-    );
-    cluster.assert_holds(
-        &cluster
-            .try_put(b"starved", "--client starve")
-            .exits(0)
-            .text(),
-        b"starved",
-    );
+    let hidden = cluster
+        .try_put(b"hidden", "--client hide")
+        .fails(3, &["not-committed"]);
+    assert!(hidden.stdout.is_empty());
+    let starved = cluster.try_put(b"starved", "--client starve").exits(0);
+    cluster.assert_holds(&starved.text(), b"starved");
 
     let weak = Cluster::up(4, "--unsafe-k 60", "");
     let starved = weak
@@ -184,10 +173,8 @@ fn malicious_clients_meet_the_same_ends_on_a_live_cluster() {
 
 #[test]
 fn failures_name_their_cause() {
-    let (mut cluster, other) = (
-        Cluster::up(4, "--max-block-size 1kB", ""),
-        Cluster::init(4, "", ""),
-    );
+    let mut cluster = Cluster::up(4, "--max-block-size 1kB", "");
+    let other = Cluster::init(4, "", "");
     let unknown = "ab".repeat(32);
     cluster
         .cito(&format!("get {unknown}"))
@@ -205,11 +192,11 @@ fn failures_name_their_cause() {
     cluster
         .cito("node --id 0")
         .fails(2, &["data/node-0", "in use by another process"]);
-    cluster.cito("node --id 0 --data spare").fails(
-        1,
-        &[&format!(":{}", cluster.base_port + 2), "port is in use"],
-    );
-    crate::common::Ran::of(cluster.command("node --id 0").env("CITO_MODE", "slow"), b"")
+    let node_port = format!(":{}", cluster.base_port + 2);
+    cluster
+        .cito("node --id 0 --data spare")
+        .fails(1, &[&node_port, "port is in use"]);
+    Ran::of(cluster.command("node --id 0").env("CITO_MODE", "slow"), b"")
         .fails(2, &["--allow-faults"]);
 
     fs::copy(
@@ -223,13 +210,8 @@ fn failures_name_their_cause() {
     other
         .cito(&format!("get {unknown}"))
         .fails(2, &["another deployment"]);
-    assert!(
-        other
-            .cito("status")
-            .exits(1)
-            .text()
-            .contains("another deployment")
-    );
+    let status = other.cito("status").exits(1).text();
+    assert!(status.contains("another deployment"));
 
     cluster.stop("chain");
     let at_chain = format!("cannot reach the chain at 127.0.0.1:{}", cluster.base_port);
@@ -258,35 +240,17 @@ fn a_node_that_was_down_or_lost_its_disk_is_repaired() {
     cluster.stop("node-0");
     let late = cluster.put(&block(2, 20_000));
     cluster.start_all();
-    let repair = |cluster: &Cluster, node| {
-        let done = cluster
-            .cito(&format!("repair {node} --json"))
-            .exits(0)
-            .json();
-        ["rebuilt", "intact", "skipped"].map(|name| number(&done[name]))
-    };
     assert_eq!(repair(&cluster, 0), [1, 1, 1]);
     cluster.stop("node-1");
     fs::remove_dir_all(cluster.path("cluster/data/node-1")).unwrap();
     cluster.start_all();
-    assert_eq!(
-        [repair(&cluster, 1), repair(&cluster, 1)],
-        [[2, 0, 1], [0, 2, 1]]
-    );
+    assert_eq!(repair(&cluster, 1), [2, 0, 1]);
+    assert_eq!(repair(&cluster, 1), [0, 2, 1]);
 
     cluster.stop("node-2");
     cluster.stop("node-3");
     cluster.assert_holds(&early, &block(1, 20_000));
     cluster.assert_holds(&late, &block(2, 20_000));
-}
-
-fn shares(cluster: &Cluster) -> u64 {
-    cluster.status("")["nodes"]
-        .as_array()
-        .unwrap()
-        .iter()
-        .map(|node| number(&node["shares"]))
-        .sum()
 }
 
 #[test]
@@ -332,39 +296,24 @@ fn bench_measures_puts_that_are_really_committed() {
         .exits(0)
         .json();
     assert_eq!(number(&cluster.status("")["height"]), 32);
-    assert!(
-        measured["get"]["median_ms"].as_f64().unwrap()
-            <= measured["get"]["p99_ms"].as_f64().unwrap()
-    );
+    let median = measured["get"]["median_ms"].as_f64().unwrap();
+    let p99 = measured["get"]["p99_ms"].as_f64().unwrap();
+    assert!(median <= p99);
 }
 
 #[tokio::test(flavor = "multi_thread")]
 async fn the_library_puts_and_gets() {
     let cluster = Cluster::up(4, "", "");
-    let oracle = cito::Oracle::open(cluster.path("cluster")).await.unwrap();
+    let oracle = Oracle::open(cluster.path("cluster")).await.unwrap();
     let commitment = oracle.put(block(1, 6_000_000)).await.unwrap();
-    assert!(
-        oracle
-            .get(commitment.to_string().to_uppercase().parse().unwrap())
-            .await
-            .unwrap()
-            == block(1, 6_000_000)
-    );
-    assert_eq!(
-        oracle
-            .get(cito::Commitment::from_bytes([0; 32]))
-            .await
-            .unwrap_err()
-            .kind(),
-        cito::ErrorKind::UnknownCommitment
-    );
+    let retyped = commitment.to_string().to_uppercase().parse().unwrap();
+    assert!(oracle.get(retyped).await.unwrap() == block(1, 6_000_000));
+
+    let unknown = oracle.get(Commitment::from_bytes([0; 32])).await;
+    assert_eq!(unknown.unwrap_err().kind(), ErrorKind::UnknownCommitment);
     cluster.cito("fault all withhold").exits(0);
-    assert_eq!(
-        oracle.get(commitment).await.unwrap_err().kind(),
-        cito::ErrorKind::Stalled
-    );
-    assert_eq!(
-        cito::Oracle::open("nowhere").await.unwrap_err().kind(),
-        cito::ErrorKind::BadInput
-    );
+    let withheld = oracle.get(commitment).await;
+    assert_eq!(withheld.unwrap_err().kind(), ErrorKind::Stalled);
+    let nowhere = Oracle::open("nowhere").await;
+    assert_eq!(nowhere.unwrap_err().kind(), ErrorKind::BadInput);
 }

@@ -5,10 +5,11 @@ use std::fs;
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
-use crate::common::cito_in;
 use cito::internal::cluster::compose;
 use cito::internal::cluster::folder::Cluster;
 use tempfile::tempdir;
+
+use crate::common::cito_in;
 
 const PROVISION: &str = "provision --cluster public --keys keys";
 
@@ -18,20 +19,22 @@ fn cito(folder: &Path, arguments: &str, status: i32) -> String {
     ran.text() + &ran.stderr
 }
 
+/// Every file in and below `folder`, with its bytes.
 fn contents(folder: &Path) -> BTreeMap<PathBuf, Vec<u8>> {
-    let paths = fs::read_dir(folder)
-        .unwrap()
-        .map(|entry| entry.unwrap().path());
-    let of = |path: PathBuf| {
+    let mut files = BTreeMap::new();
+    for entry in fs::read_dir(folder).unwrap() {
+        let path = entry.unwrap().path();
         if path.is_dir() {
-            contents(&path)
+            files.extend(contents(&path));
         } else {
-            [(path.clone(), fs::read(path).unwrap())].into()
+            let bytes = fs::read(&path).unwrap();
+            files.insert(path, bytes);
         }
-    };
-    paths.flat_map(of).collect()
+    }
+    files
 }
 
+/// The cluster has the containers' addresses, and each node its own key, which only it can read.
 fn assert_keys_fit(folder: &Path) {
     let cluster = Cluster::open(&folder.join("public")).unwrap();
     assert_eq!(cluster.config.addresses.nodes[3].to_string(), "node-3:7400");
@@ -65,11 +68,8 @@ fn a_second_run_changes_nothing_and_other_settings_are_refused() {
     let folder = tempdir().unwrap();
     let folder = folder.path();
     let run = |scheme, status| {
-        cito(
-            folder,
-            &format!("{PROVISION} -- --nodes=7 --scheme={scheme}"),
-            status,
-        )
+        let line = format!("{PROVISION} -- --nodes=7 --scheme={scheme}");
+        cito(folder, &line, status)
     };
     assert!(run("k-secure", 0).contains("(made)"));
     assert_keys_fit(folder);
@@ -100,24 +100,23 @@ fn an_interrupted_run_is_finished_with_the_keys_that_it_made() {
         let folder = tempdir().unwrap();
         let folder = folder.path();
         cito(folder, &format!("{PROVISION} -- --nodes=7"), 0);
-        missing
-            .iter()
-            .for_each(|name| fs::remove_file(folder.join(name)).unwrap());
+        for name in missing {
+            fs::remove_file(folder.join(name)).unwrap();
+        }
         let before = contents(&folder.join("keys"));
         cito(folder, &format!("{PROVISION} -- --nodes=7"), 0);
         assert_keys_fit(folder);
-        assert!(
-            before
-                .iter()
-                .all(|(path, key)| fs::read(path).unwrap() == *key)
-        );
+        for (path, key) in before {
+            assert!(fs::read(path).unwrap() == key);
+        }
     }
 }
 
 #[test]
 fn a_lost_key_is_named_and_not_made_again() {
     let folder = tempdir().unwrap();
-    let (folder, run) = (folder.path(), format!("{PROVISION} -- --nodes=7"));
+    let folder = folder.path();
+    let run = format!("{PROVISION} -- --nodes=7");
     cito(folder, &run, 0);
     fs::remove_file(folder.join("keys/node-2/vote.key")).unwrap();
     let before = contents(folder);
@@ -142,22 +141,15 @@ fn a_folder_from_init_is_copied_and_no_other_after_it() {
         .replace("attempts = 3", "attempts = 9");
     fs::write(&config, edited).unwrap();
     cito(folder, &format!("{PROVISION} --from first"), 0);
-    assert_eq!(
-        Cluster::open(&folder.join("public"))
-            .unwrap()
-            .config
-            .timing
-            .attempts
-            .get(),
-        9
-    );
+    let copied = Cluster::open(&folder.join("public")).unwrap();
+    assert_eq!(copied.config.timing.attempts.get(), 9);
 
     fs::write(folder.join("first/keys/chain/tls.key"), "another key").unwrap();
     let before = contents(folder);
-    assert!(
-        cito(folder, &format!("{PROVISION} --from first"), 2).contains("no key is overwritten")
-    );
-    assert!(cito(folder, &format!("{PROVISION} --from second"), 2).contains("another deployment"));
+    let other_key = cito(folder, &format!("{PROVISION} --from first"), 2);
+    assert!(other_key.contains("no key is overwritten"));
+    let other_cluster = cito(folder, &format!("{PROVISION} --from second"), 2);
+    assert!(other_cluster.contains("another deployment"));
     assert!(contents(folder) == before);
 }
 

@@ -1,0 +1,69 @@
+//! The arguments that name a cluster, or one of its nodes.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use super::exit::Failure;
+use crate::base::{NodeId, Role};
+use crate::cluster::folder::Cluster;
+use crate::transport::CallError;
+use crate::transport::link::Network;
+
+#[derive(Debug, Clone, clap::Args)]
+pub struct ClusterArgs {
+    /// The cluster's folder, as made by `cito init`
+    #[arg(long, value_name = "DIR", env = "CITO_CLUSTER")]
+    pub cluster: PathBuf,
+    /// The folder of this service's own keys [default: DIR/keys/SERVICE]
+    #[arg(long, value_name = "DIR", env = "CITO_KEYS")]
+    pub keys: Option<PathBuf>,
+}
+
+impl ClusterArgs {
+    /// The folder of secrets to speak as `role` with: `--keys`, or else its own in the cluster's.
+    pub fn keys(&self, role: Role) -> PathBuf {
+        match &self.keys {
+            Some(folder) => folder.clone(),
+            None => role.keys(&self.cluster),
+        }
+    }
+
+    /// Opens the cluster for a person's command, which under TLS speaks as the gateway.
+    pub fn network(&self) -> Result<Arc<Network>, Failure> {
+        let cluster = Cluster::open(&self.cluster)?;
+        Ok(Network::of(&cluster, &self.keys(Role::Client))?)
+    }
+}
+
+/// Reads `3` or `node-3`, in any letter case. [`check_node`] tells whether there is such a node.
+pub fn parse_node(text: &str) -> Result<NodeId, String> {
+    let lower = text.trim().to_ascii_lowercase();
+    let number = lower.strip_prefix("node-").unwrap_or(&lower);
+    number
+        .parse()
+        .map_err(|_| "a node is a number from 0, such as 3 or node-3".into())
+}
+
+/// Gives `node` back if the cluster has it.
+pub fn check_node(network: &Network, node: NodeId) -> Result<NodeId, Failure> {
+    let nodes = network.addresses.nodes.len();
+    if node as usize >= nodes {
+        let last = nodes - 1;
+        return Err(Failure::input(format!(
+            "there is no node {node}: the nodes are 0 to {last}"
+        )));
+    }
+    Ok(node)
+}
+
+/// For `map_err`: names the node and its address in the failure of a call to it.
+///
+/// # Panics
+/// The closure does, if the cluster has no such node.
+pub fn at_node(network: &Network, node: NodeId) -> impl Fn(CallError) -> Failure {
+    move |error| {
+        let address = network.addresses.of(Role::Node(node));
+        let message = format!("node {node} at {address}: {error}");
+        error.cause.because(message).into()
+    }
+}

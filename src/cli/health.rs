@@ -1,0 +1,67 @@
+//! `cito health`.
+
+use serde_json::json;
+
+use super::cluster_args::{ClusterArgs, check_node, parse_node};
+use super::console::Console;
+use super::exit::{Exit, Failure, Finish};
+use super::runtime::block_on;
+use crate::base::Role;
+use crate::cluster::folder::Cluster;
+use crate::gateway::remote::check_health;
+use crate::transport::address::Addresses;
+use crate::transport::link::Network;
+
+/// Ask one service whether it is serving, as a container's health check does
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  cito health node-3 --cluster demo")]
+pub struct Args {
+    /// chain, client, or a node
+    #[arg(value_parser = parse_role)]
+    service: Role,
+    #[command(flatten)]
+    cluster: ClusterArgs,
+    /// Ask on this machine's loopback, not at the address in cluster.toml
+    #[arg(long)]
+    local: bool,
+}
+
+/// Fails unless the service is serving. Under TLS it asks with that service's own identity, which
+/// is the only one that its container has.
+pub fn run(args: Args, console: Console) -> Finish {
+    let service = args.service;
+    let mut cluster = Cluster::open(&args.cluster.cluster)?;
+    if args.local {
+        move_to_loopback(&mut cluster.config.addresses);
+    }
+    let network = Network::of(&cluster, &args.cluster.keys(service))?;
+    if let Role::Node(node) = service {
+        check_node(&network, node)?;
+    }
+    block_on(async {
+        let health = check_health(&network, service).await;
+        health.map_err(|error| Failure::runtime(format!("{service}: {error}")))
+    })?;
+    let result = json!({ "service": service.to_string(), "serving": true });
+    console.result(&result, || format!("{service} is serving\n"))?;
+    Ok(Exit::Done)
+}
+
+fn parse_role(text: &str) -> Result<Role, &'static str> {
+    for role in [Role::Chain, Role::Client] {
+        if role.to_string().eq_ignore_ascii_case(text) {
+            return Ok(role);
+        }
+    }
+    parse_node(text)
+        .map(Role::Node)
+        .map_err(|_| "a service is chain, client, or a node such as node-3")
+}
+
+fn move_to_loopback(addresses: &mut Addresses) {
+    addresses.chain = addresses.chain.loopback().into();
+    addresses.client = addresses.client.loopback().into();
+    for address in &mut addresses.nodes {
+        *address = address.loopback().into();
+    }
+}

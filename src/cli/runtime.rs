@@ -1,0 +1,28 @@
+//! The async runtime of a command that uses the network.
+
+use std::thread::available_parallelism;
+use std::time::Duration;
+
+use super::exit::Failure;
+use crate::transport::descriptors::raise_descriptor_limit;
+
+/// Enough threads that waiting for a disk leaves no core idle, and no more.
+const BLOCKING_THREADS_PER_CORE: usize = 4;
+
+/// Runs `work` on a new runtime, with as many file descriptors as the system allows. It waits at
+/// most a second for what `work` leaves running.
+///
+/// # Panics
+/// If it is called inside a runtime.
+pub fn block_on<T>(work: impl Future<Output = Result<T, Failure>>) -> Result<T, Failure> {
+    raise_descriptor_limit();
+    let cores = available_parallelism().map_or(1, usize::from);
+    let runtime = tokio::runtime::Builder::new_multi_thread()
+        .enable_all()
+        .max_blocking_threads(BLOCKING_THREADS_PER_CORE * cores)
+        .build()
+        .map_err(Failure::runtime)?;
+    let result = runtime.block_on(work);
+    runtime.shutdown_timeout(Duration::from_secs(1));
+    result
+}

@@ -1,0 +1,82 @@
+//! `cluster.toml`: what an operator may change without changing the deployment.
+
+use std::path::Path;
+
+use serde::{Deserialize, Serialize};
+
+use crate::store::files::{self, FileError};
+use crate::transport::address::Addresses;
+use crate::transport::limits::{Limits, Timing};
+
+/// The file's name in a cluster's folder.
+pub const CONFIG_FILE: &str = "cluster.toml";
+/// Room for the longest host names of the largest committee.
+pub const MAX_CONFIG_BYTES: usize = 32 << 20;
+const VERSION: u32 = 1;
+const HEADING: &str =
+    "# Addresses, limits and timing may be edited. A service reads them when it starts.";
+
+/// The contents of `cluster.toml`. No digest covers them.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct ClusterConfig {
+    version: u32,
+    /// Whether every gRPC link uses mutual TLS.
+    #[serde(default)]
+    pub tls: bool,
+    /// How much a service takes on.
+    #[serde(default)]
+    pub limits: Limits,
+    /// How long a caller waits, and how often it tries.
+    #[serde(default)]
+    pub timing: Timing,
+    /// Where each service is reached.
+    pub addresses: Addresses,
+}
+
+/// The one key that the file has in every version.
+#[derive(Deserialize)]
+struct ConfigVersion {
+    version: u32,
+}
+
+impl ClusterConfig {
+    /// A config of the current version, without TLS.
+    pub fn new(addresses: Addresses, limits: Limits, timing: Timing) -> Self {
+        Self {
+            version: VERSION,
+            tls: false,
+            limits,
+            timing,
+            addresses,
+        }
+    }
+
+    /// Reads the file at `path`. One of another version is refused for that, whatever its keys are.
+    pub fn read(path: &Path) -> Result<Self, FileError> {
+        let ConfigVersion { version } = files::read_toml(path, MAX_CONFIG_BYTES)?;
+        if version != VERSION {
+            let reason = format!(
+                "it has format version {version}, and this cito reads version {VERSION}: \
+                 upgrade cito"
+            );
+            return Err(FileError::invalid(path, reason));
+        }
+        files::read_toml(path, MAX_CONFIG_BYTES)
+    }
+
+    /// Writes the file at `path`, which must not exist yet.
+    pub fn create(&self, path: &Path) -> Result<(), FileError> {
+        files::create_public(path, self.to_toml(path)?.as_bytes())
+    }
+
+    /// Writes the file at `path`, in place of any that is there.
+    pub fn replace(&self, path: &Path) -> Result<(), FileError> {
+        files::write(path, self.to_toml(path)?.as_bytes())
+    }
+
+    fn to_toml(&self, path: &Path) -> Result<String, FileError> {
+        let body = toml::to_string_pretty(self).map_err(|error| FileError::invalid(path, error))?;
+        Ok(format!("{HEADING}\n{body}"))
+    }
+}

@@ -1,0 +1,65 @@
+//! Making a new cluster's folder.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use super::authority::{self, AUTHORITY_FILE};
+use super::compose::{self, COMPOSE_FILE};
+use super::config::{CONFIG_FILE, ClusterConfig};
+use super::folder::{Cluster, DATA_FOLDER, DEPLOYMENT_FILE, create_deployment};
+use super::keys::{KEYS_FOLDER, create_key};
+use crate::base::Role;
+use crate::planner::Plan;
+use crate::protocol::{Deployment, Policy, SecretKey};
+use crate::store::files::{self, FileError};
+
+/// Everything that a cluster keeps at the top of its folder.
+const ENTRIES: [&str; 6] = [
+    DEPLOYMENT_FILE,
+    CONFIG_FILE,
+    AUTHORITY_FILE,
+    COMPOSE_FILE,
+    KEYS_FOLDER,
+    DATA_FOLDER,
+];
+
+/// Something in `folder` that has a name which a new cluster would need, if there is any.
+pub fn obstacle(folder: &Path) -> Option<PathBuf> {
+    ENTRIES
+        .into_iter()
+        .map(|name| folder.join(name))
+        .find(|path| path.exists())
+}
+
+/// Draws a key for each node, and writes every file of a new cluster, over none that exists.
+/// `config` must have an address for each of the plan's nodes.
+///
+/// A failure leaves the files that were written before it, but never a deployment.
+pub fn create(
+    folder: PathBuf,
+    plan: Plan,
+    policy: Policy,
+    config: ClusterConfig,
+) -> Result<Cluster, FileError> {
+    let keys: Vec<SecretKey> = plan.node_ids().map(|_| SecretKey::generate()).collect();
+    let members = keys.par_iter().map(SecretKey::member).collect();
+    let deployment = Deployment::new(plan, policy, members);
+
+    let compose_text = compose::for_folder(&config);
+    files::create_public(&folder.join(COMPOSE_FILE), compose_text.as_bytes())?;
+    for (node, key) in deployment.plan().node_ids().zip(&keys) {
+        create_key(&Role::Node(node).keys(&folder), key)?;
+    }
+    if config.tls {
+        authority::issue(&folder, Role::all(keys.len()))?;
+    }
+    config.create(&folder.join(CONFIG_FILE))?;
+    create_deployment(&folder, &deployment)?;
+    Ok(Cluster {
+        folder,
+        deployment: Arc::new(deployment),
+        config,
+    })
+}

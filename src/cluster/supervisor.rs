@@ -1,0 +1,189 @@
+//! Running every service of a cluster as a child process.
+//!
+//! Each child's standard input is a pipe from this process, and a child must stop when that closes.
+//! So no service outlives its supervisor, even one that is killed.
+
+use std::fmt;
+use std::io;
+use std::process::{ExitStatus, Stdio};
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::process::{Child, Command};
+use tokio::task::JoinSet;
+use tokio::time::{sleep, timeout};
+use tokio_util::sync::CancellationToken;
+
+use crate::base::Role;
+use crate::gateway::remote::check_health;
+use crate::transport::link::Network;
+use crate::transport::server::{SHUTDOWN_GRACE, ServeError, listen};
+
+/// The pause before a service that is not serving yet is asked again.
+const HEALTH_INTERVAL: Duration = Duration::from_millis(50);
+
+/// Why a cluster's processes are not running.
+#[derive(Debug, thiserror::Error)]
+pub enum SupervisorError {
+    /// A service's port is not free.
+    #[error(transparent)]
+    Port(#[from] ServeError),
+    /// The operating system did not start this service's process.
+    #[error("cannot start {0}: {1}")]
+    Spawn(Role, io::Error),
+    /// This service ended before all were serving.
+    #[error("the cluster did not start: {0}")]
+    EndedEarly(EndedService),
+    /// The cluster ran, and no service is left.
+    #[error("every service has ended")]
+    AllEnded,
+}
+
+/// A service whose process was started.
+#[derive(Debug, Clone, Copy)]
+pub struct StartedService {
+    /// Which service it is.
+    pub role: Role,
+    /// The operating system's id of its process.
+    pub pid: Option<u32>,
+}
+
+/// A service whose process is gone. It displays as a sentence that says how it ended.
+#[derive(Debug, Clone, Copy)]
+pub struct EndedService {
+    role: Role,
+    /// `None` if the supervisor stopped it.
+    status: Option<ExitStatus>,
+}
+
+impl fmt::Display for EndedService {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.status {
+            Some(status) => write!(f, "{} has ended ({status})", self.role),
+            None => write!(f, "{} has ended (stopped)", self.role),
+        }
+    }
+}
+
+/// Where the wait for a starting cluster ended.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Startup {
+    /// Every service has passed its health check.
+    Serving,
+    /// The order to stop came first.
+    Stopped,
+}
+
+/// The processes of one cluster. It restarts none: a service that someone stops stays stopped,
+/// since that is how a failure is tried out.
+///
+/// End it with [`Self::shut_down`], also after an error.
+pub struct Supervisor {
+    network: Arc<Network>,
+    stop: CancellationToken,
+    /// One task for each process that has not been reported as ended.
+    watchers: JoinSet<EndedService>,
+}
+
+impl Supervisor {
+    /// Starts nothing yet. Cancelling `stop` stops every service, and ends every wait.
+    pub fn new(network: Arc<Network>, stop: CancellationToken) -> Self {
+        Self {
+            network,
+            stop,
+            watchers: JoinSet::new(),
+        }
+    }
+
+    /// Starts `command(role)` for each service, or none if a port is taken. The command must stop
+    /// when its standard input closes.
+    pub async fn start(
+        &mut self,
+        command: impl Fn(Role) -> Command,
+    ) -> Result<Vec<StartedService>, SupervisorError> {
+        // Otherwise whatever holds the port might answer the health check in the service's place.
+        for role in roles(&self.network) {
+            listen(self.network.addresses.of(role).loopback()).await?;
+        }
+        let mut started = Vec::new();
+        for role in roles(&self.network) {
+            // In a group of its own, a child does not get the terminal's Ctrl-C.
+            let child = command(role)
+                .stdin(Stdio::piped())
+                .stdout(Stdio::null())
+                .process_group(0)
+                .spawn()
+                .map_err(|error| SupervisorError::Spawn(role, error))?;
+            let pid = child.id();
+            started.push(StartedService { role, pid });
+            self.watchers.spawn(watch(role, child, self.stop.clone()));
+        }
+        Ok(started)
+    }
+
+    /// Waits, with no deadline, until every service is serving. Fails if one ends before that.
+    pub async fn await_serving(&mut self) -> Result<Startup, SupervisorError> {
+        tokio::select! {
+            biased;
+            () = self.stop.cancelled() => Ok(Startup::Stopped),
+            Some(ended) = next_ended(&mut self.watchers) => Err(SupervisorError::EndedEarly(ended)),
+            () = all_serving(&self.network) => Ok(Startup::Serving),
+        }
+    }
+
+    /// Waits for the order to stop, and tells `on_end` of each service that ends before it. Fails
+    /// once none is left.
+    pub async fn await_stop(
+        &mut self,
+        on_end: impl Fn(EndedService),
+    ) -> Result<(), SupervisorError> {
+        loop {
+            let next = next_ended(&mut self.watchers);
+            match self.stop.run_until_cancelled(next).await {
+                Some(Some(ended)) => on_end(ended),
+                Some(None) => return Err(SupervisorError::AllEnded),
+                None => return Ok(()),
+            }
+        }
+    }
+
+    /// Stops every service, and returns when their processes are gone.
+    pub async fn shut_down(self) {
+        self.stop.cancel();
+        self.watchers.join_all().await;
+    }
+}
+
+fn roles(network: &Network) -> impl Iterator<Item = Role> + use<> {
+    Role::all(network.addresses.nodes.len())
+}
+
+async fn all_serving(network: &Network) {
+    for role in roles(network) {
+        while check_health(network, role).await.is_err() {
+            sleep(HEALTH_INTERVAL).await;
+        }
+    }
+}
+
+/// The next service to end, or `None` if there are no more.
+async fn next_ended(watchers: &mut JoinSet<EndedService>) -> Option<EndedService> {
+    let joined = watchers.join_next().await?;
+    Some(joined.expect("a watcher neither panics nor is aborted"))
+}
+
+/// Holds a child's standard input open until it ends or `stop` is cancelled. A child that then
+/// takes far longer than a server's grace is killed.
+async fn watch(role: Role, mut child: Child, stop: CancellationToken) -> EndedService {
+    // `wait` would close it.
+    let lifeline = child.stdin.take();
+    let waited = stop.run_until_cancelled(child.wait()).await;
+    drop(lifeline);
+    if timeout(SHUTDOWN_GRACE * 3, child.wait()).await.is_err() {
+        _ = child.kill().await;
+    }
+    EndedService {
+        role,
+        status: waited.and_then(Result::ok),
+    }
+}

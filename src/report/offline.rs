@@ -1,0 +1,147 @@
+//! Checking a deployment, a certificate, an incorrect-coding proof or a block, with no cluster.
+//!
+//! Something that can be read and does not hold is a [`Finding`], not an error.
+
+use std::fmt;
+use std::path::{Path, PathBuf};
+
+use bytes::Bytes;
+use serde::Serialize;
+
+use crate::coding::cit::header::MAX_BLOCK_BYTES;
+use crate::coding::cit::{Commitment, IncorrectCodingProof, incorrect_coding};
+use crate::planner::recheck;
+use crate::protocol::deployment::HeaderError;
+use crate::protocol::{Certificate, Deployment, certificate};
+use crate::store::files::{self, FileError};
+
+/// Why a file cannot be judged as evidence.
+#[derive(Debug, thiserror::Error)]
+pub enum EvidenceError {
+    /// It cannot be read, or it starts as evidence does and cannot be decoded.
+    #[error(transparent)]
+    File(#[from] FileError),
+    /// This file starts with the tag of neither kind of evidence.
+    #[error("{}: it is neither a certificate nor an incorrect-coding proof", .0.display())]
+    NotEvidence(PathBuf),
+}
+
+/// What the check of one file came to. It displays as one line, and its fields are JSON that
+/// scripts rely on.
+#[derive(Serialize)]
+pub struct Finding {
+    file: String,
+    kind: FileKind,
+    /// Whether what the file claims holds.
+    pub valid: bool,
+    /// What holds, or why it does not.
+    detail: String,
+}
+
+#[derive(Clone, Copy, Serialize)]
+#[serde(rename_all = "lowercase")]
+enum FileKind {
+    Deployment,
+    Block,
+    Certificate,
+    Proof,
+}
+
+impl Finding {
+    fn valid(file: &Path, kind: FileKind, detail: String) -> Self {
+        Self {
+            file: file.display().to_string(),
+            kind,
+            valid: true,
+            detail,
+        }
+    }
+
+    fn invalid(file: &Path, kind: FileKind, reason: impl ToString) -> Self {
+        Self {
+            valid: false,
+            ..Self::valid(file, kind, reason.to_string())
+        }
+    }
+}
+
+impl fmt::Display for Finding {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let validity = if self.valid { "valid" } else { "INVALID" };
+        let kind = match self.kind {
+            FileKind::Deployment => "deployment",
+            FileKind::Block => "block",
+            FileKind::Certificate => "certificate",
+            FileKind::Proof => "proof",
+        };
+        write!(f, "{}: {validity} {kind}: {}", self.file, self.detail)
+    }
+}
+
+/// Checks the keys of the deployment that was read from `file`, and works out its guarantee again.
+pub fn check_deployment(deployment: &Deployment, file: &Path) -> Finding {
+    if let Err(error) = deployment.committee() {
+        return Finding::invalid(file, FileKind::Deployment, error);
+    }
+    match recheck(deployment.plan()) {
+        Ok(checked) => {
+            let detail = format!("every key has its proof of possession; {checked}");
+            Finding::valid(file, FileKind::Deployment, detail)
+        }
+        Err(error) => Finding::invalid(file, FileKind::Deployment, error),
+    }
+}
+
+/// Codes the `block` that was read from `file`, and compares its commitment with `expected`. Fails
+/// if the deployment takes no block of that length.
+pub fn check_block(
+    deployment: &Deployment,
+    file: &Path,
+    block: Bytes,
+    expected: Commitment,
+) -> Result<Finding, HeaderError> {
+    let found = deployment.tree(block)?.header().commitment();
+    let detail = format!("its commitment is {found}");
+    if found != expected {
+        let reason = format!("{detail}, not {expected}");
+        return Ok(Finding::invalid(file, FileKind::Block, reason));
+    }
+    Ok(Finding::valid(file, FileKind::Block, detail))
+}
+
+/// Reads a certificate or an incorrect-coding proof, whichever the file's tag says, and checks it.
+pub fn check_evidence(deployment: &Deployment, file: &Path) -> Result<Finding, EvidenceError> {
+    let largest_proof = IncorrectCodingProof::largest(&deployment.plan().coding, MAX_BLOCK_BYTES);
+    let bytes = Bytes::from(files::read(file, largest_proof.max(MAX_BLOCK_BYTES))?);
+    let malformed = |error| FileError::invalid(file, error);
+    if bytes.starts_with(certificate::FORMAT.tag.as_bytes()) {
+        let certificate = Certificate::decode(bytes).map_err(malformed)?;
+        Ok(check_certificate(deployment, file, &certificate))
+    } else if bytes.starts_with(incorrect_coding::FORMAT.tag.as_bytes()) {
+        let proof = IncorrectCodingProof::decode(bytes).map_err(malformed)?;
+        Ok(check_proof(deployment, file, &proof))
+    } else {
+        Err(EvidenceError::NotEvidence(file.into()))
+    }
+}
+
+fn check_certificate(deployment: &Deployment, file: &Path, certificate: &Certificate) -> Finding {
+    if let Err(error) = certificate.verify(deployment) {
+        return Finding::invalid(file, FileKind::Certificate, error);
+    }
+    let detail = format!(
+        "{} nodes voted for {} in tier {}",
+        certificate.signers().count(),
+        certificate.header.commitment(),
+        certificate.tier
+    );
+    Finding::valid(file, FileKind::Certificate, detail)
+}
+
+fn check_proof(deployment: &Deployment, file: &Path, proof: &IncorrectCodingProof) -> Finding {
+    if let Err(error) = deployment.check_proof(proof) {
+        return Finding::invalid(file, FileKind::Proof, error);
+    }
+    let detail = format!("{} in {}", proof.claim, proof.header.commitment());
+    Finding::valid(file, FileKind::Proof, detail)
+}
