@@ -10,10 +10,10 @@ use crate::cluster::options::fresh_seed;
 use crate::coding::cit::Commitment;
 use crate::coding::cit::decoder::Verdict;
 use crate::gateway::remote::Remote;
-use crate::lab::run::explain;
 use crate::planner::summary::{PlanSummary, summarise};
 use crate::planner::{Plan, PlanRequest};
 use crate::protocol::provenance::Scheme;
+use crate::report::outcome::explain;
 use crate::transport::link::Network;
 use crate::transport::{CallError, Cause};
 

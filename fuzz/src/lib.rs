@@ -2,14 +2,14 @@
 
 use std::sync::{Arc, LazyLock};
 
-use cito::internal::base::Thresholds;
-use cito::internal::coding::cit::Tree;
-use cito::internal::design::certificate::CertifiedCode;
+use cito::internal::base::{Thresholds};
+use cito::internal::coding::cit::{Tree};
+use cito::internal::design::certificate::{CertifiedCode};
 use cito::internal::design::peg::{self, Size};
-use cito::internal::lab::cluster::seeded_deployment;
-use cito::internal::planner::plan::Codes;
+use cito::internal::lab::cluster::{seeded_deployment};
+use cito::internal::planner::request::{Codes};
 use cito::internal::planner::{Plan, PlanRequest};
-use cito::internal::protocol::provenance::Scheme;
+use cito::internal::protocol::provenance::{Scheme};
 use cito::internal::protocol::{Deployment, Policy, SecretKey};
 
 pub fn deployment(scheme: Scheme) -> (Arc<Deployment>, Vec<SecretKey>) {

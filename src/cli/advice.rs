@@ -1,7 +1,7 @@
 //! The flags that would mend a refused plan. The library's errors name none, so they are added
 //! here, and a command must print those errors through this file.
 
-use super::common::Failure;
+use super::exit::Failure;
 use crate::base::Thresholds;
 use crate::base::thresholds::ThresholdError;
 use crate::cluster::options::ConfigError;

@@ -2,8 +2,11 @@
 
 use clap::value_parser;
 
-use super::common::{ClusterArgs, Console, Exit, Failure, Finish, block_on, progress_bar};
-use crate::cluster::options::ByteSize;
+use super::cluster_args::ClusterArgs;
+use super::console::{Console, progress_bar};
+use super::exit::{Exit, Failure, Finish};
+use super::runtime::block_on;
+use crate::base::byte_size::ByteSize;
 use crate::gateway::remote::Remote;
 use crate::lab::bench::{Benchmark, Load};
 

@@ -4,7 +4,7 @@ use std::fmt::Display;
 use std::io;
 
 use crate::adversary::modes::ModeError;
-use crate::lab::run::Outcome;
+use crate::report::outcome::Outcome;
 use crate::store::disk::FolderError;
 use crate::store::files::FileError;
 use crate::transport::server::ServeError;

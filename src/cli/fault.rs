@@ -2,9 +2,10 @@
 
 use serde_json::json;
 
-use super::common::{
-    ClusterArgs, Console, Exit, Finish, at_node, block_on, check_node, parse_node,
-};
+use super::cluster_args::{ClusterArgs, at_node, check_node, parse_node};
+use super::console::Console;
+use super::exit::{Exit, Finish};
+use super::runtime::block_on;
 use crate::adversary::{NodeMode, live};
 use crate::base::NodeId;
 

@@ -2,7 +2,11 @@
 
 use std::path::{Path, PathBuf};
 
-use super::common::{ClusterArgs, Console, Failure, Finish, block_on, check_outputs, print, save};
+use super::cluster_args::ClusterArgs;
+use super::console::{Console, print};
+use super::exit::{Failure, Finish};
+use super::file_args::{check_outputs, save};
+use super::runtime::block_on;
 use crate::coding::cit::Commitment;
 use crate::coding::cit::decoder::Verdict;
 use crate::gateway::remote::Remote;

@@ -5,7 +5,6 @@ mod advice;
 mod bench;
 mod cluster_args;
 mod code;
-mod common;
 mod console;
 mod exit;
 mod fault;
@@ -38,7 +37,6 @@ use tracing::Level;
 
 use self::console::{Console, print};
 use self::exit::{Exit, Finish};
-pub use self::plan_flags::PlanFlags; // BRIDGE
 use crate::telemetry::logs::{self, LogFormat};
 
 const EXAMPLES: &str = "\

@@ -1,6 +1,7 @@
 //! `cito paper`.
 
-use super::common::{Console, Exit, Finish};
+use super::console::Console;
+use super::exit::{Exit, Finish};
 use super::result_folder::ResultFolder;
 use crate::lab::paper::{Reproduction, fig2, table1, table2};
 

@@ -5,7 +5,8 @@ use std::path::{Path, PathBuf};
 use serde::Serialize;
 
 use super::advice;
-use super::common::{Console, Exit, Failure, Finish};
+use super::console::Console;
+use super::exit::{Exit, Failure, Finish};
 use super::plan_flags::PlanFlags;
 use crate::base::text::{self, bytes};
 use crate::design::alist;

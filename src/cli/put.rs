@@ -3,13 +3,15 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use super::common::{
-    ClusterArgs, Console, Failure, Finish, LedgerArgs, at_node, block_on, check_outputs,
-    read_block, save,
-};
-use crate::adversary::ClientMode;
+use super::cluster_args::{ClusterArgs, at_node};
+use super::console::Console;
+use super::exit::{Failure, Finish};
+use super::file_args::{check_outputs, read_block, save};
+use super::ledger_args::LedgerArgs;
+use super::runtime::block_on;
 use crate::adversary::client::Attack;
-use crate::adversary::live::{self, Recruitment};
+use crate::adversary::live::Recruitment;
+use crate::adversary::{ClientMode, live};
 use crate::base::text;
 use crate::client::disperser::Receipt;
 use crate::client::handle::Client;

@@ -2,7 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
-use super::common::{Console, Failure};
+use super::console::Console;
+use super::exit::Failure;
 use crate::lab::plot::{self, Chart};
 use crate::store::files;
 

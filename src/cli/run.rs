@@ -6,18 +6,20 @@ use std::path::{Path, PathBuf};
 use bytes::Bytes;
 use indicatif::ProgressBar;
 
-use super::common::{
-    Console, Failure, Finish, LedgerArgs, block_on, check_outputs, progress_bar, read_block, save,
-};
+use super::console::{Console, progress_bar};
+use super::exit::{Failure, Finish};
+use super::file_args::{check_outputs, read_block, save};
+use super::ledger_args::LedgerArgs;
 use super::plan_flags::PlanFlags;
+use super::runtime::block_on;
 use crate::adversary::client::Attack;
 use crate::adversary::modes::count_malicious;
 use crate::adversary::{Byzantine, ClientMode, NodeMode};
 use crate::base::text;
 use crate::cluster::folder::DEPLOYMENT_FILE;
-use crate::lab::page;
-use crate::lab::resources::{self, ResourceError};
+use crate::lab::resources::ResourceError;
 use crate::lab::run::{Experiment, LocalRun, seeded_block};
+use crate::lab::{page, resources};
 use crate::planner::Plan;
 use crate::protocol::deployment::HeaderError;
 use crate::store::files;

@@ -8,7 +8,9 @@ use tokio::signal::unix::{SignalKind, signal};
 use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 
-use super::common::{ClusterArgs, Exit, Failure, Finish, block_on, check_node, parse_node};
+use super::cluster_args::{ClusterArgs, check_node, parse_node};
+use super::exit::{Exit, Failure, Finish};
+use super::runtime::block_on;
 use crate::adversary::NodeMode;
 use crate::adversary::node::FaultyNode;
 use crate::base::{NodeId, Role};

@@ -4,7 +4,8 @@ use std::path::PathBuf;
 
 use clap::ValueEnum;
 
-use super::common::{Console, Exit, Failure, Finish, progress_bar};
+use super::console::{Console, progress_bar};
+use super::exit::{Exit, Failure, Finish};
 use super::plan_flags::PlanFlags;
 use crate::base::text;
 use crate::cluster::options::PlanOptions;

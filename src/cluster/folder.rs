@@ -5,7 +5,6 @@ use std::sync::Arc;
 
 use super::authority::read_credentials;
 use super::config::{CONFIG_FILE, ClusterConfig};
-pub use super::keys::create_key; // BRIDGE
 use super::keys::{VOTE_KEY_FILE, read_key};
 use crate::base::{NodeId, Role};
 use crate::protocol::deployment_file::MAX_FILE_BYTES;

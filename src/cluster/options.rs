@@ -6,15 +6,13 @@ use std::str::FromStr;
 
 use serde::{Deserialize, Deserializer};
 
-pub use super::matrices::read_matrix; // BRIDGE
 use super::matrices::{MatricesError, read_codes};
 use crate::base::Thresholds;
-pub use crate::base::byte_size::ByteSize; // BRIDGE: a plain `use` once nobody takes it from here
+use crate::base::byte_size::ByteSize;
 use crate::base::thresholds::{Beta, ThresholdError};
-pub use crate::cli::PlanFlags as Config; // BRIDGE
 use crate::design::shipped::Family;
 use crate::planner::PlanRequest;
-use crate::planner::plan::{Codes, DEFAULT_BLOCK_BYTES, DEFAULT_FAILURE_PROBABILITY};
+use crate::planner::request::{Codes, DEFAULT_BLOCK_BYTES, DEFAULT_FAILURE_PROBABILITY};
 use crate::protocol::Policy;
 use crate::protocol::deployment::PolicyError;
 use crate::protocol::provenance::Scheme;

@@ -24,8 +24,6 @@ pub struct CycleLimits {
     pub highest_emd: usize,
 }
 
-pub type Thresholds = CycleLimits; // BRIDGE
-
 impl CycleLimits {
     /// The paper's choice for a layer of this length.
     pub fn for_length(columns: usize) -> Self {

@@ -51,7 +51,7 @@ pub struct Recipe {
     /// The matrix's dimensions and column weight.
     pub size: Size,
     /// Which cycles DE-PEG counts as bad. PEG ignores these.
-    pub thresholds: CycleLimits,
+    pub cycle_limits: CycleLimits,
     /// Decides between checks that the construction finds equally good.
     pub seed: u64,
 }
@@ -67,7 +67,7 @@ impl Recipe {
         Self {
             family,
             size,
-            thresholds: CycleLimits::for_length(columns),
+            cycle_limits: CycleLimits::for_length(columns),
             seed,
         }
     }
@@ -75,7 +75,7 @@ impl Recipe {
     /// Constructs the matrix.
     pub fn build(&self) -> Result<Matrix, BuildError> {
         match self.family {
-            Family::DePeg => de_peg::build(self.size, self.thresholds, self.seed),
+            Family::DePeg => de_peg::build(self.size, self.cycle_limits, self.seed),
             Family::Peg => peg::build(self.size, self.seed),
         }
     }
@@ -91,16 +91,16 @@ impl Recipe {
         let common = (1..=columns).rev().find(divides_both).unwrap_or(1);
         let data = columns.saturating_sub(rows);
         let rate = format!("{}/{}", data / common, columns / common);
-        let thresholds = match self.family {
+        let cycle_limits = match self.family {
             Family::DePeg => format!(
                 " --g-max {} --emd-threshold {}",
-                self.thresholds.longest_cycle, self.thresholds.highest_emd
+                self.cycle_limits.longest_cycle, self.cycle_limits.highest_emd
             ),
             Family::Peg => String::new(),
         };
         format!(
             "cito code build --algorithm {} --length {columns} --rate {rate} \
-             --column-weight {column_weight}{thresholds} --seed {}",
+             --column-weight {column_weight}{cycle_limits} --seed {}",
             self.family, self.seed
         )
     }

@@ -22,9 +22,6 @@ use crate::store::files::{self, FileError};
 use crate::transport::CallError;
 use crate::transport::limits::{Limits, Timing};
 
-pub use crate::report::outcome::Outcome; // BRIDGE
-pub use crate::report::outcome::explain; // BRIDGE
-
 /// The block of `length` bytes that an experiment with this seed disperses, if it is given none.
 pub fn seeded_block(seed: u64, length: usize) -> Bytes {
     Sampler::new(seed, "block", 0).bytes(length).into()
@@ -142,7 +139,7 @@ impl Experiment {
     /// `proof.bin` where there are such. `folder` must exist, and hold no deployment yet.
     pub fn save_evidence(&self, folder: &Path) -> Result<(), FileError> {
         let deployment = self.deployment.to_json();
-        files::create(&folder.join(DEPLOYMENT_FILE), deployment.as_bytes(), false)?;
+        files::create_public(&folder.join(DEPLOYMENT_FILE), deployment.as_bytes())?;
         if let Ok((certificate, _)) = &self.dispersal.receipt.committed {
             files::write(&folder.join("certificate.bin"), &certificate.encode())?;
         }

@@ -124,10 +124,3 @@ impl Matrix {
         MatrixDigest::from_bytes(hasher.finalize().into())
     }
 }
-
-// BRIDGE: for `hex::encode(matrix.digest())`, which is `matrix.digest().to_string()`.
-impl AsRef<[u8]> for MatrixDigest {
-    fn as_ref(&self) -> &[u8] {
-        self.as_bytes()
-    }
-}

@@ -3,7 +3,6 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-pub use super::request::{Codes, DEFAULT_BLOCK_BYTES, DEFAULT_FAILURE_PROBABILITY}; // BRIDGE
 use crate::base::{NodeId, Thresholds};
 use crate::coding::cit::assignment::Share;
 use crate::coding::cit::{Assignment, Coding, Shape};

@@ -186,12 +186,6 @@ pub fn create_secret(path: &Path, bytes: &[u8]) -> Result<(), FileError> {
     create_new(path, bytes, SECRET_MODE).map_err(FileError::writing(path))
 }
 
-// BRIDGE
-pub fn create(path: &Path, bytes: &[u8], secret: bool) -> Result<(), FileError> {
-    let create = if secret { create_secret } else { create_public };
-    create(path, bytes)
-}
-
 /// Makes a folder and those above it. One that exists is no error.
 pub fn create_folder(path: &Path) -> Result<(), FileError> {
     fs::create_dir_all(path).map_err(FileError::writing(path))

@@ -82,10 +82,10 @@ fn both_algorithms_grow_even_graphs_without_four_cycles() {
 
 #[test]
 fn de_peg_leaves_the_shortest_cycles_cheaper_to_cover_than_peg() {
-    let covers = |family, thresholds| -> usize {
+    let covers = |family, cycle_limits| -> usize {
         let cover = |seed| {
             let matrix = Recipe {
-                thresholds,
+                cycle_limits,
                 ..Recipe::of_the_paper(family, 128, seed)
             }
             .build();

@@ -12,7 +12,7 @@ use cito::internal::design::shipped::{self, Family};
 use cito::internal::lab::cluster::{LocalCluster, seeded_deployment};
 use cito::internal::lab::run::Experiment;
 use cito::internal::ldpc::Matrix;
-use cito::internal::planner::plan::Codes;
+use cito::internal::planner::request::Codes;
 use cito::internal::planner::{Plan, PlanError, PlanRequest};
 use cito::internal::protocol::provenance::Scheme;
 use cito::internal::protocol::{Certificate, Policy};

@@ -8,7 +8,8 @@ use std::path::Path;
 
 use crate::common::processes::Cluster;
 use crate::common::{cito, number};
-use cito::internal::cluster::folder::{create_key, read_deployment};
+use cito::internal::cluster::folder::read_deployment;
+use cito::internal::cluster::keys::create_key;
 use cito::internal::coding::cit::{Batch, Bundle, Header, IncorrectCodingProof, hash};
 use cito::internal::protocol::keys::Committee;
 use cito::internal::protocol::vote::Tally;

@@ -3,7 +3,7 @@
 use std::fs;
 
 use crate::common::{cito, cito_in, number};
-use cito::internal::cluster::options::Config;
+use cito::internal::cluster::options::PlanOptions;
 use cito::internal::design::alist;
 use cito::internal::ldpc::peeling::Peeler;
 use tempfile::TempDir;
@@ -90,11 +90,7 @@ fn the_example_configs_plan_and_the_default_one_changes_nothing() {
         cito(&line).exits(0).json()
     };
     assert_eq!(plan("--config config/default.toml"), plan(""));
-    let flags = Config {
-        config: Some("config/default.toml".into()),
-        ..Default::default()
-    };
-    let defaults = flags.resolve().unwrap();
+    let defaults = PlanOptions::read("config/default.toml".as_ref()).unwrap();
     assert_eq!(defaults.limits, Default::default());
     assert_eq!(defaults.timing, Default::default());
     assert_eq!(defaults.policy().unwrap(), Default::default());

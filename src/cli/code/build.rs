@@ -3,7 +3,9 @@
 use std::path::PathBuf;
 
 use super::recipe_flags::RecipeFlags;
-use crate::cli::common::{Console, Exit, Failure, Finish, check_outputs, save};
+use crate::cli::console::Console;
+use crate::cli::exit::{Exit, Failure, Finish};
+use crate::cli::file_args::{check_outputs, save};
 use crate::design::alist;
 use crate::design::peg::Size;
 
@@ -27,7 +29,7 @@ pub fn run(args: Args, console: Console) -> Finish {
     let alist = alist::write(&matrix);
     save(&args.out, || &alist)?;
 
-    let digest = hex::encode(matrix.digest());
+    let digest = matrix.digest().to_string();
     let Size { columns, rows, .. } = recipe.size;
     let json = serde_json::json!({
         "columns": columns,

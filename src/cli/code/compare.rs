@@ -4,7 +4,8 @@ use super::progress::Countdown;
 use super::search_flags::{Seeds, Thoroughness, Threads};
 use crate::base::Thresholds;
 use crate::base::thresholds::Beta;
-use crate::cli::common::{Console, Exit, Failure, Finish};
+use crate::cli::console::Console;
+use crate::cli::exit::{Exit, Failure, Finish};
 use crate::cli::result_folder::ResultFolder;
 use crate::lab::compare::{FamilyStudy, default_mu};
 
@@ -43,7 +44,7 @@ pub fn run(args: Args, console: Console) -> Finish {
         length: args.length,
         mu: args.mu.unwrap_or(default_mu(args.length)),
         seeds: args.seeds.range(),
-        thresholds: Thresholds::new(args.nodes, faulty).map_err(Failure::input)?,
+        thresholds: Thresholds::new(args.nodes, faulty)?,
         mode: args.thoroughness.mode(),
     };
     args.folder.prepare(FILE_STEM)?;

@@ -4,8 +4,9 @@ use std::path::PathBuf;
 
 use clap::builder::RangedU64ValueParser;
 
-use crate::cli::common::{Console, Exit, Finish};
-use crate::cluster::options::read_matrix;
+use crate::cli::console::Console;
+use crate::cli::exit::{Exit, Finish};
+use crate::cluster::matrices::read_matrix;
 use crate::design::cycles::MAX_CYCLE_LENGTH;
 use crate::lab::codes::Inspection;
 

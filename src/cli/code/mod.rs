@@ -9,7 +9,8 @@ mod screen;
 mod search_flags;
 mod stopping_sets;
 
-use super::common::{Console, Finish};
+use super::console::Console;
+use super::exit::Finish;
 
 /// Build, inspect, search and compare LDPC codes
 #[derive(clap::Args)]

@@ -2,7 +2,8 @@
 
 use std::str::FromStr;
 
-use crate::cli::common::{Console, Failure};
+use crate::cli::console::Console;
+use crate::cli::exit::Failure;
 use crate::design::de_peg;
 use crate::design::peg::Size;
 use crate::design::recipe::{Family, Recipe};
@@ -39,15 +40,15 @@ impl RecipeFlags {
         if self.algorithm == Family::Peg && has_de_peg_flag {
             console.warn("--g-max and --emd-threshold have no effect on peg");
         }
-        let default = de_peg::Thresholds::for_length(self.length);
-        let thresholds = de_peg::Thresholds {
+        let default = de_peg::CycleLimits::for_length(self.length);
+        let cycle_limits = de_peg::CycleLimits {
             longest_cycle: self.g_max.unwrap_or(default.longest_cycle),
             highest_emd: self.emd_threshold.unwrap_or(default.highest_emd),
         };
         Ok(Recipe {
             family: self.algorithm,
             size,
-            thresholds,
+            cycle_limits,
             seed,
         })
     }

@@ -3,7 +3,8 @@
 use super::progress::Countdown;
 use super::recipe_flags::RecipeFlags;
 use super::search_flags::{Seeds, Threads, search_size};
-use crate::cli::common::{Console, Exit, Failure, Finish};
+use crate::cli::console::Console;
+use crate::cli::exit::{Exit, Failure, Finish};
 use crate::design::stopping_sets::Mode;
 use crate::lab::codes::{ScreenError, Screening};
 

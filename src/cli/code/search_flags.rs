@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use clap::builder::RangedU64ValueParser;
 
-use crate::cli::common::Failure;
+use crate::cli::exit::Failure;
 use crate::design::stopping_sets::{DEFAULT_REACH, MAX_SEARCH_SIZE, Mode};
 
 const MAX_THREADS: u64 = 1024;

@@ -4,8 +4,10 @@ use std::path::{Path, PathBuf};
 
 use super::progress::Countdown;
 use super::search_flags::{Thoroughness, Threads, search_size};
-use crate::cli::common::{Console, Exit, Failure, Finish, check_outputs};
-use crate::cluster::options::read_matrix;
+use crate::cli::console::Console;
+use crate::cli::exit::{Exit, Failure, Finish};
+use crate::cli::file_args::check_outputs;
+use crate::cluster::matrices::read_matrix;
 use crate::design::certificate::CodeCertificate;
 use crate::design::stopping_sets::{PARTS, Search};
 use crate::lab::codes::Findings;

@@ -128,11 +128,6 @@ impl<'a> Search<'a> {
         SearchDigest::from_bytes(hasher.finalize().into())
     }
 
-    // BRIDGE
-    pub fn fingerprint(&self) -> [u8; 32] {
-        *self.digest().as_bytes()
-    }
-
     /// The first few roots hold most of the work, so a deep search of a short code splits them.
     fn split_levels(&self) -> u32 {
         let deep = self.scope.max_size >= 6;

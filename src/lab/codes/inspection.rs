@@ -49,7 +49,7 @@ impl Inspection {
             rows,
             rank: (rank_work <= MAX_RANK_WORK).then(|| matrix.rank()),
             girth: cycles::girth(matrix),
-            digest: hex::encode(matrix.digest()),
+            digest: matrix.digest().to_string(),
             column_degrees: tally(matrix.columns().iter().map(Vec::len)),
             row_degrees: tally(matrix.rows().iter().map(Vec::len)),
             counted: Vec::new(),

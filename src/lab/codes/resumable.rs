@@ -33,8 +33,8 @@ impl SavePoint {
         let Some(cache) = cache_folder() else {
             return Self::Nowhere;
         };
-        let fingerprint = hex::encode(&search.fingerprint()[..12]);
-        Self::Cached(cache.join(format!("cito/search-{fingerprint}.json")))
+        let digest = hex::encode(&search.digest().as_bytes()[..12]);
+        Self::Cached(cache.join(format!("cito/search-{digest}.json")))
     }
 
     /// The file, which need not exist.

@@ -15,7 +15,7 @@ use crate::lab::paper::families::FAMILIES;
 use crate::lab::paper::lemmas::lemma_2_k;
 use crate::planner::certified_tree::layer_mu;
 use crate::planner::cost::Formula;
-use crate::planner::plan::{DEFAULT_BLOCK_BYTES, DEFAULT_FAILURE_PROBABILITY};
+use crate::planner::request::{DEFAULT_BLOCK_BYTES, DEFAULT_FAILURE_PROBABILITY};
 
 /// The base layers that give four layers at rate 1/2 and column weight 4.
 const LENGTHS: [usize; 5] = [64, 128, 256, 512, 1024];

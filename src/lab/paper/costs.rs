@@ -7,7 +7,7 @@ use super::families::{BASELINE_MU, CoverSizes, published_covers, shipped_covers}
 use crate::coding::cit::Shape;
 use crate::design::shipped::Family;
 use crate::planner::cost::Formula;
-use crate::planner::plan::DEFAULT_BLOCK_BYTES;
+use crate::planner::request::DEFAULT_BLOCK_BYTES;
 
 /// The terms of C^T when each node is sent `k` symbols, and the secure phase sends `covers`.
 pub fn formula(committee: PaperCommittee, k: usize, covers: CoverSizes) -> Formula {

@@ -13,7 +13,7 @@ use super::sheet::{Cell, Explanation, Sheet};
 use crate::base::text::{row, table};
 use crate::design::shipped::Family;
 use crate::lab::plot::{Chart, Mark, Series};
-use crate::planner::plan::DEFAULT_FAILURE_PROBABILITY;
+use crate::planner::request::DEFAULT_FAILURE_PROBABILITY;
 
 const NODES_STEP: usize = 1000;
 const MOST_NODES: usize = 20_000;

@@ -12,7 +12,7 @@ use super::reproduction::Reproduction;
 use super::sheet::{Cell, Explanation, Sheet};
 use crate::design::shipped::Family;
 use crate::lab::plot::{Chart, Mark, Series};
-use crate::planner::plan::DEFAULT_FAILURE_PROBABILITY;
+use crate::planner::request::DEFAULT_FAILURE_PROBABILITY;
 
 const COMMITTEE: PaperCommittee = PaperCommittee {
     nodes: 9000,
