@@ -4,18 +4,17 @@ use std::path::Path;
 
 use bytes::Bytes;
 
-use crate::base::{Role, Thresholds};
+use crate::base::{Commitment, Role, Thresholds};
 use crate::cluster::folder::Cluster;
 use crate::cluster::options::fresh_seed;
-use crate::coding::cit::Commitment;
-use crate::coding::cit::decoder::Verdict;
-use crate::gateway::remote::Remote;
+use crate::coding::Verdict;
+use crate::gateway::RemoteGateway;
 use crate::planner::summary::{PlanSummary, summarise};
 use crate::planner::{Plan, PlanRequest};
-use crate::protocol::provenance::Scheme;
+use crate::protocol::{CallError, Cause, Scheme};
 use crate::report::outcome::explain;
-use crate::transport::link::Network;
-use crate::transport::{CallError, Cause};
+use crate::store::files::FileError;
+use crate::transport::offload;
 
 /// What kind of thing went wrong.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -71,7 +70,7 @@ impl Error {
 
 /// A running cluster, reached through its client service. Only the chain is trusted: what the
 /// service answers is checked against it. Calls need a Tokio runtime, and may run concurrently.
-pub struct Oracle(Remote);
+pub struct Oracle(RemoteGateway);
 
 impl std::fmt::Debug for Oracle {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
@@ -83,47 +82,38 @@ impl Oracle {
     /// Reads the folder that `cito init` wrote. Connections are made when they are first needed.
     pub async fn open(cluster: impl AsRef<Path>) -> Result<Self, Error> {
         let folder = cluster.as_ref().to_owned();
-        let network = crate::transport::offload(move || {
-            Network::of(&Cluster::open(&folder)?, &Role::Client.keys(&folder))
-        })
-        .await;
-        Remote::new(&network.map_err(Error::bad_input)?)
-            .map(Self)
-            .map_err(Error::of_call)
+        let read_files = move || {
+            let cluster = Cluster::open(&folder)?;
+            let connector = cluster.connector(&Role::Gateway.keys(&folder))?;
+            Ok::<_, FileError>((connector, cluster.deployment().clone()))
+        };
+        let (connector, deployment) = offload(read_files).await.map_err(Error::bad_input)?;
+        let gateway = RemoteGateway::connect(&connector, &deployment);
+        gateway.map(Self).map_err(Error::of_call)
     }
 
     /// Disperses a block, and returns its commitment once the chain has recorded it.
     pub async fn put(&self, block: impl Into<Bytes>) -> Result<Commitment, Error> {
         let receipt = self.0.put(block.into()).await.map_err(Error::of_call)?;
-        receipt
-            .committed
-            .map(|_| receipt.commitment)
-            .map_err(|reason| Error {
+        match receipt.committed {
+            Ok(_) => Ok(receipt.commitment),
+            Err(reason) => Err(Error {
                 kind: ErrorKind::NotCommitted,
                 message: format!("not committed: {reason}"),
-            })
+            }),
+        }
     }
 
     /// Retrieves a block, verified against the chain.
     pub async fn get(&self, commitment: Commitment) -> Result<Bytes, Error> {
-        let verdict = self
-            .0
-            .get(commitment)
-            .await
-            .map_err(Error::of_call)?
-            .verdict;
-        let message = explain(&verdict).unwrap_or_default();
-        match verdict {
-            Verdict::Block(block) => Ok(block),
-            Verdict::Stalled { .. } => Err(Error {
-                kind: ErrorKind::Stalled,
-                message,
-            }),
-            Verdict::IncorrectCoding(_) => Err(Error {
-                kind: ErrorKind::IncorrectCoding,
-                message,
-            }),
-        }
+        let got = self.0.get(commitment).await.map_err(Error::of_call)?;
+        let kind = match got.verdict {
+            Verdict::Block(block) => return Ok(block),
+            Verdict::Stalled(_) => ErrorKind::Stalled,
+            Verdict::IncorrectCoding(_) => ErrorKind::IncorrectCoding,
+        };
+        let message = explain(&got.verdict).unwrap_or_default();
+        Err(Error { kind, message })
     }
 }
 
@@ -135,10 +125,8 @@ pub struct Planner(PlanRequest);
 impl Planner {
     /// For a committee of `nodes`, of which at most `faulty` are malicious.
     pub fn new(nodes: usize, faulty: usize) -> Result<Self, Error> {
-        Ok(Self(PlanRequest::new(
-            Thresholds::new(nodes, faulty).map_err(Error::bad_input)?,
-            fresh_seed(),
-        )))
+        let thresholds = Thresholds::new(nodes, faulty).map_err(Error::bad_input)?;
+        Ok(Self(PlanRequest::new(thresholds, fresh_seed())))
     }
 
     /// How symbols are assigned to nodes.
@@ -177,9 +165,7 @@ impl Planner {
 
     /// Works the plan out, which for [`Scheme::Exact`] can take seconds.
     pub fn plan(&self) -> Result<PlanSummary, Error> {
-        Ok(summarise(
-            &Plan::new(&self.0).map_err(Error::bad_input)?,
-            self.0.block_bytes,
-        ))
+        let plan = Plan::new(&self.0).map_err(Error::bad_input)?;
+        Ok(summarise(&plan, self.0.block_bytes))
     }
 }

@@ -29,6 +29,8 @@ mod cluster;
 mod coding;
 mod design;
 mod gateway;
+#[doc(hidden)]
+pub mod internal;
 mod lab;
 mod ldpc;
 mod node;
@@ -40,24 +42,6 @@ mod telemetry;
 mod transport;
 
 pub use api::{Error, ErrorKind, Oracle, Planner};
-pub use coding::cit::header::{Commitment, ParseCommitmentError};
+pub use base::{Commitment, ParseCommitmentError};
 pub use planner::summary::{PlanSummary, TierSummary};
-pub use protocol::provenance::{ParseSchemeError, Scheme};
-
-/// What the binary, the tests, the benchmarks and the fuzzers need beyond the public API. Nothing
-/// here is promised to stay.
-#[doc(hidden)]
-pub mod internal {
-    macro_rules! expose {
-        ($($module:ident),+) => {$(
-            pub mod $module {
-                pub use crate::$module::*;
-            }
-        )+};
-    }
-
-    expose!(
-        base, ldpc, design, coding, protocol, planner, telemetry, store, transport, chain, node,
-        client, gateway, cluster, adversary, report, lab, cli
-    );
-}
+pub use protocol::{ParseSchemeError, Scheme};

@@ -1,14 +1,14 @@
 //! Thresholds, bounds and assignments, against the paper's figures and against counting.
 
 use cito::internal::base::thresholds::{Beta, ThresholdError};
-use cito::internal::base::{Sampler, Thresholds};
+use cito::internal::base::{Layer, Sampler, Thresholds};
 use cito::internal::coding::cit::Shape;
 use cito::internal::planner::bounds::{MissBound, least};
 use cito::internal::planner::certified_tree::layer_mu;
 use cito::internal::planner::cost::{Formula, ReedSolomon};
 use cito::internal::planner::k_secure::holder_rule_breach;
 use cito::internal::planner::{Plan, PlanError, PlanRequest, bounds, cost};
-use cito::internal::protocol::provenance::Scheme;
+use cito::internal::protocol::Scheme;
 
 fn request(nodes: usize, faulty: usize) -> PlanRequest {
     PlanRequest::new(Thresholds::new(nodes, faulty).unwrap(), 1)
@@ -142,8 +142,8 @@ fn small_stopping_sets_have_enough_holders() {
     ] {
         let plan = Plan::new(&request(nodes, faulty)).unwrap();
         assert_eq!(holder_rule_breach(&plan), None);
-        for (layer, facts) in (1..).zip(&plan.facts) {
-            let matrix = plan.coding.code(layer).matrix();
+        for (layer, facts) in plan.facts.iter() {
+            let matrix = plan.coding.codes.code(layer).matrix();
             for set in &facts.stopping_sets {
                 assert!(matrix.is_stopping_set(set));
             }
@@ -155,7 +155,7 @@ fn small_stopping_sets_have_enough_holders() {
 #[test]
 fn missing_few_base_symbols_leaves_fewer_than_d_j_of_an_upper_layer() {
     assert_eq!(
-        [1, 2, 3, 4].map(|layer| layer_mu(&Shape::paper(), layer, 20)),
+        [1, 2, 3, 4].map(|layer| layer_mu(&Shape::paper(), Layer::new(layer), 20)),
         [3, 5, 10, 20]
     );
     // At rate 1/4, two parity symbols of the top layer are in three proofs and four are in two.
@@ -166,11 +166,11 @@ fn missing_few_base_symbols_leaves_fewer_than_d_j_of_an_upper_layer() {
         for held in 0..=u16::MAX {
             let pairs = (0..16)
                 .filter(|at| held >> at & 1 == 1)
-                .flat_map(|at| shape.proof_pair(1, at));
+                .flat_map(|at| shape.proof_pair(Layer::TOP, at));
             let upper = pairs.fold(0u8, |upper, index| upper | 1 << index);
             let mu = held.count_zeros() as usize + 1;
             assert!(
-                (upper.count_zeros() as usize) < layer_mu(&shape, 1, mu),
+                (upper.count_zeros() as usize) < layer_mu(&shape, Layer::TOP, mu),
                 "{held:b}"
             );
         }
@@ -184,7 +184,7 @@ fn a_mu_that_the_codes_do_not_support_is_refused() {
             mu: Some(40),
             ..request(16, 5)
         }),
-        Err(PlanError::MuPastCertificate { layer: 4, .. })
+        Err(PlanError::MuPastCertificate { layer, .. }) if layer == Layer::new(4)
     ));
     assert!(matches!(
         Plan::new(&PlanRequest {
@@ -232,14 +232,14 @@ fn a_cheaper_tiers_share_is_part_of_the_next() {
         ..request(200, 90)
     })
     .unwrap();
-    let tiers = &plan.assignment.tiers;
-    let votes: Vec<usize> = tiers.iter().map(|tier| tier.votes).collect();
+    let tiers = &plan.coding.assignment.tiers;
+    let votes: Vec<usize> = tiers.values().map(|terms| terms.votes).collect();
     assert_eq!(votes, [190, 150, 110]);
     for node in plan.node_ids() {
-        for tier in 0..2 {
+        for (tier, next) in tiers.keys().zip(tiers.keys().skip(1)) {
             let smaller = plan.share(node, tier);
-            let larger = plan.share(node, tier + 1);
-            assert_eq!(smaller.valid.len(), plan.assignment.tiers[tier].k);
+            let larger = plan.share(node, next);
+            assert_eq!(smaller.valid.len(), tiers[tier].k);
             assert!(smaller.beyond(&larger).valid.is_empty());
         }
     }

@@ -8,11 +8,11 @@ mod race;
 use std::hint::black_box;
 
 use bytes::Bytes;
-use cito::internal::base::{Sampler, Thresholds};
-use cito::internal::coding::cit::decoder::{Decoder, Progress, Verdict};
-use cito::internal::coding::cit::{Batch, Bundle, SymbolId, Tree, hash};
+use cito::internal::base::{DeploymentDigest, Layer, NodeId, Sampler, Thresholds, Tier};
+use cito::internal::coding::cit::{Progress, Tree, TreeDecoder, hash};
+use cito::internal::coding::{Bundle, Decoder, Manifest, SymbolId, Verdict};
 use cito::internal::planner::{Plan, PlanRequest};
-use cito::internal::protocol::provenance::Scheme;
+use cito::internal::protocol::Scheme;
 use peer::Peer;
 use race::race;
 use rayon::{ThreadPool, ThreadPoolBuilder};
@@ -44,7 +44,8 @@ fn main() {
         .unwrap()
     };
     let default = plan(Scheme::KSecure, false);
-    let (lean, tiered) = (plan(Scheme::Lean, false), plan(Scheme::Lean, true));
+    let lean = plan(Scheme::Lean, false);
+    let tiered = plan(Scheme::Lean, true);
     let pool = |threads| {
         ThreadPoolBuilder::new()
             .num_threads(threads)
@@ -99,10 +100,13 @@ impl Bench<'_> {
     }
 
     fn report(&self, work: &str, against: &str, rates: [f64; 2], target: Option<f64>) {
-        let ([ours, theirs], target) = (rates, target.map_or("".into(), |at| format!("{at:.2}")));
-        let (label, threads, ratio) = (self.label, self.threads, ours / theirs);
+        let [ours, theirs] = rates;
+        let ratio = ours / theirs;
+        let target = target.map_or("".into(), |at| format!("{at:.2}"));
+        let Self { label, threads, .. } = self;
         println!(
-            "{work:<30} {label:>6} {threads:>7} {ours:>7.0}  {against:<22} {theirs:>7.0} {ratio:>6.2} {target:>6}"
+            "{work:<30} {label:>6} {threads:>7} {ours:>7.0}  {against:<22} {theirs:>7.0} \
+             {ratio:>6.2} {target:>6}"
         );
     }
 
@@ -111,7 +115,8 @@ impl Bench<'_> {
     }
 
     fn tree(&self, plan: &Plan) -> Tree {
-        Tree::build(&plan.coding, [0; 32], self.block.clone())
+        let deployment = DeploymentDigest::from_bytes([0; 32]);
+        Tree::build(&plan.coding.codes, deployment, self.block.clone())
     }
 
     /// The block's whole symbols, as many as there are data symbols, taking some twice if need be.
@@ -141,27 +146,33 @@ impl Bench<'_> {
         }
     }
 
-    /// Verifies, decodes and checks the tree without 19 of its data symbols: from all the others or,
-    /// if `frugal`, from only those that peeling would not supply.
+    /// Verifies, decodes and checks the tree without 19 of its data symbols: from all the others
+    /// or, if `frugal`, from only those that peeling would not supply.
     fn decode(&self, work: &str, plan: &Plan, frugal: bool) {
         if !self.wants(work) {
             return;
         }
-        let (shape, tree, layer) = (plan.shape(), self.tree(plan), plan.shape().base());
+        let shape = plan.shape();
+        let layer = shape.base();
+        let tree = self.tree(plan);
         let missing = Sampler::new(1, "missing", 0).distinct(MISSING, shape.data(layer));
         let mut indices: Vec<u32> = (0..shape.size(layer) as u32)
             .filter(|index| !missing.contains(index))
             .collect();
-        let mut progress = Progress::new(&plan.coding);
+        let mut progress = Progress::new(&plan.coding.codes);
         indices.retain(|&index| {
             let needed = progress.would_gain(SymbolId { layer, index });
             progress.learn(SymbolId { layer, index });
             needed || !frugal
         });
-        let bundle = Bundle::cut(shape, &tree, Batch::new(shape, layer, indices).unwrap()).unwrap();
+        let ids: Vec<SymbolId> = indices
+            .into_iter()
+            .map(|index| SymbolId { layer, index })
+            .collect();
+        let bundle = shape.cut(&tree, Manifest::fewest(&ids).remove(0)).unwrap();
         let decode = || {
-            let mut decoder = Decoder::new(plan.coding.clone(), tree.header().clone());
-            decoder.add(&bundle.clone().verify(shape, tree.header()).unwrap());
+            let mut decoder = TreeDecoder::new(plan.coding.codes.clone(), tree.header().clone());
+            decoder.add(&shape.verify(tree.header(), bundle.clone()).unwrap());
             decoder.finish().verdict
         };
         assert!(decode() == Verdict::Block(self.block.clone()));
@@ -182,20 +193,20 @@ impl Bench<'_> {
         if !self.wants(work) {
             return;
         }
-        let (shape, tree) = (plan.shape(), self.tree(plan));
-        let batch = Batch::group(&plan.share(0, 0).valid, false).remove(0);
-        let Bundle {
-            batch,
-            symbols,
-            proof,
-        } = Bundle::cut(shape, &tree, batch).unwrap();
-        let body = Bytes::from([symbols.concat(), proof.to_vec()].concat());
+        let shape = plan.shape();
+        let tree = self.tree(plan);
+        let share = plan.share(NodeId::new(0), Tier::CHEAPEST);
+        let manifest = Manifest::fewest(&share.valid).remove(0);
+        // A node knows the size before the bytes arrive, since it makes room for them.
+        let size = shape.bundle_size(&manifest, self.block.len());
+        let sent = shape.cut(&tree, manifest.clone()).unwrap();
+        let body = Bytes::from([sent.symbols.concat(), sent.proof.to_vec()].concat());
         let mut verify = || {
-            let bundle = Bundle::from_body(shape, self.block.len(), batch.clone(), body.clone());
-            black_box(bundle.unwrap().verify(shape, tree.header()).unwrap());
+            let bundle = Bundle::from_body(manifest.clone(), size, body.clone()).unwrap();
+            black_box(shape.verify(tree.header(), bundle).unwrap());
         };
         let bare = &self.symbols(plan)[..64];
-        let mut hash = || _ = black_box(hash::symbols(1, (0..).zip(bare.iter().copied())));
+        let mut hash = || _ = black_box(hash::symbols(Layer::TOP, (0..).zip(bare.iter().copied())));
         let [ours, theirs] = race([&mut verify, &mut hash]);
         let rates = [
             body.len() as f64 / ours,
@@ -221,10 +232,8 @@ impl Bench<'_> {
     /// The base layer's encoder alone.
     fn xor(&self, work: &str, plan: &Plan) {
         if self.wants(work) {
-            let (encoder, data) = (
-                plan.coding.code(plan.shape().base()).encoder(),
-                self.symbols(plan),
-            );
+            let encoder = plan.coding.codes.code(plan.shape().base()).encoder();
+            let data = self.symbols(plan);
             let times = race([
                 &mut || _ = black_box(encoder.run(&data, data[0].len())),
                 &mut || _ = black_box(encoder.run_portable(&data, data[0].len())),
@@ -245,7 +254,12 @@ impl Bench<'_> {
         }
         let symbols = self.symbols(plan);
         let build = || _ = black_box(self.tree(plan));
-        let hash = || _ = black_box(hash::symbols(1, (0..).zip(symbols.iter().copied())));
+        let hash = || {
+            _ = black_box(hash::symbols(
+                Layer::TOP,
+                (0..).zip(symbols.iter().copied()),
+            ))
+        };
         let [build_all, build_one, hash_all, hash_one] = race([
             &mut || all.install(build),
             &mut || one.install(build),

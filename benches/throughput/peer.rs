@@ -3,7 +3,8 @@
 //! Its encoder and decoder are reused, and it builds no Merkle tree over its hashes. It has no
 //! threads of its own, so each thread gets a part of the block to code and hash with no copy.
 
-use cito::internal::coding::cit::hash::{self, Hash};
+use cito::internal::base::{Layer, SymbolHash};
+use cito::internal::coding::cit::hash;
 use rayon::prelude::*;
 use reed_solomon_simd::{ReedSolomonDecoder, ReedSolomonEncoder};
 
@@ -15,7 +16,7 @@ struct Part {
     data: Vec<u8>,
     /// What a retriever would be sent, and would check against.
     recovery: Vec<Vec<u8>>,
-    hashes: Vec<Hash>,
+    hashes: Vec<SymbolHash>,
     encoder: ReedSolomonEncoder,
     decoder: ReedSolomonDecoder,
 }
@@ -30,7 +31,7 @@ impl Peer {
         )
     }
 
-    pub fn encode_and_hash(&mut self) -> Vec<Vec<Hash>> {
+    pub fn encode_and_hash(&mut self) -> Vec<Vec<SymbolHash>> {
         self.0.par_iter_mut().map(Part::encode_and_hash).collect()
     }
 
@@ -60,20 +61,20 @@ impl Part {
         part
     }
 
-    fn encode_and_hash(&mut self) -> Vec<Hash> {
+    fn encode_and_hash(&mut self) -> Vec<SymbolHash> {
         let shards = self.data.chunks(self.data.len() / SHARDS);
         shards
             .clone()
             .for_each(|shard| self.encoder.add_original_shard(shard).unwrap());
         let encoded = self.encoder.encode().unwrap();
-        hash::symbols(1, (0..).zip(shards.chain(encoded.recovery_iter())))
+        hash::symbols(Layer::TOP, (0..).zip(shards.chain(encoded.recovery_iter())))
     }
 
     /// Verifies 128 shards, decodes, encodes again, and checks the other 128 against their hashes.
     fn retrieve(&mut self, missing: &[u32]) -> Vec<u8> {
         let size = self.data.len() / SHARDS;
         let check = |shards: &[(u32, &[u8])]| {
-            let hashes = hash::symbols(1, shards.iter().copied());
+            let hashes = hash::symbols(Layer::TOP, shards.iter().copied());
             assert!(
                 shards
                     .iter()

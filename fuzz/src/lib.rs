@@ -1,48 +1,71 @@
 //! A small deployment with valid samples of each format, from which the fuzzers start.
 
-use std::sync::{Arc, LazyLock};
+use std::path::Path;
+use std::sync::LazyLock;
 
-use cito::internal::base::{Thresholds};
-use cito::internal::coding::cit::{Tree};
-use cito::internal::design::certificate::{CertifiedCode};
+use cito::internal::base::{ByNode, Thresholds};
+use cito::internal::coding::cit::{Tree, TreeCodes};
+use cito::internal::design::certificate::CertifiedCode;
 use cito::internal::design::peg::{self, Size};
-use cito::internal::lab::cluster::{seeded_deployment};
-use cito::internal::planner::request::{Codes};
+use cito::internal::lab::cluster::seeded_deployment;
+use cito::internal::planner::request::Codes;
 use cito::internal::planner::{Plan, PlanRequest};
-use cito::internal::protocol::provenance::{Scheme};
-use cito::internal::protocol::{Deployment, Policy, SecretKey};
+use cito::internal::protocol::{Deployment, DeploymentFile, Policy, Scheme, SecretKey};
 
-pub fn deployment(scheme: Scheme) -> (Arc<Deployment>, Vec<SecretKey>) {
-    let codes = [8, 16, 32].map(|columns| {
-        let matrix = peg::build(
-            Size {
+/// Three nodes on a tree of three short layers.
+pub struct Sample {
+    /// Their deployment, as it is stored.
+    pub file: DeploymentFile,
+    /// Their keys.
+    pub keys: ByNode<SecretKey>,
+}
+
+impl Sample {
+    /// The same sample for a scheme every time.
+    pub fn new(scheme: Scheme) -> Self {
+        let codes = [8, 16, 32].map(|columns| {
+            let size = Size {
                 columns,
                 rows: columns / 2,
                 column_weight: 2,
-            },
-            1,
-        )
-        .unwrap();
-        CertifiedCode::search(matrix, 5, u64::MAX).unwrap()
-    });
-    let request = PlanRequest::new(Thresholds::new(3, 1).unwrap(), 1);
-    let plan = Plan::new(&PlanRequest {
-        scheme,
-        codes: Codes::Custom(codes.into()),
-        ..request
-    });
-    seeded_deployment(plan.unwrap(), Policy::default())
+            };
+            CertifiedCode::search(peg::build(size, 1).unwrap(), 5, u64::MAX).unwrap()
+        });
+        let request = PlanRequest {
+            scheme,
+            codes: Codes::Custom(codes.into_iter().collect()),
+            ..PlanRequest::new(Thresholds::new(3, 1).unwrap(), 1)
+        };
+        let (file, keys) = seeded_deployment(Plan::new(&request).unwrap(), Policy::default());
+        Self { file, keys }
+    }
+
+    /// What the services know of it.
+    pub fn deployment(&self) -> &Deployment {
+        self.file.deployment()
+    }
+
+    /// Its tree's codes.
+    pub fn codes(&self) -> &TreeCodes {
+        &self.file.tree_coding().codes
+    }
 }
 
-pub static COMMITTEE: LazyLock<(Arc<Deployment>, Vec<SecretKey>)> =
-    LazyLock::new(|| deployment(Scheme::KSecure));
+/// The sample of the default scheme.
+pub static SAMPLE: LazyLock<Sample> = LazyLock::new(|| Sample::new(Scheme::KSecure));
 
-/// An honest block's tree.
-pub static TREE: LazyLock<Tree> = LazyLock::new(|| COMMITTEE.0.tree((0..50).collect()).unwrap());
+/// An honest block's tree under that deployment.
+pub static TREE: LazyLock<Tree> = LazyLock::new(|| {
+    Tree::build(
+        SAMPLE.codes(),
+        SAMPLE.deployment().digest(),
+        (0..50).collect(),
+    )
+});
 
 /// Puts valid inputs into a target's corpus, before libFuzzer reads it.
 pub fn seed(target: &str, inputs: impl IntoIterator<Item = Vec<u8>>) {
-    let folder = std::path::Path::new(env!("CARGO_MANIFEST_DIR"))
+    let folder = Path::new(env!("CARGO_MANIFEST_DIR"))
         .join("corpus")
         .join(target);
     std::fs::create_dir_all(&folder).unwrap();

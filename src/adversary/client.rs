@@ -4,16 +4,15 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 
-use super::crooked;
 use super::modes::{ClientMode, NodeMode};
-use super::starve::{self, Aim};
-use crate::base::{NodeId, Sampler};
-use crate::chain::remote::ChainClient;
-use crate::client::disperser::{Dispersal, Supply};
-use crate::client::handle::Client;
+use super::starve::Aim;
+use super::{crooked, starve};
+use crate::base::{ByNode, NodeId, Sampler, Tier};
+use crate::client::{Client, Committed, Dispersal, Supply};
 use crate::planner::Plan;
-use crate::protocol::Deployment;
-use crate::transport::{CallError, offload};
+use crate::protocol::put::NotCommitted;
+use crate::protocol::{CallError, DeploymentFile};
+use crate::transport::offload;
 
 /// Whom a client will send to, and which nodes it has turned. An honest client's attack is an
 /// ordinary dispersal.
@@ -22,13 +21,13 @@ pub struct Attack {
     /// How the client behaves.
     pub mode: ClientMode,
     /// Every node's mode, with the client's own colluders in it.
-    pub modes: Vec<NodeMode>,
+    pub modes: ByNode<NodeMode>,
     /// The colluders that the client picked, ascending.
     pub recruits: Vec<NodeId>,
     /// The nodes that are asked for a vote, ascending.
     recipients: Vec<NodeId>,
     /// The tier in which the dispersal starts.
-    pub tier: usize,
+    pub tier: Tier,
     /// For `starve`, the best aim in each tier that it tried. It attacks `tier`.
     pub aims: Vec<Aim>,
 }
@@ -45,19 +44,19 @@ impl Attack {
     pub fn plan(
         plan: &Plan,
         mode: ClientMode,
-        mut modes: Vec<NodeMode>,
+        mut modes: ByNode<NodeMode>,
         recruits: usize,
         seed: u64,
     ) -> Self {
         let mut honest: Vec<NodeId> = plan
             .node_ids()
-            .filter(|&node| modes[node as usize] == NodeMode::Honest)
+            .filter(|&node| modes[node] == NodeMode::Honest)
             .collect();
         let to_recruit = match mode {
             ClientMode::Honest => 0,
             _ => recruits.min(honest.len()),
         };
-        let abettors = to_recruit + modes.iter().filter(|mode| mode.abets()).count();
+        let abettors = to_recruit + modes.values().filter(|mode| mode.abets()).count();
         let aims = match mode {
             ClientMode::Starve { tier } => aim_at_tiers(plan, tier, &honest, abettors, seed),
             _ => Vec::new(),
@@ -67,24 +66,23 @@ impl Attack {
         let target = Target::choose(plan, mode, &aims, &honest[..honest.len() - to_recruit]);
 
         // A node whose honest vote the attack counts on is not turned.
-        let mut is_singled_out = vec![false; modes.len()];
+        let mut is_singled_out = ByNode::filled(modes.count(), false);
         for &node in target.only.iter().flatten() {
-            is_singled_out[node as usize] = true;
+            is_singled_out[node] = true;
         }
         let mut recruits: Vec<NodeId> = honest
             .into_iter()
-            .filter(|&node| !is_singled_out[node as usize])
+            .filter(|&node| !is_singled_out[node])
             .take(to_recruit)
             .collect();
         recruits.sort_unstable();
         for &node in &recruits {
-            modes[node as usize] = NodeMode::Collude;
+            modes[node] = NodeMode::Collude;
         }
 
         let mut recipients: Vec<NodeId> = plan.node_ids().collect();
         if target.only.is_some() {
-            recipients
-                .retain(|&node| is_singled_out[node as usize] || modes[node as usize].abets());
+            recipients.retain(|&node| is_singled_out[node] || modes[node].abets());
         }
         Self {
             mode,
@@ -104,14 +102,14 @@ impl Attack {
     /// Builds the tree that this client commits to. Fails if the deployment takes no block so long.
     pub async fn supply(
         &self,
-        deployment: &Arc<Deployment>,
+        file: &DeploymentFile,
         block: Bytes,
     ) -> Result<Arc<dyn Supply>, CallError> {
-        deployment.check_length(block.len())?;
-        let deployment = deployment.clone();
+        file.deployment().check_length(block.len())?;
+        let file = file.clone();
         let mode = self.mode;
         let node_modes = self.modes.clone();
-        Ok(offload(move || crooked::supply(&deployment, mode, node_modes, block)).await)
+        Ok(offload(move || crooked::supply(&file, mode, node_modes, block)).await)
     }
 
     /// Disperses. A malicious client that is short of votes submits them anyway, so that it is the
@@ -127,10 +125,15 @@ impl Attack {
             && let Err(reason) = &dispersal.receipt.committed
             && let Some(short) = &dispersal.collected
         {
-            let chain = ChainClient::new(&client.network)?;
-            dispersal.receipt.committed = match chain.submit(short).await {
-                Ok(height) => Ok((short.clone(), height)),
-                Err(error) => Err(format!("{reason}; the chain says: {error}")),
+            dispersal.receipt.committed = match client.chain().submit(short).await {
+                Ok(height) => Ok(Committed {
+                    certificate: short.clone(),
+                    height,
+                }),
+                Err(rejection) => Err(NotCommitted::Rejected {
+                    reason: Box::new(reason.clone()),
+                    rejection,
+                }),
             };
         }
         Ok(dispersal)
@@ -140,13 +143,13 @@ impl Attack {
 /// The best aim in the tier `only`, or else in each tier, given the votes of `abettors` nodes.
 fn aim_at_tiers(
     plan: &Plan,
-    only: Option<usize>,
+    only: Option<Tier>,
     honest: &[NodeId],
     abettors: usize,
     seed: u64,
 ) -> Vec<Aim> {
     let mut aims = Vec::new();
-    for (tier, needs) in plan.assignment.tiers.iter().enumerate() {
+    for (tier, needs) in plan.coding.assignment.tiers.iter() {
         if only.is_none_or(|only| only == tier) {
             let needed = needs.votes.saturating_sub(abettors);
             aims.push(starve::aim(plan, tier, honest, needed, seed));
@@ -157,7 +160,7 @@ fn aim_at_tiers(
 
 /// Where a client's shares go.
 struct Target {
-    tier: usize,
+    tier: Tier,
     /// The honest nodes that are sent theirs, unless every node is.
     only: Option<Vec<NodeId>>,
 }
@@ -177,12 +180,12 @@ impl Target {
         if mode == ClientMode::Hide {
             let too_few = plan.thresholds.honest_voters() - 1;
             return Self {
-                tier: plan.assignment.last_tier(),
+                tier: plan.last_tier(),
                 only: Some(spare.iter().copied().take(too_few).collect()),
             };
         }
         Self {
-            tier: 0,
+            tier: Tier::CHEAPEST,
             only: None,
         }
     }

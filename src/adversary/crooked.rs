@@ -7,31 +7,34 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 
-use super::modes::{ClientMode, NodeMode};
-use super::node::flip_first_bit;
-use crate::base::NodeId;
-use crate::client::disperser::Supply;
-use crate::coding::cit::{Batch, Bundle, Header, Shape, Tree};
-use crate::protocol::Deployment;
+use super::modes::{ClientMode, MiscodedSymbol, NodeMode};
+use super::tamper::flip_first_bit;
+use crate::base::{ByNode, DeploymentDigest, Layer, NodeId};
+use crate::client::Supply;
+use crate::coding::cit::{Tree, TreeCodes};
+use crate::coding::{Bundle, Coding, Header, Manifest};
+use crate::protocol::DeploymentFile;
 
 /// Codes `block` as a client in `mode` does, for nodes in `node_modes`.
 pub(super) fn supply(
-    deployment: &Deployment,
+    file: &DeploymentFile,
     mode: ClientMode,
-    node_modes: Vec<NodeMode>,
+    node_modes: ByNode<NodeMode>,
     block: Bytes,
 ) -> Arc<dyn Supply> {
+    let codes = &file.tree_coding().codes;
+    let deployment = file.deployment().digest();
     let tree = match mode {
-        ClientMode::Miscode { layer, data } => {
-            let layer = layer.unwrap_or(deployment.shape().base());
-            miscoded_tree(deployment, block, layer, data)
+        ClientMode::Honest => {
+            return Arc::new(file.deployment().coding().encode(deployment, block));
         }
-        ClientMode::BadPadding => badly_padded_tree(deployment, &block),
-        _ => Tree::build(&deployment.plan().coding, *deployment.digest(), block),
+        ClientMode::Miscode { layer, symbol } => {
+            let layer = layer.unwrap_or(codes.shape().base());
+            miscoded_tree(codes, deployment, block, layer, symbol)
+        }
+        ClientMode::BadPadding => badly_padded_tree(codes, deployment, &block),
+        _ => Tree::build(codes, deployment, block),
     };
-    if mode == ClientMode::Honest {
-        return Arc::new(tree);
-    }
     Arc::new(CrookedSupply {
         tree,
         mode,
@@ -43,7 +46,7 @@ pub(super) fn supply(
 struct CrookedSupply {
     tree: Tree,
     mode: ClientMode,
-    node_modes: Vec<NodeMode>,
+    node_modes: ByNode<NodeMode>,
 }
 
 impl Supply for CrookedSupply {
@@ -51,11 +54,11 @@ impl Supply for CrookedSupply {
         self.tree.header()
     }
 
-    fn bundle(&self, shape: &Shape, node: NodeId, batch: Batch) -> Option<Bundle> {
-        if self.node_modes[node as usize] == NodeMode::Collude {
+    fn bundle(&self, coding: &dyn Coding, node: NodeId, manifest: Manifest) -> Option<Bundle> {
+        if self.node_modes[node] == NodeMode::Collude {
             return None;
         }
-        let mut bundle = self.tree.bundle(shape, node, batch)?;
+        let mut bundle = coding.cut(&self.tree, manifest).ok()?;
         if self.mode == ClientMode::BadProof {
             flip_first_bit(&mut bundle.symbols[0]);
         }
@@ -63,16 +66,20 @@ impl Supply for CrookedSupply {
     }
 }
 
-/// A tree in which the first data symbol of `wrong_layer` breaks its checks if `in_data`, and
-/// otherwise the first parity symbol does.
-fn miscoded_tree(deployment: &Deployment, block: Bytes, wrong_layer: usize, in_data: bool) -> Tree {
-    let coding = &deployment.plan().coding;
-    let spoil = |layer: usize, symbols: &mut [Bytes]| {
+/// A tree in which `wrong_symbol` of `wrong_layer` breaks its checks.
+fn miscoded_tree(
+    codes: &TreeCodes,
+    deployment: DeploymentDigest,
+    block: Bytes,
+    wrong_layer: Layer,
+    wrong_symbol: MiscodedSymbol,
+) -> Tree {
+    let spoil = |layer: Layer, symbols: &mut [Bytes]| {
         if layer != wrong_layer {
             return;
         }
-        let (data, parity) = symbols.split_at_mut(deployment.shape().data(layer));
-        if !in_data {
+        let (data, parity) = symbols.split_at_mut(codes.shape().data(layer));
+        if wrong_symbol == MiscodedSymbol::Parity {
             flip_first_bit(&mut parity[0]);
             return;
         }
@@ -82,17 +89,17 @@ fn miscoded_tree(deployment: &Deployment, block: Bytes, wrong_layer: usize, in_d
         flip_first_bit(&mut other_data[0]);
         let other_data: Vec<&[u8]> = other_data.iter().map(|symbol| &symbol[..]).collect();
         let symbol_bytes = other_data[0].len();
-        let other_parity = coding.code(layer).encode(&other_data, symbol_bytes);
+        let other_parity = codes.code(layer).encode(&other_data, symbol_bytes);
         for (symbol, other) in parity.iter_mut().zip(other_parity.chunks(symbol_bytes)) {
             *symbol = Bytes::copy_from_slice(other);
         }
     };
-    Tree::build_with(coding, *deployment.digest(), block.len(), block, spoil)
+    Tree::build_with(codes, deployment, block.len(), block, spoil)
 }
 
 /// A tree in which the byte after the declared length is not zero.
-fn badly_padded_tree(deployment: &Deployment, block: &[u8]) -> Tree {
-    let shape = deployment.shape();
+fn badly_padded_tree(codes: &TreeCodes, deployment: DeploymentDigest, block: &[u8]) -> Tree {
+    let shape = codes.shape();
     let symbol_bytes = |length| shape.symbol_bytes(shape.base(), length);
     // One byte less than the block, unless that length would have shorter symbols.
     let declared = match block.len().checked_sub(1) {
@@ -101,11 +108,5 @@ fn badly_padded_tree(deployment: &Deployment, block: &[u8]) -> Tree {
     };
     let padding = block.get(declared).map_or(1, |&byte| byte.max(1));
     let content = [&block[..declared], &[padding]].concat();
-    Tree::build_with(
-        &deployment.plan().coding,
-        *deployment.digest(),
-        declared,
-        content.into(),
-        |_, _| {},
-    )
+    Tree::build_with(codes, deployment, declared, content.into(), |_, _| {})
 }

@@ -6,13 +6,12 @@ use futures_util::stream::{self, StreamExt};
 
 use super::client::Attack;
 use super::modes::{ClientMode, NodeMode, count_malicious};
-use crate::base::NodeId;
-use crate::client::handle::MAX_OPEN_CALLS;
+use crate::base::{ByNode, NodeId};
 use crate::cluster::survey::survey;
-use crate::node::remote::NodeClient;
-use crate::node::service::NodeStatus;
-use crate::transport::CallError;
-use crate::transport::link::{Meter, Network};
+use crate::node::{NodeStatus, RemoteNode};
+use crate::planner::Plan;
+use crate::protocol::{CallError, Deployment, DeploymentFile, MAX_OPEN_CALLS};
+use crate::transport::{Connector, Meter};
 
 /// A node that could not be reached, or that would not change its mode.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
@@ -38,13 +37,18 @@ pub struct Recruitment {
 /// picked afresh.
 ///
 /// It stops at the first node that fails, and those before it keep their new modes.
-pub async fn recruit(network: &Arc<Network>, mode: ClientMode) -> Result<Recruitment, SwitchError> {
-    let plan = network.deployment.plan();
-    let statuses = survey(network, None).await;
-    let found: Vec<NodeMode> = statuses.iter().map(mode_of).collect();
+pub async fn recruit(
+    connector: &Connector,
+    file: &DeploymentFile,
+    mode: ClientMode,
+) -> Result<Recruitment, SwitchError> {
+    let plan = Plan::of(file);
+    let deployment = file.deployment();
+    let statuses = survey(connector, deployment, None).await;
+    let found: ByNode<NodeMode> = statuses.values().map(mode_of).collect();
 
-    let without_colluders: Vec<NodeMode> = found
-        .iter()
+    let without_colluders: ByNode<NodeMode> = found
+        .values()
         .map(|&mode| match mode {
             NodeMode::Collude => NodeMode::Honest,
             other => other,
@@ -52,14 +56,14 @@ pub async fn recruit(network: &Arc<Network>, mode: ClientMode) -> Result<Recruit
         .collect();
     let malicious = count_malicious(&without_colluders);
     let room = plan.thresholds.faulty().saturating_sub(malicious);
-    let attack = Attack::plan(plan, mode, without_colluders, room, plan.assignment.seed);
+    let attack = Attack::plan(&plan, mode, without_colluders, room, plan.seed());
 
     let (turned, released): (Vec<NodeId>, Vec<NodeId>) = plan
         .node_ids()
-        .filter(|&node| attack.modes[node as usize] != found[node as usize])
+        .filter(|&node| attack.modes[node] != found[node])
         .partition(|node| attack.recruits.contains(node));
     for &node in released.iter().chain(&turned) {
-        set_mode(network, node, attack.modes[node as usize]).await?;
+        set_mode(connector, deployment, node, attack.modes[node]).await?;
     }
     Ok(Recruitment { attack, released })
 }
@@ -76,19 +80,29 @@ fn mode_of(status: &Result<NodeStatus, CallError>) -> NodeMode {
 /// Asks each of `nodes` to switch to `mode`, whatever the others answer. Gives, in their order,
 /// each node that did, or why it did not.
 pub async fn set_modes(
-    network: &Arc<Network>,
+    connector: &Connector,
+    deployment: &Arc<Deployment>,
     nodes: &[NodeId],
     mode: NodeMode,
 ) -> Vec<Result<NodeId, SwitchError>> {
     stream::iter(nodes)
-        .map(async |&node| set_mode(network, node, mode).await.map(|()| node))
+        .map(async |&node| {
+            set_mode(connector, deployment, node, mode)
+                .await
+                .map(|()| node)
+        })
         .buffered(MAX_OPEN_CALLS)
         .collect()
         .await
 }
 
-async fn set_mode(network: &Arc<Network>, node: NodeId, mode: NodeMode) -> Result<(), SwitchError> {
+async fn set_mode(
+    connector: &Connector,
+    deployment: &Arc<Deployment>,
+    node: NodeId,
+    mode: NodeMode,
+) -> Result<(), SwitchError> {
     let failed = |error| SwitchError { node, error };
-    let remote = NodeClient::new(network, node, Meter::default()).map_err(failed)?;
+    let remote = RemoteNode::new(connector, deployment, node, Meter::default()).map_err(failed)?;
     remote.set_mode(mode.name()).await.map_err(failed)
 }

@@ -6,5 +6,6 @@ pub mod live;
 pub mod modes;
 pub mod node;
 pub mod starve;
+mod tamper;
 
 pub use modes::{Byzantine, ClientMode, NodeMode};

@@ -5,7 +5,7 @@ use std::str::FromStr;
 
 use serde::Serialize;
 
-use crate::base::Sampler;
+use crate::base::{ByNode, Layer, Sampler, Tier};
 use crate::planner::Plan;
 
 /// Why a way to misbehave cannot be read, or does not fit the deployment.
@@ -39,20 +39,20 @@ pub enum ModeError {
         nodes: usize,
     },
     /// The layer to miscode is not in the tree.
-    #[error("the tree has no layer {layer}: choose from 1 (the top) to {layers} (the base)")]
+    #[error("the tree has no layer {layer}: choose from 1 (the top) to {base} (the base)")]
     Layer {
         /// The layer that was named.
-        layer: usize,
-        /// How many the tree has.
-        layers: usize,
+        layer: Layer,
+        /// The tree's last layer.
+        base: Layer,
     },
     /// The tier to starve is not in the plan.
     #[error("the deployment has no tier {tier}: choose from 0 to {last}")]
     Tier {
         /// The tier that was named.
-        tier: usize,
+        tier: Tier,
         /// The plan's last tier.
-        last: usize,
+        last: Tier,
     },
 }
 
@@ -116,9 +116,9 @@ impl NodeMode {
 }
 
 /// How many of these nodes count toward f: all but the honest ones.
-pub fn count_malicious(modes: &[NodeMode]) -> usize {
+pub fn count_malicious(modes: &ByNode<NodeMode>) -> usize {
     modes
-        .iter()
+        .values()
         .filter(|&&mode| mode != NodeMode::Honest)
         .count()
 }
@@ -171,7 +171,7 @@ impl FromStr for Byzantine {
 impl Byzantine {
     /// The mode of each of `nodes` nodes, with the malicious ones at places that `seed` sets.
     /// The groups may hold more than f nodes, but not more than there are.
-    pub fn place(groups: &[Self], nodes: usize, seed: u64) -> Result<Vec<NodeMode>, ModeError> {
+    pub fn place(groups: &[Self], nodes: usize, seed: u64) -> Result<ByNode<NodeMode>, ModeError> {
         let counts = groups.iter().map(|group| group.count);
         let malicious = counts.fold(0, usize::saturating_add);
         if malicious > nodes {
@@ -183,8 +183,17 @@ impl Byzantine {
             .collect();
         modes.resize(nodes, NodeMode::Honest);
         Sampler::new(seed, "malicious nodes", 0).shuffle(&mut modes);
-        Ok(modes)
+        Ok(modes.into())
     }
+}
+
+/// Which symbol of a miscoded layer breaks its checks.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum MiscodedSymbol {
+    /// The first data symbol.
+    Data,
+    /// The first parity symbol.
+    Parity,
 }
 
 /// How a client behaves when it disperses.
@@ -197,16 +206,16 @@ pub enum ClientMode {
     /// Sends shares only to the honest nodes that best hide a stopping set.
     Starve {
         /// The tier to attack, or `None` for the weakest.
-        tier: Option<usize>,
+        tier: Option<Tier>,
     },
     /// Sends symbols that do not match the root.
     BadProof,
     /// Commits to a tree in which one symbol breaks its checks.
     Miscode {
-        /// The symbol's layer, from 1 at the top, or `None` for the base.
-        layer: Option<usize>,
-        /// Whether it is a data symbol, and not a parity symbol.
-        data: bool,
+        /// The symbol's layer, or `None` for the base.
+        layer: Option<Layer>,
+        /// Which symbol of that layer it is.
+        symbol: MiscodedSymbol,
     },
     /// Declares a length past which the block is not zero.
     BadPadding,
@@ -217,7 +226,8 @@ impl FromStr for ClientMode {
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
         let unknown = || ModeError::Client(text.into());
-        let number = |digits: &str| digits.parse::<usize>().map_err(|_| unknown());
+        let read_tier = |digits: &str| digits.parse().map(Tier::new).map_err(|_| unknown());
+        let read_layer = |digits: &str| digits.parse().map(Layer::new).map_err(|_| unknown());
         let normalised = normalise(text);
         let parts: Vec<&str> = normalised.split(':').collect();
         Ok(match parts[..] {
@@ -225,20 +235,20 @@ impl FromStr for ClientMode {
             ["hide"] => Self::Hide,
             ["starve"] => Self::Starve { tier: None },
             ["starve", tier] => Self::Starve {
-                tier: Some(number(tier)?),
+                tier: Some(read_tier(tier)?),
             },
             ["bad-proof"] => Self::BadProof,
             ["miscode"] => Self::Miscode {
                 layer: None,
-                data: false,
+                symbol: MiscodedSymbol::Parity,
             },
             ["miscode", layer] | ["miscode", layer, "parity"] => Self::Miscode {
-                layer: Some(number(layer)?),
-                data: false,
+                layer: Some(read_layer(layer)?),
+                symbol: MiscodedSymbol::Parity,
             },
             ["miscode", layer, "data"] => Self::Miscode {
-                layer: Some(number(layer)?),
-                data: true,
+                layer: Some(read_layer(layer)?),
+                symbol: MiscodedSymbol::Data,
             },
             ["bad-padding"] => Self::BadPadding,
             _ => return Err(unknown()),
@@ -261,12 +271,12 @@ impl ClientMode {
 
     /// Refuses a layer or a tier that the plan does not have.
     pub fn check(self, plan: &Plan) -> Result<(), ModeError> {
-        let layers = plan.shape().base();
-        let last = plan.assignment.last_tier();
+        let base = plan.shape().base();
+        let last = plan.last_tier();
         match self {
             Self::Miscode {
                 layer: Some(layer), ..
-            } if !(1..=layers).contains(&layer) => Err(ModeError::Layer { layer, layers }),
+            } if !plan.shape().has_layer(layer) => Err(ModeError::Layer { layer, base }),
             Self::Starve { tier: Some(tier) } if tier > last => Err(ModeError::Tier { tier, last }),
             _ => Ok(()),
         }

@@ -1,34 +1,56 @@
 //! A node that misbehaves, around an honest one that keeps its store.
 
+use std::iter;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use bytes::Bytes;
-use futures_util::stream::{self, StreamExt, TryStreamExt};
+use futures_util::stream::{self, Stream, StreamExt, TryStreamExt};
 use tokio::time::sleep;
 
-use super::NodeMode;
+use super::modes::NodeMode;
+use super::tamper::flip_first_bit;
 use crate::base::sync::lock;
-use crate::coding::cit::hash::Hash;
-use crate::coding::cit::{Batch, Commitment};
-use crate::node::honest::Node;
-use crate::node::service::{Behaviour, NodeStatus, Offer, Repaired, Switch};
-use crate::protocol::{SecretKey, Signature, Statement};
+use crate::base::{Commitment, DeploymentDigest, Height, Layer, Time};
+use crate::coding::Listing;
+use crate::node::{Behaviour, NodeService, NodeStatus, Offer, Repaired, Switch};
+use crate::protocol::{CallError, Cause, SecretKey, Signature, Statement};
+use crate::store::quota::Account;
 use crate::transport::frames::{Frame, Frames};
-use crate::transport::{CallError, Cause, offload};
+use crate::transport::offload;
 
 /// How long a slow node takes over each message that it reads, and each byte that it sends.
 const DRIP: Duration = Duration::from_secs(1);
 
+/// Has a node behave as `mode` says, for good. `key` is the node's own.
+pub fn misbehaving(service: NodeService, key: SecretKey, mode: NodeMode) -> NodeService {
+    let faulty = FaultyNode::around(&service, key, mode);
+    service.with_behaviour(faulty)
+}
+
+/// Has a node start in `mode`, and lets any caller change that. `key` is the node's own.
+pub fn switchable(service: NodeService, key: SecretKey, mode: NodeMode) -> NodeService {
+    let faulty = FaultyNode::around(&service, key, mode);
+    service.with_behaviour(faulty.clone()).with_switch(faulty)
+}
+
+/// Answers each call as its mode says, and leaves the rest to an honest node. Its status names the
+/// mode.
 pub struct FaultyNode {
-    honest: Arc<Node>,
+    honest: Arc<dyn Behaviour>,
     key: SecretKey,
-    deployment: Hash,
+    deployment: DeploymentDigest,
     mode: Mutex<NodeMode>,
 }
 
 impl FaultyNode {
-    pub fn new(honest: Arc<Node>, key: SecretKey, deployment: Hash, mode: NodeMode) -> Self {
+    /// The votes that `honest` would not give are signed with `key`, for `deployment`.
+    pub fn new(
+        honest: Arc<dyn Behaviour>,
+        key: SecretKey,
+        deployment: DeploymentDigest,
+        mode: NodeMode,
+    ) -> Self {
         Self {
             honest,
             key,
@@ -37,31 +59,31 @@ impl FaultyNode {
         }
     }
 
-    /// The mode, unless it is the one that answers nothing.
-    fn mode(&self) -> Result<NodeMode, CallError> {
-        Some(*lock(&self.mode))
-            .filter(|&mode| mode != NodeMode::Crash)
-            .ok_or_else(|| Cause::Unreachable.because("the node has crashed"))
+    fn around(service: &NodeService, key: SecretKey, mode: NodeMode) -> Arc<Self> {
+        let honest = service.behaviour();
+        Arc::new(Self::new(honest, key, service.deployment(), mode))
     }
 
-    async fn sign(
-        &self,
-        Offer {
-            commitment,
-            tier,
-            deadline,
-            ..
-        }: Offer,
-    ) -> Signature {
-        let (statement, key) = (
-            Statement {
-                deployment: self.deployment,
-                commitment,
-                tier,
-                deadline,
-            },
-            self.key.clone(),
-        );
+    /// The mode, or the error with which a crashed node answers every call.
+    fn mode_unless_crashed(&self) -> Result<NodeMode, CallError> {
+        match *lock(&self.mode) {
+            NodeMode::Crash => Err(Cause::Unreachable.because("the node has crashed")),
+            mode => Ok(mode),
+        }
+    }
+
+    /// What a vote for `offer` signs.
+    fn statement(&self, offer: &Offer) -> Statement {
+        Statement {
+            deployment: self.deployment,
+            commitment: offer.commitment,
+            tier: offer.tier,
+            deadline: offer.deadline,
+        }
+    }
+
+    async fn sign(&self, statement: Statement) -> Signature {
+        let key = self.key.clone();
         offload(move || statement.sign(&key)).await
     }
 }
@@ -77,56 +99,26 @@ impl Switch for FaultyNode {
     }
 }
 
-pub(super) fn flip_first_bit(bytes: &mut Bytes) {
-    let mut altered = bytes.to_vec();
-    altered.iter_mut().take(1).for_each(|byte| *byte ^= 1);
-    *bytes = altered.into();
-}
-
-/// The same frames, a byte at a time, and never the last byte.
-fn drip(frames: Frames) -> Frames {
-    let bytewise = frames.map_ok(|frame| {
-        let (symbols, head) = (
-            frame.symbols.clone(),
-            Frame {
-                symbols: Bytes::new(),
-                proof: Bytes::new(),
-                ..frame
-            },
-        );
-        let bytes = (1..symbols.len()).map(move |at| Frame {
-            symbols: symbols.slice(at - 1..at),
-            ..Frame::default()
-        });
-        stream::iter(std::iter::once(head).chain(bytes).map(Ok))
-    });
-    let slowly = bytewise.take(1).try_flatten().then(|frame| async {
-        sleep(DRIP).await;
-        frame
-    });
-    slowly.chain(stream::pending()).boxed()
-}
-
 #[tonic::async_trait]
 impl Behaviour for FaultyNode {
     async fn store(
         &self,
-        client: String,
+        account: Account,
         offer: Offer,
         mut frames: Frames,
     ) -> Result<Signature, CallError> {
-        match self.mode()? {
+        match self.mode_unless_crashed()? {
             NodeMode::NoVote => {
-                self.honest.store(client, offer, frames).await?;
+                self.honest.store(account, offer, frames).await?;
                 Err(Cause::Denied.because("it refuses to vote"))
             }
             NodeMode::BadVote => {
                 // A real signature on another statement, which only a pairing can tell from a vote.
-                let other = Offer {
-                    deadline: offer.deadline ^ 1,
-                    ..offer.clone()
+                let other = Statement {
+                    deadline: Time::from_millis(offer.deadline.millis() ^ 1),
+                    ..self.statement(&offer)
                 };
-                self.honest.store(client, offer, frames).await?;
+                self.honest.store(account, offer, frames).await?;
                 Ok(self.sign(other).await)
             }
             NodeMode::Slow => loop {
@@ -135,52 +127,100 @@ impl Behaviour for FaultyNode {
             },
             NodeMode::Collude => {
                 while frames.try_next().await?.is_some() {}
-                Ok(self.sign(offer).await)
+                Ok(self.sign(self.statement(&offer)).await)
             }
-            _ => self.honest.store(client, offer, frames).await,
+            _ => self.honest.store(account, offer, frames).await,
         }
     }
 
     async fn fetch(
         &self,
-        client: String,
+        account: Account,
         commitment: Commitment,
-        batches: Vec<Batch>,
+        wanted: Vec<Listing>,
     ) -> Result<Frames, CallError> {
-        let mode = self.mode()?;
-        if matches!(mode, NodeMode::Withhold | NodeMode::Collude) {
-            return Ok(stream::empty().boxed());
-        }
-        let in_proof = batches
-            .first()
-            .is_some_and(|batch| batch.layer() > 1 && batch.indices()[0] % 2 == 1);
-        let frames = self.honest.fetch(client, commitment, batches).await;
-        Ok(match mode {
-            NodeMode::Slow => drip(frames.unwrap_or_else(|_| stream::empty().boxed())),
+        match self.mode_unless_crashed()? {
+            NodeMode::Withhold | NodeMode::Collude => Ok(stream::empty().boxed()),
+            NodeMode::Slow => match self.honest.fetch(account, commitment, wanted).await {
+                Ok(frames) => Ok(drip(frames)),
+                Err(_) => Ok(stream::pending().boxed()),
+            },
             NodeMode::Corrupt => {
-                let alter = move |mut frame: Frame| {
-                    flip_first_bit(if in_proof {
-                        &mut frame.proof
-                    } else {
-                        &mut frame.symbols
-                    });
-                    frame
-                };
-                frames?.map_ok(alter).boxed()
+                let damage = Damage::for_request(&wanted);
+                let frames = self.honest.fetch(account, commitment, wanted).await?;
+                Ok(frames.map_ok(move |frame| damage.apply(frame)).boxed())
             }
-            _ => frames?,
-        })
+            _ => self.honest.fetch(account, commitment, wanted).await,
+        }
     }
 
     async fn status(&self, commitment: Option<Commitment>) -> Result<NodeStatus, CallError> {
-        Ok(NodeStatus {
-            mode: Some(self.mode()?.to_string()),
-            ..self.honest.status(commitment).await?
-        })
+        let mode = self.mode_unless_crashed()?;
+        let mut status = self.honest.status(commitment).await?;
+        status.mode = Some(mode.to_string());
+        Ok(status)
     }
 
-    async fn repair(&self, after: u64) -> Result<Repaired, CallError> {
-        self.mode()?;
+    async fn repair(&self, after: Height) -> Result<Repaired, CallError> {
+        self.mode_unless_crashed()?;
         self.honest.repair(after).await
     }
+}
+
+/// The part of each frame that a corrupt node alters.
+#[derive(Clone, Copy)]
+enum Damage {
+    Symbols,
+    Proof,
+}
+
+impl Damage {
+    /// The first symbol that is asked for decides, so that a retriever meets both kinds and a run
+    /// repeats. A symbol of the top layer needs no proof but the root.
+    fn for_request(wanted: &[Listing]) -> Self {
+        let Some(first) = wanted.first() else {
+            return Self::Symbols;
+        };
+        let has_proof = Layer::new(first.layer) > Layer::TOP;
+        let is_odd = first.indices.first().is_some_and(|index| index % 2 == 1);
+        if has_proof && is_odd {
+            Self::Proof
+        } else {
+            Self::Symbols
+        }
+    }
+
+    fn apply(self, mut frame: Frame) -> Frame {
+        match self {
+            Self::Symbols => flip_first_bit(&mut frame.symbols),
+            Self::Proof => flip_first_bit(&mut frame.proof),
+        }
+        frame
+    }
+}
+
+/// The first frame a byte at a time but for its last, and then silence without end.
+fn drip(frames: Frames) -> Frames {
+    let pieces = frames.take(1).map_ok(unfinished_pieces).try_flatten();
+    let slowly = pieces.then(|piece| async {
+        sleep(DRIP).await;
+        piece
+    });
+    slowly.chain(stream::pending()).boxed()
+}
+
+/// A frame emptied of its symbols and its proof, and then a frame for each byte of those symbols
+/// but the last.
+fn unfinished_pieces(frame: Frame) -> impl Stream<Item = Result<Frame, CallError>> {
+    let symbols = frame.symbols.clone();
+    let emptied = Frame {
+        symbols: Bytes::new(),
+        proof: Bytes::new(),
+        ..frame
+    };
+    let single_bytes = (1..symbols.len()).map(move |end| Frame {
+        symbols: symbols.slice(end - 1..end),
+        ..Frame::default()
+    });
+    stream::iter(iter::once(emptied).chain(single_bytes).map(Ok))
 }

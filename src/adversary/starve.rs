@@ -9,9 +9,8 @@ use std::fmt;
 
 use serde::Serialize;
 
-use crate::base::{NodeId, Sampler};
-use crate::coding::cit::assignment::Holders;
-use crate::coding::cit::decoder::Progress;
+use crate::base::{Layer, NodeId, Sampler, Tier};
+use crate::coding::cit::{Holders, Progress};
 use crate::design::stopping_sets::{Mode, Search};
 use crate::ldpc::peeling::Peeler;
 use crate::planner::Plan;
@@ -49,9 +48,9 @@ pub enum FoundBy {
 #[derive(Debug, Clone, PartialEq, Eq, Serialize)]
 pub struct Aim {
     /// The tier whose shares were examined.
-    pub tier: usize,
-    /// The layer of the stopping set, from 1 at the top.
-    pub layer: usize,
+    pub tier: Tier,
+    /// The layer of the stopping set.
+    pub layer: Layer,
     /// The indices of its symbols in that layer.
     pub stopping_set: Vec<u32>,
     /// How many honest nodes hold no symbol of it.
@@ -111,14 +110,14 @@ impl fmt::Display for Aim {
 }
 
 /// Finds the `needed` of the `honest` nodes (ascending) that best hide a stopping set in `tier`.
-pub(super) fn aim(plan: &Plan, tier: usize, honest: &[NodeId], needed: usize, seed: u64) -> Aim {
+pub(super) fn aim(plan: &Plan, tier: Tier, honest: &[NodeId], needed: usize, seed: u64) -> Aim {
     let mut hunt = Hunt {
         plan,
         tier,
         honest,
         needed,
         holders: Holders::new(
-            &plan.assignment,
+            &plan.coding.assignment,
             plan.shape(),
             plan.thresholds.nodes(),
             tier,
@@ -142,7 +141,7 @@ pub(super) fn aim(plan: &Plan, tier: usize, honest: &[NodeId], needed: usize, se
 /// The search for an aim in one tier. Each way after the first is skipped once an aim stalls.
 struct Hunt<'a> {
     plan: &'a Plan,
-    tier: usize,
+    tier: Tier,
     honest: &'a [NodeId],
     needed: usize,
     holders: Holders,
@@ -153,14 +152,14 @@ impl Hunt<'_> {
     fn try_certified(&mut self) {
         let plan = self.plan;
         for layer in plan.shape().layers().rev() {
-            for set in &plan.facts[layer - 1].stopping_sets {
+            for set in &plan.facts[layer].stopping_sets {
                 self.consider(layer, set.clone(), FoundBy::Certified);
             }
         }
     }
 
     fn try_greedy(&mut self, seed: u64) {
-        let mut sampler = Sampler::new(seed, "starve", self.tier as u64);
+        let mut sampler = Sampler::new(seed, "starve", self.tier.number().into());
         for layer in self.plan.shape().layers().rev() {
             if self.has_succeeded() {
                 return;
@@ -192,10 +191,10 @@ impl Hunt<'_> {
             return best;
         };
         if let Some(nodes) = stalling
-            && let Some((layer, stuck)) = peel_shares(self.plan, self.tier, &nodes).stall()
+            && let Some(stall) = peel_shares(self.plan, self.tier, &nodes).stall()
         {
-            let set = shrink(self.plan, layer, &stuck);
-            best = self.aim_at(layer, set, FoundBy::EverySubset);
+            let set = shrink(self.plan, stall.layer, &stall.stopping_set);
+            best = self.aim_at(stall.layer, set, FoundBy::EverySubset);
         }
         best.exhaustive = true;
         best
@@ -206,7 +205,7 @@ impl Hunt<'_> {
     }
 
     /// Keeps a set if more honest nodes lack it than lack any before it.
-    fn consider(&mut self, layer: usize, stopping_set: Vec<u32>, found_by: FoundBy) {
+    fn consider(&mut self, layer: Layer, stopping_set: Vec<u32>, found_by: FoundBy) {
         let aim = self.aim_at(layer, stopping_set, found_by);
         let most_lacking = self.best.as_ref().map(|best| best.lacking);
         if most_lacking.is_none_or(|most| aim.lacking > most) {
@@ -215,7 +214,7 @@ impl Hunt<'_> {
     }
 
     /// The aim whose recipients are all the honest nodes that lack this set, ascending.
-    fn aim_at(&self, layer: usize, stopping_set: Vec<u32>, found_by: FoundBy) -> Aim {
+    fn aim_at(&self, layer: Layer, stopping_set: Vec<u32>, found_by: FoundBy) -> Aim {
         let mut recipients = self.holders.lacking(layer, &stopping_set);
         recipients.retain(|node| self.honest.binary_search(node).is_ok());
         Aim {
@@ -232,8 +231,8 @@ impl Hunt<'_> {
 }
 
 /// What peeling makes of some nodes' shares.
-fn peel_shares<'a>(plan: &'a Plan, tier: usize, nodes: &[NodeId]) -> Progress<'a> {
-    let mut progress = Progress::new(&plan.coding);
+fn peel_shares<'a>(plan: &'a Plan, tier: Tier, nodes: &[NodeId]) -> Progress<'a> {
+    let mut progress = Progress::new(&plan.coding.codes);
     for &node in nodes {
         if progress.is_complete() {
             break;
@@ -249,26 +248,30 @@ fn peel_shares<'a>(plan: &'a Plan, tier: usize, nodes: &[NodeId]) -> Progress<'a
 /// attack's choice of nodes is held against.
 pub fn random_subsets_decoding(
     plan: &Plan,
-    tier: usize,
+    tier: Tier,
     size: usize,
     draws: usize,
     seed: u64,
 ) -> usize {
     let mut sampler = Sampler::new(seed, "random subsets", 0);
     let nodes = plan.thresholds.nodes();
+    let draw = |_| -> Vec<NodeId> {
+        let numbers = sampler.distinct(size.min(nodes), nodes);
+        numbers.into_iter().map(NodeId::new).collect()
+    };
     (0..draws)
-        .map(|_| sampler.distinct(size.min(nodes), nodes))
+        .map(draw)
         .filter(|subset| peel_shares(plan, tier, subset).is_complete())
         .count()
 }
 
 /// Stopping sets of the base layer that are a little larger than the certified ones, for as long as
 /// a set of that size has some chance of being lacked by `needed` of `honest` nodes.
-fn sets_past_certificate(plan: &Plan, tier: usize, honest: usize, needed: usize) -> Vec<Vec<u32>> {
+fn sets_past_certificate(plan: &Plan, tier: Tier, honest: usize, needed: usize) -> Vec<Vec<u32>> {
     let base = plan.shape().base();
-    let matrix = plan.coding.code(base).matrix();
+    let matrix = plan.coding.codes.code(base).matrix();
     let symbols = matrix.columns().len();
-    let k = plan.share(0, tier).valid.len();
+    let k = plan.share(NodeId::new(0), tier).valid.len();
     let has_chance = |&size: &usize| {
         needed <= honest && ln_all_lack(symbols, size, k, honest, needed) > HOPELESS_LN_CHANCE
     };
@@ -279,7 +282,7 @@ fn sets_past_certificate(plan: &Plan, tier: usize, honest: usize, needed: usize)
         let search = Search::new(matrix, size, mode).ok()?;
         search.run(HEURISTIC_STEPS).ok()
     };
-    let smallest = plan.facts[base - 1].searched_to + 2;
+    let smallest = plan.facts[base].searched_to + 2;
     let sizes = (smallest..symbols).step_by(2).take(HEURISTIC_SIZES);
     sizes
         .take_while(has_chance)
@@ -292,8 +295,8 @@ fn sets_past_certificate(plan: &Plan, tier: usize, honest: usize, needed: usize)
 /// as something stays stuck. Gives one stopping set of `layer` for each start, and at least one.
 fn greedy_sets(
     plan: &Plan,
-    tier: usize,
-    layer: usize,
+    tier: Tier,
+    layer: Layer,
     honest: &[NodeId],
     sampler: &mut Sampler,
 ) -> Vec<Vec<u32>> {
@@ -306,7 +309,7 @@ fn greedy_sets(
     let mut sets = Vec::new();
     while sets.len() < GREEDY_RESTARTS && work < GREEDY_WORK {
         sampler.shuffle(&mut holdings);
-        let mut peeler = Peeler::new(plan.coding.code(layer).matrix(), []);
+        let mut peeler = Peeler::new(plan.coding.codes.code(layer).matrix(), []);
         let mut next = holdings.first();
         while let Some(held) = next {
             let mut extended = peeler.clone();
@@ -326,7 +329,7 @@ fn greedy_sets(
 }
 
 /// The symbols of `layer` that a node holds, in its share or in that share's proofs, ascending.
-fn held_in_layer(plan: &Plan, tier: usize, layer: usize, node: NodeId) -> Vec<u32> {
+fn held_in_layer(plan: &Plan, tier: Tier, layer: Layer, node: NodeId) -> Vec<u32> {
     let share = plan.share(node, tier).symbols();
     let mut held: Vec<u32> = share
         .into_iter()
@@ -355,10 +358,10 @@ fn adding_least<'a>(holdings: &'a [Vec<u32>], peeler: &Peeler) -> Option<&'a Vec
 
 /// A minimal stopping set within `stuck` (ascending). Every node that lacks the whole lacks the
 /// part.
-fn shrink(plan: &Plan, layer: usize, stuck: &[u32]) -> Vec<u32> {
+fn shrink(plan: &Plan, layer: Layer, stuck: &[u32]) -> Vec<u32> {
     let symbols = 0..plan.shape().size(layer) as u32;
     let known = symbols.filter(|index| stuck.binary_search(index).is_err());
-    let mut peeler = Peeler::new(plan.coding.code(layer).matrix(), known);
+    let mut peeler = Peeler::new(plan.coding.codes.code(layer).matrix(), known);
     for &index in stuck {
         let mut smaller = peeler.clone();
         smaller.learn(index);

@@ -1,6 +1,7 @@
 //! The kinds of SHA-256 digest, as types that cannot be mixed up.
 
 use std::fmt;
+use std::str::FromStr;
 
 /// The length of every digest: the paper's y.
 pub const DIGEST_BYTES: usize = 32;
@@ -38,6 +39,21 @@ macro_rules! digest {
 }
 
 digest! {
+    /// The name of a block on the chain: the hash of its header. Written as 64 hexadecimal digits.
+    Commitment
+}
+
+digest! {
+    /// The name of a deployment: the hash of everything that its services must agree on.
+    DeploymentDigest
+}
+
+digest! {
+    /// The hash of a symbol, bound to its place.
+    SymbolHash
+}
+
+digest! {
     /// The name of a parity-check matrix, however its file was laid out.
     MatrixDigest
 }
@@ -45,4 +61,33 @@ digest! {
 digest! {
     /// The name of one search for stopping sets: its matrix, its size and its mode.
     SearchDigest
+}
+
+impl DeploymentDigest {
+    /// Its first digits, which are enough for a person to tell two apart.
+    pub fn short(&self) -> String {
+        hex::encode(&self.0[..6])
+    }
+}
+
+/// Why some text is no commitment.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[error("a commitment is 64 hexadecimal digits, and this {0}")]
+pub struct ParseCommitmentError(String);
+
+impl FromStr for Commitment {
+    type Err = ParseCommitmentError;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let text = text.trim();
+        let unprefixed = text.strip_prefix("0x").or(text.strip_prefix("0X"));
+        let digits = unprefixed.unwrap_or(text);
+        if let Some(stray) = digits.chars().find(|digit| !digit.is_ascii_hexdigit()) {
+            return Err(ParseCommitmentError(format!("holds {stray:?}")));
+        }
+        let mut bytes = [0; DIGEST_BYTES];
+        hex::decode_to_slice(digits, &mut bytes)
+            .map_err(|_| ParseCommitmentError(format!("has {}", digits.len())))?;
+        Ok(Self(bytes))
+    }
 }

@@ -1,19 +1,26 @@
-//! What every other folder builds on. No I/O.
+//! What every other folder builds on: numbers and digests as types, the byte codec, the frozen
+//! stored formats, and seeded sampling. No I/O.
 
 pub mod byte_size;
 pub mod codec;
-pub mod digest;
-pub mod role;
-pub mod sampler;
+mod digest;
+mod index;
+mod indexed;
+mod role;
+mod sampler;
 pub mod sync;
 pub mod text;
 pub mod thresholds;
+mod time;
 pub mod v1;
 
-pub use digest::{MatrixDigest, SearchDigest};
+pub use digest::{
+    Commitment, DIGEST_BYTES, DeploymentDigest, MatrixDigest, ParseCommitmentError, SearchDigest,
+    SymbolHash,
+};
+pub use index::{Height, Layer, NodeId, Position, Tier};
+pub use indexed::{ByLayer, ByNode, ByTier};
 pub use role::Role;
 pub use sampler::Sampler;
 pub use thresholds::Thresholds;
-
-/// A node's place in the committee, from 0.
-pub type NodeId = u32;
+pub use time::Time;

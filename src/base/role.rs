@@ -2,31 +2,33 @@
 
 use std::fmt;
 
-use super::NodeId;
+use super::index::{NodeId, Position};
 
-/// One service of a cluster.
+/// One service of a cluster. Its name is that of its folders, its container and its TLS identity.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Role {
+    /// The trusted chain.
     Chain,
-    Client,
+    /// The client service, which users know as `client`.
+    Gateway,
+    /// One oracle node.
     Node(NodeId),
+}
+
+impl Role {
+    /// The chain, the gateway, and then the nodes.
+    pub fn all(nodes: usize) -> impl Iterator<Item = Self> {
+        let nodes = NodeId::first(nodes).map(Self::Node);
+        [Self::Chain, Self::Gateway].into_iter().chain(nodes)
+    }
 }
 
 impl fmt::Display for Role {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Chain => f.write_str("chain"),
-            Self::Client => f.write_str("client"),
+            Self::Gateway => f.write_str("client"),
             Self::Node(node) => write!(f, "node-{node}"),
         }
-    }
-}
-
-impl Role {
-    /// The chain, the client service, and then the nodes.
-    pub fn all(nodes: usize) -> impl Iterator<Item = Self> {
-        [Self::Chain, Self::Client]
-            .into_iter()
-            .chain((0..nodes as NodeId).map(Self::Node))
     }
 }

@@ -1,4 +1,10 @@
-//! The trusted chain: its service and its caller.
+//! The trusted chain: the seam [`Chain`] that nodes and clients hold, and the one process that
+//! stands behind it, with its service and its caller.
 
-pub mod remote;
-pub mod service;
+mod remote;
+mod seam;
+mod service;
+
+pub use remote::RemoteChain;
+pub use seam::Chain;
+pub use service::{ChainService, Clock, system_clock};

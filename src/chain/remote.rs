@@ -1,234 +1,183 @@
-//! Calling the chain.
+//! Calling the chain's gRPC service.
 
 use std::sync::Arc;
-use std::time::Duration;
 
 use bytes::Bytes;
 use futures_util::stream::{self, TryStreamExt};
-use tokio::sync::Mutex;
-use tokio::time::Instant;
 use tonic::transport::Channel;
 
-use crate::base::Role;
-use crate::coding::cit::{Commitment, IncorrectCodingProof};
-use crate::protocol::chain_rules::{Lookup, Record};
-use crate::protocol::{Certificate, Time};
-use crate::store::log::Head;
-use crate::transport::error::commitment_from;
-use crate::transport::link::{Link, MAX_MESSAGE_BYTES, Meter, Network};
-use crate::transport::{CallError, Cause, frames, pb};
+use super::seam::Chain;
+use crate::base::{Commitment, Height, Role, Time};
+use crate::coding::IncorrectCodingProof;
+use crate::protocol::chain_rules::{Entry, Head, Lookup, Record};
+use crate::protocol::{CallError, Cause, Certificate, Deployments};
+use crate::transport::link::Link;
+use crate::transport::messages::{
+    MAX_MESSAGE_BYTES, commitment_field, deployment_field, read_commitment,
+};
+use crate::transport::pb::chain_client::ChainClient;
+use crate::transport::{Connector, Meter, frames, offload, pb};
 
-/// How long a reading of the chain's time is carried forward on the local clock.
-const CLOCK_LIFETIME: Duration = Duration::from_secs(30);
-
-pub struct ChainClient {
-    network: Arc<Network>,
+/// The chain, over one connection that is made when it is first needed.
+pub struct RemoteChain {
+    connector: Arc<Connector>,
+    deployments: Deployments,
     link: Link,
-    meter: Meter,
-    clock: Mutex<Option<(Time, Instant)>>,
 }
 
-impl ChainClient {
-    pub fn new(network: &Arc<Network>) -> Result<Self, CallError> {
-        let meter = Meter::default();
-        Ok(Self {
-            link: network.link(Role::Chain, meter.clone())?,
-            network: network.clone(),
-            meter,
-            clock: Mutex::default(),
-        })
+impl RemoteChain {
+    /// The chain of these deployments. One that does not know the current one refuses to answer, so
+    /// that its "unknown" is never taken for the truth.
+    pub fn connect(
+        connector: &Arc<Connector>,
+        deployments: &Deployments,
+    ) -> Result<Arc<dyn Chain>, CallError> {
+        Self::with_meter(connector, deployments, Meter::default())
     }
 
-    /// The bytes on this client's sockets so far.
-    pub fn wire(&self) -> u64 {
-        self.meter.bytes()
+    fn with_meter(
+        connector: &Arc<Connector>,
+        deployments: &Deployments,
+        meter: Meter,
+    ) -> Result<Arc<dyn Chain>, CallError> {
+        Ok(Arc::new(Self {
+            link: connector.link(Role::Chain, meter)?,
+            connector: connector.clone(),
+            deployments: deployments.clone(),
+        }))
     }
 
-    fn stub(&self) -> pb::chain_client::ChainClient<Channel> {
-        pb::chain_client::ChainClient::new(self.link.channel.clone())
-            .max_decoding_message_size(MAX_MESSAGE_BYTES)
+    fn stub(&self) -> ChainClient<Channel> {
+        ChainClient::new(self.link.channel()).max_decoding_message_size(MAX_MESSAGE_BYTES)
     }
 
     fn deployment(&self) -> Bytes {
-        Bytes::copy_from_slice(self.network.deployment.digest())
+        deployment_field(self.deployments.current())
     }
 
-    /// Every call to the chain is harmless to repeat.
-    async fn call<T, F: Future<Output = Result<T, CallError>>>(
-        &self,
-        bytes: usize,
-        call: impl Fn() -> F,
-    ) -> Result<T, CallError> {
+    /// Makes a call that carries about `bytes`, again if the connection fails it.
+    async fn call<T, F>(&self, bytes: usize, call: impl Fn() -> F) -> Result<T, CallError>
+    where
+        F: Future<Output = Result<T, CallError>>,
+    {
         self.link
-            .call_again(self.network.timing.call(bytes), call)
+            .call_again(self.link.timing().call(bytes), call)
             .await
     }
 
-    pub async fn head(&self) -> Result<Head, CallError> {
-        let head = self
-            .call(0, || async {
-                Ok(self
-                    .stub()
-                    .head(pb::HeadRequest {
-                        deployment: self.deployment(),
-                    })
-                    .await?)
-            })
-            .await?;
+    /// The chain is trusted to order, but a certificate that does not fit is cheap to rule out.
+    fn read_certificate(&self, bytes: Bytes, commitment: Commitment) -> Option<Certificate> {
+        let certificate = Certificate::decode(bytes).ok()?;
+        let deployment = self.deployments.of(&certificate.header).ok()?;
+        deployment.votes_needed().get(certificate.tier)?;
+        (certificate.header.commitment() == commitment).then_some(certificate)
+    }
+}
+
+#[tonic::async_trait]
+impl Chain for RemoteChain {
+    async fn head(&self) -> Result<Head, CallError> {
+        let request = pb::HeadRequest {
+            deployment: self.deployment(),
+        };
+        let ask = || async { Ok(self.stub().head(request.clone()).await?.into_inner()) };
+        let head = self.call(0, ask).await?;
         Ok(Head {
-            height: head.get_ref().height,
-            now: head.get_ref().now,
+            height: Height::new(head.height),
+            now: Time::from_millis(head.now),
         })
     }
 
-    /// The chain's time, from a recent reading unless `exact`. Only a node's check of a proposed
-    /// deadline uses this estimate. Nothing is ever dropped on it.
-    pub async fn estimate_time(&self, exact: bool) -> Result<Time, CallError> {
-        let asked = Instant::now();
-        let mut clock = self.clock.lock().await;
-        let (time, at) = match *clock {
-            Some((time, at)) if at >= asked || (!exact && at.elapsed() < CLOCK_LIFETIME) => {
-                (time, at)
-            }
-            _ => *clock.insert((self.head().await?.now, Instant::now())),
-        };
-        Ok(time.saturating_add(at.elapsed().as_millis() as Time))
-    }
-
-    /// Returns the height at which the block stands committed.
-    pub async fn submit(&self, certificate: &Certificate) -> Result<u64, CallError> {
+    async fn submit(&self, certificate: &Certificate) -> Result<Height, CallError> {
         let request = pb::SubmitRequest {
             certificate: certificate.encode().into(),
         };
-        self.call(0, || async {
-            Ok(self
-                .stub()
-                .submit(request.clone())
-                .await?
-                .into_inner()
-                .height)
-        })
-        .await
+        let send = || async { Ok(self.stub().submit(request.clone()).await?.into_inner()) };
+        Ok(Height::new(self.call(0, send).await?.height))
     }
 
-    pub async fn lookup(&self, commitment: Commitment) -> Result<Lookup, CallError> {
+    async fn lookup(&self, commitment: Commitment) -> Result<Lookup, CallError> {
         let request = pb::LookupRequest {
             deployment: self.deployment(),
-            commitment: Bytes::copy_from_slice(commitment.as_bytes()),
+            commitment: commitment_field(commitment),
         };
-        let found = self
-            .call(0, || async {
-                Ok(self.stub().lookup(request.clone()).await?.into_inner())
-            })
-            .await?;
-        if found.height == 0 {
-            return Ok(Lookup {
-                now: found.now,
-                record: None,
-            });
-        }
-        // The chain is trusted to order, but a header that does not fit is cheap to rule out.
-        let deployment = &self.network.deployment;
-        let certificate = Certificate::decode(found.certificate)
-            .ok()
-            .filter(|certificate| {
-                certificate.header.commitment() == commitment
-                    && deployment.check_header(&certificate.header).is_ok()
-                    && usize::from(certificate.tier) <= deployment.plan().assignment.last_tier()
-            });
-        let certificate = certificate.ok_or_else(|| {
-            Cause::BadAnswer.because("the chain sent a certificate for something else")
-        })?;
-        let invalid_at = Some(found.invalid_at).filter(|&height| height > 0);
+        let ask = || async { Ok(self.stub().lookup(request.clone()).await?.into_inner()) };
+        let found = self.call(0, ask).await?;
+        let now = Time::from_millis(found.now);
+        let Some(height) = Height::of_entry(found.height) else {
+            return Ok(Lookup { now, record: None });
+        };
+        let Some(certificate) = self.read_certificate(found.certificate, commitment) else {
+            return Err(Cause::BadAnswer.because("the chain sent a certificate for something else"));
+        };
+        let record = Record {
+            height,
+            certificate,
+            invalid_at: Height::of_entry(found.invalid_at),
+        };
         Ok(Lookup {
-            now: found.now,
-            record: Some(Record {
-                height: found.height,
-                certificate,
-                invalid_at,
-            }),
+            now,
+            record: Some(record),
         })
     }
 
-    /// The record of a commitment, or an error that says that the chain does not know it.
-    pub async fn record(&self, commitment: Commitment) -> Result<(Record, Time), CallError> {
-        let Lookup { now, record } = self.lookup(commitment).await?;
-        Ok((
-            record.ok_or_else(|| {
-                Cause::NotFound.because(format!(
-                    "the chain does not know the commitment {commitment}"
-                ))
-            })?,
-            now,
-        ))
-    }
-
-    /// Returns the height at which the block stands marked invalid.
-    pub async fn convict(&self, proof: &IncorrectCodingProof) -> Result<u64, CallError> {
-        let chunks: Vec<_> = frames::pieces(proof.encode().into())
-            .map(|data| pb::Chunk { data })
-            .collect();
-        self.call(proof.body.len(), || async {
+    async fn convict(&self, proof: &IncorrectCodingProof) -> Result<Height, CallError> {
+        let pieces = frames::pieces(proof.encode().into());
+        let chunks: Vec<_> = pieces.map(|data| pb::Chunk { data }).collect();
+        let send = || async {
             Ok(self
                 .stub()
                 .convict(stream::iter(chunks.clone()))
                 .await?
-                .into_inner()
-                .height)
-        })
-        .await
+                .into_inner())
+        };
+        Ok(Height::new(self.call(proof.body.len(), send).await?.height))
     }
 
-    /// The proof that marked a block invalid, checked here too. `None` if there is none.
-    pub async fn proof(&self, record: &Record) -> Result<Option<IncorrectCodingProof>, CallError> {
+    async fn conviction(&self, record: &Record) -> Result<Option<IncorrectCodingProof>, CallError> {
         let Some(height) = record.invalid_at else {
             return Ok(None);
         };
-        let (deployment, header) = (
-            self.network.deployment.clone(),
-            record.certificate.header.clone(),
-        );
-        let limit = IncorrectCodingProof::largest(&deployment.plan().coding, header.length());
+        let header = record.certificate.header.clone();
+        let deployment = self.deployments.of(&header)?.clone();
+        let limit = deployment.coding().largest_proof(header.length());
+        let request = pb::EntryRequest {
+            deployment: self.deployment(),
+            height: height.number(),
+        };
         let fetch = || async {
-            let chunks = self
-                .stub()
-                .entry(pb::EntryRequest {
-                    deployment: self.deployment(),
-                    height,
-                })
-                .await?
-                .into_inner();
+            let chunks = self.stub().entry(request.clone()).await?.into_inner();
             frames::join(chunks.map_ok(|chunk| chunk.data), limit).await
         };
-        let proof = IncorrectCodingProof::decode(self.call(limit, fetch).await?).ok();
-        let proof = crate::transport::offload(move || {
-            proof.filter(|proof| proof.header == header && deployment.check_proof(proof).is_ok())
-        })
-        .await;
-        proof.map(Some).ok_or_else(|| {
-            Cause::BadAnswer
-                .because("the chain sent an incorrect-coding proof that does not verify")
-        })
+        let bytes = self.call(limit, fetch).await?;
+        match offload(move || deployment.read_proof_against(&header, bytes)).await {
+            Some(proof) => Ok(Some(proof)),
+            None => Err(Cause::BadAnswer
+                .because("the chain sent an incorrect-coding proof that does not verify")),
+        }
     }
 
-    /// The commitments of the next entries after a height.
-    pub async fn list(&self, after: u64) -> Result<Vec<Commitment>, CallError> {
-        let listed = self
-            .call(0, || async {
-                Ok(self
-                    .stub()
-                    .list(pb::ListRequest {
-                        deployment: self.deployment(),
-                        after,
-                    })
-                    .await?)
-            })
-            .await?;
-        listed
-            .get_ref()
-            .commitments
-            .iter()
-            .map(|bytes| commitment_from(bytes))
-            .collect()
+    async fn entries_after(&self, height: Height) -> Result<Vec<Entry>, CallError> {
+        let request = pb::ListRequest {
+            deployment: self.deployment(),
+            after: height.number(),
+        };
+        let ask = || async { Ok(self.stub().list(request.clone()).await?.into_inner()) };
+        let listed = self.call(0, ask).await?;
+        // This chain's heights are consecutive, so its answer leaves them out.
+        let heights = (height.number()..u64::MAX).map(|previous| Height::new(previous + 1));
+        let mut entries = Vec::new();
+        for (height, field) in heights.zip(&listed.commitments) {
+            entries.push(Entry {
+                height,
+                commitment: read_commitment(field)?,
+            });
+        }
+        Ok(entries)
+    }
+
+    /// The handle has a connection of its own, which closes when it is dropped.
+    fn metered(&self, meter: Meter) -> Result<Arc<dyn Chain>, CallError> {
+        Self::with_meter(&self.connector, &self.deployments, meter)
     }
 }

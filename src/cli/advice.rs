@@ -99,11 +99,12 @@ impl From<ConfigError> for Failure {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::base::Layer;
+    use crate::coding::cit::ShapeError;
     use crate::coding::cit::assignment::AssignmentError;
-    use crate::coding::cit::shape::ShapeError;
     use crate::ldpc::code::CodeError;
     use crate::planner::TooManySubsets;
-    use crate::protocol::provenance::Scheme;
+    use crate::protocol::Scheme;
 
     const EXCESS: TooManySubsets = TooManySubsets {
         nodes: 100,
@@ -127,7 +128,7 @@ mod tests {
             (
                 PlanError::MuPastCertificate {
                     mu: 40,
-                    layer: 4,
+                    layer: Layer::new(4),
                     needed: 39,
                     searched: 20,
                     most: 21,
@@ -172,7 +173,7 @@ mod tests {
                 "exact serves at most 4096 nodes, not 5000: use --scheme lean",
             ),
             (
-                PlanError::NoCode(2),
+                PlanError::NoCode(Layer::new(2)),
                 "no code without small stopping sets was found for layer 2: try another --seed",
             ),
             (
@@ -198,7 +199,7 @@ mod tests {
             ),
             (
                 PlanError::Code {
-                    layer: 1,
+                    layer: Layer::TOP,
                     source: CodeError::NotSystematic,
                 },
                 "the matrix of layer 1 does not fit the tree: its data symbols do not determine \

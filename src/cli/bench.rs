@@ -7,7 +7,7 @@ use super::console::{Console, progress_bar};
 use super::exit::{Exit, Failure, Finish};
 use super::runtime::block_on;
 use crate::base::byte_size::ByteSize;
-use crate::gateway::remote::Remote;
+use crate::gateway::RemoteGateway;
 use crate::lab::bench::{Benchmark, Load};
 
 const EXAMPLES: &str = "\
@@ -36,8 +36,8 @@ pub struct Args {
 
 /// Loads a running cluster with puts and then with gets, and prints how fast each were.
 pub fn run(args: Args, console: Console) -> Finish {
-    let network = args.cluster.network()?;
-    let deployment = &network.deployment;
+    let (cluster, connector) = args.cluster.open()?;
+    let deployment = cluster.deployment();
     let load = Load {
         blocks: args.blocks as usize,
         block_bytes: args.block_size.0,
@@ -54,13 +54,13 @@ pub fn run(args: Args, console: Console) -> Finish {
 
     let bar = progress_bar(2 * load.blocks, "puts, then gets");
     let benchmark = block_on(async {
-        let gateway = Remote::new(&network)?;
+        let gateway = RemoteGateway::connect(&connector, deployment)?;
         Ok(Benchmark::measure(&gateway, load, || bar.inc(1)).await?)
     })?;
     drop(bar);
 
-    let guarantee = &deployment.plan().guarantee;
-    if guarantee.failure_bound.is_none() {
+    let guarantee = deployment.guarantee();
+    if guarantee.is_void() {
         console.warn(&guarantee.to_string());
     }
     console.result(&benchmark, || benchmark.text())?;

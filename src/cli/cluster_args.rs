@@ -6,8 +6,8 @@ use std::sync::Arc;
 use super::exit::Failure;
 use crate::base::{NodeId, Role};
 use crate::cluster::folder::Cluster;
-use crate::transport::CallError;
-use crate::transport::link::Network;
+use crate::protocol::CallError;
+use crate::transport::Connector;
 
 #[derive(Debug, Clone, clap::Args)]
 pub struct ClusterArgs {
@@ -29,9 +29,10 @@ impl ClusterArgs {
     }
 
     /// Opens the cluster for a person's command, which under TLS speaks as the gateway.
-    pub fn network(&self) -> Result<Arc<Network>, Failure> {
+    pub fn open(&self) -> Result<(Cluster, Arc<Connector>), Failure> {
         let cluster = Cluster::open(&self.cluster)?;
-        Ok(Network::of(&cluster, &self.keys(Role::Client))?)
+        let connector = cluster.connector(&self.keys(Role::Gateway))?;
+        Ok((cluster, connector))
     }
 }
 
@@ -41,14 +42,14 @@ pub fn parse_node(text: &str) -> Result<NodeId, String> {
     let number = lower.strip_prefix("node-").unwrap_or(&lower);
     number
         .parse()
+        .map(NodeId::new)
         .map_err(|_| "a node is a number from 0, such as 3 or node-3".into())
 }
 
 /// Gives `node` back if the cluster has it.
-pub fn check_node(network: &Network, node: NodeId) -> Result<NodeId, Failure> {
-    let nodes = network.addresses.nodes.len();
-    if node as usize >= nodes {
-        let last = nodes - 1;
+pub fn check_node(cluster: &Cluster, node: NodeId) -> Result<NodeId, Failure> {
+    let last = cluster.deployment().members().last_key();
+    if node > last {
         return Err(Failure::input(format!(
             "there is no node {node}: the nodes are 0 to {last}"
         )));
@@ -60,9 +61,9 @@ pub fn check_node(network: &Network, node: NodeId) -> Result<NodeId, Failure> {
 ///
 /// # Panics
 /// The closure does, if the cluster has no such node.
-pub fn at_node(network: &Network, node: NodeId) -> impl Fn(CallError) -> Failure {
+pub fn at_node(connector: &Connector, node: NodeId) -> impl Fn(CallError) -> Failure {
     move |error| {
-        let address = network.addresses.of(Role::Node(node));
+        let address = connector.addresses.of(Role::Node(node));
         let message = format!("node {node} at {address}: {error}");
         error.cause.because(message).into()
     }

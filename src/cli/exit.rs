@@ -4,11 +4,11 @@ use std::fmt::Display;
 use std::io;
 
 use crate::adversary::modes::ModeError;
+use crate::protocol::{CallError, Cause};
 use crate::report::outcome::Outcome;
 use crate::store::disk::FolderError;
 use crate::store::files::FileError;
 use crate::transport::server::ServeError;
-use crate::transport::{CallError, Cause};
 
 /// The process's exit status. Scripts rely on the numbers.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

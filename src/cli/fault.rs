@@ -4,10 +4,13 @@ use serde_json::json;
 
 use super::cluster_args::{ClusterArgs, at_node, check_node, parse_node};
 use super::console::Console;
-use super::exit::{Exit, Finish};
+use super::exit::{Exit, Failure, Finish};
 use super::runtime::block_on;
-use crate::adversary::{NodeMode, live};
+use crate::adversary::NodeMode;
+use crate::adversary::live::{self, SwitchError};
 use crate::base::NodeId;
+use crate::protocol::Cause;
+use crate::transport::Connector;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -43,25 +46,24 @@ fn parse_nodes(text: &str) -> Result<WhichNodes, String> {
 
 /// Switches every named node that it can, and fails if there is one that it cannot.
 pub fn run(args: Args, console: Console) -> Finish {
-    let network = args.cluster.network()?;
+    let (cluster, connector) = args.cluster.open()?;
+    let deployment = cluster.deployment();
     let mode = args.mode;
     let nodes = match args.nodes {
-        WhichNodes::All => network.deployment.plan().node_ids().collect(),
+        WhichNodes::All => deployment.members().keys().collect(),
         WhichNodes::Listed(nodes) => nodes,
     };
     for &node in &nodes {
-        check_node(&network, node)?;
+        check_node(&cluster, node)?;
     }
 
-    let results = block_on(async { Ok(live::set_modes(&network, &nodes, mode).await) })?;
+    let results =
+        block_on(async { Ok(live::set_modes(&connector, deployment, &nodes, mode).await) })?;
     let mut changed = Vec::new();
     for result in results {
         match result {
             Ok(node) => changed.push(node),
-            Err(failed) => {
-                let failure = at_node(&network, failed.node)(failed.error);
-                console.error(&failure.message);
-            }
+            Err(failed) => console.error(&not_switched(&connector, failed).message),
         }
     }
     console.result(&json!({ "nodes": changed, "mode": mode }), || {
@@ -72,4 +74,13 @@ pub fn run(args: Args, console: Console) -> Finish {
         return Ok(Exit::Failed);
     }
     Ok(Exit::Done)
+}
+
+/// Says which node kept its mode and why, with the flag that it lacks if it refused.
+pub fn not_switched(connector: &Connector, failed: SwitchError) -> Failure {
+    let error = match failed.error.cause {
+        Cause::Denied => Cause::Denied.because("it was not started with --allow-faults"),
+        _ => failed.error,
+    };
+    at_node(connector, failed.node)(error)
 }

@@ -7,9 +7,9 @@ use super::console::{Console, print};
 use super::exit::{Failure, Finish};
 use super::file_args::{check_outputs, save};
 use super::runtime::block_on;
-use crate::coding::cit::Commitment;
-use crate::coding::cit::decoder::Verdict;
-use crate::gateway::remote::Remote;
+use crate::base::Commitment;
+use crate::coding::Verdict;
+use crate::gateway::RemoteGateway;
 use crate::report::get::GetReport;
 
 const EXAMPLES: &str = "\
@@ -46,24 +46,27 @@ pub fn run(mut args: Args, console: Console) -> Finish {
         }
         args.out = None;
     }
-    let network = args.cluster.network()?;
+    let (cluster, connector) = args.cluster.open()?;
     check_outputs([&args.out, &args.certificate, &args.proof])?;
-    let got = block_on(async { Ok(Remote::new(&network)?.get(args.commitment).await?) })?;
+    let got = block_on(async {
+        let gateway = RemoteGateway::connect(&connector, cluster.deployment())?;
+        Ok(gateway.get(args.commitment).await?)
+    })?;
 
     save(&args.certificate, || got.record.certificate.encode())?;
     match &got.verdict {
         Verdict::Block(block) if args.out.is_none() && !console.json => print(block)?,
         Verdict::Block(block) => save(&args.out, || block)?,
         Verdict::IncorrectCoding(proof) => save(&args.proof, || proof.encode())?,
-        Verdict::Stalled { .. } => {}
+        Verdict::Stalled(_) => {}
     }
 
-    let plan = network.deployment.plan();
-    let report = GetReport::new(plan, args.commitment, &got);
+    let plan = cluster.plan();
+    let report = GetReport::new(&plan, args.commitment, &got);
     console.result(&report, String::new)?;
     if !console.json {
         console.note(&report.text());
-        if plan.guarantee.failure_bound.is_none() {
+        if plan.guarantee.is_void() {
             console.warn(&plan.guarantee.to_string());
         }
     }

@@ -8,9 +8,8 @@ use super::exit::{Exit, Failure, Finish};
 use super::runtime::block_on;
 use crate::base::Role;
 use crate::cluster::folder::Cluster;
-use crate::gateway::remote::check_health;
 use crate::transport::address::Addresses;
-use crate::transport::link::Network;
+use crate::transport::health::check_health;
 
 /// Ask one service whether it is serving, as a container's health check does
 #[derive(clap::Args)]
@@ -34,12 +33,12 @@ pub fn run(args: Args, console: Console) -> Finish {
     if args.local {
         move_to_loopback(&mut cluster.config.addresses);
     }
-    let network = Network::of(&cluster, &args.cluster.keys(service))?;
+    let connector = cluster.connector(&args.cluster.keys(service))?;
     if let Role::Node(node) = service {
-        check_node(&network, node)?;
+        check_node(&cluster, node)?;
     }
     block_on(async {
-        let health = check_health(&network, service).await;
+        let health = check_health(&connector, service).await;
         health.map_err(|error| Failure::runtime(format!("{service}: {error}")))
     })?;
     let result = json!({ "service": service.to_string(), "serving": true });
@@ -48,7 +47,7 @@ pub fn run(args: Args, console: Console) -> Finish {
 }
 
 fn parse_role(text: &str) -> Result<Role, &'static str> {
-    for role in [Role::Chain, Role::Client] {
+    for role in [Role::Chain, Role::Gateway] {
         if role.to_string().eq_ignore_ascii_case(text) {
             return Ok(role);
         }
@@ -60,8 +59,8 @@ fn parse_role(text: &str) -> Result<Role, &'static str> {
 
 fn move_to_loopback(addresses: &mut Addresses) {
     addresses.chain = addresses.chain.loopback().into();
-    addresses.client = addresses.client.loopback().into();
-    for address in &mut addresses.nodes {
+    addresses.gateway = addresses.gateway.loopback().into();
+    for address in addresses.nodes.values_mut() {
         *address = address.loopback().into();
     }
 }

@@ -55,7 +55,7 @@ pub fn run(args: Args, console: Console) -> Finish {
         None => None,
     };
     if let Some(listed) = &listed {
-        options.nodes.get_or_insert(listed.nodes.len());
+        options.nodes.get_or_insert(listed.nodes.count());
     }
     let request = options.request()?;
     let policy = options.policy()?;
@@ -74,11 +74,11 @@ pub fn run(args: Args, console: Console) -> Finish {
 }
 
 fn check_listed(listed: Addresses, nodes: usize) -> Result<Addresses, Failure> {
-    if listed.nodes.len() != nodes {
+    if listed.nodes.count() != nodes {
         return Err(Failure::input(format!(
             "--addresses lists {} nodes after the chain and the client service, \
              but there are {nodes}",
-            listed.nodes.len()
+            listed.nodes.count()
         )));
     }
     Ok(listed)
@@ -94,8 +94,8 @@ fn on_loopback(base_port: u16, nodes: usize) -> Result<Addresses, Failure> {
 }
 
 fn announce(cluster: &Cluster, block_bytes: usize, console: Console) -> Result<(), Failure> {
-    let summary = summarise(cluster.deployment.plan(), block_bytes);
-    let digest = hex::encode(cluster.deployment.digest());
+    let summary = summarise(&cluster.plan(), block_bytes);
+    let digest = cluster.deployment().digest().to_string();
     let result = json!({
         "deployment": digest,
         "plan": summary,

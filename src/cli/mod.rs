@@ -3,6 +3,8 @@
 
 mod advice;
 mod bench;
+mod chain;
+mod client;
 mod cluster_args;
 mod code;
 mod console;
@@ -13,6 +15,7 @@ mod get;
 mod health;
 mod init;
 mod ledger_args;
+mod node;
 mod paper;
 mod plan;
 mod plan_flags;
@@ -22,7 +25,7 @@ mod repair;
 mod result_folder;
 mod run;
 mod runtime;
-mod serve;
+mod service;
 mod status;
 mod sweep;
 mod up;
@@ -91,9 +94,9 @@ enum Command {
     Init(init::Args),
     Up(up::Args),
     Provision(provision::Args),
-    Node(serve::NodeArgs),
-    Chain(serve::ChainArgs),
-    Client(serve::ClientArgs),
+    Node(node::Args),
+    Chain(chain::Args),
+    Client(client::Args),
     Put(put::Args),
     Get(get::Args),
     Status(status::Args),
@@ -128,9 +131,9 @@ impl Command {
             Self::Init(args) => init::run(args, console),
             Self::Up(args) => up::run(args, console),
             Self::Provision(args) => provision::run(args, console),
-            Self::Node(args) => serve::node(args),
-            Self::Chain(args) => serve::chain(args),
-            Self::Client(args) => serve::client(args),
+            Self::Node(args) => node::run(args),
+            Self::Chain(args) => chain::run(args),
+            Self::Client(args) => client::run(args),
             Self::Put(args) => put::run(args, console),
             Self::Get(args) => get::run(args, console),
             Self::Status(args) => status::run(args, console),

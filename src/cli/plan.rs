@@ -58,12 +58,12 @@ fn export(plan: &Plan, folder: &Path) -> Result<(), Failure> {
     files::create_folder(folder)?;
     for layer in plan.shape().layers() {
         let path = folder.join(format!("layer-{layer}.alist"));
-        let matrix = alist::write(plan.coding.code(layer).matrix());
+        let matrix = alist::write(plan.coding.codes.code(layer).matrix());
         files::write(&path, matrix.as_bytes())?;
     }
     let mut lines = Vec::new();
     for node in plan.node_ids() {
-        let symbols = plan.share(node, plan.assignment.last_tier()).symbols();
+        let symbols = plan.share(node, plan.last_tier()).symbols();
         lines.push(serde_json::to_string(&symbols).map_err(Failure::runtime)?);
     }
     let assignment = format!("[\n{}\n]\n", lines.join(",\n"));

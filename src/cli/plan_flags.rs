@@ -6,7 +6,7 @@ use crate::base::byte_size::ByteSize;
 use crate::base::thresholds::Beta;
 use crate::cluster::options::{ConfigError, PlanOptions};
 use crate::design::shipped::Family;
-use crate::protocol::provenance::Scheme;
+use crate::protocol::Scheme;
 
 #[derive(Debug, Clone, Default, clap::Args)]
 #[command(next_help_heading = "Plan")]

@@ -100,7 +100,7 @@ pub fn run(args: Args, console: Console) -> Finish {
     };
 
     // A lost key costs one node, which the others tolerate, so it must not keep them from starting.
-    for node in cluster.deployment.plan().node_ids() {
+    for node in cluster.deployment().members().keys() {
         if let Err(error) = cluster.node_key(node, &volumes.keys(Role::Node(node))) {
             console.warn(&format!("node {node} cannot start: {error}"));
         }
@@ -121,11 +121,11 @@ fn create(volumes: &Volumes, typed: &[String], flags: PlanFlags) -> Result<Clust
 }
 
 fn announce(cluster: &Cluster, provision: Provision, console: Console) -> Result<(), Failure> {
-    let plan = cluster.deployment.plan();
+    let plan = cluster.plan();
     let state = provision.name();
-    let digest = hex::encode(cluster.deployment.digest());
+    let digest = cluster.deployment().digest().to_string();
     let scheme = plan.scheme.to_string();
-    let seed = plan.assignment.seed;
+    let seed = plan.seed();
     let guarantee = plan.guarantee.to_string();
     let result = json!({
         "state": state,

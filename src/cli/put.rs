@@ -1,11 +1,11 @@
 //! `cito put`.
 
 use std::path::PathBuf;
-use std::sync::Arc;
 
-use super::cluster_args::{ClusterArgs, at_node};
+use super::cluster_args::ClusterArgs;
 use super::console::Console;
 use super::exit::{Failure, Finish};
+use super::fault::not_switched;
 use super::file_args::{check_outputs, read_block, save};
 use super::ledger_args::LedgerArgs;
 use super::runtime::block_on;
@@ -13,11 +13,11 @@ use crate::adversary::client::Attack;
 use crate::adversary::live::Recruitment;
 use crate::adversary::{ClientMode, live};
 use crate::base::text;
-use crate::client::disperser::Receipt;
-use crate::client::handle::Client;
-use crate::gateway::remote::Remote;
+use crate::client::{Client, Receipt};
+use crate::gateway::RemoteGateway;
+use crate::protocol::DeploymentFile;
 use crate::report::summary::Report;
-use crate::transport::link::Network;
+use crate::transport::Connector;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -50,38 +50,44 @@ pub struct Args {
 
 /// Puts one block. Standard output carries the commitment alone, and only if it was committed.
 pub fn run(args: Args, console: Console) -> Finish {
-    let network = args.cluster.network()?;
-    let plan = network.deployment.plan();
-    args.client.check(plan)?;
+    let (cluster, connector) = args.cluster.open()?;
+    let deployment = cluster.deployment();
+    let plan = cluster.plan();
+    args.client.check(&plan)?;
     check_outputs([&args.certificate, &args.ledger.ledger_csv])?;
-    let block = read_block(&args.file, network.deployment.policy())?;
+    let block = read_block(&args.file, deployment.policy())?;
     let length = block.len();
 
     if args.client == ClientMode::Honest {
-        let receipt = block_on(async { Ok(Remote::new(&network)?.put(block).await?) })?;
-        let report = Report::new(plan, length, &receipt, None);
+        let receipt = block_on(async {
+            let gateway = RemoteGateway::connect(&connector, deployment)?;
+            Ok(gateway.put(block).await?)
+        })?;
+        let report = Report::new(&plan, length, &receipt, None);
         return present(&receipt, &report, &args, console);
     }
     let (attack, dispersal) = block_on(async {
-        let attack = recruit(&network, args.client, console).await?;
-        let supply = attack.supply(&network.deployment, block).await?;
-        let dispersal = attack.launch(&Client::new(network.clone()), supply).await?;
+        let attack = recruit(&connector, &cluster.file, args.client, console).await?;
+        let supply = attack.supply(&cluster.file, block).await?;
+        let client = Client::connect(&connector, deployment.clone().into())?;
+        let dispersal = attack.launch(&client, supply).await?;
         Ok((attack, dispersal))
     })?;
-    let mut report = Report::new(plan, length, &dispersal.receipt, None);
-    report.add_attack(plan, &attack, &dispersal);
+    let mut report = Report::new(&plan, length, &dispersal.receipt, None);
+    report.add_attack(&plan, &attack, &dispersal);
     present(&dispersal.receipt, &report, &args, console)
 }
 
 /// Turns nodes into colluders and says which at once, since they stay so even if the put fails.
 async fn recruit(
-    network: &Arc<Network>,
+    connector: &Connector,
+    file: &DeploymentFile,
     mode: ClientMode,
     console: Console,
 ) -> Result<Attack, Failure> {
-    let Recruitment { attack, released } = live::recruit(network, mode)
+    let Recruitment { attack, released } = live::recruit(connector, file, mode)
         .await
-        .map_err(|failed| at_node(network, failed.node)(failed.error))?;
+        .map_err(|failed| not_switched(connector, failed))?;
     if !released.is_empty() {
         console.note(&format!(
             "earlier colluders that are honest again: {}",
@@ -108,8 +114,8 @@ fn present(receipt: &Receipt, report: &Report, args: &Args, console: Console) ->
         Err(_) => String::new(),
     })?;
     save(&args.ledger.ledger_csv, || report.ledger.csv())?;
-    if let Ok((certificate, _)) = &receipt.committed {
-        save(&args.certificate, || certificate.encode())?;
+    if let Ok(committed) = &receipt.committed {
+        save(&args.certificate, || committed.certificate.encode())?;
     }
     Ok(report.outcome.into())
 }

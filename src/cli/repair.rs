@@ -20,14 +20,16 @@ pub struct Args {
 
 /// Repairs the node, and exits as stalled if any block could not be rebuilt.
 pub fn run(args: Args, console: Console) -> Finish {
-    let network = args.cluster.network()?;
-    let node = check_node(&network, args.node)?;
+    let (cluster, connector) = args.cluster.open()?;
+    let node = check_node(&cluster, args.node)?;
     let total = block_on(async {
-        let repair = Repair::prepare(&network, node).await?;
-        let bar = progress_bar(repair.height() as usize, "repairing");
-        let repaired = repair.run(|reached| bar.set_position(reached)).await;
+        let repair = Repair::prepare(&connector, cluster.deployment(), node).await?;
+        let bar = progress_bar(repair.height().number() as usize, "repairing");
+        let repaired = repair
+            .run(|reached| bar.set_position(reached.number()))
+            .await;
         repaired.map_err(|error| match error {
-            RepairError::Call(error) => at_node(&network, node)(error),
+            RepairError::Call(error) => at_node(&connector, node)(error),
             RepairError::Stuck { .. } => Failure::runtime(error),
         })
     })?;

@@ -15,13 +15,13 @@ use super::runtime::block_on;
 use crate::adversary::client::Attack;
 use crate::adversary::modes::count_malicious;
 use crate::adversary::{Byzantine, ClientMode, NodeMode};
-use crate::base::text;
+use crate::base::{ByNode, text};
 use crate::cluster::folder::DEPLOYMENT_FILE;
 use crate::lab::resources::ResourceError;
 use crate::lab::run::{Experiment, LocalRun, seeded_block};
 use crate::lab::{page, resources};
 use crate::planner::Plan;
-use crate::protocol::deployment::HeaderError;
+use crate::protocol::HeaderError;
 use crate::store::files;
 
 const EXAMPLES: &str = "\
@@ -120,7 +120,7 @@ pub fn run(args: Args, console: Console) -> Finish {
     present(&experiment, &args, console)
 }
 
-fn warn_past_f(modes: &[NodeMode], faulty: usize, console: Console) {
+fn warn_past_f(modes: &ByNode<NodeMode>, faulty: usize, console: Console) {
     let malicious = count_malicious(modes);
     if malicious > faulty {
         console.warn(&format!(

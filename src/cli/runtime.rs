@@ -1,7 +1,10 @@
-//! The async runtime of a command that uses the network.
+//! The async runtime of a command that uses the network, and the signals that stop one.
 
 use std::thread::available_parallelism;
 use std::time::Duration;
+
+use tokio::signal::unix::{SignalKind, signal};
+use tokio_util::sync::CancellationToken;
 
 use super::exit::Failure;
 use crate::transport::descriptors::raise_descriptor_limit;
@@ -25,4 +28,21 @@ pub fn block_on<T>(work: impl Future<Output = Result<T, Failure>>) -> Result<T, 
     let result = runtime.block_on(work);
     runtime.shutdown_timeout(Duration::from_secs(1));
     result
+}
+
+/// A token that SIGTERM or Ctrl-C cancels. From now on neither ends the process by itself.
+///
+/// # Panics
+/// If it is called outside a runtime.
+pub fn stop_on_signal() -> Result<CancellationToken, Failure> {
+    let stop = CancellationToken::new();
+    for kind in [SignalKind::terminate(), SignalKind::interrupt()] {
+        let mut signals = signal(kind).map_err(Failure::runtime)?;
+        let stop = stop.clone();
+        tokio::spawn(async move {
+            signals.recv().await;
+            stop.cancel();
+        });
+    }
+    Ok(stop)
 }

@@ -6,7 +6,7 @@ use super::cluster_args::ClusterArgs;
 use super::console::Console;
 use super::exit::{Exit, Finish};
 use super::runtime::block_on;
-use crate::coding::cit::Commitment;
+use crate::base::Commitment;
 use crate::report::overview::Overview;
 
 const EXAMPLES: &str = "\
@@ -29,10 +29,12 @@ pub struct Args {
 
 /// Prints the overview, also of a cluster that is down.
 pub fn run(args: Args, console: Console) -> Finish {
-    let network = args.cluster.network()?;
+    let (cluster, connector) = args.cluster.open()?;
     let patience = Duration::from_secs(args.wait.into());
-    let overview =
-        block_on(async { Ok(Overview::await_ready(&network, args.commitment, patience).await?) })?;
+    let overview = block_on(async {
+        let deployment = cluster.deployment();
+        Ok(Overview::await_ready(&connector, deployment, args.commitment, patience).await?)
+    })?;
     console.result(&overview, || overview.text())?;
     if !overview.ready {
         return Ok(Exit::Failed);

@@ -8,13 +8,11 @@ use tokio::process::Command;
 
 use super::console::Console;
 use super::exit::{Exit, Failure, Finish};
-use super::runtime::block_on;
-use super::serve::stop_on_signal;
+use super::runtime::{block_on, stop_on_signal};
 use crate::base::Role;
 use crate::cluster::folder::Cluster;
 use crate::cluster::supervisor::{StartedService, Startup, Supervisor, SupervisorError};
 use crate::telemetry::logs::{FILTER_VARIABLES, LogFormat};
-use crate::transport::link::Network;
 
 /// Each is a process with its own threads and store. `cito run` holds larger committees.
 const MAX_NODES: usize = 1000;
@@ -51,16 +49,16 @@ impl From<SupervisorError> for Failure {
 /// Prints its result once every service is serving, and returns when all their processes are gone.
 pub fn run(args: Args, console: Console) -> Finish {
     let cluster = Cluster::open(&args.dir)?;
-    let nodes = cluster.config.addresses.nodes.len();
+    let nodes = cluster.config.addresses.nodes.count();
     if nodes > MAX_NODES {
         return Err(Failure::input(format!(
             "`cito up` starts at most {MAX_NODES} nodes, not {nodes}: \
              use `cito run`, or several machines"
         )));
     }
-    let network = Network::of(&cluster, &Role::Client.keys(&args.dir))?;
+    let connector = cluster.connector(&Role::Gateway.keys(&args.dir))?;
     block_on(async {
-        let mut supervisor = Supervisor::new(network, stop_on_signal()?);
+        let mut supervisor = Supervisor::new(connector, stop_on_signal()?);
         let finish = supervise(&mut supervisor, &cluster, &args, console).await;
         supervisor.shut_down().await;
         finish
@@ -99,13 +97,13 @@ fn announce(
         })
     };
     let services: Vec<Value> = services.iter().map(describe).collect();
-    let guarantee = cluster.deployment.plan().guarantee.to_string();
+    let guarantee = cluster.deployment().guarantee().to_string();
     let result = json!({ "services": services, "guarantee": guarantee });
     console.result(&result, || {
         format!(
             "The chain, the client service and {} nodes are up. Ctrl-C stops them.\n\
              guarantee: {guarantee}\n",
-            addresses.nodes.len()
+            addresses.nodes.count()
         )
     })
 }
@@ -117,7 +115,7 @@ fn service_command(binary: &Path, role: Role, args: &Args, log_format: LogFormat
         Role::Chain => {
             command.arg("chain");
         }
-        Role::Client => {
+        Role::Gateway => {
             command.arg("client");
             if let Some(address) = &args.http {
                 command.args(["--http", address]);

@@ -7,8 +7,8 @@ use serde_json::json;
 use super::console::Console;
 use super::exit::{Exit, Failure, Finish};
 use super::file_args::read_block;
+use crate::base::Commitment;
 use crate::cluster::folder::{DEPLOYMENT_FILE, read_deployment};
-use crate::coding::cit::Commitment;
 use crate::protocol::Deployment;
 use crate::report::offline::{self, EvidenceError, Finding};
 
@@ -58,16 +58,17 @@ pub fn run(args: Args, console: Console) -> Finish {
     } else {
         args.cluster
     };
-    let deployment = read_deployment(&deployment_file)?;
+    let stored = read_deployment(&deployment_file)?;
+    let deployment = stored.deployment();
 
     let mut findings = Vec::new();
     for file in &args.files {
-        findings.push(check_file(&deployment, file, args.commitment)?);
+        findings.push(check_file(deployment, file, args.commitment)?);
     }
-    let guarantee = &deployment.plan().guarantee;
+    let guarantee = deployment.guarantee();
     if args.files.is_empty() {
-        findings.push(offline::check_deployment(&deployment, &deployment_file));
-    } else if guarantee.failure_bound.is_none() {
+        findings.push(offline::check_deployment(&stored, &deployment_file));
+    } else if guarantee.is_void() {
         console.warn(&guarantee.to_string());
     }
 

@@ -1,19 +1,25 @@
 //! The bytes that a dispersal and a retrieval moved, by node, phase and kind.
+//!
+//! Sums saturate, since the figures of a receipt may come from a gateway that lies.
 
 use serde::Serialize;
 
-/// Symbol bytes and proof bytes.
+/// The bytes of some bundles.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize)]
 pub struct Carried {
+    /// Of their symbols.
     pub symbols: u64,
+    /// Of their proofs.
     pub proofs: u64,
 }
 
 impl Carried {
+    /// Symbols and proofs together.
     pub fn total(self) -> u64 {
         self.symbols.saturating_add(self.proofs)
     }
 
+    /// Counts `other` too.
     pub fn add(&mut self, other: Self) {
         self.symbols = self.symbols.saturating_add(other.symbols);
         self.proofs = self.proofs.saturating_add(other.proofs);
@@ -24,14 +30,20 @@ impl Carried {
 /// takes it, and `wire` on the socket.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize)]
 pub struct Sent {
+    /// The header's root.
     pub root: u64,
+    /// The bundles of the secure phase.
     pub secure: Carried,
+    /// The bundles of the valid phase.
     pub valid: Carried,
+    /// The signatures that came back.
     pub votes: u64,
+    /// Every byte on the socket, both ways.
     pub wire: u64,
 }
 
 impl Sent {
+    /// The root and the bundles: what the paper counts.
     pub fn payload(&self) -> u64 {
         self.root
             .saturating_add(self.secure.total())
@@ -40,7 +52,7 @@ impl Sent {
 
     /// Records what the socket carried. A send that was cut off leaves its last bytes in the
     /// connection's buffers, and those were never sent.
-    pub fn close(mut self, wire: u64) -> Self {
+    pub(super) fn close(mut self, wire: u64) -> Self {
         let mut unsent = self.payload().saturating_sub(wire);
         let Self {
             root,
@@ -48,15 +60,17 @@ impl Sent {
             valid,
             ..
         } = &mut self;
-        for part in [
+        let last_first = [
             &mut valid.proofs,
             &mut valid.symbols,
             &mut secure.proofs,
             &mut secure.symbols,
             root,
-        ] {
+        ];
+        for part in last_first {
             let cut = unsent.min(*part);
-            (*part, unsent) = (*part - cut, unsent - cut);
+            *part -= cut;
+            unsent -= cut;
         }
         Self { wire, ..self }
     }
@@ -68,44 +82,42 @@ impl Sent {
             .saturating_sub(self.votes)
     }
 
-    pub fn sum(nodes: &[Self]) -> Self {
-        nodes.iter().fold(Self::default(), |mut sum, node| {
+    /// The bytes of these nodes together.
+    pub fn sum<'a>(nodes: impl IntoIterator<Item = &'a Self>) -> Self {
+        let mut sum = Self::default();
+        for node in nodes {
+            sum.root = sum.root.saturating_add(node.root);
             sum.secure.add(node.secure);
             sum.valid.add(node.valid);
-            let (root, votes) = (
-                sum.root.saturating_add(node.root),
-                sum.votes.saturating_add(node.votes),
-            );
-            Self {
-                root,
-                votes,
-                wire: sum.wire.saturating_add(node.wire),
-                ..sum
-            }
-        })
+            sum.votes = sum.votes.saturating_add(node.votes);
+            sum.wire = sum.wire.saturating_add(node.wire);
+        }
+        sum
     }
 }
 
-/// What passed between a retriever and one node.
+/// What passed between a client and one node in a retrieval.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize)]
 pub struct Fetched {
-    /// In bundles that verified.
+    /// The bundles that verified.
     pub carried: Carried,
+    /// Every byte on the socket, both ways.
     pub wire: u64,
 }
 
 impl Fetched {
+    /// All else on the socket, with whatever did not verify.
     pub fn framing(&self) -> u64 {
         self.wire.saturating_sub(self.carried.total())
     }
 
-    pub fn sum(nodes: &[Self]) -> Self {
-        nodes.iter().fold(Self::default(), |mut sum, node| {
+    /// The bytes of these nodes together.
+    pub fn sum<'a>(nodes: impl IntoIterator<Item = &'a Self>) -> Self {
+        let mut sum = Self::default();
+        for node in nodes {
             sum.carried.add(node.carried);
-            Self {
-                wire: sum.wire + node.wire,
-                ..sum
-            }
-        })
+            sum.wire = sum.wire.saturating_add(node.wire);
+        }
+        sum
     }
 }

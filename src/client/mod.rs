@@ -1,6 +1,17 @@
-//! Dispersing blocks to the nodes, and retrieving them.
+//! The client, which disperses blocks to the nodes and retrieves them.
+//!
+//! What to do next is decided in `protocol::put` and `protocol::get`. The drivers here only carry
+//! that out over the network, and count the bytes.
 
-pub mod disperser;
-pub mod handle;
+mod disperser;
+mod handle;
 pub mod ledger;
-pub mod retriever;
+mod receipt;
+mod retriever;
+mod supply;
+mod upload;
+
+pub use handle::Client;
+pub use receipt::{Committed, Dispersal, Receipt};
+pub use retriever::Retrieval;
+pub use supply::Supply;

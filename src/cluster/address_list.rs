@@ -16,7 +16,7 @@ pub fn on_loopback(base_port: u16, nodes: usize) -> Option<Addresses> {
         host: "127.0.0.1".into(),
         port,
     });
-    Addresses::from_list(list).filter(|addresses| addresses.nodes.len() == nodes)
+    Addresses::from_list(list).filter(|addresses| addresses.nodes.count() == nodes)
 }
 
 /// Reads addresses that are set apart by white space or commas. A `#` starts a comment.
@@ -34,7 +34,7 @@ pub fn read(path: &Path) -> Result<Addresses, FileError> {
         }
     }
 
-    let addresses = Addresses::from_list(list).filter(|addresses| !addresses.nodes.is_empty());
+    let addresses = Addresses::from_list(list).filter(|addresses| addresses.nodes.count() > 0);
     let Some(addresses) = addresses else {
         let reason = "it must list the chain, the client service, and then each node";
         return Err(FileError::invalid(path, reason));

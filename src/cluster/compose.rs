@@ -53,7 +53,7 @@ See docs/compose.md.
         has_keys: has_keys(role, false),
         published: match role {
             // Docker picks these ports, so that they never clash with those of `cito up`.
-            Role::Chain | Role::Client => Some("127.0.0.1:".into()),
+            Role::Chain | Role::Gateway => Some("127.0.0.1:".into()),
             Role::Node(_) => None,
         },
     });
@@ -77,7 +77,7 @@ pub fn for_folder(config: &ClusterConfig) -> String {
     volumes:
       - .:/source:ro"#
     );
-    let containers = Role::all(config.addresses.nodes.len()).map(|role| Container {
+    let containers = Role::all(config.addresses.nodes.count()).map(|role| Container {
         role,
         has_keys: has_keys(role, config.tls),
         published: loopback_port(config.addresses.of(role)),
@@ -109,20 +109,20 @@ struct Container {
 
 impl Container {
     fn has_data(&self) -> bool {
-        self.role != Role::Client
+        self.role != Role::Gateway
     }
 
     fn command(&self) -> String {
         match self.role {
             Role::Chain => "chain".into(),
-            Role::Client => r#"client, "--http=0.0.0.0:3100""#.into(),
+            Role::Gateway => r#"client, "--http=0.0.0.0:3100""#.into(),
             Role::Node(node) => format!("node, --id={node}, --allow-faults"),
         }
     }
 
     fn environment(&self) -> String {
         match self.role {
-            Role::Chain | Role::Client => "*environment".into(),
+            Role::Chain | Role::Gateway => "*environment".into(),
             Role::Node(node) => {
                 format!(r#"{{ <<: *environment, CITO_MODE: "${{CITO_MODE_{node}:-honest}}" }}"#)
             }
@@ -145,7 +145,7 @@ impl Container {
         if let Some(on_host) = &self.published {
             ports.push(format!("{on_host}:{PORT}"));
         }
-        if self.role == Role::Client {
+        if self.role == Role::Gateway {
             ports.push("127.0.0.1:${CITO_HTTP_PORT:-3100}:3100".into());
         }
         ports

@@ -2,33 +2,29 @@
 
 use std::path::Path;
 
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 
+use crate::base::v1::cluster_file::{ClusterFileV1, VERSION};
+use crate::protocol::Timing;
 use crate::store::files::{self, FileError};
-use crate::transport::address::Addresses;
-use crate::transport::limits::{Limits, Timing};
+use crate::transport::Limits;
+use crate::transport::address::{Address, Addresses};
 
 /// The file's name in a cluster's folder.
 pub const CONFIG_FILE: &str = "cluster.toml";
 /// Room for the longest host names of the largest committee.
 pub const MAX_CONFIG_BYTES: usize = 32 << 20;
-const VERSION: u32 = 1;
 const HEADING: &str =
     "# Addresses, limits and timing may be edited. A service reads them when it starts.";
 
 /// The contents of `cluster.toml`. No digest covers them.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
+#[derive(Debug, Clone, PartialEq, Eq)]
 pub struct ClusterConfig {
-    version: u32,
     /// Whether every gRPC link uses mutual TLS.
-    #[serde(default)]
     pub tls: bool,
     /// How much a service takes on.
-    #[serde(default)]
     pub limits: Limits,
     /// How long a caller waits, and how often it tries.
-    #[serde(default)]
     pub timing: Timing,
     /// Where each service is reached.
     pub addresses: Addresses,
@@ -41,10 +37,9 @@ struct ConfigVersion {
 }
 
 impl ClusterConfig {
-    /// A config of the current version, without TLS.
+    /// A config without TLS.
     pub fn new(addresses: Addresses, limits: Limits, timing: Timing) -> Self {
         Self {
-            version: VERSION,
             tls: false,
             limits,
             timing,
@@ -62,7 +57,13 @@ impl ClusterConfig {
             );
             return Err(FileError::invalid(path, reason));
         }
-        files::read_toml(path, MAX_CONFIG_BYTES)
+        let stored: ClusterFileV1<Address> = files::read_toml(path, MAX_CONFIG_BYTES)?;
+        Ok(Self {
+            tls: stored.tls,
+            limits: stored.limits.into(),
+            timing: stored.timing.into(),
+            addresses: stored.addresses.into(),
+        })
     }
 
     /// Writes the file at `path`, which must not exist yet.
@@ -76,7 +77,15 @@ impl ClusterConfig {
     }
 
     fn to_toml(&self, path: &Path) -> Result<String, FileError> {
-        let body = toml::to_string_pretty(self).map_err(|error| FileError::invalid(path, error))?;
+        let stored = ClusterFileV1 {
+            version: VERSION,
+            tls: self.tls,
+            limits: self.limits.into(),
+            timing: self.timing.into(),
+            addresses: self.addresses.clone().into(),
+        };
+        let body =
+            toml::to_string_pretty(&stored).map_err(|error| FileError::invalid(path, error))?;
         Ok(format!("{HEADING}\n{body}"))
     }
 }

@@ -1,7 +1,6 @@
 //! Making a new cluster's folder.
 
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
 use rayon::prelude::*;
 
@@ -10,9 +9,9 @@ use super::compose::{self, COMPOSE_FILE};
 use super::config::{CONFIG_FILE, ClusterConfig};
 use super::folder::{Cluster, DATA_FOLDER, DEPLOYMENT_FILE, create_deployment};
 use super::keys::{KEYS_FOLDER, create_key};
-use crate::base::Role;
+use crate::base::{ByNode, Role};
 use crate::planner::Plan;
-use crate::protocol::{Deployment, Policy, SecretKey};
+use crate::protocol::{Member, Policy, SecretKey};
 use crate::store::files::{self, FileError};
 
 /// Everything that a cluster keeps at the top of its folder.
@@ -43,23 +42,23 @@ pub fn create(
     policy: Policy,
     config: ClusterConfig,
 ) -> Result<Cluster, FileError> {
-    let keys: Vec<SecretKey> = plan.node_ids().map(|_| SecretKey::generate()).collect();
-    let members = keys.par_iter().map(SecretKey::member).collect();
-    let deployment = Deployment::new(plan, policy, members);
+    let keys: ByNode<SecretKey> = plan.node_ids().map(|_| SecretKey::generate()).collect();
+    let members: Vec<Member> = keys.as_slice().par_iter().map(SecretKey::member).collect();
+    let file = plan.deploy(policy, members.into());
 
     let compose_text = compose::for_folder(&config);
     files::create_public(&folder.join(COMPOSE_FILE), compose_text.as_bytes())?;
-    for (node, key) in deployment.plan().node_ids().zip(&keys) {
+    for (node, key) in keys.iter() {
         create_key(&Role::Node(node).keys(&folder), key)?;
     }
     if config.tls {
-        authority::issue(&folder, Role::all(keys.len()))?;
+        authority::issue(&folder, Role::all(keys.count()))?;
     }
     config.create(&folder.join(CONFIG_FILE))?;
-    create_deployment(&folder, &deployment)?;
+    create_deployment(&folder, &file)?;
     Ok(Cluster {
         folder,
-        deployment: Arc::new(deployment),
+        file,
         config,
     })
 }

@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use crate::base::Role;
+use crate::base::v1::cluster_file::KEY_PREFIX;
 use crate::protocol::SecretKey;
 use crate::store::files::{self, FileError};
 
@@ -10,8 +11,6 @@ use crate::store::files::{self, FileError};
 pub const KEYS_FOLDER: &str = "keys";
 /// A node's vote key, in its folder of secrets.
 pub const VOTE_KEY_FILE: &str = "vote.key";
-/// The file is this, and then the key in hexadecimal.
-const PREFIX: &str = "cito/key/1:";
 const MAX_FILE_BYTES: usize = 4096;
 
 impl Role {
@@ -23,7 +22,7 @@ impl Role {
 
 /// Writes a vote key into `folder`, for its owner's eyes only. Fails if there is one already.
 pub fn create_key(folder: &Path, key: &SecretKey) -> Result<(), FileError> {
-    let text = format!("{PREFIX}{}\n", hex::encode(key.to_bytes()));
+    let text = format!("{KEY_PREFIX}{}\n", hex::encode(key.to_bytes()));
     files::create_secret(&folder.join(VOTE_KEY_FILE), text.as_bytes())
 }
 
@@ -36,7 +35,7 @@ pub fn read_key(folder: &Path) -> Result<SecretKey, FileError> {
 }
 
 fn parse_key(text: &str) -> Option<SecretKey> {
-    let digits = text.trim().strip_prefix(PREFIX)?;
+    let digits = text.trim().strip_prefix(KEY_PREFIX)?;
     let bytes = hex::decode(digits).ok()?;
     SecretKey::from_bytes(&bytes)
 }

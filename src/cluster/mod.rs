@@ -1,6 +1,7 @@
 //! A cluster's folder, keys, compose file and processes.
 
 pub mod address_list;
+pub mod assembly;
 pub mod authority;
 pub mod compose;
 pub mod config;

@@ -13,11 +13,9 @@ use crate::base::thresholds::{Beta, ThresholdError};
 use crate::design::shipped::Family;
 use crate::planner::PlanRequest;
 use crate::planner::request::{Codes, DEFAULT_BLOCK_BYTES, DEFAULT_FAILURE_PROBABILITY};
-use crate::protocol::Policy;
-use crate::protocol::deployment::PolicyError;
-use crate::protocol::provenance::Scheme;
+use crate::protocol::{Policy, PolicyError, Scheme, Timing};
 use crate::store::files::{self, FileError};
-use crate::transport::limits::{Limits, Timing};
+use crate::transport::Limits;
 
 const DEFAULT_NODES: usize = 100;
 const MAX_FILE_BYTES: usize = 1 << 20;

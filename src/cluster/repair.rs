@@ -4,12 +4,11 @@
 
 use std::sync::Arc;
 
-use crate::base::NodeId;
-use crate::chain::remote::ChainClient;
-use crate::node::remote::NodeClient;
-use crate::node::service::Repaired;
-use crate::transport::CallError;
-use crate::transport::link::{Meter, Network};
+use crate::base::{Height, NodeId};
+use crate::chain::RemoteChain;
+use crate::node::{RemoteNode, Repaired};
+use crate::protocol::{CallError, Deployment};
+use crate::transport::{Connector, Meter};
 
 /// Why a repair ended before the chain's height. What the node had rebuilt by then, it keeps.
 #[derive(Debug, thiserror::Error)]
@@ -23,17 +22,17 @@ pub enum RepairError {
         /// The node under repair.
         node: NodeId,
         /// How far it got.
-        reached: u64,
+        reached: Height,
         /// How far it should have got.
-        height: u64,
+        height: Height,
     },
 }
 
 /// The repair of one node, up to the height that the chain had when this was made.
 pub struct Repair {
     node: NodeId,
-    peer: NodeClient,
-    height: u64,
+    peer: RemoteNode,
+    height: Height,
 }
 
 impl Repair {
@@ -41,23 +40,28 @@ impl Repair {
     ///
     /// # Panics
     /// If the cluster has no such node.
-    pub async fn prepare(network: &Arc<Network>, node: NodeId) -> Result<Self, CallError> {
-        let height = ChainClient::new(network)?.head().await?.height;
-        let peer = NodeClient::new(network, node, Meter::default())?;
+    pub async fn prepare(
+        connector: &Arc<Connector>,
+        deployment: &Arc<Deployment>,
+        node: NodeId,
+    ) -> Result<Self, CallError> {
+        let chain = RemoteChain::connect(connector, &deployment.clone().into())?;
+        let height = chain.head().await?.height;
+        let peer = RemoteNode::new(connector, deployment, node, Meter::default())?;
         Ok(Self { node, peer, height })
     }
 
     /// The height that the repair must reach.
-    pub fn height(&self) -> u64 {
+    pub fn height(&self) -> Height {
         self.height
     }
 
     /// Runs the repair, and adds up what the node reports. `on_progress` hears each height that
     /// the node reaches.
-    pub async fn run(self, on_progress: impl Fn(u64)) -> Result<Repaired, RepairError> {
+    pub async fn run(self, on_progress: impl Fn(Height)) -> Result<Repaired, RepairError> {
         // A node that is down is an error even if the log is empty.
         self.peer.status(None).await?;
-        let mut total = Repaired::default();
+        let mut total = Repaired::starting_after(Height::EMPTY);
         while total.reached < self.height {
             let part = self.peer.repair(total.reached).await?;
             if part.reached <= total.reached {

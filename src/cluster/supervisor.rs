@@ -15,8 +15,8 @@ use tokio::time::{sleep, timeout};
 use tokio_util::sync::CancellationToken;
 
 use crate::base::Role;
-use crate::gateway::remote::check_health;
-use crate::transport::link::Network;
+use crate::transport::Connector;
+use crate::transport::health::check_health;
 use crate::transport::server::{SHUTDOWN_GRACE, ServeError, listen};
 
 /// The pause before a service that is not serving yet is asked again.
@@ -79,7 +79,7 @@ pub enum Startup {
 ///
 /// End it with [`Self::shut_down`], also after an error.
 pub struct Supervisor {
-    network: Arc<Network>,
+    connector: Arc<Connector>,
     stop: CancellationToken,
     /// One task for each process that has not been reported as ended.
     watchers: JoinSet<EndedService>,
@@ -87,9 +87,9 @@ pub struct Supervisor {
 
 impl Supervisor {
     /// Starts nothing yet. Cancelling `stop` stops every service, and ends every wait.
-    pub fn new(network: Arc<Network>, stop: CancellationToken) -> Self {
+    pub fn new(connector: Arc<Connector>, stop: CancellationToken) -> Self {
         Self {
-            network,
+            connector,
             stop,
             watchers: JoinSet::new(),
         }
@@ -102,11 +102,11 @@ impl Supervisor {
         command: impl Fn(Role) -> Command,
     ) -> Result<Vec<StartedService>, SupervisorError> {
         // Otherwise whatever holds the port might answer the health check in the service's place.
-        for role in roles(&self.network) {
-            listen(self.network.addresses.of(role).loopback()).await?;
+        for role in roles(&self.connector) {
+            listen(self.connector.addresses.of(role).loopback()).await?;
         }
         let mut started = Vec::new();
-        for role in roles(&self.network) {
+        for role in roles(&self.connector) {
             // In a group of its own, a child does not get the terminal's Ctrl-C.
             let child = command(role)
                 .stdin(Stdio::piped())
@@ -127,7 +127,7 @@ impl Supervisor {
             biased;
             () = self.stop.cancelled() => Ok(Startup::Stopped),
             Some(ended) = next_ended(&mut self.watchers) => Err(SupervisorError::EndedEarly(ended)),
-            () = all_serving(&self.network) => Ok(Startup::Serving),
+            () = all_serving(&self.connector) => Ok(Startup::Serving),
         }
     }
 
@@ -154,13 +154,13 @@ impl Supervisor {
     }
 }
 
-fn roles(network: &Network) -> impl Iterator<Item = Role> + use<> {
-    Role::all(network.addresses.nodes.len())
+fn roles(connector: &Connector) -> impl Iterator<Item = Role> + use<> {
+    Role::all(connector.addresses.nodes.count())
 }
 
-async fn all_serving(network: &Network) {
-    for role in roles(network) {
-        while check_health(network, role).await.is_err() {
+async fn all_serving(connector: &Connector) {
+    for role in roles(connector) {
+        while check_health(connector, role).await.is_err() {
             sleep(HEALTH_INTERVAL).await;
         }
     }

@@ -4,26 +4,23 @@ use std::sync::Arc;
 
 use futures_util::stream::{self, StreamExt};
 
-use crate::client::handle::MAX_OPEN_CALLS;
-use crate::coding::cit::Commitment;
-use crate::node::remote::NodeClient;
-use crate::node::service::NodeStatus;
-use crate::transport::CallError;
-use crate::transport::link::{Meter, Network};
+use crate::base::{ByNode, Commitment, NodeId, Position};
+use crate::node::{NodeStatus, RemoteNode};
+use crate::protocol::{CallError, Deployment, MAX_OPEN_CALLS};
+use crate::transport::{Connector, Meter};
 
-/// Each node's status, or why it gave none, in the committee's order. With a `commitment`, a status
-/// also says how much of that block the node holds.
+/// Each node's status, or why it gave none. With a `commitment`, a status also says how much of
+/// that block the node holds.
 pub async fn survey(
-    network: &Arc<Network>,
+    connector: &Connector,
+    deployment: &Arc<Deployment>,
     commitment: Option<Commitment>,
-) -> Vec<Result<NodeStatus, CallError>> {
+) -> ByNode<Result<NodeStatus, CallError>> {
     let ask = async |node| {
-        let peer = NodeClient::new(network, node, Meter::default())?;
+        let peer = RemoteNode::new(connector, deployment, node, Meter::default())?;
         peer.status(commitment).await
     };
-    stream::iter(network.deployment.plan().node_ids())
-        .map(ask)
-        .buffered(MAX_OPEN_CALLS)
-        .collect()
-        .await
+    let nodes = NodeId::first(deployment.thresholds().nodes());
+    let answers = stream::iter(nodes).map(ask).buffered(MAX_OPEN_CALLS);
+    answers.collect::<Vec<_>>().await.into()
 }

@@ -7,7 +7,6 @@
 use std::fs::{self, File};
 use std::os::unix::fs::chown;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
 use super::authority::AUTHORITY_FILE;
 use super::compose;
@@ -16,7 +15,7 @@ use super::folder::{Cluster, DEPLOYMENT_FILE, create_deployment, read_deployment
 use super::keys::{VOTE_KEY_FILE, create_key, read_key};
 use crate::base::Role;
 use crate::planner::Plan;
-use crate::protocol::{Deployment, Policy, SecretKey};
+use crate::protocol::{DeploymentFile, Policy, SecretKey};
 use crate::store::files::{self, FileError};
 
 /// The options that the deployment was made with, one a line. They are compared in its place
@@ -115,7 +114,7 @@ impl Volumes {
         }
         let lines: String = options.iter().map(|option| format!("{option}\n")).collect();
         files::write(&self.public.join(OPTIONS_FILE), lines.as_bytes())?;
-        self.publish(Arc::new(Deployment::new(plan, policy, members)), config)
+        self.publish(plan.deploy(policy, members.into()), config)
     }
 
     /// Copies a folder that `cito init` made, with the containers' addresses in place of its own,
@@ -123,12 +122,12 @@ impl Volumes {
     pub fn import(&self, source: &Cluster, owner: Option<u32>) -> Result<Cluster, VolumesError> {
         if self.is_complete() {
             let stored = read_deployment(&self.public.join(DEPLOYMENT_FILE))?;
-            if stored.digest() != source.deployment.digest() {
+            if stored.deployment().digest() != source.deployment().digest() {
                 return Err(VolumesError::OtherDeployment(self.public.clone()));
             }
         }
         let mut config = source.config.clone();
-        let nodes = config.addresses.nodes.len();
+        let nodes = config.addresses.nodes.count();
         config.addresses = compose::addresses(nodes);
 
         for role in Role::all(nodes) {
@@ -140,7 +139,7 @@ impl Volumes {
             let authority = files::read(&source.folder.join(AUTHORITY_FILE), MAX_CONFIG_BYTES)?;
             files::write(&self.public.join(AUTHORITY_FILE), &authority)?;
         }
-        Ok(self.publish(source.deployment.clone(), config)?)
+        Ok(self.publish(source.file.clone(), config)?)
     }
 
     fn is_complete(&self) -> bool {
@@ -148,18 +147,14 @@ impl Volumes {
     }
 
     /// The last step of a run: the config, and then the deployment unless it is there.
-    fn publish(
-        &self,
-        deployment: Arc<Deployment>,
-        config: ClusterConfig,
-    ) -> Result<Cluster, FileError> {
+    fn publish(&self, file: DeploymentFile, config: ClusterConfig) -> Result<Cluster, FileError> {
         config.replace(&self.public.join(CONFIG_FILE))?;
         if !self.is_complete() {
-            create_deployment(&self.public, &deployment)?;
+            create_deployment(&self.public, &file)?;
         }
         Ok(Cluster {
             folder: self.public.clone(),
-            deployment,
+            file,
             config,
         })
     }

@@ -6,8 +6,8 @@
 use serde::de::DeserializeOwned;
 
 use super::stopping_sets::{self, MAX_SEARCH_SIZE};
+use crate::base::DIGEST_BYTES;
 use crate::base::MatrixDigest;
-use crate::base::digest::DIGEST_BYTES;
 use crate::base::v1::code_files::{
     CODE_CERTIFICATE_VERSION as VERSION, StoredCodeCertificate, Versioned,
 };

@@ -1,307 +1,239 @@
-//! Plain HTTP: the OP Stack's Alt-DA protocol with generic commitments, and Prometheus metrics.
+//! The door: the OP Stack's Alt-DA protocol over plain HTTP, with generic commitments.
 
-use std::num::NonZeroU32;
 use std::sync::Arc;
 
 use axum::Router;
 use axum::body::{Body, HttpBody};
 use axum::extract::{Extension, Path, Request, State};
-use axum::http::header::{AUTHORIZATION, CONTENT_LENGTH, CONTENT_TYPE, WWW_AUTHENTICATE};
+use axum::http::header::{
+    AUTHORIZATION, CONTENT_LENGTH, CONTENT_TYPE, WWW_AUTHENTICATE, X_CONTENT_TYPE_OPTIONS,
+};
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::{IntoResponse, Response};
 use axum::routing::{any, get, post};
 use base64::Engine;
+use base64::engine::general_purpose::STANDARD as BASE64;
+use bytes::Bytes;
 use futures_util::stream::{self, StreamExt, TryStreamExt};
-use hyper::server::conn::http1;
-use hyper_util::rt::{TokioIo, TokioTimer};
-use hyper_util::service::TowerToHyperService;
 use sha2::{Digest, Sha256};
 use subtle::ConstantTimeEq;
-use tokio::task::JoinSet;
-use tokio_util::sync::CancellationToken;
-use tonic::transport::server::Connected;
 
-use super::service::ClientService;
-use crate::base::Role;
-use crate::coding::cit::Commitment;
-use crate::coding::cit::decoder::Verdict;
-use crate::telemetry::metrics::METRICS;
-use crate::transport::error::within;
-use crate::transport::limits::Limits;
-use crate::transport::server::{Incoming, admit, with_grace};
+use super::operations::Gateway;
+use crate::base::{Commitment, DIGEST_BYTES};
+use crate::coding::Verdict;
+use crate::protocol::{CallError, Cause};
 use crate::transport::socket::Peer;
-use crate::transport::{CallError, Cause, frames};
+use crate::transport::{frames, within};
 
 /// The commitment type that the protocol calls `da-service`.
 const GENERIC: u8 = 0x01;
+/// The commitment type in which the batcher hashes the block itself.
 const KECCAK: u8 = 0x00;
-/// No registry assigns these. This is the letter c.
+/// The second byte of the door's commitments, unless another is chosen. No registry assigns these.
+/// This is the letter c.
 pub const DEFAULT_LAYER_BYTE: u8 = 0x63;
 const OCTETS: &str = "application/octet-stream";
-/// A put is silent while it is dispersed, and an HTTP/1 caller cannot ping meanwhile.
-const IDLE_SECONDS: NonZeroU32 = NonZeroU32::new(1800).expect("it is not zero");
 
 /// The Alt-DA server.
 pub struct Door {
-    service: ClientService,
+    gateway: Gateway,
     layer_byte: u8,
     /// Only the token's hash is kept, which also makes every comparison the same length.
-    token: Option<[u8; 32]>,
+    token_hash: Option<[u8; DIGEST_BYTES]>,
 }
 
 /// A status, and a line of text that says why.
-struct Refusal(StatusCode, String);
+struct HttpError(StatusCode, String);
 
-impl IntoResponse for Refusal {
-    fn into_response(self) -> Response {
-        let challenge =
-            (self.0 == StatusCode::UNAUTHORIZED).then_some([(WWW_AUTHENTICATE, "Bearer")]);
-        (
-            self.0,
-            challenge,
-            [("x-content-type-options", "nosniff")],
-            self.1 + "\n",
+impl HttpError {
+    fn bad_request(reason: impl ToString) -> Self {
+        Self(StatusCode::BAD_REQUEST, reason.to_string())
+    }
+
+    fn unavailable(reason: impl ToString) -> Self {
+        Self(StatusCode::SERVICE_UNAVAILABLE, reason.to_string())
+    }
+
+    fn too_large(most: usize) -> Self {
+        Self(
+            StatusCode::PAYLOAD_TOO_LARGE,
+            format!("this deployment takes blocks of at most {most} bytes"),
         )
-            .into_response()
+    }
+
+    fn keccak() -> Self {
+        Self::bad_request(
+            "keccak commitments are not served: run op-batcher and op-node with \
+             --altda.da-service=true, on a chain with generic commitments",
+        )
     }
 }
 
-fn bad_request(reason: impl ToString) -> Refusal {
-    Refusal(StatusCode::BAD_REQUEST, reason.to_string())
-}
-
-fn unavailable(reason: impl ToString) -> Refusal {
-    Refusal(StatusCode::SERVICE_UNAVAILABLE, reason.to_string())
-}
-
-fn keccak_refusal() -> Refusal {
-    bad_request(
-        "keccak commitments are not served: run op-batcher and op-node with --altda.da-service=true, on a chain with generic commitments",
-    )
+impl IntoResponse for HttpError {
+    fn into_response(self) -> Response {
+        let Self(status, reason) = self;
+        let challenge =
+            (status == StatusCode::UNAUTHORIZED).then_some([(WWW_AUTHENTICATE, "Bearer")]);
+        let as_text = [(X_CONTENT_TYPE_OPTIONS, "nosniff")];
+        (status, challenge, as_text, reason + "\n").into_response()
+    }
 }
 
 impl Door {
-    pub fn new(service: ClientService, layer_byte: u8, token: Option<&str>) -> Self {
+    /// A door to the gateway's current deployment. With a `token`, only its bearers may put.
+    pub fn new(gateway: Gateway, layer_byte: u8, token: Option<&str>) -> Self {
         Self {
-            service,
+            gateway,
             layer_byte,
-            token: token.map(|token| Sha256::digest(token).into()),
+            token_hash: token.map(|token| Sha256::digest(token).into()),
         }
     }
 
-    /// The protocol's client takes 404 as final, so no wrong path may be answered with it.
+    /// Its routes. The protocol's callers take 404 as final, so no wrong path is answered with it.
     pub fn router(self) -> Router {
+        let no_such_route =
+            async || HttpError::bad_request("the routes are POST /put and GET /get/0x<commitment>");
         Router::new()
-            .route("/put", post(put))
-            .route("/put/", post(put))
-            .route("/put/{commitment}", any(async || keccak_refusal()))
-            .route("/get/{commitment}", get(fetch))
-            .fallback(async || bad_request("the routes are POST /put and GET /get/0x<commitment>"))
+            .route("/put", post(put_block))
+            .route("/put/", post(put_block))
+            .route("/put/{commitment}", any(async || HttpError::keccak()))
+            .route("/get/{commitment}", get(get_block))
+            .fallback(no_such_route)
             .with_state(Arc::new(self))
     }
 
-    /// Takes the token as a bearer token or as a basic password. op-batcher has no flag for a
-    /// header, but Go sends a password that is written into the server's URL.
-    fn authorise(&self, headers: &HeaderMap) -> Result<(), Refusal> {
-        let Some(expected) = &self.token else {
+    fn authorise(&self, headers: &HeaderMap) -> Result<(), HttpError> {
+        let Some(expected) = &self.token_hash else {
             return Ok(());
         };
-        let offered = || {
-            let (scheme, value) = headers.get(AUTHORIZATION)?.to_str().ok()?.split_once(' ')?;
-            if scheme.eq_ignore_ascii_case("basic") {
-                let pair = base64::engine::general_purpose::STANDARD
-                    .decode(value.trim())
-                    .ok()?;
-                return Some(Sha256::digest(pair.splitn(2, |&byte| byte == b':').nth(1)?));
-            }
-            scheme
-                .eq_ignore_ascii_case("bearer")
-                .then(|| Sha256::digest(value.trim()))
-        };
-        match offered().is_some_and(|hash| hash[..].ct_eq(expected).into()) {
-            true => Ok(()),
-            false => Err(Refusal(
-                StatusCode::UNAUTHORIZED,
-                "a put needs the header Authorization: Bearer TOKEN".into(),
-            )),
+        if let Some(offered) = offered_token(headers)
+            && Sha256::digest(offered)[..].ct_eq(expected).into()
+        {
+            return Ok(());
         }
+        Err(HttpError(
+            StatusCode::UNAUTHORIZED,
+            "a put needs the header Authorization: Bearer TOKEN".into(),
+        ))
     }
 
-    fn parse(&self, text: &str) -> Result<Commitment, Refusal> {
+    /// Reads a commitment in the protocol's form.
+    fn parse_commitment(&self, text: &str) -> Result<Commitment, HttpError> {
         let digits = text
             .strip_prefix("0x")
             .or(text.strip_prefix("0X"))
             .unwrap_or(text);
-        let malformed = || {
-            bad_request(format!(
-                "a commitment is 0x, then 01, then {:02x}, then 64 hexadecimal digits",
-                self.layer_byte
-            ))
-        };
-        match &hex::decode(digits).map_err(|_| malformed())?[..] {
-            [KECCAK, hash @ ..] if hash.len() == 32 => Err(keccak_refusal()),
-            [GENERIC, layer, hash @ ..] if *layer == self.layer_byte => hash
-                .try_into()
-                .map(Commitment::from_bytes)
-                .map_err(|_| malformed()),
-            _ => Err(malformed()),
+        let bytes = hex::decode(digits).unwrap_or_default();
+        if let [KECCAK, hash @ ..] = &bytes[..]
+            && hash.len() == DIGEST_BYTES
+        {
+            return Err(HttpError::keccak());
         }
+        let layer_byte = self.layer_byte;
+        let hash = bytes.strip_prefix(&[GENERIC, layer_byte]);
+        match hash.map(TryInto::try_into) {
+            Some(Ok(hash)) => Ok(Commitment::from_bytes(hash)),
+            _ => Err(HttpError::bad_request(format!(
+                "a commitment is 0x, then 01, then {layer_byte:02x}, then 64 hexadecimal digits"
+            ))),
+        }
+    }
+
+    /// Reads a body of at most `length` bytes. `most` is the deployment's limit, which an error
+    /// names.
+    async fn receive(&self, body: Body, length: usize, most: usize) -> Result<Bytes, HttpError> {
+        let broke_off =
+            |error| Cause::Unreachable.because(format!("the upload broke off: {error}"));
+        let pieces = body.into_data_stream().map_err(broke_off);
+        let limit = self.gateway.client.timing().call(length);
+        let received = within(limit, frames::join::<CallError>(pieces, length)).await;
+        received.map_err(|error| match error.cause {
+            Cause::Invalid => HttpError::too_large(most),
+            Cause::TimedOut => HttpError(
+                StatusCode::REQUEST_TIMEOUT,
+                "the upload was too slow".into(),
+            ),
+            _ => HttpError::bad_request(error),
+        })
     }
 }
 
-async fn put(
+/// The token in a request, as a bearer token or as a basic password. op-batcher has no flag for a
+/// header, but Go sends a password that is written into the server's URL.
+fn offered_token(headers: &HeaderMap) -> Option<Vec<u8>> {
+    let (scheme, value) = headers.get(AUTHORIZATION)?.to_str().ok()?.split_once(' ')?;
+    if scheme.eq_ignore_ascii_case("basic") {
+        let pair = BASE64.decode(value.trim()).ok()?;
+        let colon = pair.iter().position(|&byte| byte == b':')?;
+        return Some(pair[colon + 1..].to_vec());
+    }
+    scheme
+        .eq_ignore_ascii_case("bearer")
+        .then(|| value.trim().into())
+}
+
+async fn put_block(
     State(door): State<Arc<Door>>,
     Extension(peer): Extension<Peer>,
     request: Request,
-) -> Result<Response, Refusal> {
+) -> Result<Response, HttpError> {
     door.authorise(request.headers())?;
-    let network = &door.service.client.network;
-    let most = network.deployment.policy().max_block_bytes;
-    let too_large = || {
-        Refusal(
-            StatusCode::PAYLOAD_TOO_LARGE,
-            format!("this deployment takes blocks of at most {most} bytes"),
-        )
-    };
-    let length = request
-        .body()
-        .size_hint()
-        .exact()
-        .map_or(most, |length| length.try_into().unwrap_or(usize::MAX));
+    let client = &door.gateway.client;
+    let deployment = client.deployments().current();
+    let most = deployment.policy().max_block_bytes;
+    // A chunked upload declares no length, and may turn out as long as any.
+    let declared = request.body().size_hint().exact();
+    let length = declared.map_or(most, |length| length.try_into().unwrap_or(usize::MAX));
     if length > most {
-        return Err(too_large());
+        return Err(HttpError::too_large(most));
     }
     let _room = door
-        .service
-        .reserve(&peer.name(), length)
+        .gateway
+        .reserve(&peer.account(), length)
         .await
-        .map_err(unavailable)?;
-    let pieces = request
-        .into_body()
-        .into_data_stream()
-        .map_err(|error| Cause::Unreachable.because(format!("the upload broke off: {error}")));
-    let block = within(
-        network.timing.call(length),
-        frames::join::<CallError>(pieces, length),
-    )
-    .await
-    .map_err(|error| match error.cause {
-        Cause::Invalid => too_large(),
-        Cause::TimedOut => Refusal(
-            StatusCode::REQUEST_TIMEOUT,
-            "the upload was too slow".into(),
-        ),
-        _ => bad_request(error),
-    })?;
-    let receipt = door
-        .service
-        .client
-        .put(block)
-        .await
-        .map_err(unavailable)?
-        .receipt;
-    receipt
-        .committed
-        .map_err(|reason| unavailable(format!("not committed: {reason}")))?;
-    Ok((
-        [(CONTENT_TYPE, OCTETS)],
-        [
-            &[GENERIC, door.layer_byte],
-            &receipt.commitment.as_bytes()[..],
-        ]
-        .concat(),
-    )
-        .into_response())
+        .map_err(HttpError::unavailable)?;
+    let block = door.receive(request.into_body(), length, most).await?;
+
+    let dispersal = client.put(deployment, block).await;
+    let receipt = dispersal.map_err(HttpError::unavailable)?.receipt;
+    if let Err(reason) = receipt.committed {
+        return Err(HttpError::unavailable(format!("not committed: {reason}")));
+    }
+    let name = [
+        &[GENERIC, door.layer_byte],
+        &receipt.commitment.as_bytes()[..],
+    ]
+    .concat();
+    Ok(([(CONTENT_TYPE, OCTETS)], name).into_response())
 }
 
-async fn fetch(
+async fn get_block(
     State(door): State<Arc<Door>>,
     Extension(peer): Extension<Peer>,
     Path(text): Path<String>,
-) -> Result<Response, Refusal> {
-    let (retrieval, room) = door
-        .service
-        .retrieve(&peer.name(), door.parse(&text)?)
-        .await
-        .map_err(|error| match error.cause {
-            Cause::NotFound => Refusal(StatusCode::NOT_FOUND, error.message),
-            _ => unavailable(error),
-        })?;
+) -> Result<Response, HttpError> {
+    let commitment = door.parse_commitment(&text)?;
+    let retrieved = door.gateway.retrieve(&peer.account(), commitment).await;
+    let (retrieval, room) = retrieved.map_err(|error| match error.cause {
+        Cause::NotFound => HttpError(StatusCode::NOT_FOUND, error.message),
+        _ => HttpError::unavailable(error),
+    })?;
     match retrieval.verdict {
         Verdict::Block(block) => {
             let headers = [
                 (CONTENT_TYPE, OCTETS.to_owned()),
                 (CONTENT_LENGTH, block.len().to_string()),
             ];
-            Ok((
-                headers,
-                Body::from_stream(
-                    room.cover(stream::iter(frames::pieces(block)).map(Ok::<_, CallError>)),
-                ),
-            )
-                .into_response())
+            let pieces = stream::iter(frames::pieces(block)).map(Ok::<_, CallError>);
+            Ok((headers, Body::from_stream(room.cover(pieces))).into_response())
         }
-        Verdict::Stalled { layer, .. } => Err(unavailable(format!(
-            "stalled in layer {layer}: too few nodes served their symbols; try later"
+        Verdict::Stalled(stall) => Err(HttpError::unavailable(format!(
+            "stalled in layer {}: too few nodes served their symbols; try later",
+            stall.layer
         ))),
-        Verdict::IncorrectCoding(proof) => Err(Refusal(
+        Verdict::IncorrectCoding(proof) => Err(HttpError(
             StatusCode::UNPROCESSABLE_ENTITY,
             format!("incorrect coding: {}", proof.claim),
         )),
     }
-}
-
-pub fn metrics_router(role: Role) -> Router {
-    Router::new().route(
-        "/metrics",
-        get(async move || {
-            (
-                [(CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")],
-                METRICS.render(role),
-            )
-        }),
-    )
-}
-
-/// Serves `router` within the same limits as a gRPC service.
-pub async fn serve(router: Router, incoming: Incoming, limits: Limits, stop: CancellationToken) {
-    let cut = CancellationToken::new();
-    let _cut_on_exit = cut.clone().drop_guard();
-    let mut builder = http1::Builder::new();
-    builder
-        .timer(TokioTimer::new())
-        .header_read_timeout(std::time::Duration::from_secs(
-            limits.idle_seconds.get().into(),
-        ));
-    let mut sockets = Box::pin(admit(
-        incoming,
-        Limits {
-            idle_seconds: IDLE_SECONDS,
-            ..limits
-        },
-        cut,
-    ));
-    let mut connections = JoinSet::new();
-    while let Some(Some(socket)) = stop.run_until_cancelled(sockets.next()).await {
-        while connections.try_join_next().is_some() {}
-        let service =
-            TowerToHyperService::new(router.clone().layer(Extension(socket.connect_info())));
-        let (connection, stop) = (
-            builder.serve_connection(TokioIo::new(socket), service),
-            stop.clone(),
-        );
-        connections.spawn(async move {
-            let mut connection = std::pin::pin!(connection);
-            if stop
-                .run_until_cancelled(connection.as_mut())
-                .await
-                .is_none()
-            {
-                connection.as_mut().graceful_shutdown();
-                _ = connection.await;
-            }
-        });
-    }
-    drop(sockets);
-    with_grace(&stop, connections.join_all()).await;
 }

@@ -1,5 +1,12 @@
-//! The client service and the Alt-DA door.
+//! The gateway, which users know as the client service: it puts and gets whole blocks for callers
+//! that do not speak to nodes, over gRPC and through the Alt-DA door.
 
-pub mod door;
-pub mod remote;
-pub mod service;
+mod door;
+mod messages;
+mod operations;
+mod remote;
+mod service;
+
+pub use door::{DEFAULT_LAYER_BYTE, Door};
+pub use operations::Gateway;
+pub use remote::{Got, RemoteGateway};

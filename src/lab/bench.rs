@@ -7,11 +7,11 @@ use futures_util::stream::{self, StreamExt, TryStreamExt};
 use serde::Serialize;
 use tokio::time::Instant;
 
-use crate::base::{Sampler, text};
-use crate::coding::cit::Commitment;
-use crate::coding::cit::decoder::Verdict;
-use crate::gateway::remote::Remote;
-use crate::transport::{CallError, Cause, offload};
+use crate::base::{Commitment, Sampler, text};
+use crate::coding::Verdict;
+use crate::gateway::RemoteGateway;
+use crate::protocol::{CallError, Cause};
+use crate::transport::offload;
 
 /// What a benchmark asks of a cluster.
 #[derive(Debug, Clone, Copy, Serialize)]
@@ -81,7 +81,11 @@ impl Benchmark {
     /// # Panics
     ///
     /// If the load has no blocks.
-    pub async fn measure(gateway: &Remote, load: Load, done: impl Fn()) -> Result<Self, CallError> {
+    pub async fn measure(
+        gateway: &RemoteGateway,
+        load: Load,
+        done: impl Fn(),
+    ) -> Result<Self, CallError> {
         let seed = rand::random();
         let draw_block = move |number: usize| {
             Bytes::from(Sampler::new(seed, "block", number as u64).bytes(load.block_bytes))
@@ -129,7 +133,10 @@ impl Benchmark {
 }
 
 /// The block's commitment, and how long it took to commit.
-async fn timed_put(gateway: &Remote, block: Bytes) -> Result<(Commitment, Duration), CallError> {
+async fn timed_put(
+    gateway: &RemoteGateway,
+    block: Bytes,
+) -> Result<(Commitment, Duration), CallError> {
     let started = Instant::now();
     let receipt = gateway.put(block).await?;
     if let Err(reason) = receipt.committed {
@@ -139,7 +146,7 @@ async fn timed_put(gateway: &Remote, block: Bytes) -> Result<(Commitment, Durati
 }
 
 /// How long the block took to come back, verified.
-async fn timed_get(gateway: &Remote, commitment: Commitment) -> Result<Duration, CallError> {
+async fn timed_get(gateway: &RemoteGateway, commitment: Commitment) -> Result<Duration, CallError> {
     let started = Instant::now();
     let got = gateway.get(commitment).await?;
     if !matches!(got.verdict, Verdict::Block(_)) {

@@ -1,7 +1,6 @@
 //! A chain and a committee in one process, each a real server on its own loopback socket.
 
 use std::io;
-use std::net::{Ipv4Addr, SocketAddr};
 use std::sync::Arc;
 
 use rayon::prelude::*;
@@ -9,190 +8,183 @@ use tokio::net::TcpSocket;
 use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 
+use super::loopback;
 use crate::adversary::NodeMode;
-use crate::adversary::node::FaultyNode;
-use crate::base::{NodeId, Sampler};
-use crate::chain::remote::ChainClient;
-use crate::chain::service::{Chain, system_clock};
-use crate::node::honest::Node;
-use crate::node::service::{Behaviour, NodeService};
+use crate::adversary::node::misbehaving;
+use crate::base::{ByNode, NodeId, Position, Sampler};
+use crate::chain::{ChainService, system_clock};
+use crate::client::Client;
+use crate::cluster::assembly::NodeAssembly;
+use crate::node::NodeService;
 use crate::planner::Plan;
-use crate::protocol::{Deployment, Policy, SecretKey};
+use crate::protocol::{
+    CallError, Cause, Deployment, DeploymentFile, Deployments, Member, Policy, SecretKey, Timing,
+};
 use crate::store::memory::MemoryTable;
 use crate::transport::address::{Address, Addresses};
-use crate::transport::limits::{Limits, Timing};
-use crate::transport::link::{Network, dial_tcp};
-use crate::transport::server::{Host, ServeError, accept_tcp};
-use crate::transport::{CallError, Cause, offload};
+use crate::transport::admission::accept_tcp;
+use crate::transport::server::{Host, ServeError};
+use crate::transport::{Connector, Limits, dial_tcp, offload};
 
-/// From this many sockets on, the kernel's search for a free port is slower than naming ports.
-const NAME_PORTS_FROM: usize = 2000;
-/// Below the range that outgoing connections take their ports from.
-const NAMED_PORTS: std::ops::Range<u32> = 10_000..32_000;
+/// How many connections may wait for a server to accept them.
+const BACKLOG: u32 = 1024;
 
 /// A deployment whose keys follow from its seed, so that an experiment repeats to the commitment.
 /// Anyone who knows the seed knows the keys: a real cluster's come from `cito init`.
-pub fn seeded_deployment(plan: Plan, policy: Policy) -> (Arc<Deployment>, Vec<SecretKey>) {
-    let seed = plan.assignment.seed;
-    let key = |node: NodeId| {
-        let mut material = [0; 32];
-        material.copy_from_slice(&Sampler::new(seed, "experiment key", node.into()).bytes(32));
-        SecretKey::derive(&material)
-    };
-    let keys: Vec<SecretKey> = plan.node_ids().into_par_iter().map(key).collect();
-    let members = keys.par_iter().map(SecretKey::member).collect();
-    (Arc::new(Deployment::new(plan, policy, members)), keys)
+pub fn seeded_deployment(plan: Plan, policy: Policy) -> (DeploymentFile, ByNode<SecretKey>) {
+    let seed = plan.seed();
+    let keys: Vec<SecretKey> = (0..plan.thresholds.nodes())
+        .into_par_iter()
+        .map(|position| seeded_key(seed, NodeId::at(position)))
+        .collect();
+    let members: Vec<Member> = keys.par_iter().map(SecretKey::member).collect();
+    (plan.deploy(policy, members.into()), keys.into())
 }
 
-/// The servers end when this is dropped. Shares are kept in memory, and are not expired.
+fn seeded_key(seed: u64, node: NodeId) -> SecretKey {
+    let mut sampler = Sampler::new(seed, "experiment key", node.number().into());
+    let mut material = [0; 32];
+    material.copy_from_slice(&sampler.bytes(32));
+    SecretKey::derive(&material)
+}
+
+/// A running chain and committee, with no gateway and no TLS. The servers end when this is dropped.
+/// Shares are kept in memory, and are not expired.
 pub struct LocalCluster {
-    pub network: Arc<Network>,
+    /// The way to its servers.
+    pub connector: Arc<Connector>,
+    /// The deployments that they serve.
+    pub deployments: Deployments,
+    client: Client,
     _servers: JoinSet<Result<(), ServeError>>,
     /// Bound and never listened on, so that a crashed node's port refuses connections.
     _crashed: Vec<TcpSocket>,
 }
 
 impl LocalCluster {
+    /// Starts the chain, and a node for each of the members' `keys`, which behaves as `modes` says.
+    /// Every server listens when this returns.
+    ///
+    /// # Panics
+    ///
+    /// If `modes` has fewer entries than `keys`.
     pub async fn start(
         deployment: Arc<Deployment>,
-        keys: Vec<SecretKey>,
-        modes: &[NodeMode],
+        keys: ByNode<SecretKey>,
+        modes: &ByNode<NodeMode>,
         limits: Limits,
         timing: Timing,
     ) -> Result<Self, CallError> {
-        Self::start_with(
-            deployment,
-            keys,
-            limits,
-            timing,
-            |node, honest, key, deployment| match modes[node as usize] {
-                NodeMode::Honest => Some(honest),
-                NodeMode::Crash => None,
-                mode => Some(Arc::new(FaultyNode::new(
-                    honest,
-                    key,
-                    *deployment.digest(),
-                    mode,
-                ))),
-            },
-        )
-        .await
+        let behave = |node, honest, key| match modes[node] {
+            NodeMode::Honest => Some(honest),
+            NodeMode::Crash => None,
+            mode => Some(misbehaving(honest, key, mode)),
+        };
+        Self::start_with(deployment.into(), keys, limits, timing, behave).await
     }
 
-    /// `behave` turns each honest node into what is served, or into nothing.
+    /// The same for any deployments and any behaviour. `behave` is given each honest node with its
+    /// key, and gives what is served, or `None` for a node whose port refuses connections.
     pub async fn start_with(
-        deployment: Arc<Deployment>,
-        keys: Vec<SecretKey>,
+        deployments: Deployments,
+        keys: ByNode<SecretKey>,
         limits: Limits,
         timing: Timing,
-        behave: impl Fn(NodeId, Arc<Node>, SecretKey, &Deployment) -> Option<Arc<dyn Behaviour>>,
+        behave: impl Fn(NodeId, NodeService, SecretKey) -> Option<NodeService>,
     ) -> Result<Self, CallError> {
-        let no_socket = |error: io::Error| {
-            Cause::Exhausted.because(format!("cannot open a loopback socket: {error}"))
-        };
-        let chain = deployment.clone();
-        let chain = offload(move || {
-            Chain::new(
-                chain,
-                Arc::new(MemoryTable::default()),
-                system_clock(),
-                &limits,
-                timing,
-            )
-        })
-        .await;
-        let chain = chain.map_err(|error| Cause::Invalid.because(error))?;
-
-        let mut sockets = bind(keys.len() + 1).map_err(no_socket)?;
-        let mut nodes: Vec<Address> = sockets
-            .iter()
-            .map(|socket| socket.local_addr().map(Address::from))
-            .collect::<io::Result<_>>()
-            .map_err(no_socket)?;
-        let (chain_socket, chain_address) = (sockets.remove(keys.len()), nodes.remove(keys.len()));
-        // The client runs in this process, so nobody dials a client service.
-        let addresses = Addresses {
-            client: chain_address.clone(),
-            chain: chain_address,
-            nodes,
-        };
-        let network = Arc::new(Network {
-            deployment,
-            addresses,
+        let chain = chain_in_memory(deployments.clone(), limits, timing).await?;
+        let sockets = Sockets::bind(keys.count()).map_err(no_socket)?;
+        let connector = Arc::new(Connector {
+            addresses: sockets.addresses().map_err(no_socket)?,
             timing,
             credentials: None,
             dial: dial_tcp(),
         });
-        let host = |socket: TcpSocket| {
-            let incoming = accept_tcp(socket.listen(1024).map_err(no_socket)?);
-            Ok::<_, CallError>(Host {
-                incoming,
-                limits,
-                credentials: None,
-                discoverable: false,
-                stop: CancellationToken::new(),
-            })
-        };
 
-        let (mut servers, mut crashed) = (JoinSet::new(), Vec::new());
-        servers.spawn(chain.serve(host(chain_socket)?));
+        let mut servers = JoinSet::new();
+        servers.spawn(chain.serve(listen(sockets.chain, limits)?));
+
+        let client = Client::connect(&connector, deployments.clone())?;
         // One connection to the chain serves every node, which saves two descriptors for each.
-        let chain = Arc::new(ChainClient::new(&network)?);
-        for ((node, key), socket) in (0..).zip(keys).zip(sockets) {
-            let honest = Arc::new(Node::new(
-                node,
-                key.clone(),
-                network.clone(),
-                chain.clone(),
-                Arc::new(MemoryTable::default()),
-                limits,
-            ));
-            match behave(node, honest, key, &network.deployment) {
-                Some(behaviour) => drop(
-                    servers.spawn(
-                        NodeService {
-                            network: network.clone(),
-                            node,
-                            behaviour,
-                            switch: None,
-                        }
-                        .serve(host(socket)?),
-                    ),
-                ),
+        let assembly = NodeAssembly::new(client.clone(), limits);
+        let mut crashed = Vec::new();
+        for ((node, key), socket) in keys.iter().zip(sockets.nodes) {
+            let table = Arc::new(MemoryTable::default());
+            let honest = assembly.node(node, key.clone(), table).without_settling();
+            match behave(node, honest, key.clone()) {
+                Some(service) => {
+                    servers.spawn(service.serve(listen(socket, limits)?));
+                }
                 None => crashed.push(socket),
             }
         }
         Ok(Self {
-            network,
+            connector,
+            deployments,
+            client,
             _servers: servers,
             _crashed: crashed,
         })
     }
+
+    /// An honest client of this cluster.
+    pub fn client(&self) -> Client {
+        self.client.clone()
+    }
 }
 
-/// Binds `count` sockets on 127.0.0.1 and, when its ports run out, on the next loopback addresses.
-fn bind(count: usize) -> io::Result<Vec<TcpSocket>> {
-    let ports = NAMED_PORTS.len() as u32;
-    let mut places = (0..254 * ports).map(|at| match count < NAME_PORTS_FROM {
-        true => SocketAddr::from((Ipv4Addr::LOCALHOST, 0)),
-        false => SocketAddr::from((
-            [127, 0, 0, 1 + (at / ports) as u8],
-            (NAMED_PORTS.start + at % ports) as u16,
-        )),
-    });
-    let next = |_| {
-        let socket = TcpSocket::new_v4()?;
-        let mut tries = places.by_ref().map(|place| socket.bind(place));
-        let in_use = |tried: &io::Result<()>| {
-            count >= NAME_PORTS_FROM
-                && tried
-                    .as_ref()
-                    .is_err_and(|error| error.kind() == io::ErrorKind::AddrInUse)
-        };
-        tries
-            .find(|tried| !in_use(tried))
-            .unwrap_or(Err(io::ErrorKind::AddrInUse.into()))
-            .map(|()| socket)
-    };
-    (0..count).map(next).collect()
+/// A chain with an empty log, on the system's clock.
+async fn chain_in_memory(
+    deployments: Deployments,
+    limits: Limits,
+    timing: Timing,
+) -> Result<ChainService, CallError> {
+    let table = Arc::new(MemoryTable::default());
+    // It checks every member's key, which takes seconds in a large committee.
+    offload(move || ChainService::new(deployments, table, system_clock(), &limits, timing))
+        .await
+        .map_err(|error| Cause::Invalid.because(error))
+}
+
+/// A bound socket for each server.
+struct Sockets {
+    chain: TcpSocket,
+    /// In the committee's order.
+    nodes: Vec<TcpSocket>,
+}
+
+impl Sockets {
+    fn bind(node_count: usize) -> io::Result<Self> {
+        let mut nodes = loopback::bind(node_count + 1)?;
+        let chain = nodes.remove(node_count);
+        Ok(Self { chain, nodes })
+    }
+
+    fn addresses(&self) -> io::Result<Addresses> {
+        let address_of = |socket: &TcpSocket| socket.local_addr().map(Address::from);
+        let chain = address_of(&self.chain)?;
+        let nodes = self.nodes.iter().map(address_of);
+        Ok(Addresses {
+            // The client runs in this process, so nobody dials a gateway.
+            gateway: chain.clone(),
+            chain,
+            nodes: nodes.collect::<io::Result<_>>()?,
+        })
+    }
+}
+
+/// Starts listening, for a server that runs until its task is dropped.
+fn listen(socket: TcpSocket, limits: Limits) -> Result<Host, CallError> {
+    let listener = socket.listen(BACKLOG).map_err(no_socket)?;
+    Ok(Host {
+        incoming: accept_tcp(listener),
+        limits,
+        credentials: None,
+        discoverable: false,
+        stop: CancellationToken::new(),
+    })
+}
+
+fn no_socket(error: io::Error) -> CallError {
+    Cause::Exhausted.because(format!("cannot open a loopback socket: {error}"))
 }

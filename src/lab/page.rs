@@ -2,10 +2,10 @@
 
 use super::run::Experiment;
 use crate::adversary::NodeMode;
-use crate::base::text;
-use crate::client::disperser::Answer;
-use crate::client::retriever::Service;
-use crate::coding::cit::decoder::Origin;
+use crate::base::{NodeId, Position, text};
+use crate::coding::Origin;
+use crate::protocol::get::Conduct;
+use crate::protocol::put::Answer;
 use crate::report::summary::{ByteTotals, LayerCount, Report};
 
 /// The pitch of a grid, in its own units.
@@ -54,13 +54,13 @@ pub fn render(name: &str, experiment: &Experiment, report: &Report) -> String {
 /// A square for each node, coloured by its mode and its vote, and marked by what it served.
 fn nodes_section(experiment: &Experiment) -> String {
     let modes = &experiment.attack.modes;
-    let across = (modes.len() * 2).isqrt().max(8);
+    let across = (modes.count() * 2).isqrt().max(8);
     let mut grid = Grid::new(across, NODE_PIXELS);
-    for (node, &mode) in modes.iter().enumerate() {
+    for (node, &mode) in modes.iter() {
         let answer = &experiment.dispersal.answers[node];
-        let service = match &experiment.retrieval {
-            Some(retrieval) => retrieval.services[node],
-            None => Service::NotAsked,
+        let conduct = match &experiment.retrieval {
+            Some(retrieval) => retrieval.conduct[node],
+            None => Conduct::NotAsked,
         };
         let paint = match (mode, answer) {
             (NodeMode::Honest, Answer::Voted) => Paint::HonestVoted,
@@ -68,11 +68,11 @@ fn nodes_section(experiment: &Experiment) -> String {
             (_, Answer::Voted) => Paint::MaliciousVoted,
             (_, _) => Paint::MaliciousNoVote,
         };
-        grid.add_square(paint, &node_tooltip(node, mode, answer, service));
-        match service {
-            Service::Served => grid.add_dot(node),
-            Service::Caught => grid.add_cross(node),
-            Service::NotAsked | Service::Silent => {}
+        grid.add_square(paint, &node_tooltip(node, mode, answer, conduct));
+        match conduct {
+            Conduct::Served => grid.add_dot(node.position()),
+            Conduct::Caught => grid.add_cross(node.position()),
+            Conduct::NotAsked | Conduct::Silent => {}
         }
     }
     let paints = [
@@ -86,18 +86,18 @@ fn nodes_section(experiment: &Experiment) -> String {
     grid.svg("the nodes") + &legend(&paints)
 }
 
-fn node_tooltip(node: usize, mode: NodeMode, answer: &Answer, service: Service) -> String {
+fn node_tooltip(node: NodeId, mode: NodeMode, answer: &Answer, conduct: Conduct) -> String {
     let vote = match answer {
         Answer::Voted => "voted",
         Answer::NotAsked => "was sent nothing",
         Answer::BadVote => "gave a bad vote",
         Answer::Failed(_) => "gave no vote",
     };
-    let served = match service {
-        Service::NotAsked => "",
-        Service::Silent => ", served nothing",
-        Service::Served => ", served",
-        Service::Caught => ", served bad data",
+    let served = match conduct {
+        Conduct::NotAsked => "",
+        Conduct::Silent => ", served nothing",
+        Conduct::Served => ", served",
+        Conduct::Caught => ", served bad data",
     };
     format!("node {node}: {mode}, {vote}{served}")
 }
@@ -107,10 +107,13 @@ fn symbols_section(experiment: &Experiment, report: &Report) -> String {
     let Some(retrieval) = &experiment.retrieval else {
         return "<p>The block was not committed, so nothing was retrieved.</p>".into();
     };
-    let is_large = retrieval.origins.iter().any(|origins| origins.len() > 512);
+    let is_large = retrieval
+        .origins
+        .values()
+        .any(|origins| origins.len() > 512);
     let across = if is_large { 128 } else { 32 };
     let mut html = String::new();
-    for (origins, count) in retrieval.origins.iter().zip(&report.symbols) {
+    for (origins, count) in retrieval.origins.values().zip(&report.symbols) {
         html += &layer_grid(origins, count, across);
     }
     html += &legend(&[Paint::Received, Paint::Peeled, Paint::Stuck, Paint::Missing]);

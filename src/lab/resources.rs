@@ -4,9 +4,9 @@ use rlimit::Resource;
 use sysinfo::{MemoryRefreshKind, RefreshKind, System};
 
 use crate::base::text::bytes;
-use crate::client::handle::MAX_OPEN_CALLS;
 use crate::planner::Plan;
 use crate::planner::cost::Payload;
+use crate::protocol::MAX_OPEN_CALLS;
 use crate::transport::descriptors::raise_descriptor_limit;
 
 /// A node's server, key and tables, beyond its share.
@@ -56,7 +56,7 @@ pub fn check_descriptors(nodes: usize) -> Result<(), ResourceError> {
 /// Checks that there is memory for every share of the dearest tier, the block with its tree, and
 /// the retrieved copy with its own. It passes where no limit can be read.
 pub fn check_memory(plan: &Plan, block_bytes: usize) -> Result<(), ResourceError> {
-    let shares = Payload::of(plan, plan.assignment.last_tier(), block_bytes).total;
+    let shares = Payload::of(plan, plan.last_tier(), block_bytes).total;
     let blocks_and_trees = 5 * block_bytes as u64;
     let nodes = plan.thresholds.nodes() as u64 * NODE_BYTES;
     let needed = shares + shares / 8 + blocks_and_trees + nodes + PROCESS_BYTES;

@@ -10,17 +10,14 @@ use tokio::time::Instant;
 use super::cluster::{LocalCluster, seeded_deployment};
 use crate::adversary::client::Attack;
 use crate::base::Sampler;
-use crate::client::disperser::Dispersal;
-use crate::client::handle::Client;
-use crate::client::retriever::Retrieval;
+use crate::client::{Client, Dispersal, Retrieval};
 use crate::cluster::folder::DEPLOYMENT_FILE;
-use crate::coding::cit::decoder::Verdict;
+use crate::coding::Verdict;
 use crate::planner::Plan;
-use crate::protocol::{Deployment, Policy};
+use crate::protocol::{CallError, DeploymentFile, Policy, Timing};
 use crate::report::summary::{Report, TimedStage};
 use crate::store::files::{self, FileError};
-use crate::transport::CallError;
-use crate::transport::limits::{Limits, Timing};
+use crate::transport::Limits;
 
 /// The block of `length` bytes that an experiment with this seed disperses, if it is given none.
 pub fn seeded_block(seed: u64, length: usize) -> Bytes {
@@ -53,22 +50,20 @@ impl LocalRun {
         started: impl FnOnce(),
         progress: impl Fn(usize, usize) + Send + Sync + 'static,
     ) -> Result<Experiment, CallError> {
-        let (deployment, keys) = seeded_deployment(self.plan, self.policy);
+        let (file, keys) = seeded_deployment(self.plan, self.policy);
+        let deployment = file.deployment().clone();
         let modes = &self.attack.modes;
         let cluster =
             LocalCluster::start(deployment, keys, modes, self.limits, self.timing).await?;
         started();
-        let client = Client {
-            network: cluster.network.clone(),
-            progress: Arc::new(progress),
-        };
-        Experiment::run(&client, self.attack, self.block).await
+        let client = cluster.client().with_progress(Arc::new(progress));
+        Experiment::run(&client, file, self.attack, self.block).await
     }
 }
 
 /// Everything that happened in a run.
 pub struct Experiment {
-    deployment: Arc<Deployment>,
+    file: DeploymentFile,
     /// What the client was given to disperse.
     pub block: Bytes,
     /// How the client and each node behaved.
@@ -82,29 +77,34 @@ pub struct Experiment {
 
 impl Experiment {
     /// Builds the tree, disperses it and, if the block is committed, retrieves it from the nodes.
-    /// A block that is not committed, or does not come back, is a result and no error.
-    pub async fn run(client: &Client, attack: Attack, block: Bytes) -> Result<Self, CallError> {
-        let deployment = client.network.deployment.clone();
+    /// A block that is not committed, or does not come back, is a result and no error. `file` must
+    /// be that of one of the client's deployments.
+    pub async fn run(
+        client: &Client,
+        file: DeploymentFile,
+        attack: Attack,
+        block: Bytes,
+    ) -> Result<Self, CallError> {
         let mut timeline = Vec::new();
         let started = Instant::now();
 
-        let supply = attack.supply(&deployment, block.clone()).await?;
+        let supply = attack.supply(&file, block.clone()).await?;
         let built = started.elapsed();
         end_stage(&mut timeline, "build the tree", built);
 
         let dispersal = attack.launch(client, supply).await?;
         for (stage, end) in &dispersal.stages {
-            end_stage(&mut timeline, stage, built + *end);
+            end_stage(&mut timeline, &stage.to_string(), built + *end);
         }
 
         let mut retrieval = None;
         if dispersal.receipt.committed.is_ok() {
-            let seed = deployment.plan().assignment.seed;
+            let seed = file.tree_coding().assignment.seed;
             retrieval = Some(client.retrieve(dispersal.receipt.commitment, seed).await?);
             end_stage(&mut timeline, "retrieve", started.elapsed());
         }
         Ok(Self {
-            deployment,
+            file,
             block,
             attack,
             dispersal,
@@ -121,16 +121,16 @@ impl Experiment {
     pub fn retrieved(&self) -> Option<&Bytes> {
         match self.verdict()? {
             Verdict::Block(block) => Some(block),
-            Verdict::Stalled { .. } | Verdict::IncorrectCoding(_) => None,
+            Verdict::Stalled(_) | Verdict::IncorrectCoding(_) => None,
         }
     }
 
     /// The report of the run, with its attack and its timeline.
     pub fn report(&self) -> Report {
-        let plan = self.deployment.plan();
+        let plan = Plan::of(&self.file);
         let receipt = &self.dispersal.receipt;
-        let mut report = Report::new(plan, self.block.len(), receipt, self.retrieval.as_ref());
-        report.add_attack(plan, &self.attack, &self.dispersal);
+        let mut report = Report::new(&plan, self.block.len(), receipt, self.retrieval.as_ref());
+        report.add_attack(&plan, &self.attack, &self.dispersal);
         report.timeline = self.timeline.clone();
         report
     }
@@ -138,10 +138,13 @@ impl Experiment {
     /// Writes what it takes to check the run offline: the deployment, and `certificate.bin` and
     /// `proof.bin` where there are such. `folder` must exist, and hold no deployment yet.
     pub fn save_evidence(&self, folder: &Path) -> Result<(), FileError> {
-        let deployment = self.deployment.to_json();
+        let deployment = self.file.to_json();
         files::create_public(&folder.join(DEPLOYMENT_FILE), deployment.as_bytes())?;
-        if let Ok((certificate, _)) = &self.dispersal.receipt.committed {
-            files::write(&folder.join("certificate.bin"), &certificate.encode())?;
+        if let Ok(committed) = &self.dispersal.receipt.committed {
+            files::write(
+                &folder.join("certificate.bin"),
+                &committed.certificate.encode(),
+            )?;
         }
         if let Some(Verdict::IncorrectCoding(proof)) = self.verdict() {
             files::write(&folder.join("proof.bin"), &proof.encode())?;

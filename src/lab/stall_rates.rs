@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 
 use super::plot::{Chart, Mark, PlotError, Series, side_by_side};
 use crate::base::text;
-use crate::protocol::provenance::Scheme;
+use crate::protocol::Scheme;
 
 /// Said with every result, so that nobody takes it for a measurement of real servers.
 const METHOD: &str = "no sockets: each trial plans from its own seed, runs the starve attack, \

@@ -13,9 +13,9 @@ use crate::adversary::client::Attack;
 use crate::adversary::modes::ModeError;
 use crate::adversary::starve::random_subsets_decoding;
 use crate::adversary::{ClientMode, NodeMode};
-use crate::base::NodeId;
-use crate::coding::cit::decoder::{Decoder, Verdict};
-use crate::coding::cit::{Batch, Bundle, SymbolId, Tree};
+use crate::base::{ByNode, DIGEST_BYTES, DeploymentDigest, NodeId, Tier};
+use crate::coding::cit::{Tree, TreeDecoder};
+use crate::coding::{Decoder, Manifest, SymbolId, Verdict};
 use crate::planner::cost::Payload;
 use crate::planner::{Plan, PlanError, PlanRequest, cost};
 
@@ -96,7 +96,7 @@ impl SweepPoint {
         let (plan, bound) = Plan::with_bound(&request)?;
 
         let starve = ClientMode::Starve { tier: None };
-        let all_honest = vec![NodeMode::Honest; plan.thresholds.nodes()];
+        let all_honest = ByNode::filled(plan.thresholds.nodes(), NodeMode::Honest);
         let attack = Attack::plan(&plan, starve, all_honest, self.colluders, seed);
         let served = attack.aim().map_or(&[][..], |aim| &aim.recipients);
         let random_decoding = random_subsets_decoding(&plan, attack.tier, served.len(), 1, seed);
@@ -105,7 +105,7 @@ impl SweepPoint {
             stalled_at_random: random_decoding == 0,
             bound,
             k: plan.k(),
-            payload: Payload::of(&plan, 0, request.block_bytes).total,
+            payload: Payload::of(&plan, Tier::CHEAPEST, request.block_bytes).total,
         })
     }
 }
@@ -123,17 +123,20 @@ struct StarveTrial {
 }
 
 /// Whether the real decoder gets a block back from these nodes' shares.
-fn decodes(plan: &Plan, tier: usize, nodes: &[NodeId]) -> bool {
-    let block = seeded_block(plan.assignment.seed, TRIAL_BLOCK_BYTES);
-    let tree = Tree::build(&plan.coding, [0; 32], block.clone());
+fn decodes(plan: &Plan, tier: Tier, nodes: &[NodeId]) -> bool {
+    let block = seeded_block(plan.seed(), TRIAL_BLOCK_BYTES);
+    let no_deployment = DeploymentDigest::from_bytes([0; DIGEST_BYTES]);
+    let tree = Tree::build(&plan.coding.codes, no_deployment, block.clone());
     let held: Vec<SymbolId> = nodes
         .iter()
         .flat_map(|&node| plan.share(node, tier).symbols())
         .collect();
-    let mut decoder = Decoder::new(Arc::clone(&plan.coding), tree.header().clone());
-    for batch in Batch::group(&held, false) {
-        let bundle = Bundle::cut(plan.shape(), &tree, batch)
-            .and_then(|bundle| bundle.verify(plan.shape(), tree.header()))
+    let mut decoder = TreeDecoder::new(Arc::clone(&plan.coding.codes), tree.header().clone());
+    let shape = plan.shape();
+    for manifest in Manifest::fewest(&held) {
+        let bundle = shape
+            .cut(&tree, manifest)
+            .and_then(|bundle| shape.verify(tree.header(), bundle))
             .expect("an honest tree's bundles verify");
         decoder.add(&bundle);
     }

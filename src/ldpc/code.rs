@@ -1,7 +1,5 @@
 //! One layer's code as deployed: a matrix, the order of its columns, and its pinned symbols.
 
-use serde::{Deserialize, Serialize};
-
 use super::encoder;
 use super::gf2::Basis;
 use super::matrix::Matrix;
@@ -34,8 +32,7 @@ pub enum CodeError {
 }
 
 /// How a matrix is laid out in a layer. It is found by search, so a deployment stores it.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
+#[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Layout {
     /// For each symbol of the layer, its column in the matrix as constructed.
     pub order: Vec<u32>,

@@ -1,6 +1,16 @@
-//! An oracle node: its service and its caller.
+//! An oracle node: what it does with each call, what it does between calls, its service and its
+//! caller. `cluster::assembly` puts one together.
 
-pub mod honest;
-pub mod remote;
-pub mod service;
-pub mod upkeep;
+mod behaviour;
+mod clock;
+mod honest;
+mod remote;
+mod repair;
+mod service;
+mod settling;
+mod surroundings;
+
+pub use behaviour::{Behaviour, NodeStatus, Offer, Repaired, Switch};
+pub use remote::{FetchError, RemoteNode};
+pub use service::NodeService;
+pub use surroundings::{BlockSource, Surroundings};

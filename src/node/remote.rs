@@ -2,211 +2,205 @@
 
 use std::sync::Arc;
 
-use bytes::Bytes;
 use futures_util::stream::{self, StreamExt, TryStreamExt};
 use tonic::transport::Channel;
 
-use super::service::{NodeStatus, Offer, Repaired};
-use crate::base::{NodeId, Role};
-use crate::coding::cit::{Batch, Commitment, Header, VerifiedBundle};
-use crate::protocol::Signature;
+use super::behaviour::{NodeStatus, Offer, Repaired};
+use crate::base::{Commitment, Height, NodeId, Role};
+use crate::coding::{Bundle, BundleError, Header, Manifest, VerifiedBundle};
+use crate::protocol::{CallError, Cause, Deployment, Signature};
 use crate::store::shares::Usage;
-use crate::transport::error::tame;
-use crate::transport::frames::Frame;
-use crate::transport::link::{Link, MAX_MESSAGE_BYTES, Meter, Network};
+use crate::transport::frames::{self, Frame};
+use crate::transport::link::Link;
+use crate::transport::messages::{MAX_MESSAGE_BYTES, commitment_field, deployment_field};
+use crate::transport::pb::fault_client::FaultClient;
+use crate::transport::pb::node_client::NodeClient;
 use crate::transport::pb::offer::Block;
 use crate::transport::pb::store_request::Part;
-use crate::transport::{CallError, Cause, frames, offload, pb};
+use crate::transport::status::tame;
+use crate::transport::{Connector, Meter, offload, pb};
 
-pub struct NodeClient {
-    network: Arc<Network>,
-    node: NodeId,
+/// Why a fetch gave no symbols.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+pub enum FetchError {
+    /// The node sent bundles of the right form, and one does not verify.
+    #[error(transparent)]
+    Unverified(BundleError),
+    /// The call failed. With [`Cause::BadAnswer`], the node sent something malformed.
+    #[error(transparent)]
+    Call(#[from] CallError),
+}
+
+/// One node of a deployment, over a connection of its own, which closes when this is dropped.
+pub struct RemoteNode {
+    deployment: Arc<Deployment>,
+    id: NodeId,
     link: Link,
 }
 
-fn bytes_of(commitment: Commitment) -> Bytes {
-    Bytes::copy_from_slice(commitment.as_bytes())
-}
-
-impl NodeClient {
-    /// `meter` counts the bytes on this client's socket, which closes when it is dropped.
-    pub fn new(network: &Arc<Network>, node: NodeId, meter: Meter) -> Result<Self, CallError> {
+impl RemoteNode {
+    /// `meter` counts the bytes on its socket.
+    pub fn new(
+        connector: &Connector,
+        deployment: &Arc<Deployment>,
+        id: NodeId,
+        meter: Meter,
+    ) -> Result<Self, CallError> {
         Ok(Self {
-            link: network.link(Role::Node(node), meter)?,
-            network: network.clone(),
-            node,
+            link: connector.link(Role::Node(id), meter)?,
+            deployment: deployment.clone(),
+            id,
         })
     }
 
-    fn stub(&self) -> pb::node_client::NodeClient<Channel> {
-        pb::node_client::NodeClient::new(self.link.channel.clone())
-            .max_decoding_message_size(MAX_MESSAGE_BYTES)
+    fn stub(&self) -> NodeClient<Channel> {
+        NodeClient::new(self.link.channel()).max_decoding_message_size(MAX_MESSAGE_BYTES)
     }
 
-    /// Sends an offer and `frames`, about `bytes` in all. The signature is not checked here.
+    /// Sends an offer and `frames`, about `bytes` in all, and returns the vote unchecked. Frames
+    /// are taken only as the connection has room for them.
     pub async fn store(
         &self,
         offer: Offer,
         frames: impl Iterator<Item = Frame> + Send + 'static,
         bytes: usize,
     ) -> Result<Signature, CallError> {
-        let block = offer
-            .header
-            .map_or(Block::Commitment(bytes_of(offer.commitment)), |header| {
-                Block::Header(header.encode().into())
-            });
+        let block = match offer.header {
+            Some(header) => Block::Header(header.encode().into()),
+            None => Block::Commitment(commitment_field(offer.commitment)),
+        };
         let first = Part::Offer(pb::Offer {
             block: Some(block),
-            tier: offer.tier.into(),
-            deadline: offer.deadline,
+            tier: offer.tier.number().into(),
+            deadline: offer.deadline.millis(),
         });
         let parts = std::iter::once(first).chain(frames.map(|frame| Part::Frame(frame.into())));
         let requests = stream::iter(parts.map(|part| pb::StoreRequest { part: Some(part) }));
-        let answer = self
-            .link
-            .call(self.network.timing.call(bytes), async {
-                Ok(self.stub().store(requests).await?)
-            })
-            .await?;
-        answer.get_ref().signature[..]
-            .try_into()
+        let call = async { Ok(self.stub().store(requests).await?.into_inner()) };
+        let answer = self.link.call(self.link.timing().call(bytes), call).await?;
+        Signature::try_from(&answer.signature[..])
             .map_err(|_| Cause::BadAnswer.because("its vote is no signature"))
     }
 
-    /// Asks for one batch or more, by ascending layer, and takes exactly those, verified.
+    /// Asks for these disjoint, ascending manifests, and takes exactly those, verified.
     pub async fn fetch(
         &self,
         header: &Header,
-        batches: Vec<Batch>,
-    ) -> Result<Vec<VerifiedBundle>, CallError> {
-        let (deployment, header) = (self.network.deployment.clone(), header.clone());
-        let bytes = batches
+        manifests: &[Manifest],
+    ) -> Result<Vec<VerifiedBundle>, FetchError> {
+        let coding = self.deployment.coding();
+        let sizes = manifests
             .iter()
-            .map(|batch| batch.symbol_bytes(deployment.shape(), header.length()))
-            .sum();
-        let asked = batches.iter().map(|batch| pb::Batch {
-            layer: batch.layer() as u32,
-            indices: batch.indices().to_vec(),
-        });
-        let request = pb::FetchRequest {
-            commitment: bytes_of(header.commitment()),
-            batches: asked.collect(),
-        };
-        let receiving = async {
-            let mut frames = self
-                .stub()
-                .fetch(request)
-                .await?
-                .into_inner()
-                .map_ok(Frame::from)
-                .map_err(CallError::from)
-                .boxed();
-            let mut bundles = Vec::new();
-            for asked in &batches {
-                let admit = |batch: &Batch| {
-                    (batch == asked).then_some(()).ok_or_else(|| {
-                        Cause::Invalid.because("it sent symbols that were not asked for")
-                    })
-                };
-                let bundle =
-                    frames::read_bundle(&mut frames, deployment.shape(), header.length(), admit)
-                        .await
-                        .map_err(CallError::in_answer)?;
-                bundles.push(bundle.ok_or_else(|| Cause::NotFound.because("it served nothing"))?);
-            }
-            Ok(bundles)
-        };
+            .map(|manifest| coding.bundle_size(manifest, header.length()));
+        let limit = self
+            .link
+            .timing()
+            .call(sizes.map(|size| size.symbols).sum());
         let bundles = self
             .link
-            .call(self.network.timing.call(bytes), receiving)
+            .call(limit, self.receive(header, manifests))
             .await?;
-        let verify = move || {
-            bundles
-                .into_iter()
-                .map(|bundle| bundle.verify(deployment.shape(), &header))
-                .collect::<Result<_, _>>()
+
+        let deployment = self.deployment.clone();
+        let header = header.clone();
+        let verify_all = move || {
+            let verify = |bundle| deployment.coding().verify(&header, bundle);
+            bundles.into_iter().map(verify).collect::<Result<_, _>>()
         };
-        offload(verify)
-            .await
-            .map_err(|error| Cause::BadAnswer.because(error))
+        offload(verify_all).await.map_err(FetchError::Unverified)
     }
 
+    async fn receive(
+        &self,
+        header: &Header,
+        manifests: &[Manifest],
+    ) -> Result<Vec<Bundle>, CallError> {
+        let request = pb::FetchRequest {
+            commitment: commitment_field(header.commitment()),
+            batches: manifests
+                .iter()
+                .map(|manifest| manifest.listing().into())
+                .collect(),
+        };
+        let answer = self.stub().fetch(request).await?.into_inner();
+        let mut frames = answer.map_ok(Frame::from).map_err(CallError::from).boxed();
+        let mut bundles = Vec::new();
+        for asked in manifests {
+            let admit = |sent: &Manifest| {
+                if sent != asked {
+                    return Err(Cause::BadAnswer.because("it sent symbols that were not asked for"));
+                }
+                Ok(())
+            };
+            let reading = frames::read_bundle(
+                &mut frames,
+                self.deployment.coding(),
+                header.length(),
+                admit,
+            );
+            let bundle = reading.await.map_err(CallError::in_answer)?;
+            bundles.push(bundle.ok_or_else(|| Cause::NotFound.because("it served nothing"))?);
+        }
+        Ok(bundles)
+    }
+
+    /// Asks what it stores, and checks that it is the node that was meant.
     pub async fn status(&self, commitment: Option<Commitment>) -> Result<NodeStatus, CallError> {
         let request = pb::NodeStatusRequest {
-            commitment: commitment.map(bytes_of).unwrap_or_default(),
+            commitment: commitment.map(commitment_field).unwrap_or_default(),
         };
-        let status = self
-            .link
-            .call(self.network.timing.call(0) / 4, async {
-                Ok(self.stub().status(request).await?.into_inner())
-            })
-            .await?;
-        if status.deployment != self.network.deployment.digest()[..] {
+        let call = async { Ok(self.stub().status(request).await?.into_inner()) };
+        let status = self.link.call(self.link.timing().call(0) / 4, call).await?;
+        if status.deployment != deployment_field(&self.deployment) {
             return Err(Cause::OtherDeployment.because("it is on another deployment"));
         }
-        if status.node != self.node {
-            return Err(
-                Cause::BadAnswer.because(format!("node {} answers at its address", status.node))
-            );
+        if status.node != self.id.number() {
+            let message = format!("node {} answers at its address", status.node);
+            return Err(Cause::BadAnswer.because(message));
         }
-        let usage = Usage {
-            shares: status.shares,
-            bytes: status.stored_bytes,
-            uncommitted_bytes: status.uncommitted_bytes,
-        };
         Ok(NodeStatus {
-            usage,
+            usage: Usage {
+                shares: status.shares,
+                bytes: status.stored_bytes,
+                uncommitted_bytes: status.uncommitted_bytes,
+            },
             held_symbols: status.held_symbols,
-            mode: Some(tame(&status.mode)).filter(|mode| !mode.is_empty()),
+            mode: (!status.mode.is_empty()).then(|| tame(&status.mode)),
         })
     }
 
-    pub async fn repair(&self, after: u64) -> Result<Repaired, CallError> {
-        let deadline = self
-            .network
-            .timing
-            .call(self.network.deployment.policy().max_block_bytes)
-            * 4;
+    /// Has it rebuild its missing shares of the next few entries of the log after a height.
+    pub async fn repair(&self, after: Height) -> Result<Repaired, CallError> {
+        let longest_block = self.deployment.policy().max_block_bytes;
+        let request = pb::RepairRequest {
+            after: after.number(),
+        };
+        let call = async { Ok(self.stub().repair(request).await?.into_inner()) };
         let done = self
             .link
-            .call(deadline, async {
-                Ok(self
-                    .stub()
-                    .repair(pb::RepairRequest { after })
-                    .await?
-                    .into_inner())
-            })
+            .call(self.link.timing().call(longest_block) * 4, call)
             .await?;
-        let pb::RepairResponse {
-            reached,
-            rebuilt,
-            intact,
-            skipped,
-            stalled,
-        } = done;
         Ok(Repaired {
-            reached,
-            rebuilt,
-            intact,
-            skipped,
-            stalled,
+            reached: Height::new(done.reached),
+            rebuilt: done.rebuilt,
+            intact: done.intact,
+            skipped: done.skipped,
+            stalled: done.stalled,
         })
     }
 
+    /// Changes its behaviour to the mode of this name. The cause is [`Cause::Denied`] if it does
+    /// not allow faults.
     pub async fn set_mode(&self, mode: &str) -> Result<(), CallError> {
-        let mut stub = pb::fault_client::FaultClient::new(self.link.channel.clone());
-        let call = async {
-            Ok(stub
-                .set_mode(pb::SetModeRequest { mode: mode.into() })
-                .await
-                .map(drop)?)
-        };
-        self.link
-            .call(self.network.timing.call(0), call)
-            .await
-            .map_err(|error| match error.cause {
-                Cause::Denied => Cause::Denied.because("it was not started with --allow-faults"),
-                _ => error,
-            })
+        let mut stub = FaultClient::new(self.link.channel());
+        let request = pb::SetModeRequest { mode: mode.into() };
+        let call = async { Ok(stub.set_mode(request).await?) };
+        match self.link.call(self.link.timing().call(0), call).await {
+            Ok(_) => Ok(()),
+            Err(error) if error.cause == Cause::Denied => {
+                Err(Cause::Denied.because("it does not allow faults"))
+            }
+            Err(error) => Err(error),
+        }
     }
 }

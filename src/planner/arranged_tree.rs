@@ -5,19 +5,18 @@ use std::sync::Arc;
 use super::error::PlanError;
 use super::plan::Plan;
 use super::request::PlanRequest;
-use crate::base::Sampler;
-use crate::coding::cit::{Assignment, Coding, Shape};
+use crate::base::{ByLayer, Layer, Sampler};
+use crate::coding::cit::{Assignment, Shape, TreeCodes, TreeCoding};
 use crate::ldpc::Matrix;
 use crate::ldpc::code::LayerCode;
-use crate::protocol::provenance::{Guarantee, LayerFacts};
+use crate::protocol::{Guarantee, LayerFacts};
 
 /// Codes whose columns are in their final order.
 pub(super) struct ArrangedTree {
     /// The kind of code, in the words of [`crate::base::v1::prose`].
     pub name: String,
-    pub coding: Coding,
-    /// Top layer first.
-    pub facts: Vec<LayerFacts>,
+    pub codes: TreeCodes,
+    pub facts: ByLayer<LayerFacts>,
 }
 
 impl ArrangedTree {
@@ -33,12 +32,14 @@ impl ArrangedTree {
             thresholds: request.thresholds,
             scheme: request.scheme,
             code: self.name,
-            coding: Arc::new(self.coding),
+            coding: TreeCoding {
+                codes: Arc::new(self.codes),
+                assignment,
+                separate_proofs: request.separate_proofs,
+            },
             facts: self.facts,
             mu,
-            assignment,
             guarantee,
-            separate_proofs: request.separate_proofs,
         }
     }
 }
@@ -46,12 +47,12 @@ impl ArrangedTree {
 /// Orders the columns of `layer`'s matrix from the seed, with those of `cover` first.
 pub(super) fn arrange_layer(
     shape: &Shape,
-    layer: usize,
+    layer: Layer,
     matrix: Matrix,
     cover: &[u32],
     seed: u64,
 ) -> Result<LayerCode, PlanError> {
-    let mut sampler = Sampler::new(seed, "column order", layer as u64);
+    let mut sampler = Sampler::new(seed, "column order", layer.number().into());
     LayerCode::arrange(matrix, shape.data(layer), cover, &mut sampler)
         .map_err(|source| PlanError::Code { layer, source })
 }

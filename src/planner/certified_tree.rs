@@ -4,11 +4,12 @@ use super::arranged_tree::{ArrangedTree, arrange_layer};
 use super::error::PlanError;
 use super::request::Codes;
 use crate::base::v1::prose;
-use crate::coding::cit::{Coding, Shape};
+use crate::base::{ByLayer, Layer};
+use crate::coding::cit::{Shape, TreeCodes};
 use crate::design::certificate::{CertifiedCode, CodeCertificate};
-use crate::design::cover;
-use crate::design::shipped::{self, Family};
-use crate::protocol::provenance::LayerFacts;
+use crate::design::shipped::Family;
+use crate::design::{cover, shipped};
+use crate::protocol::LayerFacts;
 
 /// How many of a layer's smallest stopping sets a plan lists, beyond those that its guarantee
 /// needs.
@@ -20,8 +21,7 @@ pub(super) const MAX_CUSTOM_SYMBOLS: usize = 2048;
 pub(super) struct CertifiedTree {
     name: &'static str,
     shape: Shape,
-    /// Top layer first.
-    codes: Vec<CertifiedCode>,
+    codes: ByLayer<CertifiedCode>,
 }
 
 impl CertifiedTree {
@@ -34,12 +34,12 @@ impl CertifiedTree {
                     Family::Peg => prose::PEG_CODES,
                 },
                 shape: Shape::paper(),
-                codes: shipped::layers(*family),
+                codes: shipped::layers(*family).into(),
             }),
             Codes::Custom(codes) => Ok(Self {
                 name: prose::CUSTOM_CODES,
                 shape: shape_of(codes)?,
-                codes: codes.clone(),
+                codes: codes.clone().into(),
             }),
         }
     }
@@ -65,7 +65,7 @@ impl CertifiedTree {
     /// The largest μ at which no layer's d_j is over the `limit` that its certificate sets.
     fn largest_mu(&self, limit: impl Fn(&CodeCertificate) -> usize) -> usize {
         let fits = |&mu: &usize| {
-            let mut layers = self.shape.layers().zip(&self.codes);
+            let mut layers = self.codes.iter();
             layers.all(|(layer, code)| layer_mu(&self.shape, layer, mu) <= limit(&code.certificate))
         };
         let fitting = (1..=self.base_symbols()).take_while(fits);
@@ -79,7 +79,7 @@ impl CertifiedTree {
         }
         for layer in self.shape.layers().rev() {
             let needed = layer_mu(&self.shape, layer, mu) - 1;
-            let searched = self.codes[layer - 1].certificate.searched_to;
+            let searched = self.codes[layer].certificate.searched_to;
             if needed > searched || needed >= self.shape.size(layer) {
                 return Err(PlanError::MuPastCertificate {
                     mu,
@@ -98,7 +98,7 @@ impl CertifiedTree {
     pub fn arrange(self, seed: u64, secure_mu: Option<usize>) -> Result<ArrangedTree, PlanError> {
         let mut codes = Vec::new();
         let mut facts = Vec::new();
-        for (layer, certified) in self.shape.layers().zip(self.codes) {
+        for (layer, certified) in self.shape.layers().zip(self.codes.into_vec()) {
             let mut sets = certified.certificate.stopping_sets;
             sets.sort_by_key(Vec::len);
             let small_sets = match secure_mu {
@@ -121,8 +121,8 @@ impl CertifiedTree {
         }
         Ok(ArrangedTree {
             name: self.name.into(),
-            coding: Coding::new(self.shape, codes)?,
-            facts,
+            codes: TreeCodes::new(self.shape, codes.into())?,
+            facts: facts.into(),
         })
     }
 }
@@ -136,7 +136,7 @@ fn first_unsearched_size(certificate: &CodeCertificate) -> usize {
 ///
 /// That formula takes every parity symbol to be in equally many proofs. At a rate where they are
 /// not, such as 1/4, voters can miss more: as many as the symbols in fewest proofs allow.
-pub fn layer_mu(shape: &Shape, layer: usize, mu: usize) -> usize {
+pub fn layer_mu(shape: &Shape, layer: Layer, mu: usize) -> usize {
     let base_symbols = shape.size(shape.base());
     let missed_in_base = mu.saturating_sub(1);
     let missed_among = |symbols: usize| {

@@ -6,7 +6,7 @@ use super::plan::Plan;
 use super::request::{Codes, PlanRequest};
 use super::summary::{PlanSummary, summarise};
 use crate::design::shipped::Family;
-use crate::protocol::provenance::Scheme;
+use crate::protocol::Scheme;
 
 /// One of cito's schemes, planned with its guarantee.
 #[derive(Debug, Clone, PartialEq)]

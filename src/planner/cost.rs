@@ -4,18 +4,18 @@
 use rayon::prelude::*;
 
 use super::plan::Plan;
-use crate::base::{NodeId, Thresholds};
-use crate::coding::cit::hash::HASH_BYTES;
-use crate::coding::cit::{Batch, Shape, SymbolId};
+use crate::base::{DIGEST_BYTES, Layer, NodeId, Position, Thresholds, Tier};
+use crate::coding::Coding;
+use crate::coding::cit::Shape;
 
 /// The paper's X_j: a symbol of `layer` with its proof of membership.
-fn symbol_with_proof(shape: &Shape, layer: usize, block_bytes: usize) -> f64 {
+fn symbol_with_proof(shape: &Shape, layer: Layer, block_bytes: usize) -> f64 {
     let symbol = if layer == shape.base() {
         block_bytes as f64 / shape.data(layer) as f64
     } else {
-        (shape.batch() * HASH_BYTES) as f64
+        (shape.batch() * DIGEST_BYTES) as f64
     };
-    let proof = HASH_BYTES * (2 * shape.batch() - 1) * (layer - 1);
+    let proof = DIGEST_BYTES * (2 * shape.batch() - 1) * layer.upper_layers().count();
     symbol + proof as f64
 }
 
@@ -41,7 +41,11 @@ impl Formula {
     ) -> Self {
         let cover_bytes = shape.layers().zip(covers).map(|(layer, cover)| {
             // The proofs of the lower layers' covers carry the start of this one.
-            let carried = covers[layer..].iter().copied().max().unwrap_or(0);
+            let carried = covers[layer.below().position()..]
+                .iter()
+                .copied()
+                .max()
+                .unwrap_or(0);
             cover.saturating_sub(carried) as f64 * symbol_with_proof(shape, layer, block_bytes)
         });
         let base_symbol = symbol_with_proof(shape, shape.base(), block_bytes);
@@ -70,16 +74,6 @@ impl Formula {
     }
 }
 
-/// The symbol and proof bytes of the bundles that carry `symbols`.
-pub fn bundled(plan: &Plan, symbols: &[SymbolId], block_bytes: usize) -> u64 {
-    let shape = plan.shape();
-    let mut bytes = 0;
-    for bundle in Batch::group(symbols, plan.separate_proofs) {
-        bytes += (bundle.symbol_bytes(shape, block_bytes) + bundle.proof_bytes(shape)) as u64;
-    }
-    bytes
-}
-
 /// The symbol, proof and root bytes that give every node its share of one tier.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct Payload {
@@ -94,14 +88,15 @@ impl Payload {
     ///
     /// # Panics
     /// If the plan has no such tier.
-    pub fn of(plan: &Plan, tier: usize, block_bytes: usize) -> Self {
+    pub fn of(plan: &Plan, tier: Tier, block_bytes: usize) -> Self {
         let share_bytes = |node: NodeId| {
             let share = plan.share(node, tier);
-            plan.shape().root_bytes() as u64
-                + bundled(plan, &share.secure, block_bytes)
-                + bundled(plan, &share.valid, block_bytes)
+            let secure = plan.coding.packed_bytes(&share.secure, block_bytes);
+            let valid = plan.coding.packed_bytes(&share.valid, block_bytes);
+            (plan.shape().root_bytes() + secure + valid) as u64
         };
-        let shares: Vec<u64> = plan.node_ids().into_par_iter().map(share_bytes).collect();
+        let nodes: Vec<NodeId> = plan.node_ids().collect();
+        let shares: Vec<u64> = nodes.into_par_iter().map(share_bytes).collect();
         Self {
             total: shares.iter().sum(),
             largest_share: shares.into_iter().max().unwrap_or(0),
@@ -138,8 +133,8 @@ impl ReedSolomon {
         let nodes = thresholds.nodes();
         let honest = thresholds.honest_voters();
         let depth = nodes.next_power_of_two().trailing_zeros() as usize;
-        let shard_with_path = block_bytes.div_ceil(ROWS * honest) + depth * HASH_BYTES;
-        let roots = ROWS * HASH_BYTES;
+        let shard_with_path = block_bytes.div_ceil(ROWS * honest) + depth * DIGEST_BYTES;
+        let roots = ROWS * DIGEST_BYTES;
         let share = (ROWS * shard_with_path + roots) as u64;
         Self {
             total: nodes as u64 * share,

@@ -5,8 +5,8 @@ use super::plan::Plan;
 use super::request::PlanRequest;
 use super::{exact, k_dispersal, k_secure, lean};
 use crate::base::v1::prose;
-use crate::coding::cit::header::MAX_BLOCK_BYTES;
-use crate::protocol::provenance::{Guarantee, Scheme};
+use crate::coding::MAX_BLOCK_BYTES;
+use crate::protocol::{Guarantee, Scheme};
 
 impl Plan {
     /// Works a request out, which for `exact` can take seconds. The assignment is valid, and unless
@@ -36,7 +36,9 @@ impl Plan {
                 basis: prose::unsafe_k_basis(k),
             };
         }
-        plan.assignment.check(plan.shape(), plan.thresholds)?;
+        plan.coding
+            .assignment
+            .check(plan.shape(), plan.thresholds)?;
         Ok((plan, bound.min(1.0)))
     }
 }

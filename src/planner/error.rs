@@ -2,10 +2,11 @@
 
 use std::fmt;
 
+use crate::base::Layer;
+use crate::coding::cit::ShapeError;
 use crate::coding::cit::assignment::AssignmentError;
-use crate::coding::cit::shape::ShapeError;
 use crate::ldpc::code::CodeError;
-use crate::protocol::provenance::Scheme;
+use crate::protocol::Scheme;
 
 /// An exhaustive check that would take too long.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
@@ -34,7 +35,7 @@ pub enum PlanError {
         /// The μ that was asked for.
         mu: usize,
         /// The lowest layer whose certificate falls short.
-        layer: usize,
+        layer: Layer,
         /// The size up to which that layer's stopping sets must be known.
         needed: usize,
         /// The size up to which they are.
@@ -67,7 +68,7 @@ pub enum PlanError {
         most: usize,
     },
     /// `lean` accepted no draw for this layer.
-    NoCode(usize),
+    NoCode(Layer),
     /// The k that was set by hand is out of range.
     UnsafeK {
         /// The k that was asked for.
@@ -88,8 +89,8 @@ pub enum PlanError {
     Shape(#[from] ShapeError),
     /// A matrix cannot encode its layer.
     Code {
-        /// The layer, from 1 at the top.
-        layer: usize,
+        /// The layer that the matrix is for.
+        layer: Layer,
         /// What is wrong with the matrix.
         source: CodeError,
     },

@@ -9,7 +9,7 @@ use super::{bounds, tiers};
 use crate::base::v1::prose;
 use crate::coding::cit::Assignment;
 use crate::coding::cit::assignment::{Draw, MAX_DRAWS};
-use crate::protocol::provenance::{Guarantee, Scheme};
+use crate::protocol::{Guarantee, Scheme};
 
 /// What sets `aced`, `k-dispersal` and an optimistic `k-dispersal` apart.
 struct ValidPhase {

@@ -12,18 +12,19 @@ use super::error::PlanError;
 use super::plan::Plan;
 use super::request::{Codes, PlanRequest};
 use super::{bounds, tiers};
-use crate::base::Sampler;
 use crate::base::v1::prose;
-use crate::coding::cit::assignment::{Draw, Holders, Sending};
-use crate::coding::cit::{Assignment, SymbolId};
+use crate::base::{Layer, NodeId, Sampler, Tier};
+use crate::coding::SymbolId;
+use crate::coding::cit::assignment::{Draw, Sending};
+use crate::coding::cit::{Assignment, Holders};
 use crate::design::shipped::DEFAULT_MU;
-use crate::protocol::provenance::Guarantee;
+use crate::protocol::Guarantee;
 
 /// A stopping set below its layer's d_j, which the valid phase therefore does not rule out.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct SmallSet<'a> {
-    /// The layer, from 1 at the top.
-    pub layer: usize,
+    /// The layer that it is in.
+    pub layer: Layer,
     /// The set's symbols, as indices into that layer.
     pub indices: &'a [u32],
 }
@@ -45,25 +46,26 @@ pub(super) fn plan(request: &PlanRequest) -> Result<Plan, PlanError> {
     let guarantee = Guarantee::bounded(sized.ln_bound, prose::k_secure_basis(mu));
     let tree = tree.arrange(request.seed, Some(mu))?;
     let mut plan = tree.into_plan(request, Some(mu), valid_phase, guarantee);
-    plan.assignment.secure = secure_phase(&plan);
-    plan.assignment.top_ups = top_ups(&plan);
+    plan.coding.assignment.secure = secure_phase(&plan);
+    plan.coding.assignment.top_ups = top_ups(&plan);
     Ok(plan)
 }
 
 /// From the base layer up, each cover symbol that no proof has carried yet goes to f+1 nodes.
 fn secure_phase(plan: &Plan) -> Vec<Sending> {
-    let mut sampler = Sampler::new(plan.assignment.seed, "secure phase", 0);
+    let mut sampler = Sampler::new(plan.seed(), "secure phase", 0);
     let copies = plan.thresholds.faulty() + 1;
     let mut dispersed = BTreeSet::new();
     let mut sendings = Vec::new();
     for layer in plan.shape().layers().rev() {
-        for &index in &plan.facts[layer - 1].cover {
+        for &index in &plan.facts[layer].cover {
             let symbol = SymbolId { layer, index };
             if dispersed.contains(&symbol) {
                 continue;
             }
             dispersed.extend(plan.shape().with_proof(symbol));
-            let mut nodes = sampler.distinct(copies, plan.thresholds.nodes());
+            let drawn = sampler.distinct(copies, plan.thresholds.nodes());
+            let mut nodes: Vec<NodeId> = drawn.into_iter().map(NodeId::new).collect();
             nodes.sort_unstable();
             sendings.push(Sending { symbol, nodes });
         }
@@ -79,7 +81,7 @@ fn top_ups(plan: &Plan) -> Vec<Sending> {
         // Finding the holders would draw every node's share for nothing.
         return Vec::new();
     }
-    let mut sampler = Sampler::new(plan.assignment.seed, "top-ups", 0);
+    let mut sampler = Sampler::new(plan.seed(), "top-ups", 0);
     let mut holders = holders(plan);
     let may_lack = plan.thresholds.honest_voters() - 1;
     let mut sendings: Vec<Sending> = Vec::new();
@@ -107,7 +109,7 @@ fn top_ups(plan: &Plan) -> Vec<Sending> {
 
 /// The first symbol of the layer's cover that is in `set`.
 fn cover_symbol(plan: &Plan, set: SmallSet) -> SymbolId {
-    let cover = &plan.facts[set.layer - 1].cover;
+    let cover = &plan.facts[set.layer].cover;
     let covering = cover.iter().find(|index| set.indices.contains(index));
     SymbolId {
         layer: set.layer,
@@ -120,7 +122,7 @@ fn small_sets(plan: &Plan) -> Vec<SmallSet<'_>> {
     let mut sets = Vec::new();
     for layer in plan.shape().layers().rev() {
         let too_large = layer_mu(plan.shape(), layer, plan.mu.unwrap_or(1));
-        for indices in &plan.facts[layer - 1].stopping_sets {
+        for indices in &plan.facts[layer].stopping_sets {
             if indices.len() < too_large {
                 sets.push(SmallSet { layer, indices });
             }
@@ -131,7 +133,12 @@ fn small_sets(plan: &Plan) -> Vec<SmallSet<'_>> {
 
 /// Who holds what in the cheapest tier, and so in every tier.
 fn holders(plan: &Plan) -> Holders {
-    Holders::new(&plan.assignment, plan.shape(), plan.thresholds.nodes(), 0)
+    Holders::new(
+        &plan.coding.assignment,
+        plan.shape(),
+        plan.thresholds.nodes(),
+        Tier::CHEAPEST,
+    )
 }
 
 /// A small set that the plan lists and that h nodes lack, if there is one.

@@ -20,7 +20,9 @@ pub mod request;
 pub mod summary;
 mod tiers;
 
-pub use error::{PlanError, TooManySubsets};
+pub use error::PlanError;
+#[cfg(test)]
+pub use error::TooManySubsets;
 pub use plan::Plan;
 pub use recheck::{RecheckError, recheck};
 pub use request::PlanRequest;

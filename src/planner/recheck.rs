@@ -1,16 +1,16 @@
 //! Checking a stored plan's guarantee again, trusting as little of the plan as can be helped.
 
-use super::bounds::{self, MissBound};
+use super::bounds::MissBound;
 use super::certified_tree::{MAX_CUSTOM_SYMBOLS, layer_mu};
 use super::error::TooManySubsets;
-use super::lean::{self, Ensemble, LayerDesign, TreeDesign};
+use super::lean::{Ensemble, LayerDesign, TreeDesign};
 use super::plan::Plan;
-use super::{exact, k_secure};
-use crate::base::NodeId;
+use super::{bounds, exact, k_secure, lean};
+use crate::base::{ByLayer, ByTier, Layer, NodeId, Tier};
 use crate::coding::cit::assignment::{AssignmentError, Draw};
 use crate::design::certificate::{CertifiedCode, CodeCertificate};
 use crate::design::shipped::{self, Family};
-use crate::protocol::provenance::{Guarantee, Scheme};
+use crate::protocol::{Guarantee, Scheme};
 
 /// How far two machines' logarithms may take a bound apart.
 const ROUNDING: f64 = 1e-6;
@@ -46,8 +46,8 @@ pub enum RecheckError {
     /// The exhaustive check found honest voters who cannot decode.
     #[error("in tier {tier}, the nodes {nodes:?} cannot peel the tree between them")]
     Stalls {
-        /// The tier, from 0 for the cheapest.
-        tier: usize,
+        /// The tier whose shares they hold.
+        tier: Tier,
         /// The first such set of voters.
         nodes: Vec<NodeId>,
     },
@@ -56,8 +56,8 @@ pub enum RecheckError {
         "its mu needs layer {layer} searched to size {needed}, but it was searched to {searched}"
     )]
     NotSearched {
-        /// The layer, from 1 at the top.
-        layer: usize,
+        /// The layer whose search falls short.
+        layer: Layer,
         /// The size up to which its stopping sets must be known.
         needed: usize,
         /// The size up to which they are.
@@ -65,18 +65,18 @@ pub enum RecheckError {
     },
     /// This layer's list has a set that is no stopping set, or omits a known one.
     #[error("the stopping sets that it lists for layer {0} are not those of that layer's code")]
-    StoppingSets(usize),
+    StoppingSets(Layer),
     /// A stopping set is too small for the valid phase, and the holder rule does not cover it.
     #[error("too few nodes are assigned a symbol of the stopping set {set:?} of layer {layer}")]
     Unsecured {
-        /// The layer, from 1 at the top.
-        layer: usize,
+        /// The layer that the set is in.
+        layer: Layer,
         /// The set's symbols, as indices into that layer.
         set: Vec<u32>,
     },
     /// This layer's code is not a random one, so `lean`'s bound says nothing of it.
     #[error("the code of layer {0} is not the one that its seed draws")]
-    NotDrawn(usize),
+    NotDrawn(Layer),
 }
 
 /// Checks a plan's guarantee again, and says in a line what was checked.
@@ -85,10 +85,10 @@ pub fn recheck(plan: &Plan) -> Result<String, RecheckError> {
         return Err(RecheckError::NoGuarantee(plan.guarantee.basis.clone()));
     };
     let shape = plan.shape();
-    plan.assignment.check(shape, plan.thresholds)?;
+    plan.coding.assignment.check(shape, plan.thresholds)?;
     require(plan, "assignment", assignment_fits_scheme(plan))?;
     require(plan, "failure bound", (0.0..=1.0).contains(&stored))?;
-    require(plan, "list of layers", plan.facts.len() == shape.base())?;
+    require(plan, "list of layers", plan.facts.count() == shape.depth())?;
     // What follows takes time that grows quickly with the base layer.
     let longest_base = match plan.scheme {
         Scheme::Lean => lean::MAX_BASE_SYMBOLS,
@@ -103,8 +103,9 @@ pub fn recheck(plan: &Plan) -> Result<String, RecheckError> {
 }
 
 fn assignment_fits_scheme(plan: &Plan) -> bool {
-    let draw = &plan.assignment.draw;
-    let one_phase = plan.assignment.secure.is_empty() && plan.assignment.top_ups.is_empty();
+    let assignment = &plan.coding.assignment;
+    let draw = &assignment.draw;
+    let one_phase = assignment.secure.is_empty() && assignment.top_ups.is_empty();
     match plan.scheme {
         Scheme::Aced => one_phase && *draw == Draw::WithReplacement,
         Scheme::KDispersal | Scheme::Lean => one_phase && *draw == Draw::Distinct,
@@ -130,7 +131,7 @@ fn confirm_bound(
     ln_bound: impl Fn(usize, usize) -> f64,
 ) -> Result<String, RecheckError> {
     let mut terms = Vec::new();
-    for tier in &plan.assignment.tiers {
+    for tier in plan.coding.assignment.tiers.values() {
         terms.push(ln_bound(tier.k, plan.thresholds.honest_among(tier.votes)));
     }
     let computed = Guarantee::probability(bounds::ln_sum(&terms));
@@ -145,15 +146,15 @@ fn confirm_bound(
 fn every_subset(plan: &Plan) -> Result<String, RecheckError> {
     let everyone: Vec<NodeId> = plan.node_ids().collect();
     require(plan, "committee", everyone.len() <= exact::MAX_NODES)?;
-    let tiers = plan.assignment.tiers.iter();
-    let sizes: Vec<usize> = tiers
+    let tiers = plan.coding.assignment.tiers.values();
+    let sizes: ByTier<usize> = tiers
         .map(|tier| plan.thresholds.honest_among(tier.votes))
         .collect();
     let mut subsets = 0;
-    for &size in &sizes {
-        subsets += exact::count_subsets(&plan.coding, everyone.len(), size)?;
+    for &size in sizes.values() {
+        subsets += exact::count_subsets(&plan.coding.codes, everyone.len(), size)?;
     }
-    for (tier, &size) in sizes.iter().enumerate() {
+    for (tier, &size) in sizes.iter() {
         if let Some(nodes) = exact::stalling_subset(plan, tier, &everyone, size)? {
             return Err(RecheckError::Stalls { tier, nodes });
         }
@@ -168,12 +169,10 @@ fn random_codes(plan: &Plan, stored: f64) -> Result<String, RecheckError> {
     let shape = plan.shape();
     let has_half_rate = shape.size(shape.base()) == 2 * shape.data(shape.base());
     require(plan, "tree", has_half_rate)?;
-    let mut layers = Vec::new();
-    for layer in shape.layers() {
-        layers.push(design_that_draws(plan, layer).ok_or(RecheckError::NotDrawn(layer))?);
-    }
+    let design_of = |layer| design_that_draws(plan, layer).ok_or(RecheckError::NotDrawn(layer));
+    let layers: ByLayer<LayerDesign> = shape.layers().map(design_of).collect::<Result<_, _>>()?;
     let sizes: Vec<String> = layers
-        .iter()
+        .values()
         .map(|layer| layer.searched.to_string())
         .collect();
     let design = TreeDesign {
@@ -192,10 +191,10 @@ fn random_codes(plan: &Plan, stored: f64) -> Result<String, RecheckError> {
 }
 
 /// The design from which the plan's seed draws the code of `layer`, if there is one.
-fn design_that_draws(plan: &Plan, layer: usize) -> Option<LayerDesign> {
-    let matrix = plan.coding.code(layer).constructed();
+fn design_that_draws(plan: &Plan, layer: Layer) -> Option<LayerDesign> {
+    let matrix = plan.coding.codes.code(layer).constructed();
     let columns = plan.shape().size(layer);
-    let searched = plan.facts[layer - 1].searched_to;
+    let searched = plan.facts[layer].searched_to;
     // Merged edges can hide the weight, but only from below.
     let heaviest = matrix.columns().iter().map(Vec::len).max().unwrap_or(0);
     for weight in lean::WEIGHTS.filter(|&weight| weight >= heaviest) {
@@ -205,7 +204,7 @@ fn design_that_draws(plan: &Plan, layer: usize) -> Option<LayerDesign> {
         if searched > ensemble.deepest_search() || !design.is_mostly_accepted() {
             continue;
         }
-        let drawn = ensemble.accepted(plan.assignment.seed, layer, searched);
+        let drawn = ensemble.accepted(plan.seed(), layer, searched);
         if drawn.as_ref() == Some(matrix) {
             return Some(design);
         }
@@ -225,7 +224,7 @@ fn certified_codes(plan: &Plan, stored: f64) -> Result<String, RecheckError> {
     let mut small_sets = 0;
     let mut source = "the shipped certificates";
     for layer in shape.layers() {
-        let matrix = plan.coding.code(layer).constructed();
+        let matrix = plan.coding.codes.code(layer).constructed();
         let same_code = shipped.iter().find(|code| code.matrix == *matrix);
         let certificate = same_code.map(|code| &code.certificate);
         if certificate.is_none() {
@@ -242,12 +241,12 @@ fn certified_codes(plan: &Plan, stored: f64) -> Result<String, RecheckError> {
 /// `shipped` certificate can show that the list is complete.
 fn count_small_sets(
     plan: &Plan,
-    layer: usize,
+    layer: Layer,
     mu: usize,
     shipped: Option<&CodeCertificate>,
 ) -> Result<usize, RecheckError> {
-    let code = plan.coding.code(layer);
-    let facts = &plan.facts[layer - 1];
+    let code = plan.coding.codes.code(layer);
+    let facts = &plan.facts[layer];
     let needed = layer_mu(plan.shape(), layer, mu) - 1;
     let searched = shipped.map_or(facts.searched_to, |certificate| certificate.searched_to);
     if searched < needed {

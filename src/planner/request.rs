@@ -3,7 +3,7 @@
 use crate::base::Thresholds;
 use crate::design::certificate::CertifiedCode;
 use crate::design::shipped::Family;
-use crate::protocol::provenance::Scheme;
+use crate::protocol::Scheme;
 
 /// The paper's p_th.
 pub const DEFAULT_FAILURE_PROBABILITY: f64 = 1e-8;

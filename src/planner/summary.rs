@@ -5,8 +5,8 @@ use serde::Serialize;
 use super::cost::{self, Formula, Payload};
 use super::plan::Plan;
 use crate::base::text::{self, bytes};
-use crate::coding::cit::IncorrectCodingProof;
-use crate::protocol::provenance::Scheme;
+use crate::base::{ByTier, Tier};
+use crate::protocol::Scheme;
 
 /// How many layers a description lists before it cuts the list off.
 const LISTED_LAYERS: usize = 16;
@@ -79,19 +79,21 @@ pub struct TierSummary {
 pub fn summarise(plan: &Plan, block_bytes: usize) -> PlanSummary {
     let thresholds = plan.thresholds;
     let shape = plan.shape();
-    let assignment = &plan.assignment;
-    let payloads: Vec<Payload> = (0..assignment.tiers.len())
+    let assignment = &plan.coding.assignment;
+    let payloads: ByTier<Payload> = assignment
+        .tiers
+        .keys()
         .map(|tier| Payload::of(plan, tier, block_bytes))
         .collect();
     let mut tiers = Vec::new();
-    for (tier, payload) in assignment.tiers.iter().zip(&payloads) {
+    for (tier, terms) in assignment.tiers.iter() {
         tiers.push(TierSummary {
-            votes: tier.votes,
-            k: tier.k,
-            payload_bytes: payload.total,
+            votes: terms.votes,
+            k: terms.k,
+            payload_bytes: payloads[tier].total,
         });
     }
-    let cheapest = payloads[0];
+    let cheapest = payloads[Tier::CHEAPEST];
     let top_ups = assignment.top_ups.iter().map(|sending| sending.nodes.len());
     PlanSummary {
         nodes: thresholds.nodes(),
@@ -106,7 +108,7 @@ pub fn summarise(plan: &Plan, block_bytes: usize) -> PlanSummary {
         tiers,
         covers: plan.cover_sizes(),
         top_ups: top_ups.sum(),
-        separate_proofs: plan.separate_proofs,
+        separate_proofs: plan.coding.separate_proofs,
         seed: assignment.seed,
         failure_bound: plan.guarantee.failure_bound,
         guarantee: plan.guarantee.to_string(),
@@ -114,7 +116,7 @@ pub fn summarise(plan: &Plan, block_bytes: usize) -> PlanSummary {
         payload_bytes: cheapest.total,
         stored_bytes: cheapest.largest_share,
         formula_bytes: Formula::of(plan, block_bytes).total(),
-        fraud_proof_bytes: IncorrectCodingProof::largest(&plan.coding, block_bytes),
+        fraud_proof_bytes: plan.coding.codes.largest_proof(block_bytes),
         replication_bytes: cost::replication(thresholds, block_bytes),
         floor_bytes: cost::floor(thresholds, block_bytes),
     }

@@ -4,11 +4,12 @@
 use super::bounds::{least, ln_sum};
 use super::error::PlanError;
 use super::request::PlanRequest;
-use crate::coding::cit::assignment::Tier;
+use crate::base::ByTier;
+use crate::coding::cit::assignment::TierTerms;
 
 /// Tiers, with the bound that they were sized by.
 pub(super) struct SizedTiers {
-    pub tiers: Vec<Tier>,
+    pub tiers: ByTier<TierTerms>,
     /// The logarithm of the sum of the tiers' bounds.
     pub ln_bound: f64,
 }
@@ -42,18 +43,21 @@ pub(super) fn size(
     ln_bound: impl Fn(usize, usize) -> f64,
 ) -> Result<SizedTiers, PlanError> {
     let ln_allowed = ln_allowance(request);
-    let ln_failure = |tier: Tier| ln_bound(tier.k, request.thresholds.honest_among(tier.votes));
+    let ln_failure =
+        |tier: TierTerms| ln_bound(tier.k, request.thresholds.honest_among(tier.votes));
     let mut tiers = Vec::new();
     for votes in votes(request) {
-        let k = least(1, most, |k| ln_failure(Tier { votes, k }) <= ln_allowed);
-        let tier = Tier { votes, k };
+        let k = least(1, most, |k| {
+            ln_failure(TierTerms { votes, k }) <= ln_allowed
+        });
+        let tier = TierTerms { votes, k };
         if request.unsafe_k.is_none() && ln_failure(tier) > ln_allowed {
             return Err(PlanError::Unreachable { most });
         }
         tiers.push(tier);
     }
     let tiers = settle(request, tiers, most)?;
-    let ln_failures: Vec<f64> = tiers.iter().copied().map(ln_failure).collect();
+    let ln_failures: Vec<f64> = tiers.values().copied().map(ln_failure).collect();
     Ok(SizedTiers {
         tiers,
         ln_bound: ln_sum(&ln_failures),
@@ -64,9 +68,9 @@ pub(super) fn size(
 /// tier that is no cheaper than the next.
 pub(super) fn settle(
     request: &PlanRequest,
-    mut tiers: Vec<Tier>,
+    mut tiers: Vec<TierTerms>,
     most: usize,
-) -> Result<Vec<Tier>, PlanError> {
+) -> Result<ByTier<TierTerms>, PlanError> {
     if let Some(k) = request.unsafe_k {
         if !(1..=most).contains(&k) {
             return Err(PlanError::UnsafeK { k, most });
@@ -74,12 +78,12 @@ pub(super) fn settle(
         let ordinary = tiers.len() - 1;
         tiers[ordinary].k = k;
     }
-    let mut kept: Vec<Tier> = Vec::new();
+    let mut kept: Vec<TierTerms> = Vec::new();
     for tier in tiers.into_iter().rev() {
         if kept.last().is_none_or(|next| tier.k < next.k) {
             kept.push(tier);
         }
     }
     kept.reverse();
-    Ok(kept)
+    Ok(kept.into())
 }

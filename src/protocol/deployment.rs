@@ -1,281 +1,171 @@
 //! A deployment: everything that clients, nodes and the chain must agree on, named by a digest.
 
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
-use bytes::{BufMut, Bytes};
-use serde::{Deserialize, Serialize};
-use sha2::{Digest, Sha256};
+use bytes::Bytes;
 
-use super::Time;
+use super::guarantee::Guarantee;
 use super::keys::{Committee, CommitteeError, Member};
-use crate::base::codec::{Format, Writer};
-use crate::coding::cit::assignment::Draw;
-use crate::coding::cit::hash::Hash;
-use crate::coding::cit::header::MAX_BLOCK_BYTES;
-use crate::coding::cit::incorrect_coding::ProofError;
-use crate::coding::cit::{Header, IncorrectCodingProof, Shape, Tree};
-use crate::planner::Plan;
+use super::policy::Policy;
+use crate::base::{ByNode, ByTier, DeploymentDigest, Thresholds};
+use crate::coding::{CodedBlock, Coding, Header, IncorrectCodingProof, ProofError};
 
-pub const FORMAT: Format = Format {
-    tag: "cito/deployment",
-    version: 1,
-};
-
-/// The terms of storage.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Policy {
-    pub max_block_bytes: usize,
-    /// How far ahead a deadline may lie, and so how long an uncommitted share can be made to stay.
-    pub horizon_seconds: u32,
-    /// How long past its certificate's deadline a committed block is kept. `None` is for ever.
-    pub retention_seconds: Option<u32>,
-}
-
-impl Default for Policy {
-    fn default() -> Self {
-        Self {
-            max_block_bytes: MAX_BLOCK_BYTES,
-            horizon_seconds: 3600,
-            retention_seconds: None,
-        }
-    }
-}
-
-#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
-pub enum PolicyError {
-    #[error("the longest block may be at most 256 MiB ({MAX_BLOCK_BYTES} bytes), not {0}")]
-    BlockCap(usize),
-    #[error("the horizon must be 2 seconds or more, to leave a client time to collect votes")]
-    Horizon,
-}
-
-impl Policy {
-    pub fn check(self) -> Result<Self, PolicyError> {
-        if self.max_block_bytes > MAX_BLOCK_BYTES {
-            return Err(PolicyError::BlockCap(self.max_block_bytes));
-        }
-        if self.horizon_seconds < 2 {
-            Err(PolicyError::Horizon)
-        } else {
-            Ok(self)
-        }
-    }
-
-    pub fn horizon(&self) -> Time {
-        Time::from(self.horizon_seconds) * 1000
-    }
-
-    /// When the retention of a block that was certified with `deadline` ends.
-    pub fn retained_until(&self, deadline: Time) -> Time {
-        self.retention_seconds.map_or(Time::MAX, |seconds| {
-            deadline.saturating_add(Time::from(seconds) * 1000)
-        })
-    }
-}
-
+/// Why a block cannot be one of a deployment's.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub enum HeaderError {
+    /// It names a deployment that this service does not have.
+    #[error("it is for another deployment ({}, not {})", theirs.short(), ours.short())]
+    OtherDeployment {
+        theirs: DeploymentDigest,
+        ours: DeploymentDigest,
+    },
+    /// It is longer than the policy allows.
     #[error(
-        "it is for another deployment ({}, not {})",
-        short(theirs),
-        short(ours)
-    )]
-    OtherDeployment { theirs: Hash, ours: Hash },
-    #[error(
-        "a block of {length} bytes is over this deployment's limit of {most}: split it into several blocks"
+        "a block of {length} bytes is over this deployment's limit of {most}: split it into \
+         several blocks"
     )]
     TooLong { length: usize, most: usize },
+    /// Its root is not one that the deployment's coding could give.
     #[error("its root has the wrong length")]
     Root,
 }
 
-/// The start of a digest, which is enough for a person to tell two apart.
-pub fn short(digest: &Hash) -> String {
-    hex::encode(&digest[..6])
-}
-
+/// Why an incorrect-coding proof convicts no block of a deployment.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub enum ConvictionError {
+    /// The header that it accuses is not the deployment's.
     #[error(transparent)]
     Header(#[from] HeaderError),
+    /// Its evidence does not hold.
     #[error(transparent)]
     Proof(#[from] ProofError),
 }
 
+/// What a service needs in order to take part. A `DeploymentFile` makes one, and gives it its
+/// digest.
 #[derive(Debug)]
 pub struct Deployment {
-    plan: Plan,
+    digest: DeploymentDigest,
+    thresholds: Thresholds,
+    coding: Arc<dyn Coding>,
+    votes_needed: ByTier<usize>,
+    guarantee: Guarantee,
     policy: Policy,
-    members: Vec<Member>,
-    digest: Hash,
+    members: ByNode<Member>,
     committee: OnceLock<Result<Committee, CommitteeError>>,
 }
 
 impl Deployment {
-    /// `members` has one key for each node of the plan.
-    pub fn new(plan: Plan, policy: Policy, members: Vec<Member>) -> Self {
-        assert_eq!(members.len(), plan.thresholds.nodes());
-        let digest = Sha256::digest(canonical(&plan, &policy, &members)).into();
+    /// `digest` must cover all the rest.
+    pub(super) fn new(
+        digest: DeploymentDigest,
+        thresholds: Thresholds,
+        coding: Arc<dyn Coding>,
+        guarantee: Guarantee,
+        policy: Policy,
+        members: ByNode<Member>,
+    ) -> Self {
+        assert_eq!(members.count(), thresholds.nodes());
         Self {
-            plan,
+            digest,
+            thresholds,
+            votes_needed: coding.votes_needed(),
+            coding,
+            guarantee,
             policy,
             members,
-            digest,
             committee: OnceLock::new(),
         }
     }
 
-    pub fn plan(&self) -> &Plan {
-        &self.plan
+    /// Its name, which every header and every vote holds.
+    pub fn digest(&self) -> DeploymentDigest {
+        self.digest
     }
 
-    pub fn shape(&self) -> &Shape {
-        self.plan.shape()
+    /// N and f.
+    pub fn thresholds(&self) -> Thresholds {
+        self.thresholds
     }
 
+    /// Its way from a block to shares and back.
+    pub fn coding(&self) -> &dyn Coding {
+        &*self.coding
+    }
+
+    /// Its tiers, each with the votes that a certificate of it needs.
+    pub fn votes_needed(&self) -> &ByTier<usize> {
+        &self.votes_needed
+    }
+
+    /// What it promises.
+    pub fn guarantee(&self) -> &Guarantee {
+        &self.guarantee
+    }
+
+    /// Its terms of storage.
     pub fn policy(&self) -> &Policy {
         &self.policy
     }
 
-    pub fn members(&self) -> &[Member] {
+    /// Each node's public key, unchecked.
+    pub fn members(&self) -> &ByNode<Member> {
         &self.members
     }
 
-    pub fn digest(&self) -> &Hash {
-        &self.digest
-    }
-
-    /// The keys, once their proofs of possession hold. The first call takes half a millisecond a node.
+    /// The keys, once their proofs of possession hold. The first call takes half a millisecond a
+    /// node.
     pub fn committee(&self) -> Result<&Committee, CommitteeError> {
-        self.committee
-            .get_or_init(|| Committee::check(&self.members))
-            .as_ref()
-            .map_err(Clone::clone)
+        let checked = self
+            .committee
+            .get_or_init(|| Committee::check(&self.members));
+        checked.as_ref().map_err(Clone::clone)
     }
 
-    pub fn check_digest(&self, theirs: &Hash) -> Result<(), HeaderError> {
-        if *theirs == self.digest {
-            Ok(())
-        } else {
-            Err(HeaderError::OtherDeployment {
-                theirs: *theirs,
-                ours: self.digest,
-            })
-        }
-    }
-
+    /// Refuses a block that is longer than the policy allows.
     pub fn check_length(&self, length: usize) -> Result<(), HeaderError> {
         let most = self.policy.max_block_bytes;
-        if length <= most {
-            Ok(())
-        } else {
-            Err(HeaderError::TooLong { length, most })
+        if length > most {
+            return Err(HeaderError::TooLong { length, most });
         }
+        Ok(())
     }
 
+    /// Refuses a header that this deployment's coding could not have given.
     pub fn check_header(&self, header: &Header) -> Result<(), HeaderError> {
-        self.check_digest(header.deployment())?;
-        self.check_length(header.length())?;
-        if header.root().len() == self.shape().root_bytes() {
-            Ok(())
-        } else {
-            Err(HeaderError::Root)
+        if header.deployment() != self.digest {
+            return Err(HeaderError::OtherDeployment {
+                theirs: header.deployment(),
+                ours: self.digest,
+            });
         }
+        self.check_length(header.length())?;
+        if !self.coding.fits(header) {
+            return Err(HeaderError::Root);
+        }
+        Ok(())
     }
 
+    /// Accepts only a proof that a header of this deployment commits to no block.
     pub fn check_proof(&self, proof: &IncorrectCodingProof) -> Result<(), ConvictionError> {
         self.check_header(&proof.header)?;
-        Ok(proof.verify(&self.plan.coding)?)
+        Ok(self.coding.check_proof(proof)?)
     }
 
-    pub fn tree(&self, block: Bytes) -> Result<Tree, HeaderError> {
+    /// The proof that a peer's `bytes` encode, if it convicts this very header.
+    pub fn read_proof_against(
+        &self,
+        header: &Header,
+        bytes: Bytes,
+    ) -> Option<IncorrectCodingProof> {
+        let proof = IncorrectCodingProof::decode(bytes).ok()?;
+        let convicts = proof.header == *header && self.check_proof(&proof).is_ok();
+        convicts.then_some(proof)
+    }
+
+    /// Codes a block, which takes time that grows with it.
+    pub fn encode(&self, block: Bytes) -> Result<Box<dyn CodedBlock>, HeaderError> {
         self.check_length(block.len())?;
-        Ok(Tree::build(&self.plan.coding, self.digest, block))
+        Ok(self.coding.encode(self.digest, block))
     }
-}
-
-/// The bytes that the digest is taken of: every field, so that the digest also guards the file.
-fn canonical(plan: &Plan, policy: &Policy, members: &[Member]) -> Vec<u8> {
-    let mut bytes = FORMAT.writer();
-    let (shape, assignment) = (plan.shape(), &plan.assignment);
-    let put_all = |bytes: &mut Vec<u8>, numbers: &[usize]| {
-        numbers
-            .iter()
-            .for_each(|&number| bytes.put_u64(number as u64))
-    };
-    let put_lists = |bytes: &mut Vec<u8>, lists: &[Vec<u32>]| {
-        bytes.put_u32(lists.len() as u32);
-        lists.iter().for_each(|list| bytes.put_list(list));
-    };
-    let put_optional = |bytes: &mut Vec<u8>, number: Option<u64>| {
-        bytes.put_u8(number.is_some().into());
-        bytes.put_u64(number.unwrap_or(0));
-    };
-
-    put_all(
-        &mut bytes,
-        &[
-            plan.thresholds.nodes(),
-            plan.thresholds.faulty(),
-            shape.base(),
-            shape.batch(),
-        ],
-    );
-    for (layer, facts) in shape.layers().zip(&plan.facts) {
-        let code = plan.coding.code(layer);
-        bytes.put_slice(code.constructed().digest().as_bytes());
-        put_all(&mut bytes, &[code.data(), facts.searched_to]);
-        [
-            &code.layout().order,
-            &code.layout().pins,
-            &code.layout().core,
-            &facts.cover,
-        ]
-        .iter()
-        .for_each(|list| bytes.put_list(list));
-        put_lists(&mut bytes, &facts.stopping_sets);
-    }
-
-    bytes.put_u64(assignment.seed);
-    match &assignment.draw {
-        Draw::Distinct => bytes.put_u8(1),
-        Draw::WithReplacement => bytes.put_u8(2),
-        Draw::Listed(lists) => {
-            bytes.put_u8(3);
-            put_lists(&mut bytes, lists);
-        }
-    }
-    bytes.put_u32(assignment.tiers.len() as u32);
-    assignment
-        .tiers
-        .iter()
-        .for_each(|tier| put_all(&mut bytes, &[tier.votes, tier.k]));
-    for sendings in [&assignment.secure, &assignment.top_ups] {
-        bytes.put_u32(sendings.len() as u32);
-        for sending in sendings {
-            put_all(
-                &mut bytes,
-                &[sending.symbol.layer, sending.symbol.index as usize],
-            );
-            bytes.put_list(&sending.nodes);
-        }
-    }
-
-    [&plan.scheme.to_string(), &plan.code, &plan.guarantee.basis]
-        .iter()
-        .for_each(|text| bytes.put_counted(text.as_bytes()));
-    put_optional(&mut bytes, plan.mu.map(|mu| mu as u64));
-    put_optional(&mut bytes, plan.guarantee.failure_bound.map(f64::to_bits));
-    bytes.put_u8(plan.separate_proofs.into());
-    put_all(
-        &mut bytes,
-        &[policy.max_block_bytes, policy.horizon_seconds as usize],
-    );
-    put_optional(&mut bytes, policy.retention_seconds.map(u64::from));
-    for member in members {
-        bytes.put_slice(&member.key);
-        bytes.put_slice(&member.possession);
-    }
-    bytes
 }

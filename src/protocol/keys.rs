@@ -6,11 +6,15 @@ use blst::min_sig as bls;
 use blst::{BLST_ERROR, blst_scalar};
 use rayon::prelude::*;
 
-use crate::base::NodeId;
+use crate::base::{ByNode, NodeId, Position};
 
 /// The ciphersuites of the IETF BLS signature draft's proof-of-possession scheme.
 const SIGNATURE_SUITE: &[u8] = b"BLS_SIG_BLS12381G1_XMD:SHA-256_SSWU_RO_POP_";
 const POSSESSION_SUITE: &[u8] = b"BLS_POP_BLS12381G1_XMD:SHA-256_SSWU_RO_POP_";
+/// How many proofs of possession are checked in one product of pairings.
+const PROOFS_AT_ONCE: usize = 64;
+/// The bits of the random weight that each proof has in that product.
+const WEIGHT_BITS: usize = 64;
 
 /// A compressed point, as a peer sent it: it may be no point at all.
 pub type Signature = [u8; 48];
@@ -19,10 +23,12 @@ pub type Signature = [u8; 48];
 #[derive(Clone)]
 pub struct SecretKey(bls::SecretKey);
 
-/// A public key and its proof of possession.
+/// A node's public identity, unchecked.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Member {
+    /// Its compressed public key.
     pub key: [u8; 96],
+    /// Its signature on that key, which shows that it holds the secret.
     pub possession: Signature,
 }
 
@@ -32,18 +38,22 @@ impl SecretKey {
         Self::derive(&rand::random())
     }
 
+    /// The key that follows from `material`, and is as secret as that.
     pub fn derive(material: &[u8; 32]) -> Self {
         Self(bls::SecretKey::key_gen(material, &[]).expect("32 bytes are enough key material"))
     }
 
+    /// The inverse of [`Self::to_bytes`]. `None` if the bytes are no key.
     pub fn from_bytes(bytes: &[u8]) -> Option<Self> {
         bls::SecretKey::from_bytes(bytes).ok().map(Self)
     }
 
+    /// The secret itself, for its key file.
     pub fn to_bytes(&self) -> [u8; 32] {
         self.0.to_bytes()
     }
 
+    /// Its public half, with a proof of possession.
     pub fn member(&self) -> Member {
         let key = self.0.sk_to_pk().compress();
         Member {
@@ -57,10 +67,13 @@ impl SecretKey {
     }
 }
 
+/// Why some members make no committee.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub enum CommitteeError {
+    /// This node's key is not its own.
     #[error("node {0} has the same key as an earlier node, so one signer would count twice")]
     Repeated(NodeId),
+    /// This node has not shown that it holds its key.
     #[error("node {0} has no valid key and proof of possession")]
     Possession(NodeId),
 }
@@ -68,28 +81,27 @@ pub enum CommitteeError {
 /// Distinct keys whose owners have shown that they hold them. Without that, one node could pick a
 /// key that cancels the others' and sign for all of them.
 #[derive(Debug)]
-pub struct Committee(Vec<bls::PublicKey>);
+pub struct Committee(ByNode<bls::PublicKey>);
 
 impl Committee {
-    pub fn check(members: &[Member]) -> Result<Self, CommitteeError> {
-        const BATCH: usize = 64;
+    /// Checks every member, on all threads.
+    pub fn check(members: &ByNode<Member>) -> Result<Self, CommitteeError> {
         let mut seen = HashSet::new();
-        if let Some(node) = members.iter().position(|member| !seen.insert(member.key)) {
-            return Err(CommitteeError::Repeated(node as NodeId));
+        for (node, member) in members.iter() {
+            if !seen.insert(member.key) {
+                return Err(CommitteeError::Repeated(node));
+            }
         }
-        let batches = members
-            .par_chunks(BATCH)
-            .enumerate()
-            .map(|(number, batch)| {
-                possessed(batch).ok_or_else(|| {
-                    let at = batch
-                        .chunks(1)
-                        .position(|one| possessed(one).is_none())
-                        .unwrap_or(0);
-                    CommitteeError::Possession((number * BATCH + at) as NodeId)
-                })
-            });
-        Ok(Self(batches.collect::<Result<Vec<_>, _>>()?.concat()))
+        let check_group = |(number, group): (usize, &[Member])| {
+            possessed(group).ok_or_else(|| {
+                let culprit = group.chunks(1).position(|one| possessed(one).is_none());
+                let node = NodeId::at(number * PROOFS_AT_ONCE + culprit.unwrap_or(0));
+                CommitteeError::Possession(node)
+            })
+        };
+        let groups = members.as_slice().par_chunks(PROOFS_AT_ONCE).enumerate();
+        let keys: Vec<_> = groups.map(check_group).collect::<Result<_, _>>()?;
+        Ok(Self(keys.concat().into()))
     }
 
     /// Whether `signature` is the sum of a signature on `message` by each of `signers`.
@@ -99,41 +111,44 @@ impl Committee {
         message: &[u8],
         signature: &bls::Signature,
     ) -> bool {
-        let keys: Option<Vec<_>> = signers.map(|node| self.0.get(node as usize)).collect();
-        keys.is_some_and(|keys| {
-            signature.fast_aggregate_verify(true, message, SIGNATURE_SUITE, &keys)
-                == BLST_ERROR::BLST_SUCCESS
-        })
+        let Some(keys) = signers
+            .map(|node| self.0.get(node))
+            .collect::<Option<Vec<_>>>()
+        else {
+            return false;
+        };
+        let verdict = signature.fast_aggregate_verify(true, message, SIGNATURE_SUITE, &keys);
+        verdict == BLST_ERROR::BLST_SUCCESS
     }
 }
 
-/// Checks many proofs in one product of pairings. Random weights keep false ones from cancelling.
+/// The members' keys, if all their proofs hold. They are checked in one product of pairings, where
+/// random weights keep false ones from cancelling.
 fn possessed(members: &[Member]) -> Option<Vec<bls::PublicKey>> {
-    let keys: Vec<_> = members
-        .iter()
-        .map(|member| bls::PublicKey::key_validate(&member.key).ok())
-        .collect::<Option<_>>()?;
-    let proofs: Vec<_> = members
-        .iter()
-        .map(|member| bls::Signature::uncompress(&member.possession).ok())
-        .collect::<Option<_>>()?;
-    let weight = |_| {
-        let mut scalar = blst_scalar::default();
-        scalar.b[..8].copy_from_slice(&rand::random::<u64>().max(1).to_le_bytes());
-        scalar
-    };
+    let mut keys = Vec::new();
+    let mut proofs = Vec::new();
+    for member in members {
+        keys.push(bls::PublicKey::key_validate(&member.key).ok()?);
+        proofs.push(bls::Signature::uncompress(&member.possession).ok()?);
+    }
+    let messages: Vec<&[u8]> = members.iter().map(|member| &member.key[..]).collect();
+    let weights: Vec<_> = members.iter().map(|_| random_weight()).collect();
     let verdict = bls::Signature::verify_multiple_aggregate_signatures(
-        &members
-            .iter()
-            .map(|member| &member.key[..])
-            .collect::<Vec<_>>(),
+        &messages,
         POSSESSION_SUITE,
         &keys.iter().collect::<Vec<_>>(),
-        false,
+        false, // The keys were validated above.
         &proofs.iter().collect::<Vec<_>>(),
-        true,
-        &members.iter().map(weight).collect::<Vec<_>>(),
-        64,
+        true, // The proofs were not.
+        &weights,
+        WEIGHT_BITS,
     );
     (verdict == BLST_ERROR::BLST_SUCCESS).then_some(keys)
+}
+
+fn random_weight() -> blst_scalar {
+    let mut scalar = blst_scalar::default();
+    let weight = rand::random::<u64>().max(1);
+    scalar.b[..WEIGHT_BITS / 8].copy_from_slice(&weight.to_le_bytes());
+    scalar
 }

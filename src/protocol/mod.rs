@@ -1,19 +1,32 @@
-//! The rules: deployments, votes, certificates, and what a node and the chain accept. No I/O, and
-//! time is an argument.
+//! The rules: deployments, votes and certificates, what a node and the chain accept, and the two
+//! machines that decide how a block is put and got. No I/O, and time is an argument.
 
-pub mod certificate;
+mod certificate;
 pub mod chain_rules;
-pub mod deployment;
-pub mod deployment_file;
-pub mod keys;
+mod deployment;
+mod deployment_file;
+mod deployments;
+mod failure;
+pub mod get;
+mod guarantee;
+mod keys;
 pub mod node_rules;
-pub mod provenance;
-pub mod vote;
+mod policy;
+mod provenance;
+pub mod put;
+mod tally;
+mod timing;
+mod vote;
 
-pub use certificate::Certificate;
-pub use deployment::{Deployment, Policy};
-pub use keys::{SecretKey, Signature};
-pub use vote::Statement;
-
-/// The chain's time, in milliseconds.
-pub type Time = u64;
+pub use certificate::{Certificate, CertificateError};
+pub use deployment::{Deployment, HeaderError};
+pub use deployment_file::{DeploymentError, DeploymentFile, MAX_DEPLOYMENT_BYTES};
+pub use deployments::Deployments;
+pub use failure::{CallError, Cause};
+pub use guarantee::Guarantee;
+pub use keys::{Committee, CommitteeError, Member, SecretKey, Signature};
+pub use policy::{Policy, PolicyError};
+pub use provenance::{LayerFacts, ParseSchemeError, Provenance, Scheme};
+pub use tally::Tally;
+pub use timing::{MAX_OPEN_CALLS, Timing};
+pub use vote::{Statement, Vote};

@@ -1,57 +1,140 @@
 //! What a node takes, when it votes, and when it may let a share go.
 
 use std::collections::BTreeSet;
+use std::sync::Arc;
 
 use super::chain_rules::Lookup;
-use super::deployment::HeaderError;
-use super::{Deployment, Policy, Time};
-use crate::base::NodeId;
-use crate::coding::cit::bundle::BundleError;
-use crate::coding::cit::{Batch, Bundle, Header, SymbolId, VerifiedBundle};
+use super::deployment::{Deployment, HeaderError};
+use super::deployments::Deployments;
+use super::policy::Policy;
+use crate::base::{NodeId, Tier, Time};
+use crate::coding::{Bundle, BundleError, Header, Manifest, SymbolId, VerifiedBundle};
 
 /// Why a node gives no vote for what it was sent.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub enum Refusal {
+    /// The header is not that of a block of its deployments.
     #[error("the header is refused: {0}")]
     Header(#[from] HeaderError),
+    /// The offer names this tier, which does not exist.
     #[error("the deployment has no tier {0}")]
-    Tier(u8),
+    Tier(Tier),
+    /// The chain would take no certificate with that deadline.
     #[error("the deadline has passed")]
     DeadlinePassed,
+    /// The deadline lies further ahead than this many seconds.
     #[error("the deadline lies past the deployment's horizon of {0} s")]
     PastHorizon(u32),
+    /// A bundle was announced with a symbol that the node does not await.
     #[error("{0} is not assigned to this node, or was sent twice")]
     Unassigned(SymbolId),
+    /// A bundle is not the one that was announced last.
+    #[error("a bundle came that had not been announced")]
+    Unannounced,
+    /// A bundle is malformed, or does not verify.
     #[error(transparent)]
     Bundle(#[from] BundleError),
+    /// What was sent, with what the node had, is not its whole share.
     #[error("the share lacks {0}")]
     Incomplete(SymbolId),
+    /// The offer left the header out, and the node does not have it.
     #[error("this node has no header for that commitment")]
     NoHeader,
 }
 
-/// A deadline far ahead would let a client park uncommitted shares for as long as it liked.
+/// Refuses a deadline that has passed, or lies past the horizon. One far ahead would let a client
+/// park uncommitted shares for as long as it liked.
 pub fn check_deadline(policy: &Policy, deadline: Time, now: Time) -> Result<(), Refusal> {
-    match deadline.checked_sub(now) {
-        None => Err(Refusal::DeadlinePassed),
-        Some(ahead) if ahead > policy.horizon() => {
-            Err(Refusal::PastHorizon(policy.horizon_seconds))
-        }
-        Some(_) => Ok(()),
+    let ahead = deadline.since(now).ok_or(Refusal::DeadlinePassed)?;
+    if ahead > policy.horizon() {
+        return Err(Refusal::PastHorizon(policy.horizon_seconds));
     }
+    Ok(())
 }
 
 /// One upload in progress. It admits each assigned symbol once and nothing else, which bounds what
 /// a client can make the node buffer.
 #[derive(Debug)]
 pub struct Intake {
+    deployment: Arc<Deployment>,
     header: Header,
     assigned: Vec<SymbolId>,
     awaited: BTreeSet<SymbolId>,
+    /// The one bundle that may be taken next.
+    announced: Option<Manifest>,
     bundles: Vec<Bundle>,
 }
 
-/// Verified parts of a share, and the symbols that the store must hold before the node may vote.
+impl Intake {
+    /// Awaits the share that `node` has in `tier`, under the deployment that the header names.
+    pub fn new(
+        deployments: &Deployments,
+        node: NodeId,
+        header: Header,
+        tier: Tier,
+    ) -> Result<Self, Refusal> {
+        let deployment = deployments.of(&header)?.clone();
+        if deployment.votes_needed().get(tier).is_none() {
+            return Err(Refusal::Tier(tier));
+        }
+        let assigned = deployment.coding().share(&header, node, tier).symbols();
+        Ok(Self {
+            deployment,
+            header,
+            awaited: assigned.iter().copied().collect(),
+            assigned,
+            announced: None,
+            bundles: Vec::new(),
+        })
+    }
+
+    /// The deployment of the block.
+    pub fn deployment(&self) -> &Arc<Deployment> {
+        &self.deployment
+    }
+
+    /// The node's whole share, ascending.
+    pub fn assigned(&self) -> &[SymbolId] {
+        &self.assigned
+    }
+
+    /// Accepts the announcement of the next bundle, before any of its bytes are buffered.
+    pub fn announce(&mut self, manifest: &Manifest) -> Result<(), Refusal> {
+        self.announced = None;
+        for id in manifest.ids() {
+            if !self.awaited.remove(&id) {
+                return Err(Refusal::Unassigned(id));
+            }
+        }
+        self.announced = Some(manifest.clone());
+        Ok(())
+    }
+
+    /// Takes the bundle that was announced last, once, and refuses any other.
+    pub fn take(&mut self, bundle: Bundle) -> Result<(), Refusal> {
+        if self.announced.take().as_ref() != Some(&bundle.manifest) {
+            return Err(Refusal::Unannounced);
+        }
+        self.bundles.push(bundle);
+        Ok(())
+    }
+
+    /// Verifies every bundle that was taken, which takes time that grows with the share.
+    pub fn verify(self) -> Result<Delivery, Refusal> {
+        let coding = self.deployment.coding();
+        let verified = self
+            .bundles
+            .into_iter()
+            .map(|bundle| coding.verify(&self.header, bundle));
+        Ok(Delivery {
+            bundles: verified.collect::<Result<_, _>>()?,
+            header: self.header,
+            assigned: self.assigned,
+        })
+    }
+}
+
+/// Verified parts of a node's own share. Only an [`Intake`] makes one.
 #[derive(Debug, Clone)]
 pub struct Delivery {
     header: Header,
@@ -59,78 +142,24 @@ pub struct Delivery {
     bundles: Vec<VerifiedBundle>,
 }
 
-impl Intake {
-    pub fn new(
-        deployment: &Deployment,
-        node: NodeId,
-        header: Header,
-        tier: u8,
-    ) -> Result<Self, Refusal> {
-        deployment.check_header(&header)?;
-        if usize::from(tier) > deployment.plan().assignment.last_tier() {
-            return Err(Refusal::Tier(tier));
-        }
-        let assigned = deployment.plan().share(node, tier.into()).symbols();
-        Ok(Self {
-            header,
-            awaited: assigned.iter().copied().collect(),
-            assigned,
-            bundles: Vec::new(),
-        })
-    }
-
-    pub fn header(&self) -> &Header {
-        &self.header
-    }
-
-    pub fn assigned(&self) -> &[SymbolId] {
-        &self.assigned
-    }
-
-    /// Accepts the announcement of a bundle, before any of its bytes are buffered.
-    pub fn expect(&mut self, batch: &Batch) -> Result<(), Refusal> {
-        batch.ids().try_for_each(|id| {
-            if self.awaited.remove(&id) {
-                Ok(())
-            } else {
-                Err(Refusal::Unassigned(id))
-            }
-        })
-    }
-
-    /// Takes a bundle that [`Self::expect`] accepted.
-    pub fn push(&mut self, bundle: Bundle) {
-        self.bundles.push(bundle);
-    }
-
-    pub fn verify(self, deployment: &Deployment) -> Result<Delivery, Refusal> {
-        let bundles = self
-            .bundles
-            .into_iter()
-            .map(|bundle| bundle.verify(deployment.shape(), &self.header));
-        Ok(Delivery {
-            bundles: bundles.collect::<Result<_, _>>()?,
-            header: self.header,
-            assigned: self.assigned,
-        })
-    }
-}
-
 impl Delivery {
+    /// The block that they are of.
     pub fn header(&self) -> &Header {
         &self.header
     }
 
+    /// The parts. There may be none, if the node held its share already.
     pub fn bundles(&self) -> &[VerifiedBundle] {
         &self.bundles
     }
 
-    /// A vote for less than the whole share would count this node as a holder of symbols it lacks.
+    /// Refuses unless `held` is the whole share. A vote for less would count this node as a holder
+    /// of symbols that it lacks.
     pub fn check_complete(&self, held: &BTreeSet<SymbolId>) -> Result<(), Refusal> {
-        self.assigned
-            .iter()
-            .find(|id| !held.contains(id))
-            .map_or(Ok(()), |&id| Err(Refusal::Incomplete(id)))
+        match self.assigned.iter().find(|id| !held.contains(id)) {
+            Some(&lacked) => Err(Refusal::Incomplete(lacked)),
+            None => Ok(()),
+        }
     }
 }
 
@@ -141,19 +170,22 @@ pub enum Fate {
     Wait,
     /// The block is committed, and is kept until then.
     Keep(Time),
+    /// No promise of this node rests on it any more.
     Drop,
 }
 
-/// `signed` is the latest deadline that the node has signed for the share.
+/// Judges a share. `signed` is the latest deadline that the node has signed for it.
 pub fn fate(policy: &Policy, signed: Time, lookup: &Lookup) -> Fate {
-    let until = lookup.record.as_ref().map_or(0, |record| {
-        policy.retained_until(record.certificate.deadline)
-    });
-    if lookup.now > until.max(signed) {
-        Fate::Drop
-    } else if lookup.record.is_some() && until >= signed {
-        Fate::Keep(until)
-    } else {
-        Fate::Wait
+    let retained = lookup
+        .record
+        .as_ref()
+        .map(|record| record.retained_until(policy));
+    let promised = retained.map_or(signed, |until| until.max(signed));
+    if lookup.now > promised {
+        return Fate::Drop;
+    }
+    match retained {
+        Some(until) if until >= signed => Fate::Keep(until),
+        _ => Fate::Wait,
     }
 }

@@ -1,9 +1,12 @@
-//! Where a deployment came from.
+//! How a deployment was planned. It is stored and hashed with the deployment, so that anyone can
+//! check the guarantee, but no service reads it.
 
 use std::fmt;
 use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
+
+use crate::base::ByLayer;
 
 /// How symbols are assigned to nodes.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -23,6 +26,7 @@ pub enum Scheme {
 }
 
 impl Scheme {
+    /// Every scheme, in the order in which they are listed to people.
     pub(crate) const ALL: [Self; 5] = [
         Self::Aced,
         Self::KDispersal,
@@ -41,6 +45,7 @@ impl Scheme {
         }
     }
 
+    /// Whether it can start with smaller shares that need more votes.
     pub(crate) fn allows_tiers(self) -> bool {
         !matches!(self, Self::Aced | Self::KSecure)
     }
@@ -54,7 +59,10 @@ impl fmt::Display for Scheme {
 
 /// A name that is no scheme's.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
-#[error("there is no scheme {0:?}: choose from {all}", all = Scheme::ALL.map(Scheme::name).join(", "))]
+#[error(
+    "there is no scheme {0:?}: choose from {all}",
+    all = Scheme::ALL.map(Scheme::name).join(", ")
+)]
 pub struct ParseSchemeError(String);
 
 impl FromStr for Scheme {
@@ -68,50 +76,8 @@ impl FromStr for Scheme {
     }
 }
 
-/// What is promised, and on what grounds.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Guarantee {
-    /// The chance, over the seed, that some committed block could be withheld. `None` is no guarantee.
-    pub failure_bound: Option<f64>,
-    pub basis: String,
-}
-
-impl Guarantee {
-    pub fn bounded(ln_bound: f64, basis: String) -> Self {
-        Self {
-            failure_bound: Some(Self::probability(ln_bound)),
-            basis,
-        }
-    }
-
-    /// Zero is kept for what cannot fail, so a bound too small for a float is rounded up.
-    pub fn probability(ln_bound: f64) -> f64 {
-        if ln_bound == f64::NEG_INFINITY {
-            0.0
-        } else {
-            ln_bound.exp().clamp(f64::MIN_POSITIVE, 1.0)
-        }
-    }
-}
-
-impl fmt::Display for Guarantee {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self.failure_bound {
-            None => write!(f, "NO GUARANTEE: {}", self.basis),
-            Some(0.0) => write!(f, "cannot fail ({})", self.basis),
-            Some(bound) => write!(
-                f,
-                "fails with probability at most {bound:.2e} ({})",
-                self.basis
-            ),
-        }
-    }
-}
-
 /// What is known of one layer's stopping sets, in the layer's own indices.
-#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct LayerFacts {
     /// The size to which the matrix was searched exhaustively.
     pub searched_to: usize,
@@ -119,4 +85,17 @@ pub struct LayerFacts {
     pub stopping_sets: Vec<Vec<u32>>,
     /// The greedy cover, which the secure phase sends.
     pub cover: Vec<u32>,
+}
+
+/// What the planner knew when it made a deployment.
+#[derive(Debug, Clone)]
+pub struct Provenance {
+    /// The scheme that made the assignment.
+    pub scheme: Scheme,
+    /// The kind of code, for people to read.
+    pub code: String,
+    /// The paper's μ, for the schemes that have one.
+    pub mu: Option<usize>,
+    /// What is known of each layer's stopping sets.
+    pub facts: ByLayer<LayerFacts>,
 }

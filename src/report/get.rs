@@ -3,10 +3,10 @@
 use serde::Serialize;
 
 use super::facts::LISTED_NODES;
-use super::outcome::{Outcome, StuckLayer, explain};
-use crate::base::{NodeId, text};
-use crate::coding::cit::Commitment;
-use crate::gateway::remote::Got;
+use super::outcome::{Outcome, explain, stall_of};
+use crate::base::{Commitment, Height, NodeId, text};
+use crate::coding::Stall;
+use crate::gateway::Got;
 use crate::planner::Plan;
 
 /// What a get came to. It serialises as the JSON of `cito get`, whose keys are in alphabetical
@@ -19,14 +19,14 @@ pub struct GetReport {
     commitment: String,
     guarantee: String,
     /// Where the chain committed the block.
-    height: u64,
+    height: Height,
     /// The block's length, as its header declares it.
     length: usize,
     /// Retrieved, stalled or incorrectly coded.
     pub outcome: Outcome,
     /// Why the outcome is not the block.
     reason: Option<String>,
-    stall: Option<StuckLayer>,
+    stall: Option<Stall>,
 }
 
 #[derive(Debug, Clone, Copy, Serialize)]
@@ -53,7 +53,7 @@ impl GetReport {
             length: got.record.certificate.header.length(),
             outcome,
             reason,
-            stall: StuckLayer::of(&got.verdict),
+            stall: stall_of(&got.verdict),
         }
     }
 

@@ -2,10 +2,9 @@
 
 use serde::Serialize;
 
-use crate::base::text;
-use crate::client::disperser::Receipt;
+use crate::base::{NodeId, text};
 use crate::client::ledger::{Carried, Fetched, Sent};
-use crate::client::retriever::Retrieval;
+use crate::client::{Receipt, Retrieval};
 
 /// The headings of [`PhaseBytes::cells`].
 const COLUMNS: [&str; 4] = ["symbols", "proofs", "framing", "total"];
@@ -80,7 +79,7 @@ impl PhaseBytes {
         let in_retrieval = retrieval.map_or(0, |retrieval| retrieval.chain_wire);
         let wire = receipt.chain_wire.saturating_add(in_retrieval);
         let certificate = match &receipt.committed {
-            Ok((certificate, _)) => wire.min(certificate.encode().len() as u64),
+            Ok(committed) => wire.min(committed.certificate.encode().len() as u64),
             Err(_) => 0,
         };
         Self::new(Phase::Chain, only_proofs(certificate), wire - certificate)
@@ -107,9 +106,9 @@ fn only_proofs(proofs: u64) -> Carried {
 }
 
 /// What passed between the client and one node.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
 struct NodeBytes {
-    node: usize,
+    node: NodeId,
     #[serde(flatten)]
     sent: Sent,
     retrieval: Fetched,
@@ -131,17 +130,18 @@ pub struct Ledger {
 impl Ledger {
     /// Accounts for a dispersal, and for the retrieval after it. Without one, that phase is zero.
     pub fn new(receipt: &Receipt, retrieval: Option<&Retrieval>) -> Self {
-        let fetched = retrieval.map_or(&[][..], |retrieval| &retrieval.fetched);
         let mut nodes = Vec::new();
-        for (node, &sent) in receipt.sent.iter().enumerate() {
+        for (node, &sent) in receipt.sent.iter() {
+            let fetched = retrieval.and_then(|retrieval| retrieval.fetched.get(node));
             nodes.push(NodeBytes {
                 node,
                 sent,
-                retrieval: fetched.get(node).copied().unwrap_or_default(),
+                retrieval: fetched.copied().unwrap_or_default(),
             });
         }
-        let all_sent = Sent::sum(&receipt.sent);
-        let mut phases = PhaseBytes::of_nodes(&all_sent, &Fetched::sum(fetched)).to_vec();
+        let all_sent = Sent::sum(receipt.sent.values());
+        let all_fetched = Fetched::sum(nodes.iter().map(|node| &node.retrieval));
+        let mut phases = PhaseBytes::of_nodes(&all_sent, &all_fetched).to_vec();
         phases.push(PhaseBytes::of_chain(receipt, retrieval));
         phases.sort_by_key(|bytes| bytes.phase);
         Self { phases, nodes }
@@ -163,8 +163,7 @@ impl Ledger {
 
     /// An aligned table with a row for each node, and a column for the total of each phase.
     pub fn node_table(&self) -> String {
-        let names = NodeBytes::default()
-            .phases()
+        let names = PhaseBytes::of_nodes(&Sent::default(), &Fetched::default())
             .map(|bytes| bytes.phase.name());
         let mut rows = vec![labelled("node", names)];
         for node in &self.nodes {

@@ -8,11 +8,11 @@ use std::path::{Path, PathBuf};
 use bytes::Bytes;
 use serde::Serialize;
 
-use crate::coding::cit::header::MAX_BLOCK_BYTES;
-use crate::coding::cit::{Commitment, IncorrectCodingProof, incorrect_coding};
-use crate::planner::recheck;
-use crate::protocol::deployment::HeaderError;
-use crate::protocol::{Certificate, Deployment, certificate};
+use crate::base::Commitment;
+use crate::base::v1::records::{CertificateV1, ProofV1};
+use crate::coding::{IncorrectCodingProof, MAX_BLOCK_BYTES};
+use crate::planner::{Plan, recheck};
+use crate::protocol::{Certificate, Deployment, DeploymentFile, HeaderError};
 use crate::store::files::{self, FileError};
 
 /// Why a file cannot be judged as evidence.
@@ -79,11 +79,11 @@ impl fmt::Display for Finding {
 }
 
 /// Checks the keys of the deployment that was read from `file`, and works out its guarantee again.
-pub fn check_deployment(deployment: &Deployment, file: &Path) -> Finding {
-    if let Err(error) = deployment.committee() {
+pub fn check_deployment(stored: &DeploymentFile, file: &Path) -> Finding {
+    if let Err(error) = stored.deployment().committee() {
         return Finding::invalid(file, FileKind::Deployment, error);
     }
-    match recheck(deployment.plan()) {
+    match recheck(&Plan::of(stored)) {
         Ok(checked) => {
             let detail = format!("every key has its proof of possession; {checked}");
             Finding::valid(file, FileKind::Deployment, detail)
@@ -100,7 +100,7 @@ pub fn check_block(
     block: Bytes,
     expected: Commitment,
 ) -> Result<Finding, HeaderError> {
-    let found = deployment.tree(block)?.header().commitment();
+    let found = deployment.encode(block)?.header().commitment();
     let detail = format!("its commitment is {found}");
     if found != expected {
         let reason = format!("{detail}, not {expected}");
@@ -111,13 +111,13 @@ pub fn check_block(
 
 /// Reads a certificate or an incorrect-coding proof, whichever the file's tag says, and checks it.
 pub fn check_evidence(deployment: &Deployment, file: &Path) -> Result<Finding, EvidenceError> {
-    let largest_proof = IncorrectCodingProof::largest(&deployment.plan().coding, MAX_BLOCK_BYTES);
+    let largest_proof = deployment.coding().largest_proof(MAX_BLOCK_BYTES);
     let bytes = Bytes::from(files::read(file, largest_proof.max(MAX_BLOCK_BYTES))?);
     let malformed = |error| FileError::invalid(file, error);
-    if bytes.starts_with(certificate::FORMAT.tag.as_bytes()) {
+    if CertificateV1::FORMAT.is_tag_of(&bytes) {
         let certificate = Certificate::decode(bytes).map_err(malformed)?;
         Ok(check_certificate(deployment, file, &certificate))
-    } else if bytes.starts_with(incorrect_coding::FORMAT.tag.as_bytes()) {
+    } else if ProofV1::FORMAT.is_tag_of(&bytes) {
         let proof = IncorrectCodingProof::decode(bytes).map_err(malformed)?;
         Ok(check_proof(deployment, file, &proof))
     } else {

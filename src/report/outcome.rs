@@ -3,7 +3,7 @@
 use serde::Serialize;
 
 use crate::base::text;
-use crate::coding::cit::decoder::Verdict;
+use crate::coding::{Stall, Verdict};
 
 /// The most symbols of a stopping set that a line of text names.
 pub(super) const LISTED_SYMBOLS: usize = 32;
@@ -29,7 +29,7 @@ impl Outcome {
     pub fn of(verdict: &Verdict) -> Self {
         match verdict {
             Verdict::Block(_) => Self::Retrieved,
-            Verdict::Stalled { .. } => Self::Stalled,
+            Verdict::Stalled(_) => Self::Stalled,
             Verdict::IncorrectCoding(_) => Self::IncorrectCoding,
         }
     }
@@ -50,10 +50,10 @@ impl Outcome {
 pub fn explain(verdict: &Verdict) -> Option<String> {
     match verdict {
         Verdict::Block(_) => None,
-        Verdict::Stalled {
+        Verdict::Stalled(Stall {
             layer,
             stopping_set,
-        } => Some(format!(
+        }) => Some(format!(
             "peeling ends in layer {layer} at a stopping set of {} symbols: {}",
             stopping_set.len(),
             text::list(stopping_set, LISTED_SYMBOLS)
@@ -66,27 +66,10 @@ pub fn explain(verdict: &Verdict) -> Option<String> {
     }
 }
 
-/// Where a stalled retrieval stopped.
-#[derive(Debug, Clone, Serialize)]
-pub struct StuckLayer {
-    /// The layer that did not peel, from 1 at the top.
-    pub layer: usize,
-    /// The indices of its symbols that stayed unknown.
-    pub stopping_set: Vec<u32>,
-}
-
-impl StuckLayer {
-    /// `None` unless the verdict is a stall.
-    pub(super) fn of(verdict: &Verdict) -> Option<Self> {
-        match verdict {
-            Verdict::Stalled {
-                layer,
-                stopping_set,
-            } => Some(Self {
-                layer: *layer,
-                stopping_set: stopping_set.clone(),
-            }),
-            Verdict::Block(_) | Verdict::IncorrectCoding(_) => None,
-        }
+/// Where a retrieval stopped. `None` unless its verdict is a stall.
+pub(super) fn stall_of(verdict: &Verdict) -> Option<Stall> {
+    match verdict {
+        Verdict::Stalled(stall) => Some(stall.clone()),
+        Verdict::Block(_) | Verdict::IncorrectCoding(_) => None,
     }
 }

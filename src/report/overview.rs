@@ -1,23 +1,20 @@
 //! A running cluster at a glance.
 
-use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
 
-use serde::Serialize;
+use serde::{Serialize, Serializer};
 use tokio::time::{Instant, sleep};
 
-use crate::base::{NodeId, Role, text};
+use crate::base::{Commitment, Height, NodeId, Role, text};
+use crate::chain::Chain;
 use crate::cluster::survey::survey;
-use crate::coding::cit::Commitment;
-use crate::gateway::remote::Remote;
-use crate::node::service::NodeStatus;
-use crate::protocol::Policy;
-use crate::protocol::chain_rules::Lookup;
-use crate::transport::CallError;
-use crate::transport::address::Address;
-use crate::transport::error::within;
-use crate::transport::link::Network;
+use crate::gateway::RemoteGateway;
+use crate::node::NodeStatus;
+use crate::protocol::chain_rules::{BlockState, Lookup};
+use crate::protocol::{CallError, Deployment, Policy};
+use crate::transport::address::{Address, Addresses};
+use crate::transport::{Connector, within};
 
 /// The pause between two looks at a cluster that is not ready.
 const POLL_INTERVAL: Duration = Duration::from_millis(100);
@@ -31,7 +28,7 @@ pub struct Overview {
     deployment: String,
     guarantee: String,
     chain: Reach,
-    height: Option<u64>,
+    height: Option<Height>,
     #[serde(rename = "client")]
     gateway: Reach,
     quorum: usize,
@@ -69,24 +66,16 @@ struct NodeOverview {
 /// The chain's word on a block. An unknown one has no figures.
 #[derive(Serialize)]
 struct BlockOverview {
+    #[serde(serialize_with = "by_name")]
     state: BlockState,
-    height: Option<u64>,
+    height: Option<Height>,
     length: Option<usize>,
     signers: Option<usize>,
-    invalid_at: Option<u64>,
-}
-
-#[derive(Clone, Copy, Serialize)]
-#[serde(rename_all = "lowercase")]
-enum BlockState {
-    Unknown,
-    Committed,
-    Expired,
-    Invalid,
+    invalid_at: Option<Height>,
 }
 
 struct ChainAnswer {
-    height: u64,
+    height: Height,
     /// Of the block that was asked about.
     lookup: Option<Lookup>,
 }
@@ -98,13 +87,14 @@ impl Overview {
     /// A service that is down is part of the overview. The only error is an address or a TLS
     /// identity with which the chain or the gateway cannot even be called.
     pub async fn await_ready(
-        network: &Arc<Network>,
+        connector: &Arc<Connector>,
+        deployment: &Arc<Deployment>,
         commitment: Option<Commitment>,
         patience: Duration,
     ) -> Result<Self, CallError> {
         let give_up = Instant::now() + patience;
         loop {
-            let overview = Self::gather(network, commitment).await?;
+            let overview = Self::gather(connector, deployment, commitment).await?;
             if overview.ready || Instant::now() >= give_up {
                 return Ok(overview);
             }
@@ -113,31 +103,35 @@ impl Overview {
     }
 
     async fn gather(
-        network: &Arc<Network>,
+        connector: &Arc<Connector>,
+        deployment: &Arc<Deployment>,
         commitment: Option<Commitment>,
     ) -> Result<Self, CallError> {
-        let remote = Remote::new(network)?;
+        let remote = RemoteGateway::connect(connector, deployment)?;
         let (chain, gateway, statuses) = tokio::join!(
-            within(network.timing.call(0) / 2, ask_chain(&remote, commitment)),
+            within(
+                connector.timing.call(0) / 2,
+                ask_chain(remote.chain(), commitment)
+            ),
             remote.status(),
-            survey(network, commitment),
+            survey(connector, deployment, commitment),
         );
 
-        let deployment = &network.deployment;
-        let quorum = deployment.plan().thresholds.quorum();
-        let nodes_up = statuses.iter().filter(|status| status.is_ok()).count();
-        let nodes = (0..)
-            .zip(&statuses)
-            .map(|(node, status)| NodeOverview::new(network, node, status, commitment));
+        let addresses = &connector.addresses;
+        let quorum = deployment.thresholds().quorum();
+        let nodes_up = statuses.values().filter(|status| status.is_ok()).count();
+        let nodes = statuses
+            .iter()
+            .map(|(node, status)| NodeOverview::new(addresses, node, status, commitment));
         let answer = chain.as_ref().ok();
         let lookup = answer.and_then(|answer| answer.lookup.as_ref());
         Ok(Self {
             ready: chain.is_ok() && gateway.is_ok() && nodes_up >= quorum,
-            deployment: hex::encode(deployment.digest()),
-            guarantee: deployment.plan().guarantee.to_string(),
-            chain: Reach::new(network, Role::Chain, &chain),
+            deployment: deployment.digest().to_string(),
+            guarantee: deployment.guarantee().to_string(),
+            chain: Reach::new(addresses, Role::Chain, &chain),
             height: answer.map(|answer| answer.height),
-            gateway: Reach::new(network, Role::Client, &gateway),
+            gateway: Reach::new(addresses, Role::Gateway, &gateway),
             quorum,
             nodes_up,
             nodes: nodes.collect(),
@@ -152,7 +146,7 @@ impl Overview {
     }
 
     fn facts(&self) -> String {
-        let height = self.height.unwrap_or(0);
+        let height = self.height.unwrap_or(Height::EMPTY);
         let chain_up = format!("up at {}, height {height}", self.chain.address);
         let gateway_up = format!("up at {}", self.gateway.address);
         let nodes = format!(
@@ -202,14 +196,14 @@ impl Overview {
 }
 
 async fn ask_chain(
-    remote: &Remote,
+    chain: &dyn Chain,
     commitment: Option<Commitment>,
 ) -> Result<ChainAnswer, CallError> {
     let lookup = match commitment {
-        Some(commitment) => Some(remote.chain.lookup(commitment).await?),
+        Some(commitment) => Some(chain.lookup(commitment).await?),
         None => None,
     };
-    let height = remote.chain.head().await?.height;
+    let height = chain.head().await?.height;
     Ok(ChainAnswer { height, lookup })
 }
 
@@ -218,9 +212,9 @@ fn or_dash(figure: Option<impl ToString>) -> String {
 }
 
 impl Reach {
-    fn new<T>(network: &Network, role: Role, answer: &Result<T, CallError>) -> Self {
+    fn new<T>(addresses: &Addresses, role: Role, answer: &Result<T, CallError>) -> Self {
         Self {
-            address: network.addresses.of(role).clone(),
+            address: addresses.of(role).clone(),
             up: answer.is_ok(),
             error: answer.as_ref().err().map(CallError::to_string),
         }
@@ -236,7 +230,7 @@ impl Reach {
 
 impl NodeOverview {
     fn new(
-        network: &Network,
+        addresses: &Addresses,
         node: NodeId,
         answer: &Result<NodeStatus, CallError>,
         asked_about: Option<Commitment>,
@@ -245,7 +239,7 @@ impl NodeOverview {
         let held_symbols = status.map(|status| status.held_symbols);
         Self {
             node,
-            reach: Reach::new(network, Role::Node(node), answer),
+            reach: Reach::new(addresses, Role::Node(node), answer),
             mode: status.and_then(|status| status.mode.clone()),
             shares: status.map(|status| status.usage.shares),
             stored_bytes: status.map(|status| status.usage.bytes),
@@ -267,7 +261,7 @@ impl BlockOverview {
     fn new(lookup: &Lookup, policy: &Policy) -> Self {
         let record = lookup.record.as_ref();
         Self {
-            state: block_state(lookup, policy),
+            state: lookup.state(policy),
             height: record.map(|record| record.height),
             length: record.map(|record| record.certificate.header.length()),
             signers: record.map(|record| record.certificate.signers().count()),
@@ -279,35 +273,17 @@ impl BlockOverview {
         match (self.height, self.length, self.signers) {
             (Some(height), Some(length), Some(signers)) => format!(
                 "{}: {}, certified by {signers} nodes at height {height}",
-                self.state,
+                self.state.name(),
                 text::bytes(length as u64)
             ),
-            _ => format!("{}: the chain does not know this commitment", self.state),
+            _ => format!(
+                "{}: the chain does not know this commitment",
+                self.state.name()
+            ),
         }
     }
 }
 
-/// A conviction outranks the end of the retention.
-fn block_state(lookup: &Lookup, policy: &Policy) -> BlockState {
-    let Some(record) = &lookup.record else {
-        return BlockState::Unknown;
-    };
-    if record.invalid_at.is_some() {
-        BlockState::Invalid
-    } else if lookup.now > policy.retained_until(record.certificate.deadline) {
-        BlockState::Expired
-    } else {
-        BlockState::Committed
-    }
-}
-
-impl fmt::Display for BlockState {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Self::Unknown => "unknown",
-            Self::Committed => "committed",
-            Self::Expired => "expired",
-            Self::Invalid => "invalid",
-        })
-    }
+fn by_name<S: Serializer>(state: &BlockState, serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.serialize_str(state.name())
 }

@@ -5,17 +5,17 @@ use std::collections::BTreeMap;
 use serde::{Serialize, Serializer};
 
 use super::ledger::Ledger;
-use super::outcome::{Outcome, StuckLayer, explain};
+use super::outcome::{Outcome, explain, stall_of};
 use crate::adversary::client::Attack;
 use crate::adversary::starve::{Aim, random_subsets_decoding};
 use crate::adversary::{ClientMode, NodeMode};
-use crate::base::NodeId;
-use crate::client::disperser::{Answer, Dispersal, Receipt};
+use crate::base::{Height, Layer, NodeId, Tier};
 use crate::client::ledger::{Fetched, Sent};
-use crate::client::retriever::Retrieval;
-use crate::coding::cit::decoder::Origin;
+use crate::client::{Committed, Dispersal, Receipt, Retrieval};
+use crate::coding::{Origin, Stall};
 use crate::planner::Plan;
 use crate::planner::summary::{PlanSummary, summarise};
+use crate::protocol::put::Answer;
 
 /// How many random sets of nodes a `starve` report holds against the attack's choice.
 const RANDOM_DRAWS: usize = 100;
@@ -52,9 +52,9 @@ pub struct Report {
     /// How the retriever came by the symbols of each layer, top layer first.
     pub symbols: Vec<LayerCount>,
     /// Where the retrieval stopped, if it stalled.
-    pub stall: Option<StuckLayer>,
+    pub stall: Option<Stall>,
     /// The height at which the chain marked the block invalid, if it has.
-    pub invalid_at: Option<u64>,
+    pub invalid_at: Option<Height>,
     /// The stages of a run, each starting where the one before it ends. Empty for a put.
     pub timeline: Vec<TimedStage>,
     /// The measured bytes in detail.
@@ -86,9 +86,9 @@ pub struct ByteTotals {
 #[derive(Debug, Clone, Copy, Serialize)]
 pub struct CertificateSummary {
     /// Where the chain committed it.
-    pub height: u64,
+    pub height: Height,
     /// The tier whose shares its signers hold.
-    pub tier: u8,
+    pub tier: Tier,
     /// How many nodes signed it.
     pub signers: usize,
 }
@@ -110,7 +110,7 @@ pub struct Starvation {
 impl Starvation {
     fn of(plan: &Plan, attack: &Attack) -> Option<Self> {
         let aim = attack.aim()?;
-        let seed = plan.assignment.seed;
+        let seed = plan.seed();
         let decoding = random_subsets_decoding(plan, aim.tier, aim.needed, RANDOM_DRAWS, seed);
         Some(Self {
             aim: aim.clone(),
@@ -124,8 +124,8 @@ impl Starvation {
 /// How a retriever came by the symbols of one layer. A layer that it never reached has none stuck.
 #[derive(Debug, Clone, Copy, Serialize)]
 pub struct LayerCount {
-    /// From 1 at the top.
-    pub layer: usize,
+    /// The layer that is counted.
+    pub layer: Layer,
     /// The symbols that nodes served.
     pub received: usize,
     /// Those that peeling recovered.
@@ -137,7 +137,7 @@ pub struct LayerCount {
 impl LayerCount {
     fn of_each_layer(retrieval: &Retrieval) -> Vec<Self> {
         let mut layers = Vec::new();
-        for (layer, origins) in (1..).zip(&retrieval.origins) {
+        for (layer, origins) in retrieval.origins.iter() {
             let count = |wanted| origins.iter().filter(|&&origin| origin == wanted).count();
             layers.push(Self {
                 layer,
@@ -179,18 +179,21 @@ impl Report {
         };
         let reason = match &receipt.committed {
             Ok(_) => verdict.and_then(explain),
-            Err(reason) => Some(reason.clone()),
+            Err(reason) => Some(reason.to_string()),
         };
         let certificate = match &receipt.committed {
-            Ok((certificate, height)) => Some(CertificateSummary {
+            Ok(Committed {
+                certificate,
+                height,
+            }) => Some(CertificateSummary {
                 height: *height,
                 tier: certificate.tier,
                 signers: certificate.signers().count(),
             }),
             Err(_) => None,
         };
-        let sent = Sent::sum(&receipt.sent);
-        let fetched = retrieval.map(|retrieval| Fetched::sum(&retrieval.fetched));
+        let sent = Sent::sum(receipt.sent.values());
+        let fetched = retrieval.map(|retrieval| Fetched::sum(retrieval.fetched.values()));
         let bytes = ByteTotals {
             formula: plan.formula_bytes,
             payload: sent.payload(),
@@ -213,7 +216,7 @@ impl Report {
             bad_votes: Vec::new(),
             caught: retrieval.map(Retrieval::caught).unwrap_or_default(),
             symbols: retrieval.map(LayerCount::of_each_layer).unwrap_or_default(),
-            stall: verdict.and_then(StuckLayer::of),
+            stall: verdict.and_then(stall_of),
             invalid_at: retrieval.and_then(|retrieval| retrieval.invalid_at),
             timeline: Vec::new(),
             ledger: Ledger::new(receipt, retrieval),
@@ -223,16 +226,14 @@ impl Report {
     /// Adds what only the client that ran `dispersal` knows: who misbehaved, and how. Call it once.
     pub fn add_attack(&mut self, plan: &Plan, attack: &Attack, dispersal: &Dispersal) {
         self.client = attack.mode;
-        for (node, &mode) in (0..).zip(&attack.modes) {
+        for (node, &mode) in attack.modes.iter() {
             if mode != NodeMode::Honest {
                 self.malicious.entry(mode).or_default().push(node);
             }
         }
-        for (node, answer) in (0..).zip(&dispersal.answers) {
-            if *answer == Answer::BadVote {
-                self.bad_votes.push(node);
-            }
-        }
+        self.bad_votes = dispersal
+            .answers
+            .keys_where(|answer| *answer == Answer::BadVote);
         self.starve = Starvation::of(plan, attack);
     }
 }

@@ -8,10 +8,11 @@ use std::sync::{PoisonError, RwLock};
 use bytes::Bytes;
 use redb::{Builder, Database, ReadableDatabase, ReadableTable, TableDefinition};
 
+use super::files;
 use super::overlay::Overlay;
-use super::{Change, StoreError, Table, files};
+use super::table::{Change, StoreError, Table};
 use crate::base::v1::label::{Label, VERSION};
-use crate::coding::cit::hash::Hash;
+use crate::base::{DeploymentDigest, Role};
 
 const LABEL_FILE: &str = "label.json";
 const MAX_LABEL_BYTES: usize = 4096;
@@ -78,11 +79,15 @@ pub struct DiskTable {
 impl DiskTable {
     /// Opens `folder` for the service `owner` of the deployment with this digest, making it if need
     /// be. A folder that is refused is not written to.
-    pub fn open(folder: &Path, owner: &str, deployment: &Hash) -> Result<Self, FolderError> {
+    pub fn open(
+        folder: &Path,
+        owner: Role,
+        deployment: DeploymentDigest,
+    ) -> Result<Self, FolderError> {
         let label = Label {
             version: VERSION,
-            owner: owner.into(),
-            deployment: hex::encode(deployment),
+            owner: owner.to_string(),
+            deployment: deployment.to_string(),
         };
         Self::open_as(folder, &label).map_err(|problem| FolderError {
             folder: folder.into(),

@@ -5,63 +5,67 @@
 //! passed with no commitment" is final.
 
 use std::sync::{Arc, Mutex};
+use std::time::Duration;
 
 use bytes::Bytes;
 
-use super::{Change, StoreError, Table, key, read_counters, write_counters};
+use super::table::{Change, StoreError, Table, read_counters, write_counters};
 use crate::base::codec::FormatError;
 use crate::base::sync::lock;
-use crate::coding::cit::{Commitment, IncorrectCodingProof};
-use crate::protocol::chain_rules::{Lookup, Record, Rejection, Verified};
-use crate::protocol::{Certificate, Policy, Time};
-
-/// height → a certificate or a proof, in its own versioned encoding.
-const ENTRY: u8 = b'e';
-/// height → the commitment that the entry is about.
-const SUBJECT: u8 = b'h';
-/// commitment → the heights of its certificate and of its proof (0 if none).
-const INDEX: u8 = b'i';
-/// The height and the time.
-const HEAD: &[u8] = b"t";
+use crate::base::v1::tables::chain_keys;
+use crate::base::{Commitment, Height, Time};
+use crate::coding::IncorrectCodingProof;
+use crate::protocol::chain_rules::{Head, Lookup, Record, Rejection, Verified};
+use crate::protocol::{CallError, Certificate};
 
 /// The clock moves in steps of at least this, so that reading it seldom costs a write.
-const TICK: Time = 250;
+const TICK: Duration = Duration::from_millis(250);
 
+/// Why the log did not take an entry.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub enum AppendError {
+    /// The chain's rules forbid it.
     #[error(transparent)]
     Rejected(#[from] Rejection),
+    /// The store failed.
     #[error(transparent)]
     Store(#[from] StoreError),
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Head {
-    pub height: u64,
-    pub now: Time,
+impl From<AppendError> for CallError {
+    fn from(error: AppendError) -> Self {
+        match error {
+            AppendError::Rejected(rejection) => rejection.into(),
+            AppendError::Store(error) => error.into(),
+        }
+    }
 }
 
+/// The log, whose heights are consecutive.
+///
+/// Where a method takes `clock`, that is the system's time, which the chain's follows but never
+/// back.
 pub struct ChainLog {
     table: Arc<dyn Table>,
-    policy: Policy,
     ordering: Mutex<()>,
 }
 
-/// Every method takes `clock`, the system's time, which the chain's time follows but never back.
 impl ChainLog {
-    pub fn new(table: Arc<dyn Table>, policy: Policy) -> Self {
+    /// The log that is in `table`, which no other may use meanwhile.
+    pub fn new(table: Arc<dyn Table>) -> Self {
         Self {
             table,
-            policy,
             ordering: Mutex::new(()),
         }
     }
 
+    /// The log's height and the chain's time.
     pub fn head(&self, clock: Time) -> Result<Head, StoreError> {
         let _ordering = lock(&self.ordering);
         self.advance(clock)
     }
 
+    /// What the log holds of a block, together with the chain's time.
     pub fn lookup(&self, commitment: Commitment, clock: Time) -> Result<Lookup, StoreError> {
         let _ordering = lock(&self.ordering);
         Ok(Lookup {
@@ -70,118 +74,126 @@ impl ChainLog {
         })
     }
 
-    /// Returns the height at which the block stands committed.
+    /// Commits a block, unless it is already. Returns the height at which it stands committed.
     pub fn commit(
         &self,
-        verified: &Verified<Certificate>,
+        certificate: &Verified<Certificate>,
         clock: Time,
-    ) -> Result<u64, AppendError> {
+    ) -> Result<Height, AppendError> {
         let _ordering = lock(&self.ordering);
-        let (head, commitment) = (self.advance(clock)?, verified.get().header.commitment());
-        let record = self.record(commitment)?;
-        match (
-            verified.is_news(&self.policy, record.as_ref(), head.now)?,
-            record,
-        ) {
-            (false, Some(record)) => Ok(record.height),
-            _ => Ok(self.append(
-                head,
-                commitment,
-                [head.height + 1, 0],
-                verified.get().encode(),
-            )?),
+        let head = self.advance(clock)?;
+        let commitment = certificate.get().header.commitment();
+        if let Some(record) = self.record(commitment)?
+            && certificate.adds_nothing_to(&record)
+        {
+            return Ok(record.height);
         }
+        certificate.check_in_time(head.now)?;
+        let head = next(head);
+        let heights = [head.height.number(), 0];
+        self.append(head, commitment, heights, certificate.get().encode())?;
+        Ok(head.height)
     }
 
     /// Marks a block invalid, for good. Returns the height of the proof that did so.
     pub fn convict(
         &self,
-        verified: &Verified<IncorrectCodingProof>,
+        proof: &Verified<IncorrectCodingProof>,
         clock: Time,
-    ) -> Result<u64, AppendError> {
+    ) -> Result<Height, AppendError> {
         let _ordering = lock(&self.ordering);
-        let (head, commitment) = (self.advance(clock)?, verified.get().header.commitment());
-        match self.record(commitment)?.ok_or(Rejection::NotCommitted)? {
-            Record {
-                invalid_at: Some(height),
-                ..
-            } => Ok(height),
-            Record { height, .. } => Ok(self.append(
-                head,
-                commitment,
-                [height, head.height + 1],
-                verified.get().encode(),
-            )?),
+        let head = self.advance(clock)?;
+        let commitment = proof.get().header.commitment();
+        let record = self.record(commitment)?.ok_or(Rejection::NotCommitted)?;
+        if let Some(height) = record.invalid_at {
+            return Ok(height);
         }
+        let head = next(head);
+        let heights = [record.height.number(), head.height.number()];
+        self.append(head, commitment, heights, proof.get().encode())?;
+        Ok(head.height)
     }
 
     /// The encoded certificate or proof at a height.
-    pub fn entry(&self, height: u64) -> Result<Option<Bytes>, StoreError> {
-        self.table.get(&key(ENTRY, &[&height.to_be_bytes()]))
+    pub fn entry(&self, height: Height) -> Result<Option<Bytes>, StoreError> {
+        self.table.get(&chain_keys::entry(height.number()))
     }
 
-    /// The commitments of up to `limit` entries after height `after`.
-    pub fn list(&self, after: u64, limit: usize) -> Result<Vec<Commitment>, StoreError> {
-        let subjects = (after..u64::MAX).take(limit).map_while(|height| {
-            self.table
-                .get(&key(SUBJECT, &[&(height + 1).to_be_bytes()]))
-                .transpose()
-        });
-        subjects
-            .map(|bytes| {
-                Ok(Commitment::from_bytes(
-                    *bytes?.first_chunk().ok_or(FormatError::Truncated)?,
-                ))
-            })
-            .collect()
+    /// The commitments of up to `limit` entries, from the one after height `after` on.
+    pub fn list(&self, after: Height, limit: usize) -> Result<Vec<Commitment>, StoreError> {
+        let mut commitments = Vec::new();
+        for previous in (after.number()..u64::MAX).take(limit) {
+            let Some(subject) = self.table.get(&chain_keys::subject(previous + 1))? else {
+                break;
+            };
+            let hash = subject.first_chunk().ok_or(FormatError::Truncated)?;
+            commitments.push(Commitment::from_bytes(*hash));
+        }
+        Ok(commitments)
     }
 
     fn record(&self, commitment: Commitment) -> Result<Option<Record>, StoreError> {
-        let [height, invalid_at] =
-            read_counters(&*self.table, &key(INDEX, &[commitment.as_bytes()]))?;
-        if height == 0 {
+        let key = chain_keys::heights(commitment.as_bytes());
+        let [height, invalid_at] = read_counters(&*self.table, &key)?.map(Height::of_entry);
+        let Some(height) = height else {
             return Ok(None);
-        }
-        let certificate =
-            Certificate::decode(self.entry(height)?.ok_or(FormatError::Invalid("height"))?)?;
+        };
+        let entry = self.entry(height)?.ok_or(FormatError::Invalid("height"))?;
         Ok(Some(Record {
             height,
-            certificate,
-            invalid_at: Some(invalid_at).filter(|&height| height > 0),
+            certificate: Certificate::decode(entry)?,
+            invalid_at,
         }))
     }
 
+    /// Moves the chain's time up to `clock`, and returns the head.
     fn advance(&self, clock: Time) -> Result<Head, StoreError> {
-        let [height, now] = read_counters(&*self.table, HEAD)?;
+        let [height, now] = read_counters(&*self.table, chain_keys::HEAD)?;
+        let stored = Head {
+            height: Height::new(height),
+            now: Time::from_millis(now),
+        };
+        let moved = Head {
+            now: clock,
+            ..stored
+        };
         // If the new time cannot be stored the old one stands, which is safe, and reads go on.
-        let moved = clock >= now.saturating_add(TICK)
-            && self
-                .table
-                .write(vec![write_counters(HEAD.into(), [height, clock])])
-                .is_ok();
-        Ok(Head {
-            height,
-            now: if moved { clock } else { now },
-        })
+        if clock >= stored.now + TICK && self.table.write(vec![write_head(moved)]).is_ok() {
+            return Ok(moved);
+        }
+        Ok(stored)
     }
 
+    /// Writes an entry at the new `head`, with the `heights` of its block's certificate and proof.
     fn append(
         &self,
         head: Head,
         commitment: Commitment,
-        index: [u64; 2],
+        heights: [u64; 2],
         entry: Vec<u8>,
-    ) -> Result<u64, StoreError> {
-        let height = head.height + 1;
-        let changes: Vec<Change> = vec![
-            (key(ENTRY, &[&height.to_be_bytes()]), Some(entry.into())),
-            (
-                key(SUBJECT, &[&height.to_be_bytes()]),
-                Some(Bytes::copy_from_slice(commitment.as_bytes())),
-            ),
-            write_counters(key(INDEX, &[commitment.as_bytes()]), index),
-            write_counters(HEAD.into(), [height, head.now]),
-        ];
-        self.table.write(changes).map(|()| height)
+    ) -> Result<(), StoreError> {
+        let height = head.height.number();
+        let subject = Bytes::copy_from_slice(commitment.as_bytes());
+        self.table.write(vec![
+            (chain_keys::entry(height), Some(entry.into())),
+            (chain_keys::subject(height), Some(subject)),
+            write_counters(chain_keys::heights(commitment.as_bytes()), heights),
+            write_head(head),
+        ])
     }
+}
+
+/// The head after one more entry.
+fn next(head: Head) -> Head {
+    Head {
+        height: Height::new(head.height.number() + 1),
+        ..head
+    }
+}
+
+fn write_head(head: Head) -> Change {
+    write_counters(
+        chain_keys::HEAD.into(),
+        [head.height.number(), head.now.millis()],
+    )
 }

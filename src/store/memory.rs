@@ -6,9 +6,10 @@ use std::sync::Mutex;
 
 use bytes::Bytes;
 
-use super::{Change, StoreError, Table};
+use super::table::{Change, StoreError, Table};
 use crate::base::sync::lock;
 
+/// A table in memory. It starts empty, and is never full.
 #[derive(Default)]
 pub struct MemoryTable(Mutex<BTreeMap<Vec<u8>, Bytes>>);
 

@@ -3,171 +3,130 @@
 //! Every change reads and writes under one lock and in one transaction, so a share is whole or
 //! absent, and a delete cannot overtake a vote.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
 
-use bytes::{BufMut, Bytes};
+use bytes::Bytes;
 
-use super::{Change, StoreError, Table, key, read_counters, write_counters};
-use crate::base::codec::{Format, FormatError, Reader, Writer};
+use super::quota::{Account, QuotaError, Quotas};
+pub use super::share_record::ShareRecord;
+use super::table::{Change, StoreError, Table, read_counters, write_counters};
+use crate::base::codec::FormatError;
 use crate::base::sync::lock;
-use crate::coding::cit::{Commitment, Header, SymbolId};
+use crate::base::v1::tables::node_keys;
+use crate::base::{Commitment, Time};
+use crate::coding::SymbolId;
 use crate::protocol::chain_rules::Lookup;
 use crate::protocol::node_rules::{Delivery, Fate, Refusal, fate};
-use crate::protocol::{Deployment, Time};
-use crate::transport::limits::Limits;
+use crate::protocol::{CallError, Cause, Deployment, Deployments};
 
-const FORMAT: Format = Format {
-    tag: "cito/share",
-    version: 1,
-};
-
-/// commitment → record.
-const RECORD: u8 = b'r';
-/// commitment, index → base symbol.
-const SYMBOL: u8 = b's';
-/// When to ask the chain again (0 while uncommitted), commitment → nothing.
-const REVIEW: u8 = b'w';
-/// client → its uncommitted bytes.
-const CLIENT: u8 = b'c';
-/// The [`Usage`].
-const TOTALS: &[u8] = b"t";
-
+/// Why a delivery was not stored. The node must then not vote.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
-pub enum PutError {
+pub enum KeepError {
+    /// It does not complete the share.
     #[error(transparent)]
     Refused(#[from] Refusal),
-    #[error(
-        "the quota of {quota} uncommitted bytes {whose} is spent: wait until blocks commit or expire, or raise {setting}"
-    )]
-    Quota {
-        whose: &'static str,
-        quota: u64,
-        setting: &'static str,
-    },
+    /// It would pass a quota.
+    #[error(transparent)]
+    Quota(#[from] QuotaError),
+    /// The store failed.
     #[error(transparent)]
     Store(#[from] StoreError),
+}
+
+impl From<KeepError> for CallError {
+    fn from(error: KeepError) -> Self {
+        match error {
+            KeepError::Refused(refusal) => refusal.into(),
+            KeepError::Quota(error) => Cause::Exhausted.because(error),
+            KeepError::Store(error) => error.into(),
+        }
+    }
 }
 
 /// What a node stores.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct Usage {
+    /// The blocks that it holds a share of.
     pub shares: u64,
+    /// The bytes of those shares' roots and symbols.
     pub bytes: u64,
+    /// Those of the bytes that count against the quotas.
     pub uncommitted_bytes: u64,
 }
 
-/// A share without its base symbols.
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Record {
-    pub header: Header,
-    /// The latest deadline that the node has signed.
-    pub deadline: Time,
-    /// The end of retention, once the chain has said that the block is committed.
-    pub kept_until: Option<Time>,
-    /// The assigned symbols that are stored.
-    pub held: BTreeSet<SymbolId>,
-    /// Whose quota it counts against.
-    client: String,
-    upper: BTreeMap<SymbolId, Bytes>,
-}
-
-impl Record {
-    fn encode(&self) -> Bytes {
-        let put_id = |bytes: &mut Vec<u8>, id: &SymbolId| {
-            bytes.put_u8(id.layer as u8);
-            bytes.put_u32(id.index);
-        };
-        let mut bytes = FORMAT.writer();
-        bytes.put_counted(&self.header.encode());
-        bytes.put_u64(self.deadline);
-        bytes.put_u64(self.kept_until.unwrap_or(0));
-        bytes.put_counted(self.client.as_bytes());
-        bytes.put_u32(self.held.len() as u32);
-        self.held.iter().for_each(|id| put_id(&mut bytes, id));
-        bytes.put_u32(self.upper.len() as u32);
-        for (id, symbol) in &self.upper {
-            put_id(&mut bytes, id);
-            bytes.put_counted(symbol);
+impl Usage {
+    /// This usage, with the part `old` replaced by `new`.
+    fn replace(self, old: Self, new: Self) -> Self {
+        Self {
+            shares: replace(self.shares, old.shares, new.shares),
+            bytes: replace(self.bytes, old.bytes, new.bytes),
+            uncommitted_bytes: replace(
+                self.uncommitted_bytes,
+                old.uncommitted_bytes,
+                new.uncommitted_bytes,
+            ),
         }
-        bytes.into_boxed_slice().into()
-    }
-
-    fn decode(bytes: Bytes) -> Result<Self, FormatError> {
-        let id = |reader: &mut Reader| {
-            Ok(SymbolId {
-                layer: reader.u8()?.into(),
-                index: reader.u32()?,
-            })
-        };
-        let mut reader = FORMAT.reader(bytes)?;
-        let record = Self {
-            header: Header::decode(reader.counted()?)?,
-            deadline: reader.u64()?,
-            kept_until: Some(reader.u64()?).filter(|&until| until > 0),
-            client: String::from_utf8_lossy(&reader.counted()?).into(),
-            held: (0..reader.u32()?)
-                .map(|_| id(&mut reader))
-                .collect::<Result<_, FormatError>>()?,
-            upper: (0..reader.u32()?)
-                .map(|_| Ok((id(&mut reader)?, reader.counted()?)))
-                .collect::<Result<_, FormatError>>()?,
-        };
-        reader.finish().map(|()| record)
-    }
-
-    fn review_key(&self) -> Vec<u8> {
-        key(
-            REVIEW,
-            &[
-                &self.kept_until.unwrap_or(0).to_be_bytes(),
-                self.header.commitment().as_bytes(),
-            ],
-        )
     }
 }
 
-/// Where a pass over the shares that are due for review has got to.
+/// Saturates, so that a damaged counter cannot make a node panic.
+fn replace(total: u64, old_part: u64, new_part: u64) -> u64 {
+    total.saturating_sub(old_part).saturating_add(new_part)
+}
+
+/// Where a pass over the shares that are due for review has got to. The default is its start.
 #[derive(Debug, Clone)]
 pub struct Cursor(Vec<u8>);
 
 impl Default for Cursor {
     fn default() -> Self {
-        Self(vec![REVIEW])
+        Self(node_keys::reviews_from(0))
     }
 }
 
+/// The changes that replace one record by another, and the uncommitted bytes that then stand.
+struct Replacement {
+    changes: Vec<Change>,
+    /// Against the new record's account.
+    of_account: u64,
+    total: u64,
+}
+
+/// One node's shares.
 pub struct ShareStore {
-    deployment: Arc<Deployment>,
+    deployments: Deployments,
     table: Arc<dyn Table>,
-    limits: Limits,
+    quotas: Quotas,
     writing: Mutex<()>,
 }
 
-fn symbol_key(commitment: Commitment, index: u32) -> Vec<u8> {
-    key(SYMBOL, &[commitment.as_bytes(), &index.to_be_bytes()])
-}
-
 impl ShareStore {
-    pub fn new(deployment: Arc<Deployment>, table: Arc<dyn Table>, limits: Limits) -> Self {
+    /// The store that is in `table`, which no other may use meanwhile.
+    pub fn new(deployments: Deployments, table: Arc<dyn Table>, quotas: Quotas) -> Self {
         Self {
-            deployment,
+            deployments,
             table,
-            limits,
+            quotas,
             writing: Mutex::new(()),
         }
     }
 
-    pub fn record(&self, commitment: Commitment) -> Result<Option<Record>, StoreError> {
-        Ok(self
-            .table
-            .get(&key(RECORD, &[commitment.as_bytes()]))?
-            .map(Record::decode)
-            .transpose()?)
+    /// What is held of a block, if anything.
+    pub fn record(&self, commitment: Commitment) -> Result<Option<ShareRecord>, StoreError> {
+        let stored = self.table.get(&node_keys::share(commitment.as_bytes()))?;
+        Ok(stored.map(ShareRecord::decode).transpose()?)
     }
 
+    /// The deployment of a stored share.
+    pub fn deployment_of(&self, record: &ShareRecord) -> Result<&Arc<Deployment>, StoreError> {
+        let found = self.deployments.get(record.header.deployment());
+        found.map_err(|_| FormatError::Invalid("deployment").into())
+    }
+
+    /// What is stored in all.
     pub fn usage(&self) -> Result<Usage, StoreError> {
-        let [shares, bytes, uncommitted_bytes] = read_counters(&*self.table, TOTALS)?;
+        let [shares, bytes, uncommitted_bytes] = read_counters(&*self.table, node_keys::TOTALS)?;
         Ok(Usage {
             shares,
             bytes,
@@ -175,33 +134,37 @@ impl ShareStore {
         })
     }
 
-    /// The `wanted` base symbols that are stored, with every upper symbol of the share.
+    /// All that bundles of the `wanted` symbols are cut from: those of them that are stored, and
+    /// every small symbol of the share.
     pub fn symbols(
         &self,
-        record: Record,
+        mut record: ShareRecord,
         wanted: &[SymbolId],
     ) -> Result<BTreeMap<SymbolId, Bytes>, StoreError> {
-        let mut symbols = record.upper;
-        for &id in wanted
-            .iter()
-            .filter(|id| id.layer == self.deployment.shape().base())
-        {
-            symbols.extend(
-                self.table
-                    .get(&symbol_key(record.header.commitment(), id.index))?
-                    .map(|symbol| (id, symbol)),
-            );
+        let coding = self.deployment_of(&record)?.coding();
+        let mut symbols = std::mem::take(&mut record.small_symbols);
+        for &id in wanted {
+            if coding.bulk_bytes(id, record.header.length()).is_some()
+                && let Some(symbol) = self.table.get(&record.symbol_key(id))?
+            {
+                symbols.insert(id, symbol);
+            }
         }
         Ok(symbols)
     }
 
     /// Adds a delivery to what is held, and stores it with the deadline. The node may vote if, and
     /// only if, this succeeds. A share only grows, and its deadline only moves later.
-    pub fn put(&self, delivery: &Delivery, deadline: Time, client: &str) -> Result<(), PutError> {
+    pub fn keep(
+        &self,
+        delivery: &Delivery,
+        deadline: Time,
+        account: &Account,
+    ) -> Result<(), KeepError> {
         self.merge(delivery, |record, grew| {
             if grew || deadline > record.deadline {
                 // Whoever makes a share larger or longer-lived pays for it, not its first sender.
-                record.client = client.into();
+                record.account = account.clone();
             }
             record.deadline = record.deadline.max(deadline);
             record.kept_until = record.kept_until.filter(|&until| until >= record.deadline);
@@ -209,179 +172,161 @@ impl ShareStore {
     }
 
     /// Stores a rebuilt share of a block that the chain says is kept `until` then.
-    pub fn restore(&self, delivery: &Delivery, until: Time) -> Result<(), PutError> {
+    pub fn restore(&self, delivery: &Delivery, until: Time) -> Result<(), KeepError> {
         self.merge(delivery, |record, _| {
             record.kept_until = Some(until.max(record.deadline))
         })
     }
 
+    /// `set_terms` is given the merged record, and whether it holds more symbols than before.
     fn merge(
         &self,
         delivery: &Delivery,
-        set_terms: impl FnOnce(&mut Record, bool),
-    ) -> Result<(), PutError> {
-        let commitment = delivery.header().commitment();
+        set_terms: impl FnOnce(&mut ShareRecord, bool),
+    ) -> Result<(), KeepError> {
+        let header = delivery.header();
         let _writing = lock(&self.writing);
-        let old = self.record(commitment)?;
-        let mut new = old.clone().unwrap_or_else(|| Record {
-            header: delivery.header().clone(),
-            deadline: 0,
-            kept_until: None,
-            held: BTreeSet::new(),
-            client: String::new(),
-            upper: BTreeMap::new(),
-        });
-        let (mut changes, held_before) = (Vec::new(), new.held.len());
+        let old = self.record(header.commitment())?;
+        let mut new = old
+            .clone()
+            .unwrap_or_else(|| ShareRecord::empty(header.clone()));
+        let coding = self.deployment_of(&new)?.coding();
+
+        let held_before = new.held.len();
+        let mut changes = Vec::new();
         for bundle in delivery.bundles() {
             for (id, symbol) in bundle.symbols() {
-                if id.layer < self.deployment.shape().base() {
-                    new.upper.insert(id, symbol);
+                if coding.bulk_bytes(id, header.length()).is_none() {
+                    new.small_symbols.insert(id, symbol);
                 } else if !new.held.contains(&id) {
-                    changes.push((symbol_key(commitment, id.index), Some(symbol)));
+                    changes.push((new.symbol_key(id), Some(symbol)));
                 }
             }
-            new.held.extend(bundle.batch().ids());
+            new.held.extend(bundle.manifest().ids());
         }
         delivery.check_complete(&new.held)?;
         let grew = new.held.len() > held_before;
         set_terms(&mut new, grew);
-        let (ours, all) = self.account(old.as_ref(), Some(&new), &mut changes)?;
-        let quotas = [
-            (
-                ours,
-                self.limits.client_quota_bytes,
-                "for this client",
-                "client_quota_bytes",
-            ),
-            (
-                all,
-                self.limits.total_quota_bytes,
-                "for all clients",
-                "total_quota_bytes",
-            ),
-        ];
-        match quotas
-            .into_iter()
-            .find(|(used, quota, ..)| new.kept_until.is_none() && used > quota)
-        {
-            Some((_, quota, whose, setting)) => Err(PutError::Quota {
-                whose,
-                quota,
-                setting,
-            }),
-            None => Ok(self.table.write(changes)?),
+
+        let replacement = self.replace(old.as_ref(), Some(&new))?;
+        if new.kept_until.is_none() {
+            self.quotas
+                .check(replacement.of_account, replacement.total)?;
         }
+        changes.extend(replacement.changes);
+        Ok(self.table.write(changes)?)
     }
 
-    /// The next shares to ask the chain about: the uncommitted, and those kept until before `now`.
+    /// The next shares to ask the chain about, at most `limit`: the uncommitted, and those kept
+    /// until before `now`. None means that the pass is over.
     pub fn due(
         &self,
         cursor: &mut Cursor,
         now: Time,
         limit: usize,
     ) -> Result<Vec<Commitment>, StoreError> {
-        let keys = self
-            .table
-            .keys(&cursor.0, &key(REVIEW, &[&now.max(1).to_be_bytes()]), limit)?;
+        let end = node_keys::reviews_from(now.millis().max(1));
+        let keys = self.table.keys(&cursor.0, &end, limit)?;
         if let Some(last) = keys.last() {
+            // The least key that sorts after it.
             cursor.0 = [&last[..], &[0]].concat();
         }
-        Ok(keys
-            .iter()
-            .filter_map(|key| Some(Commitment::from_bytes(*key.last_chunk()?)))
-            .collect())
+        let hashes = keys.iter().filter_map(|key| key.last_chunk().copied());
+        Ok(hashes.map(Commitment::from_bytes).collect())
     }
 
-    /// Acts on the chain's answer. The deadline is read again here: the node may have signed a later
-    /// one since it asked.
+    /// Acts on the chain's answer. The deadline is read again here: the node may have signed a
+    /// later one since it asked.
     pub fn settle(&self, commitment: Commitment, lookup: &Lookup) -> Result<Fate, StoreError> {
         let _writing = lock(&self.writing);
         let Some(old) = self.record(commitment)? else {
             return Ok(Fate::Drop);
         };
         // An answer from before a renewal that the store has already seen must not shorten it.
-        let fate = fate(
-            self.deployment.policy(),
-            old.deadline.max(old.kept_until.unwrap_or(0)),
-            lookup,
-        );
-        let mut changes = Vec::new();
-        let new = match fate {
+        let promised = old.deadline.max(old.kept_until.unwrap_or(Time::START));
+        let fate = fate(self.deployment_of(&old)?.policy(), promised, lookup);
+        let changes = match fate {
             Fate::Wait => return Ok(fate),
-            Fate::Keep(until) => Some(Record {
-                kept_until: Some(until),
-                ..old.clone()
-            }),
+            Fate::Keep(until) => {
+                let new = ShareRecord {
+                    kept_until: Some(until),
+                    ..old.clone()
+                };
+                self.replace(Some(&old), Some(&new))?.changes
+            }
             Fate::Drop => {
-                changes.extend(
-                    old.held
-                        .iter()
-                        .map(|id| (symbol_key(commitment, id.index), None)),
-                );
-                None
+                let symbols = old.held.iter().map(|&id| (old.symbol_key(id), None));
+                symbols
+                    .chain(self.replace(Some(&old), None)?.changes)
+                    .collect()
             }
         };
-        self.account(Some(&old), new.as_ref(), &mut changes)?;
-        self.table.write(changes).map(|()| fate)
+        self.table.write(changes)?;
+        Ok(fate)
     }
 
-    /// Adds the changes that replace `old` by `new` in the records, the review list and the counters.
-    /// Returns the uncommitted bytes that then stand against the new record's client, and in all.
-    fn account(
-        &self,
-        old: Option<&Record>,
-        new: Option<&Record>,
-        changes: &mut Vec<Change>,
-    ) -> Result<(u64, u64), StoreError> {
-        let shape = self.deployment.shape();
-        let mut totals: [u64; 3] = read_counters(&*self.table, TOTALS)?;
-        let (mut clients, mut ours) = (BTreeMap::new(), 0);
-        for (record, adding) in [(old, false), (new, true)] {
-            let Some(record) = record else { continue };
-            let base = record
-                .held
-                .iter()
-                .filter(|id| id.layer == shape.base())
-                .count();
-            let upper: usize = record.upper.values().map(Bytes::len).sum();
-            let bytes = (record.header.root().len()
-                + upper
-                + base * shape.symbol_bytes(shape.base(), record.header.length()))
-                as u64;
-            let uncommitted = if record.kept_until.is_none() {
-                bytes
-            } else {
-                0
-            };
-            let apply = |total: u64, part: u64| {
-                if adding {
-                    total.saturating_add(part)
-                } else {
-                    total.saturating_sub(part)
-                }
-            };
-            totals = [
-                apply(totals[0], 1),
-                apply(totals[1], bytes),
-                apply(totals[2], uncommitted),
-            ];
+    /// What one share adds to the node's usage.
+    fn usage_of(&self, record: Option<&ShareRecord>) -> Result<Usage, StoreError> {
+        let Some(record) = record else {
+            return Ok(Usage::default());
+        };
+        let bytes = record.share_bytes(self.deployment_of(record)?.coding());
+        let uncommitted_bytes = if record.kept_until.is_none() {
+            bytes
+        } else {
+            0
+        };
+        Ok(Usage {
+            shares: 1,
+            bytes,
+            uncommitted_bytes,
+        })
+    }
 
-            let client = key(CLIENT, &[record.client.as_bytes()]);
-            let [stored] = read_counters(&*self.table, &client)?;
-            ours = apply(clients.get(&client).copied().unwrap_or(stored), uncommitted);
-            clients.insert(client, ours);
-            changes.push((
-                key(RECORD, &[record.header.commitment().as_bytes()]),
-                adding.then(|| record.encode()),
-            ));
-            changes.push((record.review_key(), adding.then(Bytes::new)));
+    fn charged_to(&self, account: &Account) -> Result<u64, StoreError> {
+        let [bytes] = read_counters(&*self.table, &node_keys::account(account.name()))?;
+        Ok(bytes)
+    }
+
+    /// Replaces `old` by `new` in the records, the list of reviews and the counters.
+    fn replace(
+        &self,
+        old: Option<&ShareRecord>,
+        new: Option<&ShareRecord>,
+    ) -> Result<Replacement, StoreError> {
+        let before = self.usage_of(old)?;
+        let after = self.usage_of(new)?;
+        let mut changes = Vec::new();
+        let mut charges = BTreeMap::new();
+        let mut of_account = 0;
+        if let Some(old) = old {
+            changes.push((old.key(), None));
+            changes.push((old.review_key(), None));
+            let rest = self
+                .charged_to(&old.account)?
+                .saturating_sub(before.uncommitted_bytes);
+            charges.insert(&old.account, rest);
         }
-        changes.extend(
-            clients
-                .into_iter()
-                .map(|(client, used)| write_counters(client, [used])),
-        );
-        changes.push(write_counters(TOTALS.into(), totals));
-        Ok((ours, totals[2]))
+        if let Some(new) = new {
+            changes.push((new.key(), Some(new.encode())));
+            changes.push((new.review_key(), Some(Bytes::new())));
+            let rest = match charges.get(&new.account) {
+                Some(&rest) => rest,
+                None => self.charged_to(&new.account)?,
+            };
+            of_account = rest.saturating_add(after.uncommitted_bytes);
+            charges.insert(&new.account, of_account);
+        }
+        for (account, bytes) in charges {
+            changes.push(write_counters(node_keys::account(account.name()), [bytes]));
+        }
+        let usage = self.usage()?.replace(before, after);
+        let totals = [usage.shares, usage.bytes, usage.uncommitted_bytes];
+        changes.push(write_counters(node_keys::TOTALS.into(), totals));
+        Ok(Replacement {
+            changes,
+            of_account,
+            total: usage.uncommitted_bytes,
+        })
     }
 }

@@ -3,6 +3,7 @@
 use std::sync::LazyLock;
 use std::time::Duration;
 
+use prometheus_client::encoding::text::encode_registry;
 use prometheus_client::metrics::counter::Counter;
 use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::gauge::Gauge;
@@ -11,143 +12,154 @@ use prometheus_client::registry::{Metric, Registry};
 
 use crate::base::Role;
 
+/// The one set of metrics, which every service in the process adds to.
 pub static METRICS: LazyLock<Metrics> = LazyLock::new(Metrics::new);
 
-type Label = [(&'static str, &'static str); 1];
+/// The cause of a rejected bundle that was well formed, but not what its header commits to.
+pub const ROOT_MISMATCH: &str = "root_mismatch";
+/// The cause of a rejected bundle or request that could not be read.
+pub const MALFORMED: &str = "malformed";
+
+type Labels = [(&'static str, &'static str); 1];
 
 /// Counters that differ in one label.
-pub struct Counters(&'static str, Family<Label, Counter>);
+pub struct Counters {
+    label: &'static str,
+    family: Family<Labels, Counter>,
+}
 
 impl Counters {
+    fn register(registry: &mut Registry, name: &str, label: &'static str, help: &str) -> Self {
+        Self {
+            label,
+            family: register(registry, name, help),
+        }
+    }
+
+    /// Adds to the counter whose label has this value.
     pub fn add(&self, value: &'static str, amount: u64) {
-        self.1.get_or_create(&[(self.0, value)]).inc_by(amount);
+        self.family
+            .get_or_create(&[(self.label, value)])
+            .inc_by(amount);
     }
 }
 
-pub struct Metrics {
-    registry: Registry,
-    /// A gauge is served only by its owner: elsewhere its zero would be a false reading.
-    of_node: Registry,
-    of_chain: Registry,
-    pub payload_bytes: Counters,
-    pub wire_bytes: Counters,
-    pub votes: Counters,
-    pub rejected_bundles: Counters,
-    pub puts: Counters,
-    pub submissions: Counters,
-    pub refused_connections: Counter,
-    pub stalls: Counter,
-    pub convictions: Counter,
-    pub stored_bytes: Gauge,
-    pub uncommitted_bytes: Gauge,
-    pub stored_shares: Gauge,
-    pub chain_height: Gauge,
-    durations: Family<Label, Histogram>,
-}
-
-fn add<M: Metric + Clone>(registry: &mut Registry, name: &str, help: &str, metric: M) -> M {
+fn register<M: Metric + Clone + Default>(registry: &mut Registry, name: &str, help: &str) -> M {
+    let metric = M::default();
     registry.register(name, help, metric.clone());
     metric
 }
 
+/// Every metric. Their names and labels are promised to users, and listed in docs/operations.md.
+pub struct Metrics {
+    of_all: Registry,
+    /// A gauge is served only by its owner: elsewhere its zero would be a false reading.
+    of_node: Registry,
+    of_chain: Registry,
+    /// Symbol, proof, root and vote bytes, by phase.
+    pub payload_bytes: Counters,
+    /// Bytes on a client's sockets, by phase.
+    pub wire_bytes: Counters,
+    /// Votes, by what a node did or a client found.
+    pub votes: Counters,
+    /// Uploads and answers that were rejected, by cause.
+    pub rejected_bundles: Counters,
+    /// Dispersals, by outcome.
+    pub puts: Counters,
+    /// Certificates that the chain judged, by result.
+    pub submissions: Counters,
+    /// Connections that were closed at a limit.
+    pub refused_connections: Counter,
+    /// Retrievals that ended with too few symbols.
+    pub stalls: Counter,
+    /// Incorrect-coding proofs that a client made, or the chain accepted.
+    pub convictions: Counter,
+    /// The bytes of a node's shares.
+    pub stored_bytes: Gauge,
+    /// Those of them that count against quotas.
+    pub uncommitted_bytes: Gauge,
+    /// The blocks that a node holds a share of.
+    pub stored_shares: Gauge,
+    /// The height of the chain's log.
+    pub chain_height: Gauge,
+    durations: Family<Labels, Histogram>,
+}
+
 impl Metrics {
     fn new() -> Self {
-        let [mut registry, mut of_node, mut of_chain] = ["cito"; 3].map(Registry::with_prefix);
-        let all = &mut registry;
-        let by = |all: &mut Registry, label, name, help| {
-            Counters(label, add(all, name, help, Family::default()))
-        };
-        let buckets: fn() -> Histogram = || Histogram::new(exponential_buckets(0.001, 2.0, 18));
+        let mut all = Registry::with_prefix("cito");
+        let mut node = Registry::with_prefix("cito");
+        let mut chain = Registry::with_prefix("cito");
         Self {
-            payload_bytes: by(
-                all,
-                "phase",
+            payload_bytes: Counters::register(
+                &mut all,
                 "payload_bytes",
+                "phase",
                 "Symbol, proof, root and vote bytes moved",
             ),
-            wire_bytes: by(
-                all,
-                "phase",
+            wire_bytes: Counters::register(
+                &mut all,
                 "wire_bytes",
+                "phase",
                 "Bytes on a client's sockets, both ways",
             ),
-            votes: by(
-                all,
-                "result",
+            votes: Counters::register(
+                &mut all,
                 "votes",
+                "result",
                 "Votes that a node signed or refused, or that a client found good or bad",
             ),
-            rejected_bundles: by(
-                all,
-                "cause",
+            rejected_bundles: Counters::register(
+                &mut all,
                 "rejected_bundles",
+                "cause",
                 "Uploads and answers that were rejected",
             ),
-            puts: by(all, "outcome", "puts", "Dispersals"),
-            submissions: by(
-                all,
-                "result",
+            puts: Counters::register(&mut all, "puts", "outcome", "Dispersals"),
+            submissions: Counters::register(
+                &mut all,
                 "submissions",
+                "result",
                 "Certificates that the chain judged",
             ),
-            refused_connections: add(
-                all,
+            refused_connections: register(
+                &mut all,
                 "refused_connections",
                 "Connections closed at a limit",
-                Counter::default(),
             ),
-            stalls: add(
-                all,
+            stalls: register(
+                &mut all,
                 "stalls",
                 "Retrievals that ended with too few symbols",
-                Counter::default(),
             ),
-            convictions: add(
-                all,
+            convictions: register(
+                &mut all,
                 "convictions",
                 "Incorrect-coding proofs made or accepted",
-                Counter::default(),
             ),
-            stored_bytes: add(
-                &mut of_node,
-                "stored_bytes",
-                "Bytes of a node's shares",
-                Gauge::default(),
-            ),
-            uncommitted_bytes: add(
-                &mut of_node,
+            stored_bytes: register(&mut node, "stored_bytes", "Bytes of a node's shares"),
+            uncommitted_bytes: register(
+                &mut node,
                 "uncommitted_bytes",
                 "Bytes of shares that count against quotas",
-                Gauge::default(),
             ),
-            stored_shares: add(
-                &mut of_node,
+            stored_shares: register(
+                &mut node,
                 "stored_shares",
                 "Blocks that a node holds a share of",
-                Gauge::default(),
             ),
-            chain_height: add(
-                &mut of_chain,
-                "chain_height",
-                "Entries in the chain's log",
-                Gauge::default(),
-            ),
-            durations: add(
-                all,
-                "duration_seconds",
-                "How long operations took",
-                Family::new_with_constructor(buckets),
-            ),
-            registry,
-            of_node,
-            of_chain,
+            chain_height: register(&mut chain, "chain_height", "Entries in the chain's log"),
+            durations: register_durations(&mut all),
+            of_all: all,
+            of_node: node,
+            of_chain: chain,
         }
     }
 
+    /// Notes how long one operation took.
     pub fn observe(&self, operation: &'static str, took: Duration) {
-        self.durations
-            .get_or_create(&[("operation", operation)])
-            .observe(took.as_secs_f64());
+        let histogram = self.durations.get_or_create(&[("operation", operation)]);
+        histogram.observe(took.as_secs_f64());
     }
 
     /// In Prometheus's text format, which every scraper reads. It differs from the OpenMetrics that
@@ -156,18 +168,30 @@ impl Metrics {
         let own = match role {
             Role::Node(_) => Some(&self.of_node),
             Role::Chain => Some(&self.of_chain),
-            Role::Client => None,
+            Role::Gateway => None,
         };
-        let mut text = String::new();
-        for registry in std::iter::once(&self.registry).chain(own) {
-            prometheus_client::encoding::text::encode_registry(&mut text, registry)
-                .expect("writing to a string succeeds");
+        let mut open_metrics = String::new();
+        for registry in std::iter::once(&self.of_all).chain(own) {
+            encode_registry(&mut open_metrics, registry).expect("writing to a string succeeds");
         }
-        let counters = text
+        let counters = open_metrics
             .lines()
             .filter_map(|line| line.strip_prefix("# TYPE ")?.strip_suffix(" counter"));
-        counters.fold(text.clone(), |text, name| {
-            text.replace(&format!(" {name} "), &format!(" {name}_total "))
-        })
+        let mut text = open_metrics.clone();
+        for name in counters {
+            text = text.replace(&format!(" {name} "), &format!(" {name}_total "));
+        }
+        text
     }
+}
+
+fn register_durations(registry: &mut Registry) -> Family<Labels, Histogram> {
+    let histogram: fn() -> Histogram = || Histogram::new(exponential_buckets(0.001, 2.0, 18));
+    let durations = Family::new_with_constructor(histogram);
+    registry.register(
+        "duration_seconds",
+        "How long operations took",
+        durations.clone(),
+    );
+    durations
 }

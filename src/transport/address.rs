@@ -2,54 +2,66 @@
 
 use std::collections::HashSet;
 use std::fmt;
-use std::net::{IpAddr, Ipv6Addr, SocketAddr};
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 
-use crate::base::Role;
+use crate::base::v1::cluster_file::AddressesV1;
+use crate::base::{ByNode, Role};
 
-/// A host name or an IP address, and a port.
+/// The longest name that DNS allows.
+const MAX_HOST_BYTES: usize = 253;
+
+/// A host and a port, written as `HOST:PORT`.
 #[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(try_from = "String", into = "String")]
 pub struct Address {
+    /// A name in lower case, or an IP address without brackets.
     pub host: String,
+    /// Never 0.
     pub port: u16,
 }
 
+/// Some text that is no address.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 #[error(
-    "{0:?} is no address: write HOST:PORT, such as 10.0.0.5:7400, node-3.example.org:7400 or [::1]:7400"
+    "{0:?} is no address: write HOST:PORT, such as 10.0.0.5:7400, node-3.example.org:7400 or \
+     [::1]:7400"
 )]
 pub struct AddressError(String);
+
+impl Address {
+    /// Where a service with this address listens unless it is told otherwise: always on loopback.
+    pub fn loopback(&self) -> SocketAddr {
+        let own = self.host.parse::<IpAddr>().ok().filter(IpAddr::is_loopback);
+        SocketAddr::new(own.unwrap_or(Ipv4Addr::LOCALHOST.into()), self.port)
+    }
+
+    fn parse(text: &str) -> Option<Self> {
+        let (host, port) = text.rsplit_once(':')?;
+        let port = port.parse().ok().filter(|&port| port > 0)?;
+        if let Some(bracketed) = host.strip_prefix('[') {
+            let ip: Ipv6Addr = bracketed.strip_suffix(']')?.parse().ok()?;
+            return Some(Self {
+                host: ip.to_string(),
+                port,
+            });
+        }
+        let is_allowed = |letter: char| letter.is_ascii_alphanumeric() || "-._".contains(letter);
+        let is_name = (1..=MAX_HOST_BYTES).contains(&host.len()) && host.chars().all(is_allowed);
+        is_name.then(|| Self {
+            host: host.to_ascii_lowercase(),
+            port,
+        })
+    }
+}
 
 impl FromStr for Address {
     type Err = AddressError;
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
-        let parse = |text: &str| {
-            let (host, port) = text.rsplit_once(':')?;
-            let host = match host.strip_prefix('[') {
-                Some(bracketed) => bracketed
-                    .strip_suffix(']')?
-                    .parse::<Ipv6Addr>()
-                    .ok()?
-                    .to_string(),
-                None if (1..=253).contains(&host.len())
-                    && host
-                        .chars()
-                        .all(|c| c.is_ascii_alphanumeric() || "-._".contains(c)) =>
-                {
-                    host.to_ascii_lowercase()
-                }
-                None => return None,
-            };
-            Some(Self {
-                host,
-                port: port.parse().ok().filter(|&port| port > 0)?,
-            })
-        };
-        parse(text.trim()).ok_or_else(|| AddressError(text.into()))
+        Self::parse(text.trim()).ok_or_else(|| AddressError(text.into()))
     }
 }
 
@@ -87,47 +99,65 @@ impl fmt::Display for Address {
     }
 }
 
-impl Address {
-    /// Where a service with this address listens unless it is told otherwise: always on loopback.
-    pub fn loopback(&self) -> SocketAddr {
-        let own = self.host.parse::<IpAddr>().ok().filter(IpAddr::is_loopback);
-        SocketAddr::new(own.unwrap_or([127, 0, 0, 1].into()), self.port)
-    }
-}
-
 /// Where each service is. This is outside the deployment's digest, so that a service can move.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize)]
+#[serde(into = "AddressesV1<Address>")]
 pub struct Addresses {
+    /// The chain's.
     pub chain: Address,
-    pub client: Address,
-    pub nodes: Vec<Address>,
+    /// The client service's.
+    pub gateway: Address,
+    /// Each node's.
+    pub nodes: ByNode<Address>,
 }
 
 impl Addresses {
-    /// From a list in the order of [`Role::all`].
+    /// From a list in the order of [`Role::all`]. `None` if it lacks the chain or the gateway.
     pub fn from_list(list: impl IntoIterator<Item = Address>) -> Option<Self> {
         let mut list = list.into_iter();
         Some(Self {
             chain: list.next()?,
-            client: list.next()?,
+            gateway: list.next()?,
             nodes: list.collect(),
         })
     }
 
+    /// One service's address.
+    ///
+    /// # Panics
+    /// If there is no such node.
     pub fn of(&self, role: Role) -> &Address {
         match role {
             Role::Chain => &self.chain,
-            Role::Client => &self.client,
-            Role::Node(node) => &self.nodes[node as usize],
+            Role::Gateway => &self.gateway,
+            Role::Node(node) => &self.nodes[node],
         }
     }
 
     /// An address that two services share, if there is one.
     pub fn repeated(&self) -> Option<&Address> {
         let mut seen = HashSet::new();
-        Role::all(self.nodes.len())
-            .map(|role| self.of(role))
-            .find(|address| !seen.insert(*address))
+        let mut all = Role::all(self.nodes.count()).map(|role| self.of(role));
+        all.find(|address| !seen.insert(*address))
+    }
+}
+
+impl From<AddressesV1<Address>> for Addresses {
+    fn from(stored: AddressesV1<Address>) -> Self {
+        Self {
+            chain: stored.chain,
+            gateway: stored.client,
+            nodes: stored.nodes.into(),
+        }
+    }
+}
+
+impl From<Addresses> for AddressesV1<Address> {
+    fn from(addresses: Addresses) -> Self {
+        Self {
+            chain: addresses.chain,
+            client: addresses.gateway,
+            nodes: addresses.nodes.into_vec(),
+        }
     }
 }

@@ -1,83 +1,97 @@
-//! What a service allows its peers, and how long a caller waits. Neither is part of a deployment.
+//! What a service allows its peers. It is no part of a deployment.
 
-use std::num::{NonZeroU32, NonZeroU64};
+use std::num::NonZeroU32;
 use std::time::Duration;
 
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 
-const fn count(number: u32) -> NonZeroU32 {
-    NonZeroU32::new(number).expect("defaults are not zero")
-}
+use crate::base::v1::cluster_file::LimitsV1;
+use crate::store::quota::Quotas;
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
+/// The table `[limits]` of a cluster or a config file.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Deserialize)]
+#[serde(from = "LimitsV1")]
 pub struct Limits {
-    /// The bytes of uncommitted shares that a node keeps for one client.
+    /// The bytes of uncommitted shares that a node keeps for one account.
     pub client_quota_bytes: u64,
+    /// The same for all accounts together.
     pub total_quota_bytes: u64,
+    /// The connections that a service has open.
     pub connections: NonZeroU32,
-    /// For one IP address.
+    /// The same for one IP address.
     pub connections_per_peer: NonZeroU32,
+    /// The calls that one connection has open.
     pub streams_per_connection: NonZeroU32,
-    /// For uploads and answers in flight. One client can hold half.
+    /// The buffers of uploads and answers in flight. One account can hold half.
     pub buffer_mebibytes: NonZeroU32,
     /// A connection that carries no byte for this long is closed.
     pub idle_seconds: NonZeroU32,
 }
 
+impl Limits {
+    const DEFAULT: Self = Self {
+        client_quota_bytes: 4 << 30,
+        total_quota_bytes: 16 << 30,
+        connections: NonZeroU32::new(512).unwrap(),
+        connections_per_peer: NonZeroU32::new(128).unwrap(),
+        streams_per_connection: NonZeroU32::new(16).unwrap(),
+        buffer_mebibytes: NonZeroU32::new(2048).unwrap(),
+        idle_seconds: NonZeroU32::new(60).unwrap(),
+    };
+
+    /// The limits that a node's store keeps to.
+    pub fn quotas(&self) -> Quotas {
+        Quotas {
+            per_account: self.client_quota_bytes,
+            total: self.total_quota_bytes,
+        }
+    }
+
+    /// How long a connection may carry nothing.
+    pub fn idle(&self) -> Duration {
+        Duration::from_secs(self.idle_seconds.get().into())
+    }
+}
+
 impl Default for Limits {
     fn default() -> Self {
+        Self::DEFAULT
+    }
+}
+
+impl From<LimitsV1> for Limits {
+    fn from(stored: LimitsV1) -> Self {
+        let default = Self::DEFAULT;
         Self {
-            client_quota_bytes: 4 << 30,
-            total_quota_bytes: 16 << 30,
-            connections: count(512),
-            connections_per_peer: count(128),
-            streams_per_connection: count(16),
-            buffer_mebibytes: count(2048),
-            idle_seconds: count(60),
+            client_quota_bytes: stored
+                .client_quota_bytes
+                .unwrap_or(default.client_quota_bytes),
+            total_quota_bytes: stored
+                .total_quota_bytes
+                .unwrap_or(default.total_quota_bytes),
+            connections: stored.connections.unwrap_or(default.connections),
+            connections_per_peer: stored
+                .connections_per_peer
+                .unwrap_or(default.connections_per_peer),
+            streams_per_connection: stored
+                .streams_per_connection
+                .unwrap_or(default.streams_per_connection),
+            buffer_mebibytes: stored.buffer_mebibytes.unwrap_or(default.buffer_mebibytes),
+            idle_seconds: stored.idle_seconds.unwrap_or(default.idle_seconds),
         }
     }
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub struct Timing {
-    /// A call's deadline is this, and the time that its bytes take at `slowest_bytes_per_second`.
-    pub call_milliseconds: NonZeroU32,
-    pub slowest_bytes_per_second: NonZeroU64,
-    /// How long a client waits for stragglers, beyond twice the time that its quorum took.
-    pub grace_milliseconds: u32,
-    /// How many deadlines a client tries before it gives up.
-    pub attempts: NonZeroU32,
-}
-
-impl Default for Timing {
-    fn default() -> Self {
+impl From<Limits> for LimitsV1 {
+    fn from(limits: Limits) -> Self {
         Self {
-            call_milliseconds: count(10_000),
-            slowest_bytes_per_second: count(1_000_000).into(),
-            grace_milliseconds: 2000,
-            attempts: count(3),
+            client_quota_bytes: Some(limits.client_quota_bytes),
+            total_quota_bytes: Some(limits.total_quota_bytes),
+            connections: Some(limits.connections),
+            connections_per_peer: Some(limits.connections_per_peer),
+            streams_per_connection: Some(limits.streams_per_connection),
+            buffer_mebibytes: Some(limits.buffer_mebibytes),
+            idle_seconds: Some(limits.idle_seconds),
         }
-    }
-}
-
-impl Timing {
-    /// The deadline of a call that carries `bytes`.
-    pub fn call(&self, bytes: usize) -> Duration {
-        Duration::from_millis(self.call_milliseconds.get().into()) + self.transfer(bytes)
-    }
-
-    /// How long a call that carries `bytes` is given before others are tried beside it.
-    pub fn patience(&self, bytes: usize) -> Duration {
-        Duration::from_millis(self.call_milliseconds.get().into()) / 40 + self.transfer(bytes) / 50
-    }
-
-    pub fn grace(&self) -> Duration {
-        Duration::from_millis(self.grace_milliseconds.into())
-    }
-
-    fn transfer(&self, bytes: usize) -> Duration {
-        Duration::from_millis((bytes as u64).saturating_mul(1000) / self.slowest_bytes_per_second)
     }
 }

@@ -1,39 +1,27 @@
-//! Sockets, TLS, frames and budgets: what every service and caller shares.
+//! Sockets, TLS, frames and budgets: what every service and every caller shares.
+//!
+//! Every call has a timeout, and work that hashes, signs or waits for a disk goes through
+//! [`offload`]. Protobuf types stay in this folder and in each role's `service.rs` and `remote.rs`.
 
 pub mod address;
+pub mod admission;
 pub mod budget;
+mod connector;
 pub mod descriptors;
-pub mod error;
 pub mod frames;
-pub mod limits;
+pub mod health;
+pub mod http;
+mod limits;
 pub mod link;
+pub mod messages;
+pub mod pb;
 pub mod server;
 pub mod socket;
+pub mod status;
+mod tasks;
 pub mod tls;
 
-pub use error::{CallError, Cause};
-pub use socket::Io;
-
-use tokio::runtime::{Handle, RuntimeFlavor};
-
-pub(crate) mod pb {
-    tonic::include_proto!("cito.v1");
-    pub const DESCRIPTORS: &[u8] = tonic::include_file_descriptor_set!("descriptors");
-}
-
-/// Runs work that would hold up other tasks. A single-threaded runtime runs it in place, which keeps
-/// a simulation's order of events a function of its seed.
-pub async fn offload<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> T {
-    if Handle::current().runtime_flavor() == RuntimeFlavor::CurrentThread {
-        return work();
-    }
-    match tokio::task::spawn_blocking(work)
-        .await
-        .map_err(|error| error.try_into_panic())
-    {
-        Ok(result) => result,
-        Err(Ok(panic)) => std::panic::resume_unwind(panic),
-        // The runtime is shutting down, and is about to drop this task.
-        Err(Err(_)) => std::future::pending().await,
-    }
-}
+pub use connector::{Connector, Dial, dial_tcp};
+pub use limits::Limits;
+pub use socket::{Io, Meter};
+pub use tasks::{joined, offload, sleep_until_some, within};

@@ -1,46 +1,52 @@
-//! Running a service: accepting connections within limits, TLS, health, and a bounded shutdown.
+//! Running a gRPC service: TLS, health, reflection, and a bounded shutdown.
 
-use std::collections::HashMap;
 use std::io;
-use std::net::{IpAddr, Ipv6Addr, SocketAddr};
-use std::sync::{Arc, Mutex};
+use std::net::SocketAddr;
 use std::time::Duration;
 
-use futures_util::stream::{self, BoxStream, Stream, StreamExt};
+use futures_util::stream::StreamExt;
 use sha2::{Digest, Sha256};
 use tokio::net::TcpListener;
 use tokio::time::sleep;
 use tokio_util::sync::CancellationToken;
 use tonic::Request;
 use tonic::service::Routes;
+use tonic::transport::Server;
 use tonic::transport::server::TlsConnectInfo;
-use tonic::transport::{Certificate, Identity, Server, ServerTlsConfig};
+use tonic_health::pb::health_server::{self, HealthServer};
 use tonic_health::server::{HealthReporter, HealthService};
 
-use super::error::root_cause;
+use super::admission::{Incoming, admit};
 use super::limits::Limits;
-use super::link::FRAME_BYTES;
-use super::socket::{Closer, Meter, Peer, Socket};
+use super::link::HTTP2_FRAME_BYTES;
+use super::pb;
+use super::socket::Peer;
+use super::status::root_cause;
 use super::tls::Credentials;
-use super::{Io, pb};
-use crate::base::sync::lock;
-use crate::telemetry::metrics::METRICS;
+use crate::store::quota::Account;
 
 /// How long calls in progress may go on once a service has been told to stop.
 pub const SHUTDOWN_GRACE: Duration = Duration::from_secs(3);
 
-pub type Incoming = BoxStream<'static, (Box<dyn Io>, IpAddr)>;
-
+/// Why a service could not be offered.
 #[derive(Debug, thiserror::Error)]
 pub enum ServeError {
+    /// Something else listens there.
     #[error("cannot listen on {0}: the port is in use. Stop what uses it, or choose another")]
     InUse(SocketAddr),
+    /// The system refused the address.
     #[error("cannot listen on {0}: {1}")]
     Listen(SocketAddr, io::Error),
+    /// The server could not be set up, as with a TLS key that is no key.
     #[error("cannot serve: {0}")]
     Setup(String),
 }
 
+fn setup_failed(error: impl std::error::Error + 'static) -> ServeError {
+    ServeError::Setup(root_cause(&error))
+}
+
+/// Binds a TCP port.
 pub async fn listen(address: SocketAddr) -> Result<TcpListener, ServeError> {
     TcpListener::bind(address)
         .await
@@ -50,173 +56,75 @@ pub async fn listen(address: SocketAddr) -> Result<TcpListener, ServeError> {
         })
 }
 
-pub fn accept_tcp(listener: TcpListener) -> Incoming {
-    let accepted = stream::unfold(listener, |listener| async {
-        loop {
-            match listener
-                .accept()
-                .await
-                .and_then(|(stream, peer)| stream.set_nodelay(true).map(|()| (stream, peer)))
-            {
-                Ok((stream, peer)) => {
-                    return Some(((Box::new(stream) as Box<dyn Io>, peer.ip()), listener));
-                }
-                Err(error) => {
-                    // Out of descriptors, most likely. Trying again at once would only spin.
-                    tracing::debug!("cannot accept a connection: {error}");
-                    sleep(Duration::from_millis(50)).await;
-                }
-            }
-        }
-    });
-    accepted.boxed()
-}
-
-/// One IPv6 host commonly has a whole /64 to choose addresses from.
-fn origin(address: IpAddr) -> IpAddr {
-    match address.to_canonical() {
-        IpAddr::V6(address) => {
-            Ipv6Addr::from_bits(address.to_bits() & !u128::from(u64::MAX)).into()
-        }
-        address => address,
-    }
-}
-
-/// Whom quotas and buffers are charged to: the holder of a TLS certificate, or else an IP address.
-pub(crate) fn client_of<T>(request: &Request<T>) -> String {
+/// Whom a request is charged to: the holder of its TLS certificate, or else its IP address.
+pub fn account_of<T>(request: &Request<T>) -> Account {
     let extensions = request.extensions();
-    let certificates = extensions
-        .get::<TlsConnectInfo<Peer>>()
-        .and_then(TlsConnectInfo::peer_certs);
-    match certificates.as_ref().and_then(|chain| chain.first()) {
-        Some(certificate) => hex::encode(&Sha256::digest(certificate)[..16]),
-        None => extensions
-            .get::<Peer>()
-            .map_or_else(String::new, |peer| peer.name()),
+    let tls = extensions.get::<TlsConnectInfo<Peer>>();
+    let certificates = tls.and_then(TlsConnectInfo::peer_certs);
+    if let Some(certificate) = certificates.as_ref().and_then(|chain| chain.first()) {
+        return Account::new(hex::encode(&Sha256::digest(certificate)[..16]));
     }
+    extensions
+        .get::<Peer>()
+        .map(Peer::account)
+        .unwrap_or_default()
 }
 
-/// The connections that the limits allow. Each is closed when it has been idle for too long, or
-/// when `cut` is cancelled.
-pub(crate) fn admit(
-    incoming: Incoming,
-    limits: Limits,
-    cut: CancellationToken,
-) -> impl Stream<Item = Socket> {
-    let open: Arc<Mutex<HashMap<IpAddr, u32>>> = Arc::default();
-    incoming.filter_map(move |(io, address)| {
-        let address = origin(address);
-        let mut counts = lock(&open);
-        let ours = counts.get(&address).copied().unwrap_or(0);
-        if ours >= limits.connections_per_peer.get()
-            || counts.values().sum::<u32>() >= limits.connections.get()
-        {
-            METRICS.refused_connections.inc();
-            return std::future::ready(None);
-        }
-        counts.insert(address, ours + 1);
-        let meter = Meter::default();
-        let (socket, closer) = Socket::new(io, meter.clone(), Some(address));
-        let (open, cut) = (open.clone(), cut.clone());
-        tokio::spawn(async move {
-            cut.run_until_cancelled(watch(
-                closer,
-                meter,
-                Duration::from_secs(limits.idle_seconds.get().into()),
-            ))
-            .await;
-            let mut counts = lock(&open);
-            match counts.get_mut(&address) {
-                Some(count) if *count > 1 => *count -= 1,
-                _ => drop(counts.remove(&address)),
-            }
-        });
-        std::future::ready(Some(socket))
-    })
-}
-
-async fn watch(closer: Closer, meter: Meter, idle: Duration) {
-    let mut seen = 0;
-    while closer
-        .ended
-        .run_until_cancelled(sleep(idle))
-        .await
-        .is_some()
-    {
-        if std::mem::replace(&mut seen, meter.bytes()) == seen {
-            return;
-        }
-    }
-}
-
-/// Resolves when `serving` has, or a grace period after `stop`.
-pub(crate) async fn with_grace<T>(
+/// Resolves when `serving` has, or with `None` a grace period after `stop`.
+pub(super) async fn with_grace<T>(
     stop: &CancellationToken,
     serving: impl Future<Output = T>,
 ) -> Option<T> {
+    let grace_is_over = async {
+        stop.cancelled().await;
+        sleep(SHUTDOWN_GRACE).await;
+    };
     tokio::select! {
         biased;
         served = serving => Some(served),
-        () = async { stop.cancelled().await; sleep(SHUTDOWN_GRACE).await } => None,
+        () = grace_is_over => None,
     }
 }
 
 /// Where and how a gRPC service is offered.
 pub struct Host {
+    /// Its connections.
     pub incoming: Incoming,
+    /// How many of them it takes.
     pub limits: Limits,
+    /// Its own identity, if the cluster uses TLS.
     pub credentials: Option<Credentials>,
-    /// Whether to serve gRPC health and reflection, which thousands of nodes in one process do without.
+    /// Whether to serve gRPC health and reflection, which thousands of nodes in one process do
+    /// without.
     pub discoverable: bool,
+    /// Cancelling this stops the service.
     pub stop: CancellationToken,
 }
 
 impl Host {
-    /// `names` are the services in `routes`, which are all that reflection lists of cito's.
-    pub(crate) async fn serve(
+    /// Serves `routes` until it is stopped. `names` are the services in them, which are all that
+    /// reflection lists of cito's.
+    pub async fn serve(
         self,
         mut routes: Routes,
         names: &[&str],
         health: HealthReporter,
     ) -> Result<(), ServeError> {
-        let setup =
-            |error: &(dyn std::error::Error + 'static)| ServeError::Setup(root_cause(error));
         if self.discoverable {
-            let reflection = || {
-                let builder = tonic_reflection::server::Builder::configure()
-                    .register_encoded_file_descriptor_set(pb::DESCRIPTORS)
-                    .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
-                    .with_service_name(tonic_health::pb::health_server::SERVICE_NAME);
-                names
-                    .iter()
-                    .fold(builder, |builder, name| builder.with_service_name(*name))
-            };
             routes = routes
-                .add_service(tonic_health::pb::health_server::HealthServer::new(
-                    HealthService::from_health_reporter(health),
-                ))
-                .add_service(reflection().build_v1().map_err(|error| setup(&error))?)
-                .add_service(
-                    reflection()
-                        .build_v1alpha()
-                        .map_err(|error| setup(&error))?,
-                );
+                .add_service(HealthServer::new(HealthService::from_health_reporter(
+                    health,
+                )))
+                .add_service(reflection(names).build_v1().map_err(setup_failed)?)
+                .add_service(reflection(names).build_v1alpha().map_err(setup_failed)?);
         }
         let mut server = Server::builder()
-            .max_frame_size(FRAME_BYTES)
+            .max_frame_size(HTTP2_FRAME_BYTES)
             .max_concurrent_streams(self.limits.streams_per_connection.get());
-        if let Some(Credentials {
-            authority,
-            certificate,
-            key,
-        }) = &self.credentials
-        {
-            let config = ServerTlsConfig::new()
-                .identity(Identity::from_pem(certificate, key))
-                .client_ca_root(Certificate::from_pem(authority));
+        if let Some(credentials) = &self.credentials {
             server = server
-                .tls_config(config.timeout(Duration::from_secs(10)))
-                .map_err(|error| setup(&error))?;
+                .tls_config(credentials.for_serving())
+                .map_err(setup_failed)?;
         }
         let cut = CancellationToken::new();
         let _cut_on_exit = cut.clone().drop_guard();
@@ -224,9 +132,18 @@ impl Host {
         let serving = server
             .add_routes(routes)
             .serve_with_incoming_shutdown(sockets, self.stop.cancelled());
-        with_grace(&self.stop, serving)
-            .await
-            .unwrap_or(Ok(()))
-            .map_err(|error| setup(&error))
+        let served = with_grace(&self.stop, serving).await;
+        served.unwrap_or(Ok(())).map_err(setup_failed)
     }
+}
+
+fn reflection(names: &[&str]) -> tonic_reflection::server::Builder<'static> {
+    let mut builder = tonic_reflection::server::Builder::configure()
+        .register_encoded_file_descriptor_set(pb::DESCRIPTORS)
+        .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
+        .with_service_name(health_server::SERVICE_NAME);
+    for &name in names {
+        builder = builder.with_service_name(name);
+    }
+    builder
 }

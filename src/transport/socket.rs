@@ -1,27 +1,30 @@
-//! A socket that counts its bytes, and that its owner can close from outside the task that drives it.
+//! A socket that counts its bytes, and that its owner can close from outside the task that drives
+//! it.
 
 use std::io::{self, IoSlice};
 use std::net::IpAddr;
 use std::pin::Pin;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
-use std::task::{Context, Poll, Waker, ready};
+use std::task::{Context, Poll, Waker};
 
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio_util::sync::{CancellationToken, DropGuard};
 
 use crate::base::sync::lock;
+use crate::store::quota::Account;
 
 /// A byte stream: TCP, or a simulation's.
 pub trait Io: AsyncRead + AsyncWrite + Send + Unpin {}
 
 impl<T: AsyncRead + AsyncWrite + Send + Unpin> Io for T {}
 
-/// The bytes that some sockets have carried, both ways.
+/// The bytes that some sockets have carried, both ways. Its clones share one count.
 #[derive(Debug, Clone, Default)]
 pub struct Meter(Arc<AtomicU64>);
 
 impl Meter {
+    /// The count so far.
     pub fn bytes(&self) -> u64 {
         self.0.load(Ordering::Relaxed)
     }
@@ -31,23 +34,32 @@ impl Meter {
     }
 }
 
-#[derive(Default)]
-struct Shared {
-    io: Option<Box<dyn Io>>,
-    /// Whoever waits to read, and to write.
-    wakers: [Option<Waker>; 2],
+#[derive(Clone, Copy)]
+enum Direction {
+    Read,
+    Write,
 }
 
-pub struct Socket {
+/// What a socket and its closer both reach.
+#[derive(Default)]
+struct Shared {
+    /// `None` once it has been closed.
+    io: Option<Box<dyn Io>>,
+    reader: Option<Waker>,
+    writer: Option<Waker>,
+}
+
+/// A metered byte stream.
+pub(super) struct Socket {
     shared: Arc<Mutex<Shared>>,
     meter: Meter,
-    peer: Option<IpAddr>,
+    peer: Peer,
     _on_drop: DropGuard,
 }
 
 /// Dropping this closes the socket at once, so a peer that never finishes holds nothing, and the
 /// meter is final.
-pub struct Closer {
+pub(super) struct Closer {
     shared: Arc<Mutex<Shared>>,
     /// Cancelled when the socket has been dropped.
     pub ended: CancellationToken,
@@ -55,33 +67,38 @@ pub struct Closer {
 
 impl Drop for Closer {
     fn drop(&mut self) {
-        let Shared { io, wakers } = std::mem::take(&mut *lock(&self.shared));
+        let Shared { io, reader, writer } = std::mem::take(&mut *lock(&self.shared));
         drop(io);
-        wakers.into_iter().flatten().for_each(Waker::wake);
+        for waker in [reader, writer].into_iter().flatten() {
+            waker.wake();
+        }
     }
 }
 
 impl Socket {
-    pub fn new(io: Box<dyn Io>, meter: Meter, peer: Option<IpAddr>) -> (Self, Closer) {
+    /// Wraps `io`. `origin` is where it came from, if a service accepted it.
+    pub fn new(io: Box<dyn Io>, meter: Meter, origin: Option<IpAddr>) -> (Self, Closer) {
         let shared = Arc::new(Mutex::new(Shared {
             io: Some(io),
             ..Shared::default()
         }));
-        let ended = CancellationToken::new();
-        (
-            Self {
-                shared: shared.clone(),
-                meter,
-                peer,
-                _on_drop: ended.clone().drop_guard(),
-            },
-            Closer { shared, ended },
-        )
+        let closer = Closer {
+            shared: shared.clone(),
+            ended: CancellationToken::new(),
+        };
+        let socket = Self {
+            shared,
+            meter,
+            peer: Peer(origin),
+            _on_drop: closer.ended.clone().drop_guard(),
+        };
+        (socket, closer)
     }
 
+    /// Runs an operation that gives the bytes that it moved, unless the socket has been closed.
     fn poll(
         &self,
-        direction: usize,
+        direction: Direction,
         context: &mut Context<'_>,
         operation: impl FnOnce(Pin<&mut dyn Io>, &mut Context<'_>) -> Poll<io::Result<usize>>,
     ) -> Poll<io::Result<usize>> {
@@ -91,10 +108,11 @@ impl Socket {
             .as_deref_mut()
             .ok_or(io::ErrorKind::ConnectionAborted)?;
         let polled = operation(Pin::new(io), context);
-        match polled {
-            Poll::Ready(Ok(bytes)) => self.meter.add(bytes),
-            Poll::Pending => shared.wakers[direction] = Some(context.waker().clone()),
-            Poll::Ready(Err(_)) => {}
+        match (&polled, direction) {
+            (Poll::Ready(Ok(bytes)), _) => self.meter.add(*bytes),
+            (Poll::Ready(Err(_)), _) => {}
+            (Poll::Pending, Direction::Read) => shared.reader = Some(context.waker().clone()),
+            (Poll::Pending, Direction::Write) => shared.writer = Some(context.waker().clone()),
         }
         polled
     }
@@ -107,10 +125,9 @@ impl AsyncRead for Socket {
         buffer: &mut ReadBuf<'_>,
     ) -> Poll<io::Result<()>> {
         let before = buffer.filled().len();
-        let read = self.poll(0, context, |io, context| {
-            Poll::Ready(
-                ready!(io.poll_read(context, buffer)).map(|()| buffer.filled().len() - before),
-            )
+        let read = self.poll(Direction::Read, context, |io, context| {
+            let polled = io.poll_read(context, buffer);
+            polled.map_ok(|()| buffer.filled().len() - before)
         });
         read.map_ok(drop)
     }
@@ -122,7 +139,9 @@ impl AsyncWrite for Socket {
         context: &mut Context<'_>,
         bytes: &[u8],
     ) -> Poll<io::Result<usize>> {
-        self.poll(1, context, |io, context| io.poll_write(context, bytes))
+        self.poll(Direction::Write, context, |io, context| {
+            io.poll_write(context, bytes)
+        })
     }
 
     fn poll_write_vectored(
@@ -130,7 +149,7 @@ impl AsyncWrite for Socket {
         context: &mut Context<'_>,
         slices: &[IoSlice<'_>],
     ) -> Poll<io::Result<usize>> {
-        self.poll(1, context, |io, context| {
+        self.poll(Direction::Write, context, |io, context| {
             io.poll_write_vectored(context, slices)
         })
     }
@@ -143,17 +162,17 @@ impl AsyncWrite for Socket {
     }
 
     fn poll_flush(self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<io::Result<()>> {
-        self.poll(1, context, |io, context| {
+        let flushed = self.poll(Direction::Write, context, |io, context| {
             io.poll_flush(context).map_ok(|()| 0)
-        })
-        .map_ok(drop)
+        });
+        flushed.map_ok(drop)
     }
 
     fn poll_shutdown(self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<io::Result<()>> {
-        self.poll(1, context, |io, context| {
+        let shut = self.poll(Direction::Write, context, |io, context| {
             io.poll_shutdown(context).map_ok(|()| 0)
-        })
-        .map_ok(drop)
+        });
+        shut.map_ok(drop)
     }
 }
 
@@ -162,9 +181,10 @@ impl AsyncWrite for Socket {
 pub struct Peer(Option<IpAddr>);
 
 impl Peer {
-    pub fn name(self) -> String {
-        self.0
-            .map_or_else(String::new, |address| address.to_string())
+    /// The account that requests from this address are charged to.
+    pub fn account(&self) -> Account {
+        let named = self.0.map(|address| Account::new(address.to_string()));
+        named.unwrap_or_default()
     }
 }
 
@@ -172,6 +192,6 @@ impl tonic::transport::server::Connected for Socket {
     type ConnectInfo = Peer;
 
     fn connect_info(&self) -> Peer {
-        Peer(self.peer)
+        self.peer
     }
 }

@@ -1,33 +1,28 @@
 //! Malicious nodes and clients, against every scheme: the guarantee holds where it is claimed, and
 //! the attacks succeed where it is not.
 
-use crate::common::{Committee, block, cito, number, numbers, request};
 use cito::internal::adversary::client::Attack;
+use cito::internal::adversary::modes::MiscodedSymbol;
 use cito::internal::adversary::{Byzantine, ClientMode, NodeMode};
-use cito::internal::base::{NodeId, Sampler};
-use cito::internal::client::handle::Client;
-use cito::internal::coding::cit::decoder::Verdict;
+use cito::internal::base::{ByNode, Layer, NodeId, Sampler, Tier};
+use cito::internal::client::Client;
+use cito::internal::coding::Verdict;
 use cito::internal::design::certificate::{CertifiedCode, CodeCertificate};
 use cito::internal::design::shipped::{self, Family};
-use cito::internal::lab::cluster::{LocalCluster, seeded_deployment};
+use cito::internal::lab::cluster::LocalCluster;
 use cito::internal::lab::run::Experiment;
 use cito::internal::ldpc::Matrix;
 use cito::internal::planner::request::Codes;
 use cito::internal::planner::{Plan, PlanError, PlanRequest};
-use cito::internal::protocol::provenance::Scheme;
-use cito::internal::protocol::{Certificate, Policy};
+use cito::internal::protocol::{Certificate, Policy, Scheme, Timing};
 use cito::internal::report::outcome::Outcome;
 use cito::internal::report::summary::Report;
-use cito::internal::transport::limits::{Limits, Timing};
 use futures_util::stream::{self, StreamExt};
 
-fn committee_of(plan: Plan) -> Committee {
-    let (deployment, keys) = seeded_deployment(plan, Policy::default());
-    Committee { deployment, keys }
-}
+use crate::common::{TestCommittee, block, cito, number, numbers, request};
 
 /// Every scheme that takes this committee, with and without tiers.
-fn committees(nodes: usize, faulty: usize) -> Vec<Committee> {
+fn committees(nodes: usize, faulty: usize) -> Vec<TestCommittee> {
     let plain = |scheme| PlanRequest {
         scheme,
         ..request(nodes, faulty)
@@ -51,36 +46,37 @@ fn committees(nodes: usize, faulty: usize) -> Vec<Committee> {
         match Plan::new(request) {
             Err(PlanError::TooManySubsets(_) | PlanError::TooManySubsetsInTier(_))
                 if nodes > 30 => {}
-            planned => committees.push(committee_of(planned.unwrap())),
+            planned => committees.push(TestCommittee::of(planned.unwrap(), Policy::default())),
         }
     }
     committees
 }
 
-async fn start(committee: &Committee, modes: &[NodeMode]) -> (LocalCluster, Client) {
+async fn start(committee: &TestCommittee, modes: &ByNode<NodeMode>) -> LocalCluster {
     // A short grace, since waiting for slow nodes is all that it would add here.
     let timing = Timing {
         grace_milliseconds: 100,
         ..Timing::default()
     };
-    let deployment = committee.deployment.clone();
-    let keys = committee.keys.clone();
-    let started = LocalCluster::start(deployment, keys, modes, Limits::default(), timing);
-    let cluster = started.await.unwrap();
-    let client = Client::new(cluster.network.clone());
-    (cluster, client)
+    committee.start(modes, timing).await
 }
 
 /// Runs one experiment, in which a malicious client brings f colluders unless `groups` has nodes.
 /// Whatever the outcome, no wrong block may come back and no honest node may be blamed.
-async fn run(committee: &Committee, client: ClientMode, groups: &[Byzantine], seed: u64) -> Report {
-    let plan = committee.deployment.plan();
+async fn run(
+    committee: &TestCommittee,
+    client: ClientMode,
+    groups: &[Byzantine],
+    seed: u64,
+) -> Report {
+    let plan = &committee.plan;
     let modes = Byzantine::place(groups, plan.thresholds.nodes(), seed).unwrap();
     let faulty = plan.thresholds.faulty();
     let recruits = if groups.is_empty() { faulty } else { 0 };
     let attack = Attack::plan(plan, client, modes, recruits, seed);
-    let (_cluster, client) = start(committee, &attack.modes).await;
-    let experiment = Experiment::run(&client, attack, block(seed, 5000))
+    let cluster = start(committee, &attack.modes).await;
+    let file = committee.file.clone();
+    let experiment = Experiment::run(&cluster.client(), file, attack, block(seed, 5000))
         .await
         .unwrap();
     if let Some(retrieved) = experiment.retrieved() {
@@ -140,7 +136,7 @@ fn cases_of_malicious_nodes(faulty: usize, seed: u64) -> Vec<Case> {
 }
 
 /// Each malicious client, with f colluders.
-fn cases_of_malicious_clients(tiers: usize) -> Vec<Case> {
+fn cases_of_malicious_clients(tiers: impl Iterator<Item = Tier>) -> Vec<Case> {
     let case = |client, outcome| Case {
         client,
         groups: Vec::new(),
@@ -148,13 +144,13 @@ fn cases_of_malicious_clients(tiers: usize) -> Vec<Case> {
     };
     let miscode_base_parity = ClientMode::Miscode {
         layer: None,
-        data: false,
+        symbol: MiscodedSymbol::Parity,
     };
     let miscode_top_data = ClientMode::Miscode {
-        layer: Some(1),
-        data: true,
+        layer: Some(Layer::TOP),
+        symbol: MiscodedSymbol::Data,
     };
-    let mut cases: Vec<Case> = (0..tiers)
+    let mut cases: Vec<Case> = tiers
         .map(|tier| case(ClientMode::Starve { tier: Some(tier) }, Outcome::Retrieved))
         .collect();
     cases.extend([
@@ -170,7 +166,7 @@ fn cases_of_malicious_clients(tiers: usize) -> Vec<Case> {
 async fn the_guarantee_holds(nodes: usize, faulty: usize) {
     rlimit::increase_nofile_limit(8192).unwrap();
     for (seed, committee) in (0..).zip(committees(nodes, faulty)) {
-        let tiers = committee.deployment.plan().assignment.tiers.len();
+        let tiers = committee.deployment.votes_needed().keys();
         let mut cases = cases_of_malicious_nodes(faulty, seed);
         cases.extend(cases_of_malicious_clients(tiers));
         let check = async |case: Case| {
@@ -290,14 +286,15 @@ async fn the_papers_f_plus_1_holders_are_starved_and_the_top_up_is_not() {
     };
     let topped_up = Plan::new(&request).unwrap();
     let mut papers = topped_up.clone();
-    papers.assignment.top_ups.clear();
-    for sending in &papers.assignment.secure {
+    papers.coding.assignment.top_ups.clear();
+    for sending in &papers.coding.assignment.secure {
         assert_eq!(sending.nodes.len(), 41);
     }
 
     let starve = async |plan, outcome| {
         let client = ClientMode::Starve { tier: None };
-        let report = run(&committee_of(plan), client, &[], 1).await;
+        let committee = TestCommittee::of(plan, Policy::default());
+        let report = run(&committee, client, &[], 1).await;
         assert_outcome(&report, outcome);
         let aim = report.starve.unwrap().aim;
         assert_eq!(aim.stopping_set.len(), 2);
@@ -311,34 +308,32 @@ async fn the_papers_f_plus_1_holders_are_starved_and_the_top_up_is_not() {
 }
 
 /// Has honest nodes certify the tree of a client in this mode.
-async fn commit(client: &Client, mode: ClientMode) -> Certificate {
-    let deployment = &client.network.deployment;
-    let modes = vec![NodeMode::Honest; deployment.plan().thresholds.nodes()];
-    let attack = Attack::plan(deployment.plan(), mode, modes, 0, 1);
-    let supply = attack.supply(deployment, block(1, 5000)).await.unwrap();
-    let dispersal = attack.launch(client, supply).await.unwrap();
-    let (certificate, _) = dispersal.receipt.committed.unwrap();
-    certificate
+async fn commit(committee: &TestCommittee, client: &Client, mode: ClientMode) -> Certificate {
+    let attack = Attack::plan(&committee.plan, mode, committee.all_honest(), 0, 1);
+    let supply = attack.supply(&committee.file, block(1, 5000)).await;
+    let dispersal = attack.launch(client, supply.unwrap()).await.unwrap();
+    dispersal.receipt.committed.unwrap().certificate
 }
 
 #[tokio::test(flavor = "multi_thread")]
 async fn every_retriever_reaches_the_same_verdict_on_a_miscoded_tree() {
     let faulty = 3;
     for committee in committees(10, faulty) {
-        let plan = committee.deployment.plan();
-        let (_cluster, client) = start(&committee, &[NodeMode::Honest; 10]).await;
+        let plan = &committee.plan;
+        let cluster = start(&committee, &committee.all_honest()).await;
+        let client = cluster.client();
         for layer in plan.shape().layers() {
-            for data in [true, false] {
+            for symbol in [MiscodedSymbol::Data, MiscodedSymbol::Parity] {
                 let mode = ClientMode::Miscode {
                     layer: Some(layer),
-                    data,
+                    symbol,
                 };
-                let certificate = commit(&client, mode).await;
+                let certificate = commit(&committee, &client, mode).await;
                 // One retriever reaches all signers but the last f, and one all but the first f.
                 let signers: Vec<NodeId> = certificate.signers().collect();
                 for reached in [&signers[..signers.len() - faulty], &signers[faulty..]] {
                     let retrieval = client.retrieve_from(&certificate, reached.to_vec()).await;
-                    let Verdict::IncorrectCoding(proof) = retrieval.verdict else {
+                    let Verdict::IncorrectCoding(proof) = retrieval.unwrap().verdict else {
                         panic!("{} missed a fault in layer {layer}", plan.scheme);
                     };
                     let claim = proof.claim.to_string();

@@ -7,141 +7,150 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::time::{Duration, Instant};
 
+use cito::Oracle;
+use cito::internal::base::{Commitment, NodeId, Position, Sampler};
+use cito::internal::coding::Manifest;
+use futures_util::future::try_join_all;
+
 use crate::common::processes::Cluster;
-use crate::common::{BINARY, block, eventually, number, rounds};
-use cito::internal::base::Sampler;
-use cito::internal::chain::remote::ChainClient;
-use cito::internal::cluster::folder;
-use cito::internal::coding::cit::{Batch, Commitment};
-use cito::internal::node::remote::NodeClient;
-use cito::internal::transport::link::{Meter, Network};
+use crate::common::{BINARY, TIER_0, block, eventually, number, rounds};
 
 const LENGTH: usize = 60_000;
-/// A restart reads the whole store. An unbounded load would grow the store during each restart, and so
-/// make every round longer than the last by some factor.
+/// A restart reads the whole store. An unbounded load would grow the store during each restart, and
+/// so make every round longer than the last by some factor.
 const PUTS_A_ROUND: u64 = 20;
+
+/// Puts that go on through restarts, of the blocks with the seeds from 0 up.
+#[derive(Default)]
+struct Load {
+    /// How many puts have been started.
+    started: AtomicU64,
+    /// How many have been acknowledged.
+    acknowledged: AtomicU64,
+    /// None is started while this many have been acknowledged.
+    allowed: AtomicU64,
+    done: AtomicBool,
+}
+
+impl Load {
+    /// Puts one block after another. Gives the seed and the commitment of each acknowledged one.
+    async fn work(self: Arc<Self>, oracle: Arc<Oracle>) -> Vec<(u64, Commitment)> {
+        let mut puts = Vec::new();
+        while !self.done.load(Ordering::Relaxed) {
+            if self.acknowledged() >= self.allowed.load(Ordering::Relaxed) {
+                tokio::time::sleep(Duration::from_millis(2)).await;
+                continue;
+            }
+            let seed = self.started.fetch_add(1, Ordering::Relaxed);
+            match oracle.put(block(seed, LENGTH)).await {
+                Ok(commitment) => {
+                    puts.push((seed, commitment));
+                    self.acknowledged.fetch_add(1, Ordering::Relaxed);
+                }
+                Err(_) => tokio::time::sleep(Duration::from_millis(20)).await,
+            }
+        }
+        puts
+    }
+
+    fn acknowledged(&self) -> u64 {
+        self.acknowledged.load(Ordering::Relaxed)
+    }
+
+    /// Allows a round of puts, and returns once `early` of them have been acknowledged.
+    fn start_round(&self, early: u64) {
+        let before = self.acknowledged();
+        self.allowed.store(before + PUTS_A_ROUND, Ordering::Relaxed);
+        let give_up = Instant::now() + Duration::from_secs(60);
+        while self.acknowledged() < before + early {
+            assert!(Instant::now() < give_up, "puts go on after a restart");
+            std::thread::sleep(Duration::from_millis(1));
+        }
+    }
+}
+
+/// Kills some services in the middle of a round of puts, and starts them again.
+fn kill_among_puts(cluster: &mut Cluster, load: &Load, sampler: &mut Sampler) {
+    // Early in the round, so that the kill lands among puts however fast the machine is.
+    load.start_round(1 + sampler.below(PUTS_A_ROUND as usize / 4) as u64);
+    std::thread::sleep(Duration::from_micros(sampler.below(10_000) as u64));
+    let services = cluster.services();
+    let victims = [1, 1, 2, 3, services.len()][sampler.below(5)];
+    for victim in sampler.distinct(victims, services.len()) {
+        cluster.kill(&services[victim as usize]);
+    }
+    cluster.start_all();
+}
+
+/// Of each of the first `blocks`, a node has its whole share or none, and never none if it signed.
+/// Gives the number of votes on the chain.
+async fn assert_shares_are_whole(cluster: &Cluster, blocks: u64) -> usize {
+    let caller = cluster.caller();
+    let chain = caller.chain();
+    let peers: Vec<_> = NodeId::first(cluster.nodes)
+        .map(|node| (node, caller.node(node)))
+        .collect();
+    let mut votes = 0;
+    for seed in 0..blocks {
+        let coded = caller.deployment.encode(block(seed, LENGTH)).unwrap();
+        let header = coded.header();
+        let record = chain.lookup(header.commitment()).await.unwrap().record;
+        for (node, peer) in &peers {
+            let signed = record
+                .as_ref()
+                .is_some_and(|record| record.certificate.is_signed_by(*node));
+            votes += usize::from(signed);
+            let share = caller.deployment.coding().share(header, *node, TIER_0);
+            let manifests = Manifest::fewest(&share.symbols());
+            if peer.fetch(header, &manifests).await.is_err() {
+                assert!(!signed, "node {node} lacks its share of block {seed}");
+                let status = peer.status(Some(header.commitment())).await.unwrap();
+                let held = status.held_symbols;
+                assert_eq!(held, 0, "node {node} has a part of its share of {seed}");
+            }
+        }
+    }
+    votes
+}
+
+/// A figure from /proc about the memory of a service's process.
+#[cfg(target_os = "linux")]
+fn mebibytes(cluster: &Cluster, service: &str, field: &str) -> u64 {
+    let process = cluster.processes[service].0.id();
+    let status = std::fs::read_to_string(format!("/proc/{process}/status")).unwrap();
+    let figure = status.lines().find_map(|line| line.strip_prefix(field));
+    let kibibytes = figure.unwrap().trim().strip_suffix(" kB").unwrap();
+    kibibytes.parse::<u64>().unwrap() / 1024
+}
 
 #[tokio::test(flavor = "multi_thread")]
 async fn every_acknowledged_put_and_every_vote_survives_kill_9() {
     let mut cluster = Cluster::up(4, "", "");
-    let oracle = Arc::new(cito::Oracle::open(cluster.path("cluster")).await.unwrap());
-    let (done, next, acknowledged) = (
-        Arc::new(AtomicBool::new(false)),
-        Arc::new(AtomicU64::new(0)),
-        Arc::new(AtomicU64::new(0)),
-    );
-    let allowed = Arc::new(AtomicU64::new(0));
-    let load = (0..3).map(|_| {
-        let (oracle, done, next, count, allowed) = (
-            oracle.clone(),
-            done.clone(),
-            next.clone(),
-            acknowledged.clone(),
-            allowed.clone(),
-        );
-        tokio::spawn(async move {
-            let mut acknowledged: Vec<(u64, Commitment)> = Vec::new();
-            while !done.load(Ordering::Relaxed) {
-                if count.load(Ordering::Relaxed) >= allowed.load(Ordering::Relaxed) {
-                    tokio::time::sleep(Duration::from_millis(2)).await;
-                    continue;
-                }
-                let seed = next.fetch_add(1, Ordering::Relaxed);
-                match oracle.put(block(seed, LENGTH)).await {
-                    Ok(commitment) => {
-                        acknowledged.push((seed, commitment));
-                        count.fetch_add(1, Ordering::Relaxed);
-                    }
-                    Err(_) => tokio::time::sleep(Duration::from_millis(20)).await,
-                }
-            }
-            acknowledged
-        })
-    });
-    let load: Vec<_> = load.collect();
-
-    let (mut sampler, services) = (Sampler::new(1, "kills", 0), cluster.services());
+    let oracle = Arc::new(Oracle::open(cluster.path("cluster")).await.unwrap());
+    let load = Arc::new(Load::default());
+    let workers: Vec<_> = (0..3)
+        .map(|_| tokio::spawn(load.clone().work(oracle.clone())))
+        .collect();
+    let mut sampler = Sampler::new(1, "kills", 0);
     for _ in 0..rounds("CITO_KILL_ROUNDS", 8) {
-        let before = acknowledged.load(Ordering::Relaxed);
-        allowed.store(before + PUTS_A_ROUND, Ordering::Relaxed);
-        // Early in the round, so that the kill lands among puts however fast the machine is.
-        let moment = before + 1 + sampler.below(PUTS_A_ROUND as usize / 4) as u64;
-        let began = Instant::now();
-        while acknowledged.load(Ordering::Relaxed) < moment {
-            assert!(
-                began.elapsed() < Duration::from_secs(60),
-                "puts go on after a restart"
-            );
-            std::thread::sleep(Duration::from_millis(1));
-        }
-        std::thread::sleep(Duration::from_micros(sampler.below(10_000) as u64));
-        let victims = [1, 1, 2, 3, services.len()][sampler.below(5)];
-        sampler
-            .distinct(victims, services.len())
-            .into_iter()
-            .for_each(|victim| cluster.kill(&services[victim as usize]));
-        cluster.start_all();
+        kill_among_puts(&mut cluster, &load, &mut sampler);
     }
-    done.store(true, Ordering::Relaxed);
-    let acknowledged: Vec<_> = futures_util::future::try_join_all(load)
-        .await
-        .unwrap()
-        .concat();
-    services.iter().for_each(|service| cluster.kill(service));
+    load.done.store(true, Ordering::Relaxed);
+    let acknowledged = try_join_all(workers).await.unwrap().concat();
+    for service in cluster.services() {
+        cluster.kill(&service);
+    }
     cluster.start_all();
 
-    let oracle = cito::Oracle::open(cluster.path("cluster")).await.unwrap();
+    let oracle = Oracle::open(cluster.path("cluster")).await.unwrap();
     for &(seed, commitment) in &acknowledged {
         assert!(oracle.get(commitment).await.unwrap() == block(seed, LENGTH));
     }
-    // Of every block that was ever sent, a node has its whole share or none, and never none if it signed.
-    let network = Network::of(
-        &folder::Cluster::open(&cluster.path("cluster")).unwrap(),
-        cluster.home(),
-    )
-    .unwrap();
-    let chain = ChainClient::new(&network).unwrap();
-    let peers: Vec<_> = (0..4)
-        .map(|node| NodeClient::new(&network, node, Meter::default()).unwrap())
-        .collect();
-    let mut votes = 0;
-    for seed in 0..next.load(Ordering::Relaxed) {
-        let header = network
-            .deployment
-            .tree(block(seed, LENGTH))
-            .unwrap()
-            .header()
-            .clone();
-        let record = chain.lookup(header.commitment()).await.unwrap().record;
-        for (node, peer) in (0..).zip(&peers) {
-            let signed = record
-                .as_ref()
-                .is_some_and(|record| record.certificate.is_signed_by(node));
-            let holds = async || {
-                peer.status(Some(header.commitment()))
-                    .await
-                    .unwrap()
-                    .held_symbols
-                    > 0
-            };
-            let whole = peer
-                .fetch(
-                    &header,
-                    Batch::group(&network.deployment.plan().share(node, 0).symbols(), false),
-                )
-                .await
-                .is_ok();
-            assert!(
-                whole || !(signed || holds().await),
-                "node {node} lacks its share of block {seed}"
-            );
-            votes += usize::from(signed);
-        }
-    }
+    let started = load.started.load(Ordering::Relaxed);
+    let votes = assert_shares_are_whole(&cluster, started).await;
     println!(
-        "{} of {} puts were acknowledged, and {votes} votes have their shares",
+        "{} of {started} puts were acknowledged, and {votes} votes have their shares",
         acknowledged.len(),
-        next.load(Ordering::Relaxed)
     );
     assert!(votes >= 3 * acknowledged.len());
 }
@@ -191,37 +200,16 @@ fn a_spent_quota_gives_no_vote_and_frees_up_as_blocks_commit() {
 #[test]
 fn a_nodes_memory_stays_flat_while_its_store_grows() {
     let cluster = Cluster::up(1, "", "");
-    let mebibytes = |field: &str| {
-        let status = std::fs::read_to_string(format!(
-            "/proc/{}/status",
-            cluster.processes["node-0"].0.id()
-        ))
-        .unwrap();
-        status
-            .lines()
-            .find_map(|line| {
-                line.strip_prefix(field)?
-                    .trim()
-                    .strip_suffix(" kB")?
-                    .parse::<u64>()
-                    .ok()
-            })
-            .unwrap()
-            / 1024
-    };
-    let readings = [1, 2, 3, 4].map(|_| {
-        cluster
-            .cito(&format!(
-                "bench --blocks {} --block-size 1MB",
-                rounds("CITO_PUTS", 160) / 4
-            ))
-            .exits(0);
-        mebibytes("VmRSS:")
+    let blocks = rounds("CITO_PUTS", 160) / 4;
+    let put_a_quarter = format!("bench --blocks {blocks} --block-size 1MB");
+    let resident = [1, 2, 3, 4].map(|_| {
+        cluster.cito(&put_a_quarter).exits(0);
+        mebibytes(&cluster, "node-0", "VmRSS:")
     });
     let stored = number(&cluster.status("")["nodes"][0]["stored_bytes"]) >> 20;
-    println!(
-        "{stored} MiB stored; resident MiB after each quarter: {readings:?}; at most {}",
-        mebibytes("VmHWM:")
-    );
-    assert!(stored > 250 && mebibytes("VmHWM:") < 200 && readings[3] < readings[1] + 50);
+    let peak = mebibytes(&cluster, "node-0", "VmHWM:");
+    println!("{stored} MiB stored; resident MiB after each quarter: {resident:?}; at most {peak}");
+    assert!(stored > 250);
+    assert!(peak < 200);
+    assert!(resident[3] < resident[1] + 50);
 }

@@ -14,6 +14,7 @@ mod plan;
 mod provision;
 mod rollup;
 mod run;
+mod seams;
 mod simulation;
 mod storage;
 mod sweep;

@@ -5,6 +5,7 @@ use std::fs;
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
+use cito::internal::base::NodeId;
 use cito::internal::cluster::compose;
 use cito::internal::cluster::folder::Cluster;
 use tempfile::tempdir;
@@ -37,8 +38,9 @@ fn contents(folder: &Path) -> BTreeMap<PathBuf, Vec<u8>> {
 /// The cluster has the containers' addresses, and each node its own key, which only it can read.
 fn assert_keys_fit(folder: &Path) {
     let cluster = Cluster::open(&folder.join("public")).unwrap();
-    assert_eq!(cluster.config.addresses.nodes[3].to_string(), "node-3:7400");
-    for node in cluster.deployment.plan().node_ids() {
+    let address = &cluster.config.addresses.nodes[NodeId::new(3)];
+    assert_eq!(address.to_string(), "node-3:7400");
+    for node in cluster.plan().node_ids() {
         let keys = folder.join(format!("keys/node-{node}"));
         cluster.node_key(node, &keys).unwrap();
         let mode = fs::metadata(keys.join("vote.key"))

@@ -1,83 +1,97 @@
 //! What a rollup's operator relies on: the Alt-DA door, metrics, logs, TLS, limits and shutdown.
 
 use std::fs;
-use std::io::{Read, Write};
+use std::io::Write;
 use std::net::TcpStream;
-use std::sync::Arc;
+use std::time::Duration;
 
-use crate::common::processes::Cluster;
-use crate::common::{block, eventually};
-use cito::internal::chain::remote::ChainClient;
-use cito::internal::cluster::folder;
-use cito::internal::node::remote::NodeClient;
-use cito::internal::node::service::Offer;
+use cito::internal::base::NodeId;
+use cito::internal::coding::{Header, Listing};
+use cito::internal::protocol::Cause;
 use cito::internal::transport::frames::Frame;
-use cito::internal::transport::link::{Meter, Network};
-use cito::internal::transport::{Cause, Io};
+use tonic_reflection::pb::v1::ServerReflectionRequest;
+use tonic_reflection::pb::v1::server_reflection_client::ServerReflectionClient;
+use tonic_reflection::pb::v1::server_reflection_request::MessageRequest;
+use tonic_reflection::pb::v1::server_reflection_response::MessageResponse;
 
-/// One HTTP/1.1 exchange. `head` is the request line's method and path, and any further headers.
-fn exchange(port: u16, head: &str, headers: &str, body: &[u8]) -> (u16, Vec<u8>) {
-    let mut stream = TcpStream::connect(("127.0.0.1", port)).unwrap();
-    let length = if headers.contains("-Length") || headers.contains("chunked") {
-        String::new()
-    } else {
-        format!("Content-Length: {}\r\n", body.len())
-    };
-    stream
-        .write_all(
-            &[
-                format!(
-                    "{head} HTTP/1.1\r\nHost: cito\r\nConnection: close\r\n{length}{headers}\r\n"
-                )
-                .as_bytes(),
-                body,
-            ]
-            .concat(),
-        )
-        .unwrap();
-    let mut answer = Vec::new();
-    // A refusal may close the connection before the whole body has been read.
-    _ = stream.read_to_end(&mut answer);
-    let split = answer
-        .windows(4)
-        .position(|bytes| bytes == b"\r\n\r\n")
-        .unwrap();
-    (
-        String::from_utf8_lossy(&answer[9..12]).parse().unwrap(),
-        answer[split + 4..].to_vec(),
-    )
-}
+use crate::common::http::{Response, exchange};
+use crate::common::processes::Cluster;
+use crate::common::{Caller, NODE_0, TIER_0, block, eventually};
 
-fn with_door(mut cluster: Cluster, flags: &str) -> (Cluster, u16) {
+/// Starts every service, with a door on the gateway, and gives the door's port.
+fn start_with_door(cluster: &mut Cluster, flags: &str) -> u16 {
     let port = cluster.base_port + 31;
     cluster.start_with("client", &format!("--http {port} {flags}"));
     cluster.start_all();
-    (cluster, port)
+    port
+}
+
+/// The services of cito's own that reflection lists at this port.
+async fn reflected_services(port: u16) -> Vec<String> {
+    let endpoint = tonic::transport::Endpoint::new(format!("http://127.0.0.1:{port}")).unwrap();
+    let mut reflection = ServerReflectionClient::new(endpoint.connect().await.unwrap());
+    let requests = futures_util::stream::iter([ServerReflectionRequest {
+        host: String::new(),
+        message_request: Some(MessageRequest::ListServices(String::new())),
+    }]);
+    let answers = reflection.server_reflection_info(requests).await.unwrap();
+    let answer = answers.into_inner().message().await.unwrap().unwrap();
+    let Some(MessageResponse::ListServicesResponse(list)) = answer.message_response else {
+        panic!("port {port} gave no list");
+    };
+    let names = list.service.iter().map(|service| &service.name);
+    let ours = names.filter_map(|name| name.strip_prefix("cito.v1."));
+    ours.map(String::from).collect()
+}
+
+/// Connects from a second loopback address, and so as a second client.
+#[cfg(target_os = "linux")]
+async fn dial_as_other(port: u16) -> std::io::Result<tokio::net::TcpStream> {
+    let socket = tokio::net::TcpSocket::new_v4()?;
+    socket.bind(([127, 0, 0, 2], 0).into())?;
+    socket.connect(([127, 0, 0, 1], port).into()).await
+}
+
+/// An upload of a long block's share that starts and never ends. Gives why it was cut off.
+async fn endless_upload(caller: Caller) -> Cause {
+    let length = 200_000_000;
+    let header = Header::new(caller.deployment.digest(), length, vec![0; 1024].into());
+    let offer = caller.offer(&header).await;
+    let share = caller.deployment.coding().share(&header, NODE_0, TIER_0);
+    let announcement = Frame {
+        listing: Listing {
+            layer: 4,
+            indices: share.valid.iter().map(|id| id.index).collect(),
+        },
+        ..Frame::default()
+    };
+    let empty_frames = std::iter::repeat_n(Frame::default(), 1 << 26);
+    let frames = std::iter::once(announcement).chain(empty_frames);
+    let stored = caller.node(NODE_0).store(offer, frames, length).await;
+    stored.unwrap_err().cause
 }
 
 #[test]
 fn the_door_speaks_alt_da_and_keeps_404_for_unknown_commitments() {
-    let (mut cluster, port) = with_door(
-        Cluster::init(4, "--max-block-size 3MB", ""),
-        "--layer-byte 0x2a",
-    );
+    let mut cluster = Cluster::init(4, "--max-block-size 3MB", "");
+    let port = start_with_door(&mut cluster, "--layer-byte 0x2a");
     let get = |commitment: &str| exchange(port, &format!("GET /get/{commitment}"), "", b"");
+    let put = |headers: &str, body: &[u8]| exchange(port, "POST /put", headers, body);
+
     let content = block(1, 2_500_000);
-    let (status, commitment) = exchange(port, "POST /put", "", &content);
-    assert_eq!(
-        (status, &commitment[..2], commitment.len()),
-        (200, &[1, 0x2a][..], 34)
-    );
-    assert_eq!(
-        exchange(port, "POST /put/?commitment_mode=generic", "", &content),
-        (200, commitment.clone())
-    );
-    let known = format!("0x{}", hex::encode(&commitment));
+    let accepted = put("", &content);
+    assert_eq!(accepted.status, 200);
+    let commitment = &accepted.body;
+    assert_eq!(commitment[..2], [1, 0x2a]);
+    assert_eq!(commitment.len(), 34);
+    let again = exchange(port, "POST /put/?commitment_mode=generic", "", &content);
+    assert_eq!(again, accepted);
+    let known = format!("0x{}", hex::encode(commitment));
     cluster.assert_holds(&known[6..], &content);
-    assert!(get(&format!("{known}?l1_inclusion_block_number=7")) == (200, content.to_vec()));
+    assert!(get(&format!("{known}?l1_inclusion_block_number=7")) == Response::ok(&content));
 
     let zeros = "00".repeat(32);
-    assert_eq!(get(&format!("0x012a{zeros}")).0, 404);
+    assert_eq!(get(&format!("0x012a{zeros}")).status, 404);
     for malformed in [
         "",
         "0x",
@@ -88,47 +102,31 @@ fn the_door_speaks_alt_da_and_keeps_404_for_unknown_commitments() {
         &format!("{known}00"),
         &format!("{known}/x"),
     ] {
-        assert_eq!(get(malformed).0, 400, "{malformed}");
+        assert_eq!(get(malformed).status, 400, "{malformed}");
     }
-    for (status, reason) in [
+    for keccak in [
         get(&format!("0x00{zeros}")),
         exchange(port, &format!("POST /put/0x00{zeros}"), "", b"x"),
     ] {
-        assert!(status == 400 && String::from_utf8_lossy(&reason).contains("--altda.da-service"));
+        assert_eq!(keccak.status, 400);
+        assert!(keccak.text().contains("--altda.da-service"));
     }
-    assert_eq!(
-        exchange(port, "POST /put", "Content-Length: 3000001\r\n", b"").0,
-        413
-    );
+    assert_eq!(put("Content-Length: 3000001\r\n", b"").status, 413);
     let chunked = [&b"2dc6c1\r\n"[..], &vec![0; 3_000_001]].concat();
-    assert_eq!(
-        exchange(
-            port,
-            "POST /put",
-            "Transfer-Encoding: chunked\r\n",
-            &chunked
-        )
-        .0,
-        413
-    );
+    assert_eq!(put("Transfer-Encoding: chunked\r\n", &chunked).status, 413);
 
     let miscoded = cluster
         .try_put(b"miscoded", "--client miscode")
         .exits(0)
         .text();
-    assert_eq!(get(&format!("0x012a{}", miscoded.trim())).0, 422);
+    assert_eq!(get(&format!("0x012a{}", miscoded.trim())).status, 422);
     cluster.cito("fault all withhold").exits(0);
-    assert_eq!(get(&known).0, 503);
+    assert_eq!(get(&known).status, 503);
     cluster.cito("fault all no-vote").exits(0);
-    assert_eq!(exchange(port, "POST /put", "", b"unwanted").0, 503);
+    assert_eq!(put("", b"unwanted").status, 503);
     cluster.kill("chain");
-    assert_eq!(
-        (
-            get(&format!("0x012a{zeros}")).0,
-            exchange(port, "POST /put", "", b"x").0
-        ),
-        (503, 503)
-    );
+    assert_eq!(get(&format!("0x012a{zeros}")).status, 503);
+    assert_eq!(put("", b"x").status, 503);
     cluster
         .cito("client --layer-byte 127")
         .fails(2, &["0 to 126"]);
@@ -157,44 +155,28 @@ fn a_token_guards_puts_and_no_secret_reaches_a_log() {
         "Authorization: s3cr3t-t0ken\r\n",
         "Authorization: Basic !\r\n",
     ] {
-        assert_eq!(put(wrong).0, 401);
+        assert_eq!(put(wrong).status, 401);
     }
-    let (status, commitment) = put("Authorization: Bearer s3cr3t-t0ken\r\n");
-    assert_eq!(
-        (
-            status,
-            put("Authorization: Basic b3A6czNjcjN0LXQwa2Vu\r\n").0
-        ),
-        (200, 200)
-    );
-    assert_eq!(
-        exchange(
-            port,
-            &format!("GET /get/0x{}", hex::encode(commitment)),
-            "",
-            b""
-        ),
-        (200, b"block".to_vec())
-    );
+    let accepted = put("Authorization: Bearer s3cr3t-t0ken\r\n");
+    assert_eq!(accepted.status, 200);
+    let as_password = put("Authorization: Basic b3A6czNjcjN0LXQwa2Vu\r\n");
+    assert_eq!(as_password.status, 200);
+    let get = format!("GET /get/0x{}", hex::encode(accepted.body));
+    assert_eq!(exchange(port, &get, "", b""), Response::ok(b"block"));
 
     let read =
         |name: &str| fs::read_to_string(cluster.path("cluster/keys/node-0").join(name)).unwrap();
-    let (vote_key, tls_key) = (read("vote.key"), read("tls.key"));
+    let vote_key = read("vote.key");
+    let tls_key = read("tls.key");
     let logs: String = cluster
         .services()
         .iter()
         .map(|service| cluster.log(service))
         .collect();
     assert!(logs.contains("TRACE"));
-    assert!(
-        [
-            "s3cr3t",
-            &vote_key[11..43],
-            &tls_key.lines().nth(2).unwrap()[..32]
-        ]
-        .iter()
-        .all(|secret| !logs.contains(secret))
-    );
+    assert!(!logs.contains("s3cr3t"));
+    assert!(!logs.contains(&vote_key[11..43]));
+    assert!(!logs.contains(&tls_key.lines().nth(2).unwrap()[..32]));
 }
 
 #[test]
@@ -215,15 +197,8 @@ fn every_service_has_metrics_and_json_logs_that_carry_the_commitment() {
     cluster.start_all();
     let commitment = cluster.put(b"block");
     cluster.try_put(b"forged", "--client bad-proof").exits(3);
-    cluster
-        .cito(&format!(
-            "get {}",
-            cluster
-                .try_put(b"miscoded", "--client miscode")
-                .exits(0)
-                .text()
-        ))
-        .exits(5);
+    let miscoded = cluster.try_put(b"miscoded", "--client miscode").exits(0);
+    cluster.cito(&format!("get {}", miscoded.text())).exits(5);
     cluster.cito("fault 0 withhold").exits(0);
     cluster.cito(&format!("get {commitment}")).exits(4);
 
@@ -245,12 +220,11 @@ fn every_service_has_metrics_and_json_logs_that_carry_the_commitment() {
         ],
     ];
     for ((service, port), lines) in cluster.services().iter().zip(ports).zip(expected) {
-        let scrape = || String::from_utf8(exchange(port, "GET /metrics", "", b"").1).unwrap();
+        let scrape = || exchange(port, "GET /metrics", "", b"").text().to_owned();
         eventually(&format!("{lines:?} in {}", scrape()), || {
-            lines
-                .iter()
-                .all(|line| scrape().lines().any(|found| found == *line))
-                .then_some(())
+            let page = scrape();
+            let is_shown = |line: &&str| page.lines().any(|found| found == *line);
+            lines.iter().all(is_shown).then_some(())
         });
         assert_eq!(scrape().contains("cito_chain_height"), service == "chain");
         assert_eq!(scrape().contains("cito_stored_bytes"), service == "node-0");
@@ -266,160 +240,65 @@ fn every_service_has_metrics_and_json_logs_that_carry_the_commitment() {
     }
 }
 
-fn network(cluster: &Cluster) -> Network {
-    let opened = folder::Cluster::open(&cluster.path("cluster")).unwrap();
-    Arc::into_inner(Network::of(&opened, &cluster.path("cluster/keys/client")).unwrap()).unwrap()
-}
-
 #[tokio::test(flavor = "multi_thread")]
 async fn mutual_tls_admits_only_the_clusters_own_and_binds_each_to_its_role() {
-    let (cluster, stranger) = (Cluster::up(4, "--tls", ""), Cluster::init(4, "--tls", ""));
+    let cluster = Cluster::up(4, "--tls", "");
     cluster.assert_holds(&cluster.put(&block(1, 500_000)), &block(1, 500_000));
     cluster.cito("repair 0").exits(0);
-    let answers = async |network: Network| {
-        NodeClient::new(&Arc::new(network), 0, Meter::default())
-            .unwrap()
-            .status(None)
-            .await
-            .map_err(|error| error.message)
-    };
-    assert!(answers(network(&cluster)).await.is_ok());
-    assert!(
-        answers(Network {
-            credentials: None,
-            ..network(&cluster)
-        })
-        .await
-        .is_err()
-    );
+    let ask_node_0 = async |caller: Caller| caller.node(NODE_0).status(None).await;
+    assert!(ask_node_0(cluster.caller()).await.is_ok());
 
-    let (ours, mut theirs) = (network(&cluster), network(&stranger).credentials.unwrap());
-    theirs.authority = ours.credentials.clone().unwrap().authority;
-    assert!(
-        answers(Network {
-            credentials: Some(theirs),
-            ..ours
-        })
-        .await
-        .is_err()
-    );
-    let mut swapped = network(&cluster);
-    swapped.addresses.nodes.swap(0, 1);
-    assert!(
-        answers(swapped)
-            .await
-            .unwrap_err()
-            .contains("node-0.cito.internal")
-    );
+    let mut plain = cluster.caller();
+    plain.connector.credentials = None;
+    assert!(ask_node_0(plain).await.is_err());
+
+    // It trusts this cluster's authority, but its identity is from another's.
+    let other_cluster = Cluster::init(4, "--tls", "");
+    let mut identity = other_cluster.caller().connector.credentials.unwrap();
+    let mut stranger = cluster.caller();
+    identity.authority = stranger.connector.credentials.unwrap().authority;
+    stranger.connector.credentials = Some(identity);
+    assert!(ask_node_0(stranger).await.is_err());
+
+    let mut misled = cluster.caller();
+    let nodes = &mut misled.connector.addresses.nodes;
+    nodes[NODE_0] = nodes[NodeId::new(1)].clone();
+    let refusal = ask_node_0(misled).await.unwrap_err();
+    assert!(refusal.message.contains("node-0.cito.internal"));
 }
 
 #[tokio::test]
 async fn reflection_lists_only_what_a_service_serves() {
-    use tonic_reflection::pb::v1::server_reflection_client::ServerReflectionClient;
-    use tonic_reflection::pb::v1::server_reflection_request::MessageRequest;
-    use tonic_reflection::pb::v1::server_reflection_response::MessageResponse;
     let cluster = Cluster::up(1, "", "");
-    for (port, served) in
-        (cluster.base_port..).zip([&["Chain"][..], &["Client"], &["Node", "Fault"]])
-    {
-        let endpoint = tonic::transport::Endpoint::new(format!("http://127.0.0.1:{port}")).unwrap();
-        let request = tonic_reflection::pb::v1::ServerReflectionRequest {
-            host: String::new(),
-            message_request: Some(MessageRequest::ListServices(String::new())),
-        };
-        let mut client = ServerReflectionClient::new(endpoint.connect().await.unwrap());
-        let answers = client
-            .server_reflection_info(futures_util::stream::iter([request]))
-            .await;
-        let answer = answers
-            .unwrap()
-            .into_inner()
-            .message()
-            .await
-            .unwrap()
-            .unwrap();
-        let Some(MessageResponse::ListServicesResponse(list)) = answer.message_response else {
-            panic!("port {port} gave no list");
-        };
-        let ours = list
-            .service
-            .iter()
-            .filter_map(|service| service.name.strip_prefix("cito.v1."));
-        assert_eq!(ours.collect::<Vec<_>>(), served);
-    }
-}
-
-/// Connects from a second loopback address, and so as a second client.
-#[cfg(target_os = "linux")]
-async fn dial_as_other(port: u16) -> std::io::Result<tokio::net::TcpStream> {
-    let socket = tokio::net::TcpSocket::new_v4()?;
-    socket.bind(([127, 0, 0, 2], 0).into())?;
-    socket.connect(([127, 0, 0, 1], port).into()).await
-}
-
-/// An upload of a long block's share that starts and never ends.
-async fn endless_upload(network: Arc<Network>) -> Cause {
-    let header = cito::internal::coding::cit::Header::new(
-        *network.deployment.digest(),
-        200_000_000,
-        vec![0; 1024].into(),
-    );
-    let deadline = ChainClient::new(&network)
-        .unwrap()
-        .head()
-        .await
-        .unwrap()
-        .now
-        + 600_000;
-    let indices = network
-        .deployment
-        .plan()
-        .share(0, 0)
-        .valid
-        .iter()
-        .map(|id| id.index)
-        .collect();
-    let frames = std::iter::once(Frame {
-        layer: 4,
-        indices,
-        ..Frame::default()
-    })
-    .chain(std::iter::repeat_n(Frame::default(), 1 << 26));
-    let offer = Offer {
-        commitment: header.commitment(),
-        header: Some(header),
-        tier: 0,
-        deadline,
-    };
-    let peer = NodeClient::new(&network, 0, Meter::default()).unwrap();
-    peer.store(offer, frames, 200_000_000)
-        .await
-        .unwrap_err()
-        .cause
+    let port = cluster.base_port;
+    assert_eq!(reflected_services(port).await, ["Chain"]);
+    assert_eq!(reflected_services(port + 1).await, ["Client"]);
+    assert_eq!(reflected_services(port + 2).await, ["Node", "Fault"]);
 }
 
 #[cfg(target_os = "linux")]
 #[tokio::test(flavor = "multi_thread")]
 async fn an_honest_put_succeeds_beside_a_greedy_client_and_an_idle_one() {
+    use std::sync::Arc;
+
+    use cito::internal::transport::Io;
     use tokio::io::AsyncReadExt;
-    let cluster = Cluster::up(
-        1,
-        "",
-        "[limits]\nconnections = 24\nconnections_per_peer = 12\nbuffer_mebibytes = 64\nidle_seconds = 3",
-    );
+
+    let limits = "[limits]\n\
+                  connections = 24\n\
+                  connections_per_peer = 12\n\
+                  buffer_mebibytes = 64\n\
+                  idle_seconds = 3";
+    let cluster = Cluster::up(1, "", limits);
     let port = cluster.base_port + 2;
-    let dial = Arc::new(|address: cito::internal::transport::address::Address| {
+    let mut greedy = cluster.caller();
+    greedy.connector.dial = Arc::new(|address| {
         Box::pin(async move { Ok(Box::new(dial_as_other(address.port).await?) as Box<dyn Io>) })
-            as _
-    });
-    let greedy = Arc::new(Network {
-        dial,
-        ..network(&cluster)
     });
     let uploads: Vec<_> = (0..4)
         .map(|_| tokio::spawn(endless_upload(greedy.clone())))
         .collect();
-    tokio::time::sleep(std::time::Duration::from_millis(500)).await;
+    tokio::time::sleep(Duration::from_millis(500)).await;
     let mut idle = Vec::new();
     for _ in 0..60 {
         idle.push(dial_as_other(port).await.unwrap());
@@ -430,33 +309,34 @@ async fn an_honest_put_succeeds_beside_a_greedy_client_and_an_idle_one() {
         uploads.iter().any(|upload| !upload.is_finished()),
         "the greedy client was gone before the put"
     );
-    uploads.iter().for_each(|upload| upload.abort());
-    // Those past the limit are closed at once, and unanswered. The others are closed for being idle.
+    for upload in uploads {
+        upload.abort();
+    }
+    // Those past the limit are closed at once, and unanswered. The others are closed when idle.
     let mut admitted = 0;
     for mut connection in idle {
-        admitted += usize::from(connection.read_to_end(&mut Vec::new()).await.unwrap_or(0) > 0);
+        let answered = connection.read_to_end(&mut Vec::new()).await.unwrap_or(0);
+        admitted += usize::from(answered > 0);
     }
     assert!((1..=12).contains(&admitted), "{admitted}");
 }
 
 #[tokio::test(flavor = "multi_thread")]
 async fn sigterm_ends_a_service_while_a_peer_holds_a_stream_open() {
-    let (mut cluster, port) = with_door(
-        Cluster::init(1, "", "[timing]\ncall_milliseconds = 600_000"),
-        "",
-    );
+    let mut cluster = Cluster::init(1, "", "[timing]\ncall_milliseconds = 600_000");
+    let port = start_with_door(&mut cluster, "");
     cluster.cito("fault 0 slow").exits(0);
-    let upload = tokio::spawn(endless_upload(Arc::new(network(&cluster))));
+    let upload = tokio::spawn(endless_upload(cluster.caller()));
     let mut half_a_put = TcpStream::connect(("127.0.0.1", port)).unwrap();
     half_a_put
         .write_all(b"POST /put HTTP/1.1\r\nHost: cito\r\nContent-Length: 9\r\n\r\nhalf")
         .unwrap();
     let _silent = TcpStream::connect(("127.0.0.1", cluster.base_port)).unwrap();
-    tokio::time::sleep(std::time::Duration::from_millis(500)).await;
+    tokio::time::sleep(Duration::from_millis(500)).await;
     assert!(!upload.is_finished());
-    ["node-0", "client", "chain"]
-        .into_iter()
-        .for_each(|service| cluster.stop(service));
+    for service in ["node-0", "client", "chain"] {
+        cluster.stop(service);
+    }
     assert_ne!(upload.await.unwrap(), Cause::TimedOut);
 }
 

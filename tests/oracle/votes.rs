@@ -1,33 +1,81 @@
 //! When a node may vote, what makes a certificate, and what the chain accepts.
 
 use std::sync::Arc;
+use std::time::Duration;
 
-use crate::common::{Committee, block, request};
-use cito::internal::coding::cit::decoder::{Decoder, Verdict};
-use cito::internal::coding::cit::{SymbolId, Tree};
-use cito::internal::planner::PlanRequest;
-use cito::internal::protocol::certificate::CertificateError;
+use cito::internal::base::{DeploymentDigest, Height, Layer, NodeId, Position, Tier};
+use cito::internal::coding::cit::{Tree, TreeDecoder};
+use cito::internal::coding::{Decoder, IncorrectCodingProof, SymbolId, Verdict};
+use cito::internal::planner::{Plan, PlanRequest};
 use cito::internal::protocol::chain_rules::{Rejection, Verified};
-use cito::internal::protocol::deployment::HeaderError;
-use cito::internal::protocol::keys::CommitteeError;
 use cito::internal::protocol::node_rules::{Refusal, check_deadline};
-use cito::internal::protocol::provenance::Scheme;
-use cito::internal::protocol::vote::Tally;
-use cito::internal::protocol::{Certificate, Deployment, Policy, Statement, keys};
+use cito::internal::protocol::{
+    Certificate, CertificateError, Committee, CommitteeError, DeploymentFile, HeaderError, Policy,
+    Scheme, Statement, Tally, Vote,
+};
 use cito::internal::store::log::{AppendError, ChainLog};
 use cito::internal::store::memory::MemoryTable;
-use cito::internal::store::shares::{PutError, ShareStore};
-use cito::internal::transport::limits::Limits;
+use cito::internal::store::quota::Account;
+use cito::internal::store::shares::KeepError;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
-fn seven() -> Committee {
-    Committee::new(&request(7, 2), Policy::default())
+use crate::common::{NODE_0, TIER_0, TestCommittee, at, block, request};
+
+fn seven() -> TestCommittee {
+    TestCommittee::new(&request(7, 2), Policy::default())
+}
+
+/// The certificate of five of seven nodes, as the chain takes it.
+fn certified(committee: &TestCommittee, tree: &Tree, deadline: u64) -> Verified<Certificate> {
+    let certificate = committee.certify(tree, TIER_0, at(deadline), 5);
+    Verified::certificate(&committee.deployments(), certificate).unwrap()
+}
+
+/// A tree whose padding is not zero, and the proof of that which three nodes' shares give.
+fn badly_padded(committee: &TestCommittee) -> (Tree, Verified<IncorrectCodingProof>) {
+    let codes = &committee.plan.coding.codes;
+    let digest = committee.deployment.digest();
+    let tree = Tree::build_with(codes, digest, 1200, block(1, 1280), |_, _| {});
+    let mut decoder = TreeDecoder::new(codes.clone(), tree.header().clone());
+    for node in NodeId::first(3) {
+        for bundle in committee.share(&tree, node, TIER_0).bundles() {
+            decoder.add(bundle);
+        }
+    }
+    let Verdict::IncorrectCoding(proof) = decoder.finish().verdict else {
+        panic!("the padding is not zero")
+    };
+    let proof = Verified::proof(&committee.deployments(), *proof).unwrap();
+    (tree, proof)
 }
 
 #[test]
 fn a_node_given_one_symbol_too_few_or_too_many_does_not_vote() {
-    let committee = Committee::new(&request(100, 33), Policy::default());
+    let committee = TestCommittee::new(&request(100, 33), Policy::default());
+    let check = |seed: u64, node: NodeId, omitted: prop::sample::Index| {
+        let tree = committee.tree(seed);
+        let whole = committee.plan.share(node, TIER_0).symbols();
+        let store = committee.store(Arc::new(MemoryTable::default()));
+        let keep = |delivery| store.keep(&delivery, at(9), &Account::new("client"));
+
+        let mut too_few = whole.clone();
+        let missing = too_few.remove(omitted.index(too_few.len()));
+        let delivery = committee.deliver(&tree, node, TIER_0, &too_few).unwrap();
+        let incomplete = KeepError::Refused(Refusal::Incomplete(missing));
+        prop_assert_eq!(keep(delivery), Err(incomplete));
+        prop_assert_eq!(store.usage().unwrap().shares, 0);
+
+        let layer = Layer::new(4);
+        let mut base = (0..256).map(|index| SymbolId { layer, index });
+        let extra = base.find(|id| !whole.contains(id)).unwrap();
+        let too_many = [&whole[..], &[extra]].concat();
+        let refusal = committee.deliver(&tree, node, TIER_0, &too_many).err();
+        prop_assert_eq!(refusal, Some(Refusal::Unassigned(extra)));
+
+        prop_assert_eq!(keep(committee.share(&tree, node, TIER_0)), Ok(()));
+        Ok(())
+    };
     let config = ProptestConfig {
         cases: 64,
         rng_seed: RngSeed::Fixed(1),
@@ -35,241 +83,238 @@ fn a_node_given_one_symbol_too_few_or_too_many_does_not_vote() {
         ..ProptestConfig::default()
     };
     proptest!(config, |(seed: u64, node in 0..100u32, omitted: prop::sample::Index)| {
-        let (tree, whole) = (committee.tree(seed), committee.deployment.plan().share(node, 0).symbols());
-        let store = ShareStore::new(committee.deployment.clone(), Arc::new(MemoryTable::default()), Limits::default());
-        let mut short = whole.clone();
-        let missing = short.remove(omitted.index(short.len()));
-        let delivery = committee.deliver(&tree, node, 0, &short).unwrap();
-        prop_assert_eq!(store.put(&delivery, 9, "client"), Err(PutError::Refused(Refusal::Incomplete(missing))));
-        prop_assert_eq!(store.usage().unwrap().shares, 0);
-
-        let extra = (0..256).map(|index| SymbolId { layer: 4, index }).find(|id| !whole.contains(id)).unwrap();
-        prop_assert_eq!(committee.deliver(&tree, node, 0, &[&whole[..], &[extra]].concat()).err(), Some(Refusal::Unassigned(extra)));
-        prop_assert_eq!(store.put(&committee.share(&tree, node, 0), 9, "client"), Ok(()));
+        check(seed, NodeId::new(node), omitted)?;
     });
 }
 
 #[test]
+fn a_node_takes_only_the_bundle_whose_announcement_it_accepted_and_only_once() {
+    let committee = seven();
+    let tree = committee.tree(1);
+    let fresh_intake = || committee.intake(&tree, NODE_0, TIER_0).unwrap();
+    let bundle_of = |id| committee.bundles(&tree, &[id]).remove(0);
+    let assigned = committee.plan.share(NODE_0, TIER_0).symbols();
+    let first = bundle_of(assigned[0]);
+    let second = bundle_of(assigned[1]);
+    let layer = Layer::new(4);
+    let mut base = (0..256).map(|index| SymbolId { layer, index });
+    let unassigned = base.find(|id| !assigned.contains(id)).unwrap();
+    let foreign = bundle_of(unassigned);
+
+    // It was not announced.
+    let mut intake = fresh_intake();
+    assert_eq!(intake.take(first.clone()), Err(Refusal::Unannounced));
+    assert!(intake.verify().unwrap().bundles().is_empty());
+
+    // Another one was.
+    let mut intake = fresh_intake();
+    intake.announce(&first.manifest).unwrap();
+    assert_eq!(intake.take(second), Err(Refusal::Unannounced));
+    assert!(intake.verify().unwrap().bundles().is_empty());
+
+    // It has been taken already.
+    let mut intake = fresh_intake();
+    intake.announce(&first.manifest).unwrap();
+    assert_eq!(intake.take(first.clone()), Ok(()));
+    assert_eq!(intake.take(first.clone()), Err(Refusal::Unannounced));
+    assert_eq!(intake.verify().unwrap().bundles().len(), 1);
+
+    // Its announcement was refused.
+    let mut intake = fresh_intake();
+    let refused = Err(Refusal::Unassigned(unassigned));
+    assert_eq!(intake.announce(&foreign.manifest), refused);
+    assert_eq!(intake.take(foreign.clone()), Err(Refusal::Unannounced));
+    assert!(intake.verify().unwrap().bundles().is_empty());
+
+    // A refused announcement also ends the one before it.
+    let mut intake = fresh_intake();
+    intake.announce(&first.manifest).unwrap();
+    assert_eq!(intake.announce(&foreign.manifest), refused);
+    assert_eq!(intake.take(first), Err(Refusal::Unannounced));
+}
+
+#[test]
 fn a_node_refuses_another_deployment_an_unknown_tier_and_a_far_deadline() {
-    let (committee, other) = (
-        seven(),
-        Committee::new(
-            &PlanRequest {
-                seed: 2,
-                ..request(7, 2)
-            },
-            Policy::default(),
-        ),
-    );
+    let committee = seven();
+    let reseeded = PlanRequest {
+        seed: 2,
+        ..request(7, 2)
+    };
+    let other = TestCommittee::new(&reseeded, Policy::default());
     assert!(matches!(
-        committee.deliver(&other.tree(1), 0, 0, &[]),
+        committee.deliver(&other.tree(1), NODE_0, TIER_0, &[]),
         Err(Refusal::Header(HeaderError::OtherDeployment { .. }))
     ));
-    assert_eq!(
-        committee.deliver(&committee.tree(1), 0, 1, &[]).err(),
-        Some(Refusal::Tier(1))
-    );
-    let verdicts = [999, 1000, 3_601_000, 3_601_001, u64::MAX]
-        .map(|deadline| check_deadline(&Policy::default(), deadline, 1000));
-    assert_eq!(
-        verdicts,
-        [
-            Err(Refusal::DeadlinePassed),
-            Ok(()),
-            Ok(()),
-            Err(Refusal::PastHorizon(3600)),
-            Err(Refusal::PastHorizon(3600))
-        ]
-    );
+
+    let unknown = Tier::new(1);
+    let delivered = committee.deliver(&committee.tree(1), NODE_0, unknown, &[]);
+    assert_eq!(delivered.err(), Some(Refusal::Tier(unknown)));
+
+    let check = |deadline| check_deadline(&Policy::default(), at(deadline), at(1000));
+    assert_eq!(check(999), Err(Refusal::DeadlinePassed));
+    assert_eq!(check(1000), Ok(()));
+    assert_eq!(check(3_601_000), Ok(()));
+    assert_eq!(check(3_601_001), Err(Refusal::PastHorizon(3600)));
+    assert_eq!(check(u64::MAX), Err(Refusal::PastHorizon(3600)));
 }
 
 #[test]
 fn bad_and_repeated_votes_neither_block_nor_fake_a_certificate() {
     let committee = seven();
-    let (tree, keys) = (committee.tree(1), committee.deployment.committee().unwrap());
-    let statement = Statement::new(tree.header(), 0, 500);
-    let vote = |node: usize| statement.sign(&committee.keys[node]);
-    let mut tally = Tally::new(tree.header().clone(), 0, 500);
+    let tree = committee.tree(1);
+    let members = committee.deployment.committee().unwrap();
+    let statement = Statement::new(tree.header(), TIER_0, at(500));
+    let signed = |statement: Statement, node| statement.sign(&committee.keys[NodeId::new(node)]);
+    let vote_of = |node| signed(statement, node);
+    let from = |node, signature| Vote {
+        node: NodeId::new(node),
+        signature,
+    };
+    let other_deadline = Statement {
+        deadline: at(501),
+        ..statement
+    };
+    let other_deployment = Statement {
+        deployment: DeploymentDigest::from_bytes([1; 32]),
+        ..statement
+    };
+    let other_tier = Statement {
+        tier: Tier::new(1),
+        ..statement
+    };
     let mut infinity = [0; 48];
     infinity[0] = 0xc0;
-    let wrong = [
-        vote(0),
-        [0xff; 48],
-        infinity,
-        Statement {
-            deadline: 501,
-            ..statement
-        }
-        .sign(&committee.keys[4]),
-        Statement {
-            deployment: [1; 32],
-            ..statement
-        }
-        .sign(&committee.keys[5]),
-        Statement {
-            tier: 1,
-            ..statement
-        }
-        .sign(&committee.keys[6]),
-        vote(1),
-    ];
-    (1..)
-        .zip(wrong)
-        .chain([(0, vote(0)); 5])
-        .for_each(|(node, signature)| tally.add(node, signature));
-    let mut bad = tally.check(keys);
-    bad.sort_unstable();
-    assert_eq!((bad, tally.voters()), (vec![1, 2, 3, 4, 5, 6, 7], vec![0]));
-    assert_eq!(
-        tally.certificate(7).unwrap().verify(&committee.deployment),
-        Err(CertificateError::TooFew {
-            votes: 1,
-            needed: 5
-        })
-    );
 
-    [
-        (1, vote(2)),
-        (1, vote(1)),
-        (2, vote(2)),
-        (3, vote(3)),
-        (4, vote(4)),
-        (0, vote(6)),
-    ]
-    .into_iter()
-    .for_each(|(node, signature)| tally.add(node, signature));
-    tally.check(keys);
-    assert_eq!(
-        tally.certificate(7).unwrap().verify(&committee.deployment),
-        Ok(())
-    );
+    let mut votes = vec![
+        from(1, vote_of(0)),
+        from(2, [0xff; 48]),
+        from(3, infinity),
+        from(4, signed(other_deadline, 4)),
+        from(5, signed(other_deployment, 5)),
+        from(6, signed(other_tier, 6)),
+        from(7, vote_of(1)),
+    ];
+    votes.extend([from(0, vote_of(0)); 5]);
+    let mut tally = Tally::new(tree.header().clone(), TIER_0, at(500));
+    let mut bad = tally.check(members, votes);
+    bad.sort_unstable();
+    assert_eq!(bad, [1, 2, 3, 4, 5, 6, 7].map(NodeId::new));
+    let short = tally.certificate(7).unwrap();
+    assert_eq!(Vec::from_iter(short.signers()), [NODE_0]);
+    let too_few = CertificateError::TooFew {
+        votes: 1,
+        needed: 5,
+    };
+    assert_eq!(short.verify(&committee.deployment), Err(too_few));
+
+    let more_votes = vec![
+        from(1, vote_of(2)),
+        from(1, vote_of(1)),
+        from(2, vote_of(2)),
+        from(3, vote_of(3)),
+        from(4, vote_of(4)),
+        from(0, vote_of(6)),
+    ];
+    tally.check(members, more_votes);
+    let enough = tally.certificate(7).unwrap();
+    assert_eq!(enough.verify(&committee.deployment), Ok(()));
 }
 
 #[test]
 fn a_certificate_with_any_bit_changed_is_rejected() {
     let committee = seven();
-    let certificate = committee.certify(&committee.tree(1), 0, 500, 0..6);
+    let certificate = committee.certify(&committee.tree(1), TIER_0, at(500), 6);
     let verifies = |bytes: Vec<u8>| {
         Certificate::decode(bytes.into())
             .is_ok_and(|certificate| certificate.verify(&committee.deployment).is_ok())
     };
     let bytes = certificate.encode();
     assert!(verifies(bytes.clone()));
-    // Every bit of the tier, deadline, bitmap and signature, and one of each eighth byte before them.
+    // Every bit of the tier, deadline, bitmap and signature, and one of each eighth byte before.
     let tail = bytes.len() - 62;
     for bit in (0..tail * 8).step_by(65).chain(tail * 8..bytes.len() * 8) {
         let mut changed = bytes.clone();
         changed[bit / 8] ^= 1 << (bit % 8);
         assert!(!verifies(changed), "bit {bit}");
     }
-    let outsider = Certificate {
-        bitmap: vec![0b1011_1111],
-        ..certificate.clone()
-    };
-    assert_eq!(
-        outsider.verify(&committee.deployment),
-        Err(CertificateError::Signers)
-    );
-    assert_eq!(
-        Certificate {
-            bitmap: vec![0b11_1111, 0],
-            ..certificate
-        }
-        .verify(&committee.deployment),
-        Err(CertificateError::Signers)
-    );
+
+    let with_an_outsider = vec![0b1011_1111];
+    let too_long = vec![0b11_1111, 0];
+    for bitmap in [with_an_outsider, too_long] {
+        let changed = Certificate {
+            bitmap,
+            ..certificate.clone()
+        };
+        let verified = changed.verify(&committee.deployment);
+        assert_eq!(verified, Err(CertificateError::Signers));
+    }
 }
 
 #[test]
 fn cheap_votes_never_count_toward_a_tier_that_needs_fewer() {
-    let committee = Committee::new(
-        &PlanRequest {
-            scheme: Scheme::KDispersal,
-            optimistic: true,
-            ..request(20, 8)
-        },
-        Policy::default(),
-    );
-    let (tree, deployment) = (committee.tree(1), &committee.deployment);
+    let committee = TestCommittee::tiered(Policy::default());
+    let deployment = &committee.deployment;
+    let tree = committee.tree(1);
+    assert_eq!(deployment.votes_needed().as_slice(), [19, 15, 12]);
+
+    let cheap = committee.certify(&tree, TIER_0, at(500), 18);
+    let too_few = CertificateError::TooFew {
+        votes: 18,
+        needed: 19,
+    };
+    assert_eq!(cheap.verify(deployment), Err(too_few));
+
+    let tier = Tier::new(2);
+    let relabelled = Certificate { tier, ..cheap };
     assert_eq!(
-        deployment
-            .plan()
-            .assignment
-            .tiers
-            .iter()
-            .map(|tier| tier.votes)
-            .collect::<Vec<_>>(),
-        [19, 15, 12]
-    );
-    let cheap = committee.certify(&tree, 0, 500, 0..18);
-    assert_eq!(
-        cheap.verify(deployment),
-        Err(CertificateError::TooFew {
-            votes: 18,
-            needed: 19
-        })
-    );
-    assert_eq!(
-        Certificate { tier: 2, ..cheap }.verify(deployment),
+        relabelled.verify(deployment),
         Err(CertificateError::Signature)
     );
-    assert_eq!(
-        committee.certify(&tree, 2, 500, 0..12).verify(deployment),
-        Ok(())
-    );
+    let genuine = committee.certify(&tree, tier, at(500), 12);
+    assert_eq!(genuine.verify(deployment), Ok(()));
 }
 
 #[test]
 fn a_committee_needs_distinct_keys_with_proofs_of_possession() {
-    let members = seven().deployment.members().to_vec();
+    let members = seven().deployment.members().clone();
+    let node = NodeId::new;
     let mut repeated = members.clone();
-    repeated[5] = members[2].clone();
+    repeated[node(5)] = members[node(2)].clone();
     assert_eq!(
-        keys::Committee::check(&repeated).err(),
-        Some(CommitteeError::Repeated(5))
+        Committee::check(&repeated).err(),
+        Some(CommitteeError::Repeated(node(5)))
     );
+
     // Swapped proofs have the right sum, so only weighting them tells.
     let mut swapped = members.clone();
-    (swapped[3].possession, swapped[4].possession) = (members[4].possession, members[3].possession);
+    swapped[node(3)].possession = members[node(4)].possession;
+    swapped[node(4)].possession = members[node(3)].possession;
     assert_eq!(
-        keys::Committee::check(&swapped).err(),
-        Some(CommitteeError::Possession(3))
+        Committee::check(&swapped).err(),
+        Some(CommitteeError::Possession(node(3)))
     );
 }
 
 #[test]
 fn the_chains_time_never_goes_back_so_a_passed_deadline_is_final() {
-    let (committee, table) = (seven(), Arc::new(MemoryTable::default()));
-    let log = ChainLog::new(table.clone(), Policy::default());
-    let certified = |seed, deadline| {
-        Verified::certificate(
-            &committee.deployment,
-            committee.certify(&committee.tree(seed), 0, deadline, 0..5),
-        )
-        .unwrap()
-    };
-    assert_eq!(log.commit(&certified(1, 5000), 5000), Ok(1));
-    assert_eq!(log.commit(&certified(1, 5000), 9000), Ok(1));
-    assert_eq!(
-        log.lookup(committee.tree(2).header().commitment(), 9000)
-            .unwrap()
-            .record,
-        None
-    );
+    let committee = seven();
+    let commitment = |seed| committee.tree(seed).header().commitment();
+    let certified = |seed, deadline| certified(&committee, &committee.tree(seed), deadline);
+    let table = Arc::new(MemoryTable::default());
 
-    let restarted = ChainLog::new(table, Policy::default());
-    assert_eq!(
-        restarted.commit(&certified(2, 8999), 1000),
-        Err(AppendError::Rejected(Rejection::Late {
-            deadline: 8999,
-            now: 9000
-        }))
-    );
-    assert_eq!(restarted.commit(&certified(2, 9000), 1000), Ok(2));
-    assert_eq!(
-        restarted.list(0, 10).unwrap(),
-        [1, 2].map(|seed| committee.tree(seed).header().commitment())
-    );
+    let log = ChainLog::new(table.clone());
+    let first = certified(1, 5000);
+    assert_eq!(log.commit(&first, at(5000)), Ok(Height::new(1)));
+    assert_eq!(log.commit(&first, at(9000)), Ok(Height::new(1)));
+    assert_eq!(log.lookup(commitment(2), at(9000)).unwrap().record, None);
+
+    let restarted = ChainLog::new(table);
+    let commit = |deadline| restarted.commit(&certified(2, deadline), at(1000));
+    let late = Rejection::Late(Duration::from_millis(1));
+    assert_eq!(commit(8999), Err(AppendError::Rejected(late)));
+    assert_eq!(commit(9000), Ok(Height::new(2)));
+    let listed = restarted.list(Height::EMPTY, 10).unwrap();
+    assert_eq!(listed, [1, 2].map(commitment));
 }
 
 #[test]
@@ -278,100 +323,58 @@ fn a_later_certificate_renews_retention_but_never_clears_a_conviction() {
         retention_seconds: Some(10),
         ..Policy::default()
     };
-    let committee = Committee::new(&request(7, 2), policy);
-    let (deployment, log) = (
-        &committee.deployment,
-        ChainLog::new(Arc::new(MemoryTable::default()), policy),
-    );
-    let tree = Tree::build_with(
-        &deployment.plan().coding,
-        *deployment.digest(),
-        1200,
-        block(1, 1280),
-        |_, _| {},
-    );
-    let mut decoder = Decoder::new(deployment.plan().coding.clone(), tree.header().clone());
-    (0..3).for_each(|node| {
-        committee
-            .share(&tree, node, 0)
-            .bundles()
-            .iter()
-            .for_each(|bundle| decoder.add(bundle))
-    });
-    let Verdict::IncorrectCoding(proof) = decoder.finish().verdict else {
-        panic!("the padding is not zero")
-    };
-    let proof = Verified::proof(deployment, *proof).unwrap();
-    let commit = |deadline| {
-        log.commit(
-            &Verified::certificate(deployment, committee.certify(&tree, 0, deadline, 0..5))
-                .unwrap(),
-            1000,
-        )
-    };
+    let committee = TestCommittee::new(&request(7, 2), policy);
+    let (tree, proof) = badly_padded(&committee);
+    let log = ChainLog::new(Arc::new(MemoryTable::default()));
+    let now = at(1000);
+    let commit = |deadline| log.commit(&certified(&committee, &tree, deadline), now);
+    let convict = || log.convict(&proof, now);
 
-    assert_eq!(
-        log.convict(&proof, 1000),
-        Err(AppendError::Rejected(Rejection::NotCommitted))
-    );
-    assert_eq!(
-        [commit(2000), commit(1500), commit(3000)],
-        [Ok(1), Ok(1), Ok(2)]
-    );
-    assert_eq!(
-        [
-            log.convict(&proof, 1000),
-            log.convict(&proof, 1000),
-            commit(4000)
-        ],
-        [Ok(3), Ok(3), Ok(2)]
-    );
-    assert_eq!(
-        log.lookup(tree.header().commitment(), 1000)
-            .unwrap()
-            .record
-            .unwrap()
-            .invalid_at,
-        Some(3)
-    );
+    let not_committed = AppendError::Rejected(Rejection::NotCommitted);
+    assert_eq!(convict(), Err(not_committed));
+    assert_eq!(commit(2000), Ok(Height::new(1)));
+    assert_eq!(commit(1500), Ok(Height::new(1)));
+    assert_eq!(commit(3000), Ok(Height::new(2)));
+    assert_eq!(convict(), Ok(Height::new(3)));
+    assert_eq!(convict(), Ok(Height::new(3)));
+    assert_eq!(commit(4000), Ok(Height::new(2)));
+    let lookup = log.lookup(tree.header().commitment(), now).unwrap();
+    assert_eq!(lookup.record.unwrap().invalid_at, Some(Height::new(3)));
 }
 
 #[test]
 fn a_deployment_survives_its_file_and_any_edit_is_noticed() {
     for scheme in [Scheme::Aced, Scheme::KSecure, Scheme::Exact, Scheme::Lean] {
-        let deployment = Committee::new(
-            &PlanRequest {
-                scheme,
-                ..request(4, 1)
-            },
-            Policy::default(),
-        )
-        .deployment;
-        let text = deployment.to_json();
-        let read = Deployment::from_json(&text).unwrap();
-        assert_eq!(
-            (read.digest(), read.plan().share(3, 0)),
-            (deployment.digest(), deployment.plan().share(3, 0))
-        );
-        assert!(
-            Deployment::from_json(&text.replacen("\"version\":1", "\"version\":2", 1))
-                .unwrap_err()
-                .to_string()
-                .contains("version 2")
-        );
+        let request = PlanRequest {
+            scheme,
+            ..request(4, 1)
+        };
+        let committee = TestCommittee::new(&request, Policy::default());
+        let text = committee.file.to_json();
+        let read = DeploymentFile::from_json(&text).unwrap();
+        assert_eq!(read.deployment().digest(), committee.deployment.digest());
+        let last_share = |plan: &Plan| plan.share(NodeId::new(3), TIER_0);
+        assert_eq!(last_share(&Plan::of(&read)), last_share(&committee.plan));
+
+        let newer = text.replacen("\"version\":1", "\"version\":2", 1);
+        let refusal = DeploymentFile::from_json(&newer).unwrap_err();
+        assert!(refusal.to_string().contains("version 2"));
 
         // The first digit after each key that has a number: a sample of every field.
-        let places = text.match_indices("\":").filter_map(|(at, _)| {
-            Some(at + text[at..].find(|letter: char| letter.is_ascii_digit())?)
-        });
-        for at in places {
-            let digit = if &text[at..=at] == "1" { "2" } else { "1" };
-            assert!(
-                Deployment::from_json(&format!("{}{digit}{}", &text[..at], &text[at + 1..]))
-                    .is_err(),
-                "{}",
-                &text[at.saturating_sub(30)..=at]
-            );
+        for (key_end, _) in text.match_indices("\":") {
+            let Some(offset) = text[key_end..].find(|letter: char| letter.is_ascii_digit()) else {
+                continue;
+            };
+            let place = key_end + offset;
+            let digit = if &text[place..=place] == "1" {
+                "2"
+            } else {
+                "1"
+            };
+            let mut edited = text.clone();
+            edited.replace_range(place..=place, digit);
+            let context = &text[place.saturating_sub(30)..=place];
+            assert!(DeploymentFile::from_json(&edited).is_err(), "{context}");
         }
     }
 }

@@ -2,11 +2,11 @@
 
 use std::sync::LazyLock;
 
-use cito::internal::base::{NodeId, Thresholds};
-use cito::internal::coding::cit::decoder::Progress;
+use cito::internal::base::{NodeId, Thresholds, Tier};
+use cito::internal::coding::cit::Progress;
 use cito::internal::planner::cost::Payload;
 use cito::internal::planner::{Plan, PlanRequest};
-use cito::internal::protocol::provenance::Scheme;
+use cito::internal::protocol::Scheme;
 
 const SCHEMES: [Scheme; 5] = [
     Scheme::Aced,
@@ -48,6 +48,7 @@ pub fn subsets(nodes: usize, size: usize) -> Vec<Vec<NodeId>> {
     let members = |mask: u32| {
         (0..nodes as u32)
             .filter(|node| mask >> node & 1 == 1)
+            .map(NodeId::new)
             .collect()
     };
     let mut subsets: Vec<Vec<NodeId>> = masks.map(members).collect();
@@ -56,8 +57,8 @@ pub fn subsets(nodes: usize, size: usize) -> Vec<Vec<NodeId>> {
 }
 
 /// By the retriever's own peeling, which shares nothing with the planner's.
-pub fn peels(plan: &Plan, tier: usize, nodes: &[NodeId]) -> bool {
-    let mut progress = Progress::new(&plan.coding);
+pub fn peels(plan: &Plan, tier: Tier, nodes: &[NodeId]) -> bool {
+    let mut progress = Progress::new(&plan.coding.codes);
     for &node in nodes {
         for symbol in plan.share(node, tier).symbols() {
             progress.learn(symbol);
@@ -67,7 +68,7 @@ pub fn peels(plan: &Plan, tier: usize, nodes: &[NodeId]) -> bool {
 }
 
 /// The payload, and a generous allowance for what gRPC adds to it.
-pub fn megabytes(plan: &Plan, tier: usize) -> f64 {
-    let framing = plan.thresholds.nodes() * (1000 + 2 * plan.assignment.tiers[tier].k);
+pub fn megabytes(plan: &Plan, tier: Tier) -> f64 {
+    let framing = plan.thresholds.nodes() * (1000 + 2 * plan.coding.assignment.tiers[tier].k);
     (Payload::of(plan, tier, 1_000_000).total + framing as u64) as f64 / 1e6
 }

@@ -1,13 +1,13 @@
 //! `exact`, and the peeling of subsets that it rests on.
 
-use cito::internal::base::{NodeId, Sampler};
-use cito::internal::coding::cit::assignment::Tier;
+use cito::internal::base::{NodeId, Position, Sampler, Tier};
+use cito::internal::coding::cit::assignment::TierTerms;
 use cito::internal::ldpc::Matrix;
 use cito::internal::ldpc::peeling::{Peeler, peel_lanes};
 use cito::internal::planner::exact::stalling_subset;
 use cito::internal::planner::lean::Ensemble;
 use cito::internal::planner::{Plan, PlanRequest, recheck};
-use cito::internal::protocol::provenance::Scheme;
+use cito::internal::protocol::Scheme;
 
 use crate::common::{megabytes, optimistic, peels, request, subsets};
 
@@ -16,8 +16,8 @@ fn every_set_of_honest_voters_peels_in_every_tier_of_exact() {
     for (nodes, faulty, tiers) in [(1, 0, 1), (4, 1, 2), (7, 2, 3), (9, 4, 3)] {
         let plan = Plan::new(&optimistic(Scheme::Exact, nodes, faulty)).unwrap();
         assert_eq!(plan.guarantee.failure_bound, Some(0.0));
-        assert_eq!(plan.assignment.tiers.len(), tiers);
-        for (tier, Tier { votes, .. }) in plan.assignment.tiers.iter().enumerate() {
+        assert_eq!(plan.coding.assignment.tiers.count(), tiers);
+        for (tier, TierTerms { votes, .. }) in plan.coding.assignment.tiers.iter() {
             let voters = subsets(nodes, votes - faulty);
             assert!(
                 voters.iter().all(|voters| peels(&plan, tier, voters)),
@@ -31,9 +31,12 @@ fn every_set_of_honest_voters_peels_in_every_tier_of_exact() {
 #[test]
 fn exact_is_balanced_and_sends_16_nodes_under_6_mb() {
     let plan = Plan::new(&request(Scheme::Exact, 16, 5)).unwrap();
-    assert!(megabytes(&plan, 0) < 6.0);
+    assert!(megabytes(&plan, Tier::CHEAPEST) < 6.0);
     let mut copies = [0; 256];
-    for symbol in plan.node_ids().flat_map(|node| plan.share(node, 0).valid) {
+    for symbol in plan
+        .node_ids()
+        .flat_map(|node| plan.share(node, Tier::CHEAPEST).valid)
+    {
         copies[symbol.index as usize] += 1;
     }
     assert!(copies.iter().max().unwrap() - copies.iter().min().unwrap() <= 2);
@@ -53,17 +56,17 @@ fn the_first_stalling_subset_is_the_one_that_plain_peeling_finds() {
             ..request(scheme, 12, 2)
         })
         .unwrap();
-        let candidates = [11, 0, 9, 2, 7, 4, 5, 6, 3, 8];
+        let candidates = [11, 0, 9, 2, 7, 4, 5, 6, 3, 8].map(NodeId::new);
         for size in 0..=11 {
             let named =
-                |subset: Vec<NodeId>| subset.iter().map(|&at| candidates[at as usize]).collect();
+                |subset: Vec<NodeId>| subset.iter().map(|at| candidates[at.position()]).collect();
             let expected: Option<Vec<NodeId>> = subsets(10, size)
                 .into_iter()
                 .map(named)
-                .find(|nodes: &Vec<_>| !peels(&plan, 0, nodes));
+                .find(|nodes: &Vec<_>| !peels(&plan, Tier::CHEAPEST, nodes));
             outcomes[usize::from(expected.is_some())] += 1;
             assert_eq!(
-                stalling_subset(&plan, 0, &candidates, size),
+                stalling_subset(&plan, Tier::CHEAPEST, &candidates, size),
                 Ok(expected),
                 "{scheme}, {size}"
             );

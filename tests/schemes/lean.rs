@@ -1,20 +1,22 @@
 //! `lean`: its random codes, its bound and its cost.
 
-use cito::internal::base::{NodeId, Sampler};
-use cito::internal::coding::cit::{IncorrectCodingProof, Shape};
+use cito::internal::base::{Layer, NodeId, Position, Sampler, Tier};
+use cito::internal::coding::Coding;
+use cito::internal::coding::cit::Shape;
 use cito::internal::ldpc::Matrix;
 use cito::internal::ldpc::code::LayerCode;
 use cito::internal::planner::exact::stalling_subset;
 use cito::internal::planner::lean::{Ensemble, LayerDesign, TreeDesign};
 use cito::internal::planner::{Plan, PlanError, PlanRequest, bounds, recheck};
-use cito::internal::protocol::provenance::Scheme;
+use cito::internal::protocol::Scheme;
 
-use crate::common::{megabytes, optimistic, request, seven, subsets};
+use crate::common::{megabytes, optimistic, request, seven};
 
 /// A tree whose layers have these column weights and depths of search, top layer first.
 fn design(base: usize, batch: usize, layers: &[(usize, usize)]) -> TreeDesign {
     let shape = Shape::new(base, base / 2, batch, layers.len()).unwrap();
-    let layers = (1..)
+    let layers = shape
+        .layers()
         .zip(layers)
         .map(|(layer, &(weight, searched))| LayerDesign {
             ensemble: Ensemble {
@@ -92,7 +94,7 @@ fn leans_bound_matches_an_independent_calculation() {
 #[test]
 fn leans_bound_is_divided_by_the_chance_of_acceptance() {
     let design = design(128, 4, &[(4, 1)]);
-    let sets = design.layers[0].ensemble.ln_stopping_sets();
+    let sets = design.layers[Layer::TOP].ensemble.ln_stopping_sets();
     let terms = (2..=128).map(|size| sets[size] + bounds::ln_all_lack(128, size, 45, 8, 4));
     let undivided = bounds::ln_sum(&terms.collect::<Vec<_>>());
     let accepted = 1.0 - sets[1].exp();
@@ -102,7 +104,7 @@ fn leans_bound_is_divided_by_the_chance_of_acceptance() {
     let hopeless = self::design(32, 4, &[(3, 4)]);
     assert_eq!(
         hopeless.deploy(&request(Scheme::Lean, 8, 2)).unwrap_err(),
-        PlanError::NoCode(1)
+        PlanError::NoCode(Layer::TOP)
     );
 }
 
@@ -139,9 +141,10 @@ fn a_code_with_a_small_stopping_set_is_drawn_again() {
         columns: 16,
         weight: 3,
     };
-    let has_twins = |matrix: &Matrix| subsets(16, 2).iter().any(|set| matrix.is_stopping_set(set));
-    assert!((0..10).any(|seed| has_twins(&ensemble.accepted(seed, 1, 0).unwrap())));
-    assert!((0..10).all(|seed| !has_twins(&ensemble.accepted(seed, 1, 2).unwrap())));
+    let has_twins =
+        |matrix: &Matrix| (0..16).any(|a| (0..a).any(|b| matrix.is_stopping_set(&[b, a])));
+    assert!((0..10).any(|seed| has_twins(&ensemble.accepted(seed, Layer::TOP, 0).unwrap())));
+    assert!((0..10).all(|seed| !has_twins(&ensemble.accepted(seed, Layer::TOP, 2).unwrap())));
 }
 
 /// The bound on the upper layers rests on this.
@@ -187,9 +190,9 @@ fn an_exhaustive_attack_on_small_random_codes_wins_less_often_than_the_bound() {
                 })
                 .unwrap()
         };
-        let everyone: Vec<NodeId> = (0..nodes as NodeId).collect();
+        let everyone: Vec<NodeId> = NodeId::first(nodes).collect();
         let wins = |seed: &u64| {
-            stalling_subset(&plan(*seed), 0, &everyone, nodes - 2 * faulty)
+            stalling_subset(&plan(*seed), Tier::CHEAPEST, &everyone, nodes - 2 * faulty)
                 .unwrap()
                 .is_some()
         };
@@ -203,12 +206,15 @@ fn an_exhaustive_attack_on_small_random_codes_wins_less_often_than_the_bound() {
 
 #[test]
 fn lean_takes_the_least_k_and_meets_its_byte_targets_with_small_proofs() {
-    let most = IncorrectCodingProof::largest(&seven(Scheme::KSecure).coding, 1_000_000);
+    let most = seven(Scheme::KSecure).coding.largest_proof(1_000_000);
     for (nodes, faulty, target) in [(100, 33, 15.5), (1000, 333, 52.0), (9000, 4410, 920.0)] {
         let request = request(Scheme::Lean, nodes, faulty);
         let plan = Plan::new(&request).unwrap();
-        assert!(megabytes(&plan, 0) < target && plan.guarantee.failure_bound.unwrap() <= 1e-8);
-        assert!(IncorrectCodingProof::largest(&plan.coding, 1_000_000) <= most);
+        assert!(
+            megabytes(&plan, Tier::CHEAPEST) < target
+                && plan.guarantee.failure_bound.unwrap() <= 1e-8
+        );
+        assert!(plan.coding.largest_proof(1_000_000) <= most);
         let ln_failure = TreeDesign::choose(&request).ln_failure(nodes).unwrap();
         assert!(ln_failure(plan.k() - 1, nodes - 2 * faulty).exp() > 1e-8);
     }
@@ -217,17 +223,15 @@ fn lean_takes_the_least_k_and_meets_its_byte_targets_with_small_proofs() {
 #[test]
 fn leans_tiers_nest_and_share_the_failure_probability() {
     let plan = Plan::new(&optimistic(Scheme::Lean, 9000, 4410)).unwrap();
-    let votes: Vec<usize> = plan
-        .assignment
-        .tiers
-        .iter()
-        .map(|tier| tier.votes)
-        .collect();
-    assert_eq!(votes, [8550, 6750, 4590]);
-    assert!(megabytes(&plan, 0) < 300.0 && plan.guarantee.failure_bound.unwrap() <= 1e-8);
-    for tier in 0..2 {
-        let smaller = plan.share(77, tier);
-        let larger = plan.share(77, tier + 1);
+    let votes = plan.coding.votes_needed();
+    assert_eq!(votes.as_slice(), [8550, 6750, 4590]);
+    assert!(
+        megabytes(&plan, Tier::CHEAPEST) < 300.0 && plan.guarantee.failure_bound.unwrap() <= 1e-8
+    );
+    let node = NodeId::new(77);
+    for (tier, next) in votes.keys().zip(votes.keys().skip(1)) {
+        let smaller = plan.share(node, tier);
+        let larger = plan.share(node, next);
         assert!(smaller.beyond(&larger).valid.is_empty());
     }
     recheck(&plan).unwrap();

@@ -1,6 +1,6 @@
 //! Checking a stored plan again.
 
-use cito::internal::base::Sampler;
+use cito::internal::base::{ByLayer, Layer, Sampler, Tier};
 use cito::internal::coding::cit::assignment::Draw;
 use cito::internal::design::certificate::CertifiedCode;
 use cito::internal::design::shipped::Family;
@@ -8,7 +8,7 @@ use cito::internal::design::{shipped, stopping_sets};
 use cito::internal::planner::lean::Ensemble;
 use cito::internal::planner::request::Codes;
 use cito::internal::planner::{Plan, PlanRequest, RecheckError, recheck};
-use cito::internal::protocol::provenance::Scheme;
+use cito::internal::protocol::Scheme;
 
 use crate::common::{SEVEN, optimistic, peels, request, seven};
 
@@ -18,9 +18,9 @@ fn recheck_accepts_every_scheme_and_rejects_a_halved_k() {
     for mut plan in SEVEN.clone() {
         recheck(&plan).unwrap();
         let k = plan.k() / 2;
-        plan.assignment.tiers[0].k = k;
-        if let Draw::Listed(lists) = &mut plan.assignment.draw {
-            for list in lists {
+        plan.coding.assignment.tiers[Tier::CHEAPEST].k = k;
+        if let Draw::Listed(lists) = &mut plan.coding.assignment.draw {
+            for list in lists.values_mut() {
                 list.truncate(k);
             }
         }
@@ -37,12 +37,12 @@ fn recheck_rejects_what_the_guarantee_does_not_cover() {
     let cases: [(Scheme, Tampering, &str); 10] = [
         (
             Scheme::Lean,
-            |plan| plan.assignment.seed += 1,
+            |plan| plan.coding.assignment.seed += 1,
             "not the one that its seed draws",
         ),
         (
             Scheme::Lean,
-            |plan| plan.facts[0].searched_to = usize::MAX,
+            |plan| plan.facts[Layer::TOP].searched_to = usize::MAX,
             "layer 1",
         ),
         (
@@ -71,10 +71,14 @@ fn recheck_rejects_what_the_guarantee_does_not_cover() {
             "was searched to",
         ),
         (Scheme::KSecure, |plan| plan.mu = Some(usize::MAX), "mu"),
-        (Scheme::KSecure, |plan| plan.facts.clear(), "layers"),
         (
             Scheme::KSecure,
-            |plan| plan.facts[3].stopping_sets.push(vec![u32::MAX]),
+            |plan| plan.facts = ByLayer::default(),
+            "layers",
+        ),
+        (
+            Scheme::KSecure,
+            |plan| plan.facts[Layer::new(4)].stopping_sets.push(vec![u32::MAX]),
             "layer 4",
         ),
     ];
@@ -106,9 +110,9 @@ fn recheck_rejects_a_breach_of_the_holder_rule() {
     })
     .unwrap();
     assert!(recheck(&plan).unwrap().contains("2f+1"));
-    plan.assignment.secure.clear();
-    plan.assignment.top_ups.clear();
-    plan.assignment.tiers[0].k = 8;
+    plan.coding.assignment.secure.clear();
+    plan.coding.assignment.top_ups.clear();
+    plan.coding.assignment.tiers[Tier::CHEAPEST].k = 8;
     plan.guarantee.failure_bound = Some(1.0);
     assert!(matches!(
         recheck(&plan),

@@ -2,12 +2,12 @@
 
 use std::process::Command;
 
-use cito::internal::base::NodeId;
-use cito::internal::coding::cit::assignment::{Draw, Tier};
+use cito::internal::base::{ByNode, Layer, NodeId, Position, Tier};
+use cito::internal::coding::cit::assignment::{Draw, TierTerms};
 use cito::internal::coding::cit::{Assignment, Shape};
 use cito::internal::planner::bounds::MissBound;
 use cito::internal::planner::{Plan, PlanRequest, RecheckError, bounds, recheck};
-use cito::internal::protocol::provenance::Scheme;
+use cito::internal::protocol::Scheme;
 
 use crate::common::{optimistic, request, seven, subsets};
 
@@ -50,8 +50,11 @@ fn an_unsafe_k_sets_the_last_tier_and_voids_the_guarantee() {
             ..optimistic(scheme, 4, 1)
         })
         .unwrap();
-        assert_eq!(plan.share(3, plan.assignment.last_tier()).valid.len(), k);
-        assert_eq!(plan.assignment.tiers.len(), if k == 3 { 1 } else { 2 });
+        assert_eq!(plan.share(NodeId::new(3), plan.last_tier()).valid.len(), k);
+        assert_eq!(
+            plan.coding.assignment.tiers.count(),
+            if k == 3 { 1 } else { 2 }
+        );
         assert!(matches!(recheck(&plan), Err(RecheckError::NoGuarantee(_))));
     }
 }
@@ -59,7 +62,10 @@ fn an_unsafe_k_sets_the_last_tier_and_voids_the_guarantee() {
 #[test]
 fn a_plan_depends_on_its_seed_and_not_on_the_threads() {
     for scheme in [Scheme::Exact, Scheme::Lean] {
-        let drawn = |plan: Plan| (plan.share(0, 0), plan.coding.code(1).matrix().clone());
+        let drawn = |plan: Plan| {
+            let share = plan.share(NodeId::new(0), Tier::CHEAPEST);
+            (share, plan.coding.codes.code(Layer::TOP).matrix().clone())
+        };
         let pool = rayon::ThreadPoolBuilder::new()
             .num_threads(5)
             .build()
@@ -90,18 +96,18 @@ fn voters_miss_mu_symbols_less_often_than_the_papers_bounds_say() {
     ];
     for (draw, k, ln_bound) in cases {
         let wins = |seed: &u64| {
-            let assignment = Assignment::new(*seed, draw.clone(), vec![Tier { votes: 4, k }]);
+            let tiers = vec![TierTerms { votes: 4, k }].into();
+            let assignment = Assignment::new(*seed, draw.clone(), tiers);
             let held = |node| {
                 assignment
-                    .share(&shape, node, 0)
+                    .share(&shape, node, Tier::CHEAPEST)
                     .valid
                     .iter()
                     .map(|id| 1 << id.index)
                     .sum()
             };
-            let held: Vec<u16> = (0..5).map(held).collect();
-            let union =
-                |voters: &[NodeId]| voters.iter().fold(0, |all, &at| all | held[at as usize]);
+            let held: ByNode<u16> = NodeId::first(5).map(held).collect();
+            let union = |voters: &[NodeId]| voters.iter().fold(0, |all, &node| all | held[node]);
             voters
                 .iter()
                 .any(|voters| union(voters).count_zeros() as usize >= mu)

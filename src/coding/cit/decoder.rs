@@ -8,250 +8,185 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 
-use super::incorrect_coding::{Claim, committed_hash, padding_is_zero};
-use super::tree::{Symbols, cut};
-use super::{Coding, Header, IncorrectCodingProof, SymbolId, VerifiedBundle, hash};
+use super::codes::TreeCodes;
+use super::hash;
+use super::incorrect_coding::{committed_hash, padding_is_zero};
+use crate::base::{ByLayer, Layer};
+use crate::coding::bundle::VerifiedBundle;
+use crate::coding::header::Header;
+use crate::coding::proof::Claim;
+use crate::coding::seam::Decoder;
+use crate::coding::symbol::{SymbolId, Symbols, slice};
+use crate::coding::verdict::{Decoded, Origin, Stall, Verdict};
+use crate::ldpc::Matrix;
 use crate::ldpc::encoder::others;
 use crate::ldpc::peeling::Peeler;
 use crate::ldpc::xor::Program;
 
-/// The three outcomes.
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub enum Verdict {
-    Block(Bytes),
-    /// Too few symbols: those of `stopping_set` cannot be peeled. Nobody is convicted.
-    Stalled {
-        layer: usize,
-        stopping_set: Vec<u32>,
-    },
-    IncorrectCoding(Box<IncorrectCodingProof>),
-}
-
-/// How the decoder came by a symbol.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Origin {
-    Received,
-    Peeled,
-    /// In the stopping set at which peeling ended.
-    Stuck,
-    /// Not received, in a layer that the decoder did not finish or reach.
-    Missing,
-}
-
-#[derive(Debug, Clone)]
-pub struct Decoded {
-    pub verdict: Verdict,
-    /// For each layer, top first, each symbol's origin.
-    pub origins: Vec<Vec<Origin>>,
-}
-
-/// Collects verified symbols of one commitment.
-pub struct Decoder {
-    coding: Arc<Coding>,
+/// The paper's hash-aware peeling decoder, for one block.
+pub struct TreeDecoder {
+    codes: Arc<TreeCodes>,
     header: Header,
-    layers: Vec<Vec<Option<Bytes>>>,
+    layers: ByLayer<Vec<Option<Bytes>>>,
 }
 
-impl Symbols for Decoder {
-    fn symbol(&self, id: SymbolId) -> Option<&Bytes> {
-        self.layers[id.layer - 1][id.index as usize].as_ref()
-    }
+/// What peeling one layer computed, before any of it is believed.
+struct Peeled {
+    /// The symbol that each of the peeler's steps gives.
+    symbols: Vec<Bytes>,
+    /// The first check that no step used, and that does not sum to zero.
+    violated: Option<u32>,
 }
 
-impl Decoder {
-    pub fn new(coding: Arc<Coding>, header: Header) -> Self {
-        let layers = coding
-            .shape()
+impl TreeDecoder {
+    /// A decoder that has no symbol yet.
+    pub fn new(codes: Arc<TreeCodes>, header: Header) -> Box<Self> {
+        let shape = codes.shape();
+        let layers = shape
             .layers()
-            .map(|layer| vec![None; coding.shape().size(layer)])
+            .map(|layer| vec![None; shape.size(layer)])
             .collect();
-        Self {
-            coding,
+        Box::new(Self {
+            codes,
             header,
             layers,
-        }
+        })
     }
 
-    /// Takes a bundle's symbols. One of another commitment is ignored: mixed in, it would look like
-    /// incorrect coding.
-    pub fn add(&mut self, bundle: &VerifiedBundle) {
-        if bundle.commitment() == self.header.commitment() {
-            for (id, symbol) in bundle.symbols() {
-                self.layers[id.layer - 1][id.index as usize].get_or_insert(symbol);
-            }
-        }
-    }
+    /// Completes one layer, whose upper layers are whole. The error is the verdict that ends
+    /// decoding.
+    fn decode_layer(&mut self, layer: Layer, origins: &mut [Origin]) -> Result<(), Verdict> {
+        let codes = self.codes.clone();
+        let matrix = codes.code(layer).matrix();
+        let peeler = Peeler::new(matrix, self.received(layer).map(|(index, _)| index));
+        let peeled = self.peel(layer, matrix, &peeler);
 
-    pub fn finish(mut self) -> Decoded {
-        let origin = |symbol: &Option<Bytes>| {
-            if symbol.is_some() {
-                Origin::Received
-            } else {
-                Origin::Missing
-            }
-        };
-        let mut origins: Vec<Vec<Origin>> = self
-            .layers
-            .iter()
-            .map(|layer| layer.iter().map(origin).collect())
-            .collect();
-        let failure = (1..)
-            .zip(&mut origins)
-            .find_map(|(layer, origins)| self.decode_layer(layer, origins).err());
-        Decoded {
-            verdict: failure.unwrap_or_else(|| self.block()),
-            origins,
-        }
-    }
-
-    fn decode_layer(&mut self, layer: usize, origins: &mut [Origin]) -> Result<(), Verdict> {
-        let coding = self.coding.clone();
-        let (shape, matrix) = (coding.shape(), coding.code(layer).matrix());
-        let size = shape.symbol_bytes(layer, self.header.length());
-        let received = (0..)
-            .zip(&self.layers[layer - 1])
-            .filter_map(|(index, symbol)| Some((index, &symbol.as_ref()?[..])));
-        let (known, inputs): (Vec<u32>, Vec<&[u8]>) = received.unzip();
-        let peeler = Peeler::new(matrix, known.iter().copied());
-
-        // A check that recovered a symbol holds by construction. All the others are summed.
-        let spare = peeler.spare_rows();
-        let mut program = Program::new(shape.size(layer));
-        program.inputs = known;
-        for step in peeler.steps() {
-            program.push(step.column, others(matrix, *step));
-            program.outputs.push(step.column);
-        }
-        for &row in &spare {
-            let sum = program.scratch(1);
-            program.push(sum, matrix.rows()[row as usize].iter().copied());
-            program.tests.push(sum);
-        }
-        let computed = program.run(&inputs, size);
-
-        let peeled = cut(&computed.outputs.into(), program.outputs.len(), size);
-        let hashes = hash::symbols(
-            layer,
-            program
-                .outputs
-                .iter()
-                .copied()
-                .zip(peeled.iter().map(|s| &s[..])),
-        );
-        for ((step, symbol), hash) in peeler.steps().iter().zip(peeled).zip(hashes) {
-            if committed_hash(
-                shape,
-                &self.header,
-                self,
-                SymbolId {
-                    layer,
-                    index: step.column,
-                },
-            ) != Some(hash)
-            {
+        let columns = peeler.steps().iter().map(|step| step.column);
+        let bytes = peeled.symbols.iter().map(|symbol| &symbol[..]);
+        let hashes = hash::symbols(layer, columns.zip(bytes));
+        for ((step, symbol), hash) in peeler.steps().iter().zip(peeled.symbols).zip(hashes) {
+            let id = SymbolId {
+                layer,
+                index: step.column,
+            };
+            if committed_hash(codes.shape(), &self.header, self, id) != Some(hash) {
                 return Err(self.convict(Claim::Check {
                     layer,
                     check: step.row,
                     omitted: step.column,
                 }));
             }
-            self.layers[layer - 1][step.column as usize] = Some(symbol);
+            self.layers[layer][step.column as usize] = Some(symbol);
             origins[step.column as usize] = Origin::Peeled;
         }
-        if let Some((&check, _)) = spare
-            .iter()
-            .zip(computed.failed)
-            .find(|(_, failed)| *failed)
-        {
+        if let Some(check) = peeled.violated {
+            let omitted = matrix.rows()[check as usize][0];
             return Err(self.convict(Claim::Check {
                 layer,
                 check,
-                omitted: matrix.rows()[check as usize][0],
+                omitted,
             }));
         }
+
         let stopping_set = peeler.stuck();
-        stopping_set
-            .iter()
-            .for_each(|&index| origins[index as usize] = Origin::Stuck);
         if stopping_set.is_empty() {
-            Ok(())
-        } else {
-            Err(Verdict::Stalled {
-                layer,
-                stopping_set,
-            })
+            return Ok(());
+        }
+        for &index in &stopping_set {
+            origins[index as usize] = Origin::Stuck;
+        }
+        Err(Verdict::Stalled(Stall {
+            layer,
+            stopping_set,
+        }))
+    }
+
+    /// The symbols of a layer that are here, each with its index.
+    fn received(&self, layer: Layer) -> impl Iterator<Item = (u32, &[u8])> {
+        let places = (0..).zip(&self.layers[layer]);
+        places.filter_map(|(index, symbol)| Some((index, &symbol.as_ref()?[..])))
+    }
+
+    /// Carries out the peeler's steps on the symbols' bytes.
+    fn peel(&self, layer: Layer, matrix: &Matrix, peeler: &Peeler) -> Peeled {
+        let (known, inputs): (Vec<u32>, Vec<&[u8]>) = self.received(layer).unzip();
+        let mut program = Program::new(matrix.columns().len());
+        program.inputs = known;
+        for step in peeler.steps() {
+            program.push(step.column, others(matrix, *step));
+            program.outputs.push(step.column);
+        }
+        // A check that recovered a symbol holds by construction. All the others are summed.
+        let spare = peeler.spare_rows();
+        for &row in &spare {
+            let sum = program.scratch(1);
+            program.push(sum, matrix.rows()[row as usize].iter().copied());
+            program.tests.push(sum);
+        }
+        let size = self.codes.shape().symbol_bytes(layer, self.header.length());
+        let computed = program.run(&inputs, size);
+        let first_failure = computed.failed.iter().position(|&failed| failed);
+        Peeled {
+            symbols: slice(&computed.outputs.into(), program.outputs.len(), size),
+            violated: first_failure.map(|at| spare[at]),
         }
     }
 
+    /// Joins the data symbols of a base layer that is whole.
     fn block(&self) -> Verdict {
-        let (shape, length) = (self.coding.shape(), self.header.length());
+        let shape = self.codes.shape();
+        let length = self.header.length();
         let mut block = Vec::with_capacity(length);
-        for (index, symbol) in (0..).zip(
-            self.layers[shape.base() - 1]
-                .iter()
-                .flatten()
-                .take(shape.data(shape.base())),
-        ) {
+        for (index, symbol) in self.received(shape.base()).take(shape.data(shape.base())) {
             if !padding_is_zero(length, index, symbol) {
                 return self.convict(Claim::Padding { index });
             }
-            block.extend_from_slice(&symbol[..symbol.len().min(length - block.len())]);
+            let in_block = symbol.len().min(length - block.len());
+            block.extend_from_slice(&symbol[..in_block]);
         }
         Verdict::Block(block.into())
     }
 
     fn convict(&self, claim: Claim) -> Verdict {
-        let proof = IncorrectCodingProof::assemble(&self.coding, &self.header, self, claim);
-        Verdict::IncorrectCoding(
-            proof
-                .expect("the claim's symbols and every upper layer have been decoded")
-                .into(),
-        )
+        let proof = self.codes.assemble_proof(&self.header, self, claim);
+        let proof = proof.expect("the claim's symbols and every upper layer have been decoded");
+        Verdict::IncorrectCoding(proof.into())
     }
 }
 
-/// Peeling on every layer at once, on indices alone: would these symbols decode?
-#[derive(Clone)]
-pub struct Progress<'a> {
-    coding: &'a Coding,
-    layers: Vec<Peeler<'a>>,
+impl Symbols for TreeDecoder {
+    fn symbol(&self, id: SymbolId) -> Option<&Bytes> {
+        self.layers[id.layer][id.index as usize].as_ref()
+    }
 }
 
-impl<'a> Progress<'a> {
-    pub fn new(coding: &'a Coding) -> Self {
-        let layers = coding
-            .shape()
-            .layers()
-            .map(|layer| Peeler::new(coding.code(layer).matrix(), []))
-            .collect();
-        Self { coding, layers }
-    }
-
-    /// Takes a symbol with its proof of membership.
-    pub fn learn(&mut self, id: SymbolId) {
-        for id in self.coding.shape().with_proof(id) {
-            self.layers[id.layer - 1].learn(id.index);
+impl Decoder for TreeDecoder {
+    fn add(&mut self, bundle: &VerifiedBundle) {
+        if bundle.commitment() != self.header.commitment() {
+            return;
+        }
+        for (id, symbol) in bundle.symbols() {
+            self.layers[id.layer][id.index as usize].get_or_insert(symbol);
         }
     }
 
-    pub fn knows(&self, id: SymbolId) -> bool {
-        self.layers[id.layer - 1].knows(id.index)
-    }
-
-    /// Whether a symbol or its proof holds anything that is neither known nor peeled.
-    pub fn would_gain(&self, id: SymbolId) -> bool {
-        !self.coding.shape().with_proof(id).all(|id| self.knows(id))
-    }
-
-    pub fn is_complete(&self) -> bool {
-        self.layers.iter().all(Peeler::is_complete)
-    }
-
-    /// The topmost layer that does not peel, and the stopping set at which it ends.
-    pub fn stall(&self) -> Option<(usize, Vec<u32>)> {
-        (1..)
-            .zip(&self.layers)
-            .find(|(_, peeler)| !peeler.is_complete())
-            .map(|(layer, peeler)| (layer, peeler.stuck()))
+    fn finish(mut self: Box<Self>) -> Decoded {
+        let origin = |symbol: &Option<Bytes>| match symbol {
+            Some(_) => Origin::Received,
+            None => Origin::Missing,
+        };
+        let layers = self.layers.values();
+        let mut origins: ByLayer<Vec<Origin>> = layers
+            .map(|symbols| symbols.iter().map(origin).collect())
+            .collect();
+        for layer in origins.keys() {
+            if let Err(verdict) = self.decode_layer(layer, &mut origins[layer]) {
+                return Decoded { verdict, origins };
+            }
+        }
+        Decoded {
+            verdict: self.block(),
+            origins,
+        }
     }
 }

@@ -1,110 +1,71 @@
 //! Proofs that a committed tree is not the tree of any block.
 //!
-//! **A violated check.** The proof holds all but one of a check's symbols, and the committed hash of
-//! the last. In an honest tree the others sum to the last, so their sum has that hash. The verifier
-//! takes the check's indices from the deployment, and hashes bind layer and index, so no
+//! **A violated check.** The proof holds all but one of a check's symbols, and the committed hash
+//! of the last. In an honest tree the others sum to the last, so their sum has that hash. The
+//! verifier takes the check's indices from the deployment, and hashes bind layer and index, so no
 //! rearrangement of an honest tree's symbols opens against the root.
 //!
 //! **Padding.** The proof holds one data symbol with a non-zero byte past the declared length.
+//!
+//! A proof's body is its symbols by ascending index, then for a check the omitted symbol's hash,
+//! and then the paths.
 
 use bytes::{BufMut, Bytes};
 
-use super::hash::{HASH_BYTES, Hash};
+use super::codes::TreeCodes;
+use super::hash;
 use super::opening::Opening;
-use super::tree::Symbols;
-use super::{Coding, Header, Shape, SymbolId, hash};
-use crate::base::codec::{Format, FormatError, Writer};
-
-pub const FORMAT: Format = Format {
-    tag: "cito/proof",
-    version: 1,
-};
-
-/// What is said to be wrong.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Claim {
-    /// Row `check` of the layer's matrix does not sum to zero. Symbol `omitted` is given by its hash.
-    Check {
-        layer: usize,
-        check: u32,
-        omitted: u32,
-    },
-    /// The base layer's data symbol `index` has padding that is not zero.
-    Padding { index: u32 },
-}
-
-impl std::fmt::Display for Claim {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        match self {
-            Self::Check { layer, check, .. } => {
-                write!(f, "check {check} of layer {layer} is violated")
-            }
-            Self::Padding { index } => write!(f, "the padding in data symbol {index} is not zero"),
-        }
-    }
-}
-
-#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
-pub enum ProofError {
-    #[error("it names a layer, check or symbol that the tree does not have")]
-    NoSuchPlace,
-    #[error("it has the wrong length for what it claims")]
-    Length,
-    #[error("its symbols do not match the root")]
-    Mismatch,
-    #[error("its symbols are correctly coded")]
-    NothingWrong,
-}
-
-/// A claim with its evidence. It convicts nobody until [`IncorrectCodingProof::verify`] accepts it.
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub struct IncorrectCodingProof {
-    pub header: Header,
-    pub claim: Claim,
-    /// The symbols by ascending index, then for a check the omitted symbol's hash, then the paths.
-    pub body: Bytes,
-}
+use super::shape::Shape;
+use crate::base::{DIGEST_BYTES, DeploymentDigest, Layer, SymbolHash};
+use crate::coding::header::Header;
+use crate::coding::proof::{Claim, IncorrectCodingProof, ProofError};
+use crate::coding::symbol::{SymbolId, Symbols};
 
 /// The symbols that a claim is about.
 struct Place<'a> {
-    layer: usize,
+    shape: &'a Shape,
+    layer: Layer,
     indices: &'a [u32],
+    /// The one among them that is given by its hash alone.
     omitted: Option<u32>,
 }
 
-impl Claim {
-    fn place<'a>(&'a self, coding: &'a Coding) -> Option<Place<'a>> {
-        let shape = coding.shape();
-        match self {
-            &Self::Check {
+impl<'a> Place<'a> {
+    /// `None` if the tree has no such place.
+    fn of(claim: &'a Claim, codes: &'a TreeCodes) -> Option<Self> {
+        let shape = codes.shape();
+        match claim {
+            &Claim::Check {
                 layer,
                 check,
                 omitted,
             } => {
-                let code = shape
-                    .layers()
-                    .contains(&layer)
-                    .then(|| coding.code(layer))?;
-                let indices = code.matrix().rows().get(check as usize)?;
-                indices.contains(&omitted).then_some(Place {
+                if !shape.has_layer(layer) {
+                    return None;
+                }
+                let indices = codes.code(layer).matrix().rows().get(check as usize)?;
+                let place = Self {
+                    shape,
                     layer,
                     indices,
                     omitted: Some(omitted),
-                })
+                };
+                indices.contains(&omitted).then_some(place)
             }
-            Self::Padding { index } => {
-                let place = Place {
-                    layer: shape.base(),
+            Claim::Padding { index } => {
+                let layer = shape.base();
+                let is_data = (*index as usize) < shape.data(layer);
+                is_data.then_some(Self {
+                    shape,
+                    layer,
                     indices: std::slice::from_ref(index),
                     omitted: None,
-                };
-                ((*index as usize) < shape.data(shape.base())).then_some(place)
+                })
             }
         }
     }
-}
 
-impl Place<'_> {
+    /// The symbols whose bytes the proof holds.
     fn given(&self) -> impl Iterator<Item = u32> {
         self.indices
             .iter()
@@ -112,178 +73,138 @@ impl Place<'_> {
             .filter(|&index| Some(index) != self.omitted)
     }
 
-    fn opening(&self, shape: &Shape) -> Opening {
-        Opening::paths(shape, self.layer, self.indices)
+    fn opening(&self) -> Opening<'a> {
+        Opening::paths(self.shape, self.layer, self.indices)
     }
 
-    fn body_bytes(&self, shape: &Shape, length: usize) -> usize {
-        let hash = self.omitted.map_or(0, |_| HASH_BYTES);
-        self.given().count() * shape.symbol_bytes(self.layer, length)
-            + hash
-            + self.opening(shape).proof_bytes(shape)
+    fn body_bytes(&self, length: usize) -> usize {
+        let symbols = self.given().count() * self.shape.symbol_bytes(self.layer, length);
+        let omitted_hash = self.omitted.map_or(0, |_| DIGEST_BYTES);
+        symbols + omitted_hash + self.opening().proof_bytes()
     }
 }
 
-/// The hash that the tree commits to for `id`: a part of its parent, or of the root.
+/// The hash that the tree commits to for `id`: a part of its parent, or of the root. `None` if
+/// `source` lacks the parent.
 pub(super) fn committed_hash(
     shape: &Shape,
     header: &Header,
-    source: &impl Symbols,
+    source: &dyn Symbols,
     id: SymbolId,
-) -> Option<Hash> {
-    if id.layer == 1 {
-        return header.root_hash(id.index).copied();
-    }
-    let parents = shape.data(id.layer - 1) as u32;
+) -> Option<SymbolHash> {
+    let Some(above) = id.layer.above() else {
+        return hash::nth(header.root(), id.index);
+    };
+    let parents = shape.data(above) as u32;
     let parent = source.symbol(SymbolId {
-        layer: id.layer - 1,
+        layer: above,
         index: id.index % parents,
     })?;
-    parent
-        .as_chunks()
-        .0
-        .get((id.index / parents) as usize)
-        .copied()
+    hash::nth(parent, id.index / parents)
 }
 
 /// Whether the base layer's data symbol `index` is zero wherever it lies past `length`.
 pub(super) fn padding_is_zero(length: usize, index: u32, symbol: &[u8]) -> bool {
-    symbol
-        .iter()
-        .skip(length.saturating_sub(index as usize * symbol.len()))
-        .all(|&byte| byte == 0)
+    let in_block = length.saturating_sub(index as usize * symbol.len());
+    symbol.iter().skip(in_block).all(|&byte| byte == 0)
 }
 
-impl IncorrectCodingProof {
+/// The XOR of symbols of `size` bytes that lie end to end.
+fn sum(symbols: &[u8], size: usize) -> Vec<u8> {
+    let mut sum = vec![0; size];
+    for symbol in symbols.chunks(size) {
+        for (total, byte) in sum.iter_mut().zip(symbol) {
+            *total ^= byte;
+        }
+    }
+    sum
+}
+
+impl TreeCodes {
     /// Gathers the evidence for `claim`, true or not. `None` if `source` lacks some of it.
-    pub fn assemble(
-        coding: &Coding,
+    pub fn assemble_proof(
+        &self,
         header: &Header,
-        source: &impl Symbols,
+        source: &dyn Symbols,
         claim: Claim,
-    ) -> Option<Self> {
-        let (shape, place) = (coding.shape(), claim.place(coding)?);
+    ) -> Option<IncorrectCodingProof> {
+        let place = Place::of(&claim, self)?;
         let layer = place.layer;
-        let mut body = Vec::with_capacity(place.body_bytes(shape, header.length()));
+        let mut body = Vec::with_capacity(place.body_bytes(header.length()));
         for index in place.given() {
             body.put_slice(source.symbol(SymbolId { layer, index })?);
         }
         if let Some(index) = place.omitted {
-            body.put_slice(&committed_hash(
-                shape,
-                header,
-                source,
-                SymbolId { layer, index },
-            )?);
+            let hash = committed_hash(self.shape(), header, source, SymbolId { layer, index })?;
+            body.put_slice(hash.as_bytes());
         }
-        body.extend(place.opening(shape).prove(shape, source).ok()?);
-        Some(Self {
+        body.extend(place.opening().prove(source).ok()?);
+        Some(IncorrectCodingProof {
             header: header.clone(),
             claim,
             body: body.into(),
         })
     }
 
-    /// Checks the proof from the codes and its header alone.
-    pub fn verify(&self, coding: &Coding) -> Result<(), ProofError> {
-        let (shape, length) = (coding.shape(), self.header.length());
-        let place = self.claim.place(coding).ok_or(ProofError::NoSuchPlace)?;
-        if self.body.len() != place.body_bytes(shape, length) {
+    /// Checks a proof from the codes and its header alone.
+    pub fn check_proof(&self, proof: &IncorrectCodingProof) -> Result<(), ProofError> {
+        let length = proof.header.length();
+        let place = Place::of(&proof.claim, self).ok_or(ProofError::NoSuchPlace)?;
+        if proof.body.len() != place.body_bytes(length) {
             return Err(ProofError::Length);
         }
-        let size = shape.symbol_bytes(place.layer, length);
-        let (symbols, mut paths) = self.body.split_at(place.given().count() * size);
+        let size = self.shape().symbol_bytes(place.layer, length);
+        let (symbols, mut paths) = proof.body.split_at(place.given().count() * size);
         let mut hashes = hash::symbols(place.layer, place.given().zip(symbols.chunks(size)));
-        let correct = match place.omitted {
+        let is_correct = match place.omitted {
             Some(omitted) => {
                 let (committed, rest) = paths.split_first_chunk().ok_or(ProofError::Length)?;
                 paths = rest;
-                hashes.insert(
-                    place.indices.partition_point(|&index| index < omitted),
-                    *committed,
-                );
-                let mut sum = vec![0; size];
-                for symbol in symbols.chunks(size) {
-                    sum.iter_mut()
-                        .zip(symbol)
-                        .for_each(|(sum, byte)| *sum ^= byte);
-                }
-                hash::symbol(place.layer, omitted, &sum) == *committed
+                let committed = SymbolHash::from_bytes(*committed);
+                let at = place.indices.partition_point(|&index| index < omitted);
+                hashes.insert(at, committed);
+                hash::symbol(place.layer, omitted, &sum(symbols, size)) == committed
             }
             None => padding_is_zero(length, place.indices[0], symbols),
         };
-        place
-            .opening(shape)
-            .verify(shape, &self.header, hashes, paths)
-            .ok_or(ProofError::Mismatch)?;
-        if correct {
-            Err(ProofError::NothingWrong)
-        } else {
-            Ok(())
+        if place
+            .opening()
+            .verify(&proof.header, hashes, paths)
+            .is_none()
+        {
+            return Err(ProofError::Mismatch);
         }
+        if is_correct {
+            return Err(ProofError::NothingWrong);
+        }
+        Ok(())
     }
 
-    /// The most bytes that [`Self::encode`] can give for a block of `length` bytes.
-    pub fn largest(coding: &Coding, length: usize) -> usize {
-        let shape = coding.shape();
-        let checks = shape.layers().flat_map(|layer| {
-            let rows = (0..).zip(coding.code(layer).matrix().rows());
-            rows.filter_map(move |(check, row)| {
-                Some(Claim::Check {
+    /// The most bytes that a valid proof's encoding can have, for a block of `length` bytes.
+    pub fn largest_proof(&self, length: usize) -> usize {
+        let shape = self.shape();
+        let padding = Claim::Padding { index: 0 };
+        let mut claims = vec![padding];
+        for layer in shape.layers() {
+            for (check, row) in (0..).zip(self.code(layer).matrix().rows()) {
+                let claim = row.first().map(|&omitted| Claim::Check {
                     layer,
                     check,
-                    omitted: *row.first()?,
-                })
-            })
-        });
-        let header = Header::new([0; HASH_BYTES], length, vec![0; shape.root_bytes()].into());
-        let empty = Self {
-            header,
-            claim: Claim::Padding { index: 0 },
+                    omitted,
+                });
+                claims.extend(claim);
+            }
+        }
+        let places = claims.iter().filter_map(|claim| Place::of(claim, self));
+        let largest_body = places.map(|place| place.body_bytes(length)).max();
+
+        let any_deployment = DeploymentDigest::from_bytes([0; DIGEST_BYTES]);
+        let any_root = vec![0; shape.root_bytes()].into();
+        let without_body = IncorrectCodingProof {
+            header: Header::new(any_deployment, length, any_root),
+            claim: padding,
             body: Bytes::new(),
         };
-        let bodies = checks
-            .chain([empty.claim])
-            .filter_map(|claim| Some(claim.place(coding)?.body_bytes(shape, length)));
-        empty.encode().len() + bodies.max().unwrap_or(0)
-    }
-
-    pub fn encode(&self) -> Vec<u8> {
-        let mut bytes = FORMAT.writer();
-        bytes.put_counted(&self.header.encode());
-        let (kind, layer, check, index) = match self.claim {
-            Claim::Check {
-                layer,
-                check,
-                omitted,
-            } => (1, layer as u8, check, omitted),
-            Claim::Padding { index } => (2, 0, 0, index),
-        };
-        bytes.put_slice(&[kind, layer]);
-        bytes.put_u32(check);
-        bytes.put_u32(index);
-        bytes.put_counted(&self.body);
-        bytes
-    }
-
-    pub fn decode(bytes: Bytes) -> Result<Self, FormatError> {
-        let mut reader = FORMAT.reader(bytes)?;
-        let header = Header::decode(reader.counted()?)?;
-        let claim = match (reader.u8()?, reader.u8()?, reader.u32()?, reader.u32()?) {
-            (1, layer, check, omitted) => Claim::Check {
-                layer: layer.into(),
-                check,
-                omitted,
-            },
-            (2, 0, 0, index) => Claim::Padding { index },
-            _ => return Err(FormatError::Invalid("claim")),
-        };
-        let body = reader.counted()?;
-        reader.finish()?;
-        Ok(Self {
-            header,
-            claim,
-            body,
-        })
+        without_body.encode().len() + largest_body.unwrap_or(0)
     }
 }

@@ -1,21 +1,26 @@
-//! The Coded Interleaving Tree: its shape, its proofs, and the decoder. No I/O.
+//! The Coded Interleaving Tree, behind the coding seam as [`TreeCoding`].
 //!
-//! Layers count from 1 at the top, as in the paper. Indices count from 0.
+//! Only the planner, the adversary and the reports, which study the tree itself, look in here.
 
 pub mod assignment;
-pub mod bundle;
-pub mod decoder;
+mod bundles;
+mod codes;
+mod decoder;
 pub mod hash;
-pub mod header;
-pub mod incorrect_coding;
+mod holders;
+mod incorrect_coding;
 mod opening;
-pub mod selection;
-pub mod shape;
-pub mod tree;
+mod picker;
+mod progress;
+mod shape;
+mod tree;
+mod tree_coding;
 
 pub use assignment::Assignment;
-pub use bundle::{Batch, Bundle, VerifiedBundle};
-pub use header::{Commitment, Header};
-pub use incorrect_coding::IncorrectCodingProof;
-pub use shape::{Coding, Shape, SymbolId};
+pub use codes::TreeCodes;
+pub use decoder::TreeDecoder;
+pub use holders::Holders;
+pub use progress::Progress;
+pub use shape::{Shape, ShapeError};
 pub use tree::Tree;
+pub use tree_coding::TreeCoding;

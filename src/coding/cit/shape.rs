@@ -1,71 +1,53 @@
-//! The tree's dimensions, and its codes.
+//! The tree's dimensions.
 
-use std::fmt;
-use std::ops::RangeInclusive;
-
-use serde::{Deserialize, Serialize};
-
-use super::hash::HASH_BYTES;
-use crate::ldpc::code::LayerCode;
+use crate::base::{ByLayer, DIGEST_BYTES, Layer};
+use crate::coding::symbol::SymbolId;
 
 /// The most symbols that a base layer may have.
 pub const MAX_BASE_SYMBOLS: usize = 1 << 14;
 /// The most hashes that may be batched into one symbol.
 pub const MAX_BATCH: usize = 64;
 
-/// A place in the tree.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-#[serde(from = "(usize, u32)", into = "(usize, u32)")]
-pub struct SymbolId {
-    pub layer: usize,
-    pub index: u32,
-}
-
-impl From<(usize, u32)> for SymbolId {
-    fn from((layer, index): (usize, u32)) -> Self {
-        Self { layer, index }
-    }
-}
-
-impl From<SymbolId> for (usize, u32) {
-    fn from(id: SymbolId) -> Self {
-        (id.layer, id.index)
-    }
-}
-
-impl fmt::Display for SymbolId {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "symbol {} of layer {}", self.index, self.layer)
-    }
-}
-
+/// Why some dimensions, or some codes, make no tree.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub enum ShapeError {
+    /// The base layer is too long, or has no data or no parity.
     #[error(
         "a base layer has at most {MAX_BASE_SYMBOLS} symbols, of which some but not all are data"
     )]
     Base,
+    /// The layers would not shrink by a whole factor.
     #[error(
         "the batch size (at most {MAX_BATCH}) times the rate must be a whole number, 2 or more"
     )]
     Batch,
+    /// The base layer cannot shrink that often.
     #[error("the base layer does not divide into {0} layers")]
     Depth(usize),
+    /// There is not one code for each layer.
     #[error("the tree has {layers} layers, but there are {codes} codes")]
     CodeCount { layers: usize, codes: usize },
+    /// A code's dimensions are not its layer's.
     #[error("layer {layer} needs a code of {size} symbols, {data} of them data")]
     CodeSize {
-        layer: usize,
+        layer: Layer,
         size: usize,
         data: usize,
     },
 }
 
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+struct Width {
+    size: usize,
+    data: usize,
+}
+
 /// How many symbols each layer has, and how they hang together.
+///
+/// A method that takes a layer panics if the tree does not have it.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Shape {
-    /// Each layer's symbols and data symbols, top first.
-    layers: Vec<(usize, usize)>,
+    layers: ByLayer<Width>,
     batch: usize,
 }
 
@@ -80,45 +62,64 @@ impl Shape {
             return Err(ShapeError::Batch);
         }
         let shrink = batch * data / base;
-        let mut layers = vec![(base, data)];
+        let mut layers = vec![Width { size: base, data }];
         while layers.len() != depth {
-            let (size, data) = layers[0];
-            if !size.is_multiple_of(batch)
-                || !size.is_multiple_of(shrink)
-                || !data.is_multiple_of(shrink)
-            {
+            let Width { size, data } = layers[0];
+            let divides = size.is_multiple_of(batch)
+                && size.is_multiple_of(shrink)
+                && data.is_multiple_of(shrink);
+            if !divides {
                 return Err(ShapeError::Depth(depth));
             }
-            layers.insert(0, (size / shrink, data / shrink));
+            layers.insert(
+                0,
+                Width {
+                    size: size / shrink,
+                    data: data / shrink,
+                },
+            );
         }
-        Ok(Self { layers, batch })
+        Ok(Self {
+            layers: layers.into(),
+            batch,
+        })
     }
 
     /// The paper's tree: rate 1/2, q = 4, and layers of 32, 64, 128 and 256 symbols.
     pub fn paper() -> Self {
-        Self {
-            layers: vec![(32, 16), (64, 32), (128, 64), (256, 128)],
-            batch: 4,
-        }
+        Self::new(256, 128, 4, 4).expect("the paper's dimensions make a tree")
     }
 
-    /// The number of the base layer, which is the number of layers (l).
-    pub fn base(&self) -> usize {
-        self.layers.len()
+    /// How many layers there are (l).
+    pub fn depth(&self) -> usize {
+        self.layers.count()
     }
 
-    pub fn layers(&self) -> RangeInclusive<usize> {
-        1..=self.base()
+    /// The lowest layer, whose data symbols are the block.
+    pub fn base(&self) -> Layer {
+        self.layers.last_key()
+    }
+
+    /// Every layer, top first.
+    pub fn layers(
+        &self,
+    ) -> impl DoubleEndedIterator<Item = Layer> + ExactSizeIterator + Clone + use<> {
+        self.layers.keys()
+    }
+
+    /// Whether the tree has this layer.
+    pub fn has_layer(&self, layer: Layer) -> bool {
+        self.layers.get(layer).is_some()
     }
 
     /// The symbols of a layer (n_j).
-    pub fn size(&self, layer: usize) -> usize {
-        self.layers[layer - 1].0
+    pub fn size(&self, layer: Layer) -> usize {
+        self.layers[layer].size
     }
 
     /// The data symbols of a layer (s_j), which come first.
-    pub fn data(&self, layer: usize) -> usize {
-        self.layers[layer - 1].1
+    pub fn data(&self, layer: Layer) -> usize {
+        self.layers[layer].data
     }
 
     /// The hashes in an upper symbol (q).
@@ -126,69 +127,39 @@ impl Shape {
         self.batch
     }
 
+    /// The length of a header's root: one hash for each symbol of the top layer.
     pub fn root_bytes(&self) -> usize {
-        self.size(1) * HASH_BYTES
+        self.size(Layer::TOP) * DIGEST_BYTES
     }
 
+    /// Whether the tree has this symbol.
     pub fn contains(&self, id: SymbolId) -> bool {
-        self.layers().contains(&id.layer) && (id.index as usize) < self.size(id.layer)
+        self.has_layer(id.layer) && (id.index as usize) < self.size(id.layer)
     }
 
     /// The bytes in each symbol of a layer, for a block of `length` bytes.
-    pub fn symbol_bytes(&self, layer: usize, length: usize) -> usize {
-        match layer == self.base() {
-            true => length.div_ceil(self.data(layer)).max(1),
-            false => self.batch * HASH_BYTES,
+    pub fn symbol_bytes(&self, layer: Layer, length: usize) -> usize {
+        if layer == self.base() {
+            length.div_ceil(self.data(layer)).max(1)
+        } else {
+            self.batch * DIGEST_BYTES
         }
     }
 
     /// The data symbol and the parity symbol of `upper` in the proof of membership of a lower
-    /// layer's symbol `index`.
-    pub fn proof_pair(&self, upper: usize, index: u32) -> [u32; 2] {
-        let (size, data) = (self.size(upper) as u32, self.data(upper) as u32);
+    /// layer's symbol `index`. The first is its ancestor.
+    pub fn proof_pair(&self, upper: Layer, index: u32) -> [u32; 2] {
+        let size = self.size(upper) as u32;
+        let data = self.data(upper) as u32;
         [index % data, data + index % (size - data)]
     }
 
-    /// What the holder of `id` holds: the symbol and its proof of membership.
+    /// What the holder of `id` holds: its proof of membership, top layer first, and then itself.
     pub fn with_proof(&self, id: SymbolId) -> impl Iterator<Item = SymbolId> {
-        let pair = move |layer| {
-            self.proof_pair(layer, id.index)
-                .map(|index| SymbolId { layer, index })
+        let pair_in = move |layer| {
+            let pair = self.proof_pair(layer, id.index);
+            pair.map(|index| SymbolId { layer, index })
         };
-        (1..id.layer).flat_map(pair).chain([id])
-    }
-}
-
-/// A shape with one code for each layer.
-#[derive(Debug)]
-pub struct Coding {
-    shape: Shape,
-    codes: Vec<LayerCode>,
-}
-
-impl Coding {
-    /// `codes` has the top layer first.
-    pub fn new(shape: Shape, codes: Vec<LayerCode>) -> Result<Self, ShapeError> {
-        if codes.len() != shape.base() {
-            return Err(ShapeError::CodeCount {
-                layers: shape.base(),
-                codes: codes.len(),
-            });
-        }
-        for (layer, code) in shape.layers().zip(&codes) {
-            let (size, data) = (shape.size(layer), shape.data(layer));
-            if code.matrix().columns().len() != size || code.data() != data {
-                return Err(ShapeError::CodeSize { layer, size, data });
-            }
-        }
-        Ok(Self { shape, codes })
-    }
-
-    pub fn shape(&self) -> &Shape {
-        &self.shape
-    }
-
-    pub fn code(&self, layer: usize) -> &LayerCode {
-        &self.codes[layer - 1]
+        id.layer.upper_layers().flat_map(pair_in).chain([id])
     }
 }

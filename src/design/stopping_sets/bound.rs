@@ -31,7 +31,7 @@ const NEARLY_HALF: i16 = 15 << 11;
 /// Whether a decision is being made or taken back. Its value is the change in a count.
 #[derive(Clone, Copy, PartialEq, Eq)]
 #[repr(i16)]
-pub enum Change {
+pub enum Shift {
     /// The decision now holds.
     Make = 1,
     /// It holds no longer.
@@ -83,12 +83,12 @@ impl<'a> Bound<'a> {
     }
 
     /// Notes that a column has been decided, or is undecided again.
-    pub fn decide(&mut self, lane: usize, column: u32, change: Change) {
+    pub fn decide(&mut self, lane: usize, column: u32, change: Shift) {
         self.reduced_costs[column as usize].0[lane] += change as i16 * DECIDED;
     }
 
     /// Changes how many chosen columns a check meets, and returns the change in open checks.
-    pub fn meet(&mut self, lane: usize, row: u32, change: Change) -> i32 {
+    pub fn meet(&mut self, lane: usize, row: u32, change: Shift) -> i32 {
         let meetings = &mut self.checks[row as usize].meetings.0[lane];
         let was_open = *meetings == 1;
         *meetings += change as i16;

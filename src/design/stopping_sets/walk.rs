@@ -8,7 +8,7 @@
 //! Work is counted in *steps* of about a nanosecond. Callers give up after so many, so the prices
 //! here decide which searches finish.
 
-use super::bound::{Bound, Change, UNIT};
+use super::bound::{Bound, Shift, UNIT};
 use super::sets::is_minimal;
 use super::task::{MAX_SETS, SPLIT_WAYS, Scope, SearchError, Task};
 use super::vector::{Instructions, LANES};
@@ -180,9 +180,9 @@ impl<'a> Walk<'a> {
     }
 
     /// Counts a column as decided, or as undecided again.
-    fn mark(&mut self, lane: usize, column: u32, change: Change) {
+    fn mark(&mut self, lane: usize, column: u32, change: Shift) {
         let state = &mut self.lanes[lane];
-        state.decided[column as usize] = change == Change::Make;
+        state.decided[column as usize] = change == Shift::Make;
         self.bound.decide(lane, column, change);
         let rows = &self.matrix.columns()[column as usize];
         for &row in rows {
@@ -193,7 +193,7 @@ impl<'a> Walk<'a> {
     }
 
     /// Counts a chosen column in its checks, or takes it out again.
-    fn meet(&mut self, lane: usize, column: u32, change: Change) {
+    fn meet(&mut self, lane: usize, column: u32, change: Shift) {
         let rows = self.matrix.columns()[column as usize].iter();
         let opened: i32 = rows.map(|&row| self.bound.meet(lane, row, change)).sum();
         self.lanes[lane].open_checks += opened;
@@ -202,10 +202,10 @@ impl<'a> Walk<'a> {
     /// Decides an undecided column.
     fn push(&mut self, lane: usize, column: u32, decision: Decision) {
         self.lanes[lane].trail.push(Decided { column, decision });
-        self.mark(lane, column, Change::Make);
+        self.mark(lane, column, Shift::Make);
         if decision != Decision::RuledOut {
             self.lanes[lane].chosen.push(column);
-            self.meet(lane, column, Change::Make);
+            self.meet(lane, column, Shift::Make);
         }
     }
 
@@ -214,7 +214,7 @@ impl<'a> Walk<'a> {
         let last = self.lanes[lane].trail.pop()?;
         if last.decision != Decision::RuledOut {
             self.lanes[lane].chosen.pop();
-            self.meet(lane, last.column, Change::Undo);
+            self.meet(lane, last.column, Shift::Undo);
         }
         Some(last)
     }
@@ -290,7 +290,7 @@ impl<'a> Walk<'a> {
                     return;
                 }
             } else {
-                self.mark(lane, column, Change::Undo);
+                self.mark(lane, column, Shift::Undo);
             }
         }
         self.busy &= !(1 << lane);
@@ -300,9 +300,9 @@ impl<'a> Walk<'a> {
     fn rule_out_roots(&mut self, lane: usize, count: usize) {
         let before = std::mem::replace(&mut self.lanes[lane].roots_ruled_out, count);
         let change = if count > before {
-            Change::Make
+            Shift::Make
         } else {
-            Change::Undo
+            Shift::Undo
         };
         for &root in &self.scope.roots[before.min(count)..before.max(count)] {
             self.mark(lane, root, change);

@@ -8,4 +8,4 @@ mod tally;
 
 pub use findings::Findings;
 pub use inspection::Inspection;
-pub use screen::{ScreenError, Screening, Shortlist};
+pub use screen::{ScreenError, Screening};

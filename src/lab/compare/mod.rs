@@ -3,5 +3,4 @@
 mod results;
 mod study;
 
-pub use results::{SeededTree, StudyResults};
-pub use study::{FamilyStudy, StudyError, default_mu};
+pub use study::{FamilyStudy, default_mu};

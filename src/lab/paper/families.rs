@@ -1,6 +1,7 @@
 //! The two families of codes, and the covers of the shipped codes and of the authors'.
 
 use super::sheet::Explanation;
+use crate::base::{Layer, Position};
 use crate::coding::cit::Shape;
 use crate::design::shipped::Family;
 use crate::design::{cover, shipped};
@@ -41,7 +42,7 @@ pub fn shipped_covers(family: Family, mu: usize) -> CoverSizes {
     let codes = shipped::layers(family);
     std::array::from_fn(|index| {
         let certificate = &codes[index].certificate;
-        let below = layer_mu(&Shape::paper(), index + 1, mu);
+        let below = layer_mu(&Shape::paper(), Layer::at(index), mu);
         assert!(
             certificate.searched_to + 1 >= below,
             "the shipped codes are certified for mu = {mu}"

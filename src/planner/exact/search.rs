@@ -8,7 +8,8 @@
 use super::deal::{Lists, deal};
 use super::subsets::{Holdings, scaled};
 use crate::base::Sampler;
-use crate::coding::cit::{Coding, SymbolId};
+use crate::coding::SymbolId;
+use crate::coding::cit::TreeCodes;
 use crate::ldpc::peeling::LANES;
 use crate::planner::bounds::least;
 
@@ -46,7 +47,7 @@ struct Shortfall {
 
 /// The lists so far. Tiers are added from the cheapest on, and each extends the lists of the last.
 pub(super) struct AssignmentSearch<'a> {
-    coding: &'a Coding,
+    codes: &'a TreeCodes,
     sampler: Sampler,
     lists: Lists,
     /// What `lists` gives each node, with the proofs.
@@ -63,13 +64,13 @@ pub(super) struct AssignmentSearch<'a> {
 
 impl<'a> AssignmentSearch<'a> {
     /// Starts with an empty list for each node.
-    pub fn new(coding: &'a Coding, nodes: usize, seed: u64) -> Self {
+    pub fn new(codes: &'a TreeCodes, nodes: usize, seed: u64) -> Self {
         Self {
-            coding,
+            codes,
             sampler: Sampler::new(seed, "exact assignment", 0),
             lists: vec![Vec::new(); nodes],
-            holdings: Holdings::new(coding, nodes),
-            copies: vec![0; coding.shape().size(coding.shape().base())],
+            holdings: Holdings::new(codes, nodes),
+            copies: vec![0; codes.shape().size(codes.shape().base())],
             settled: 0,
             suspects: Vec::new(),
             peelings: 0,
@@ -117,7 +118,7 @@ impl<'a> AssignmentSearch<'a> {
 
     /// Lowers k by one at a time, and ends on the last lists that passed the check.
     fn shorten(&mut self, honest: usize) {
-        let work_limit = self.peelings + scaled(self.coding, PEELINGS);
+        let work_limit = self.peelings + scaled(self.codes, PEELINGS);
         while self.k() > self.shortest_k() {
             let checked = self.lists.clone();
             self.give_back();
@@ -141,7 +142,7 @@ impl<'a> AssignmentSearch<'a> {
 
     /// Brings a node's holdings in line with its list.
     fn refresh(&mut self, node: usize) {
-        let layer = self.coding.shape().base();
+        let layer = self.codes.shape().base();
         let symbols = self.lists[node]
             .iter()
             .map(|&index| SymbolId { layer, index });
@@ -252,7 +253,7 @@ impl<'a> AssignmentSearch<'a> {
 
     /// A base symbol that is `symbol`, or a random one of those whose proofs carry it.
     fn carrier_of(&mut self, symbol: SymbolId) -> u32 {
-        let shape = self.coding.shape();
+        let shape = self.codes.shape();
         if symbol.layer == shape.base() {
             return symbol.index;
         }

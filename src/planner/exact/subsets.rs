@@ -3,8 +3,9 @@
 
 use std::ops::Range;
 
-use crate::base::NodeId;
-use crate::coding::cit::{Coding, SymbolId};
+use crate::base::{ByLayer, NodeId, Tier};
+use crate::coding::SymbolId;
+use crate::coding::cit::TreeCodes;
 use crate::ldpc::gf2::{ones, transpose};
 use crate::ldpc::peeling::{LANES, peel_lanes};
 use crate::planner::error::TooManySubsets;
@@ -16,10 +17,10 @@ const MAX_SUBSETS: u64 = 4_000_000;
 const USUAL_EDGES: u64 = 2048;
 
 /// As many peelings of this tree as take the time of `peelings` of the paper's.
-pub(super) fn scaled(coding: &Coding, peelings: u64) -> u64 {
+pub(super) fn scaled(codes: &TreeCodes, peelings: u64) -> u64 {
     let mut edges = 0;
-    for layer in coding.shape().layers() {
-        for column in coding.code(layer).matrix().columns() {
+    for layer in codes.shape().layers() {
+        for column in codes.code(layer).matrix().columns() {
             edges += column.len().max(1) as u64;
         }
     }
@@ -27,11 +28,11 @@ pub(super) fn scaled(coding: &Coding, peelings: u64) -> u64 {
 }
 
 /// C(nodes, size), if that many subsets can be tried on this tree.
-pub fn count_subsets(coding: &Coding, nodes: usize, size: usize) -> Result<u64, TooManySubsets> {
+pub fn count_subsets(codes: &TreeCodes, nodes: usize, size: usize) -> Result<u64, TooManySubsets> {
     let Some(others) = nodes.checked_sub(size) else {
         return Ok(0);
     };
-    let most = scaled(coding, MAX_SUBSETS);
+    let most = scaled(codes, MAX_SUBSETS);
     let too_many = || TooManySubsets { nodes, size, most };
     let mut count: u64 = 1;
     for taken in 0..size.min(others) {
@@ -53,14 +54,14 @@ pub fn count_subsets(coding: &Coding, nodes: usize, size: usize) -> Result<u64, 
 /// If the plan has no such tier, or no such node.
 pub fn stalling_subset(
     plan: &Plan,
-    tier: usize,
+    tier: Tier,
     candidates: &[NodeId],
     size: usize,
 ) -> Result<Option<Vec<NodeId>>, TooManySubsets> {
-    if count_subsets(&plan.coding, candidates.len(), size)? == 0 {
+    if count_subsets(&plan.coding.codes, candidates.len(), size)? == 0 {
         return Ok(None);
     }
-    let mut holdings = Holdings::new(&plan.coding, candidates.len());
+    let mut holdings = Holdings::new(&plan.coding.codes, candidates.len());
     for (at, &node) in candidates.iter().enumerate() {
         holdings.set(at, plan.share(node, tier).symbols());
     }
@@ -70,9 +71,9 @@ pub fn stalling_subset(
 
 /// For each of some nodes, a bitmap of the tree's symbols that it holds, itself or in a proof.
 pub(super) struct Holdings<'a> {
-    coding: &'a Coding,
-    /// The bits of each layer's symbols, top layer first.
-    layer_bits: Vec<Range<usize>>,
+    codes: &'a TreeCodes,
+    /// The bits of each layer's symbols.
+    layer_bits: ByLayer<Range<usize>>,
     /// The symbols of the whole tree.
     symbols: usize,
     /// The length of one bitmap.
@@ -91,18 +92,18 @@ pub(super) struct TriedSubsets {
 
 impl<'a> Holdings<'a> {
     /// For `nodes` that hold nothing yet.
-    pub fn new(coding: &'a Coding, nodes: usize) -> Self {
+    pub fn new(codes: &'a TreeCodes, nodes: usize) -> Self {
         let mut layer_bits = Vec::new();
         let mut symbols = 0;
-        for layer in coding.shape().layers() {
+        for layer in codes.shape().layers() {
             let start = symbols;
-            symbols += coding.shape().size(layer);
+            symbols += codes.shape().size(layer);
             layer_bits.push(start..symbols);
         }
         let words = symbols.div_ceil(64);
         Self {
-            coding,
-            layer_bits,
+            codes,
+            layer_bits: layer_bits.into(),
             symbols,
             words,
             bitmaps: vec![0; nodes * words],
@@ -114,8 +115,8 @@ impl<'a> Holdings<'a> {
         let bitmap = &mut self.bitmaps[node * self.words..][..self.words];
         bitmap.fill(0);
         for symbol in symbols {
-            for held in self.coding.shape().with_proof(symbol) {
-                let bit = self.layer_bits[held.layer - 1].start + held.index as usize;
+            for held in self.codes.shape().with_proof(symbol) {
+                let bit = self.layer_bits[held.layer].start + held.index as usize;
                 bitmap[bit / 64] |= 1 << (bit % 64);
             }
         }
@@ -148,8 +149,8 @@ impl<'a> Holdings<'a> {
             transpose(square);
         }
         unknown.truncate(self.symbols);
-        for (layer, bits) in (1..).zip(&self.layer_bits) {
-            peel_lanes(self.coding.code(layer).matrix(), &mut unknown[bits.clone()]);
+        for (layer, bits) in self.layer_bits.iter() {
+            peel_lanes(self.codes.code(layer).matrix(), &mut unknown[bits.clone()]);
         }
         StuckLanes {
             layer_bits: &self.layer_bits,
@@ -237,7 +238,7 @@ impl RunningUnions {
 
 /// What peeling left unknown.
 pub(super) struct StuckLanes<'a> {
-    layer_bits: &'a [Range<usize>],
+    layer_bits: &'a ByLayer<Range<usize>>,
     /// For each symbol of the tree, a bit for each subset that could not peel it.
     unknown: Vec<u64>,
 }
@@ -262,7 +263,7 @@ impl StuckLanes<'_> {
     /// The symbols that one subset is stuck on, top layer first.
     pub fn symbols(&self, lane: usize) -> Vec<SymbolId> {
         let mut symbols = Vec::new();
-        for (layer, bits) in (1..).zip(self.layer_bits) {
+        for (layer, bits) in self.layer_bits.iter() {
             for (index, lanes) in (0..).zip(&self.unknown[bits.clone()]) {
                 if (lanes >> lane) & 1 == 1 {
                     symbols.push(SymbolId { layer, index });

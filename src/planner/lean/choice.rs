@@ -8,9 +8,9 @@ use std::ops::RangeInclusive;
 use super::bound::{LayerBound, LayerDesign, LayerKind};
 use super::design::TreeDesign;
 use super::ensemble::Ensemble;
+use crate::base::{DIGEST_BYTES, Layer};
 use crate::coding::cit::Shape;
-use crate::coding::cit::assignment::Tier;
-use crate::coding::cit::hash::HASH_BYTES;
+use crate::coding::cit::assignment::TierTerms;
 use crate::planner::bounds::{least, ln_choose, ln_sum};
 use crate::planner::request::{DEFAULT_BLOCK_BYTES, PlanRequest};
 use crate::planner::tiers;
@@ -48,9 +48,12 @@ impl TreeDesign {
             }
         }
         let mut best = best.expect("some shape has long layers and small proofs");
-        chooser.lighten(&mut best.design.layers, &best.tiers);
-        chooser.shorten_searches(&mut best.design.layers, &best.tiers);
-        best.design
+        chooser.lighten(&mut best.layers, &best.tiers);
+        chooser.shorten_searches(&mut best.layers, &best.tiers);
+        Self {
+            shape: best.shape,
+            layers: best.layers.into(),
+        }
     }
 }
 
@@ -58,7 +61,7 @@ impl TreeDesign {
 #[derive(Clone)]
 struct SizedBase {
     layer: LayerDesign,
-    tiers: Vec<Tier>,
+    tiers: Vec<TierTerms>,
 }
 
 /// A shape whose upper layers are yet to be designed. They can only add to its cost.
@@ -70,8 +73,9 @@ struct Outline {
 
 /// A design that meets the failure probability with these tiers.
 struct PricedDesign {
-    design: TreeDesign,
-    tiers: Vec<Tier>,
+    shape: Shape,
+    layers: Vec<LayerDesign>,
+    tiers: Vec<TierTerms>,
     cost: f64,
 }
 
@@ -81,7 +85,7 @@ fn shapes(base: usize) -> Vec<Shape> {
     for batch in BATCHES {
         for depth in 2.. {
             match Shape::new(base, base / 2, batch, depth) {
-                Ok(shape) if shape.size(1) >= MIN_TOP_SYMBOLS => shapes.push(shape),
+                Ok(shape) if shape.size(Layer::TOP) >= MIN_TOP_SYMBOLS => shapes.push(shape),
                 _ => break,
             }
         }
@@ -97,12 +101,12 @@ fn proof_fits(shape: &Shape, block_bytes: usize) -> bool {
     let limit = paper.root_bytes() + 7 * paper.symbol_bytes(paper.base(), block_bytes);
 
     let row_weight = 2 * WEIGHTS.end();
-    let upper_symbol = shape.batch() * HASH_BYTES;
+    let upper_symbol = shape.batch() * DIGEST_BYTES;
     let largest_symbol = shape
         .symbol_bytes(shape.base(), block_bytes)
         .max(upper_symbol);
     let symbols = (row_weight - 1) * largest_symbol;
-    let paths = row_weight * upper_symbol * (shape.base() - 1);
+    let paths = row_weight * upper_symbol * (shape.depth() - 1);
     shape.root_bytes() + symbols + paths <= limit
 }
 
@@ -112,11 +116,11 @@ fn bundle_bytes(shape: &Shape, k: usize, block_bytes: usize) -> f64 {
     let mut bytes = (k * shape.symbol_bytes(shape.base(), block_bytes)) as f64;
     // The symbols of the layer below, whose hashes the receiver works out for itself.
     let mut children = k as f64;
-    for layer in (1..shape.base()).rev() {
+    for layer in shape.base().upper_layers().rev() {
         let carriers = base / shape.data(layer);
         let ln_absent = ln_choose(base - carriers, k) - ln_choose(base, k);
         let symbols = shape.size(layer) as f64 * -ln_absent.exp_m1();
-        bytes += (symbols * shape.batch() as f64 - children) * HASH_BYTES as f64;
+        bytes += (symbols * shape.batch() as f64 - children) * DIGEST_BYTES as f64;
         children = symbols;
     }
     bytes
@@ -180,7 +184,7 @@ impl<'a> Chooser<'a> {
     fn complete(&mut self, outline: Outline) -> Option<PricedDesign> {
         let Outline { shape, base, .. } = outline;
         let mut layers = Vec::new();
-        for layer in 1..shape.base() {
+        for layer in shape.base().upper_layers() {
             layers.push(self.upper_layer(shape.size(layer), &base));
         }
         layers.push(base.layer);
@@ -190,13 +194,14 @@ impl<'a> Chooser<'a> {
         }
         Some(PricedDesign {
             cost: self.cost(&shape, &tiers),
-            design: TreeDesign { shape, layers },
+            shape,
+            layers,
             tiers,
         })
     }
 
     /// What one layer adds to a tier's bound. It is infinite if too many draws would be rejected.
-    fn ln_layer(&mut self, layer: LayerDesign, base_symbols: usize, tier: Tier) -> f64 {
+    fn ln_layer(&mut self, layer: LayerDesign, base_symbols: usize, tier: TierTerms) -> f64 {
         let kind = layer.kind(base_symbols);
         let cached = self.bounds.entry((layer, kind));
         let Some(bound) = cached.or_insert_with(|| LayerBound::new(layer, kind)) else {
@@ -208,7 +213,7 @@ impl<'a> Chooser<'a> {
     }
 
     /// Whether `layers` keep a tier within its part of the failure probability.
-    fn suffices(&mut self, layers: &[LayerDesign], tier: Tier) -> bool {
+    fn suffices(&mut self, layers: &[LayerDesign], tier: TierTerms) -> bool {
         let base_symbols = base_symbols(layers);
         let terms: Vec<f64> = layers
             .iter()
@@ -217,18 +222,18 @@ impl<'a> Chooser<'a> {
         ln_sum(&terms) <= self.ln_allowance
     }
 
-    fn all_suffice(&mut self, layers: &[LayerDesign], tiers: &[Tier]) -> bool {
+    fn all_suffice(&mut self, layers: &[LayerDesign], tiers: &[TierTerms]) -> bool {
         tiers.iter().all(|&tier| self.suffices(layers, tier))
     }
 
     /// Each tier with the least k that suffices, or else with the whole base layer.
-    fn least_tiers(&mut self, layers: &[LayerDesign]) -> Vec<Tier> {
+    fn least_tiers(&mut self, layers: &[LayerDesign]) -> Vec<TierTerms> {
         let mut sized = Vec::new();
         for votes in tiers::votes(self.request) {
             let k = least(1, base_symbols(layers), |k| {
-                self.suffices(layers, Tier { votes, k })
+                self.suffices(layers, TierTerms { votes, k })
             });
-            sized.push(Tier { votes, k });
+            sized.push(TierTerms { votes, k });
         }
         sized
     }
@@ -264,7 +269,7 @@ impl<'a> Chooser<'a> {
 
     /// A node's bytes in the cheapest tier, times its bytes when it is taken through every tier: a
     /// saving of 1% in either is worth as much as in the other.
-    fn cost(&self, shape: &Shape, tiers: &[Tier]) -> f64 {
+    fn cost(&self, shape: &Shape, tiers: &[TierTerms]) -> f64 {
         let block_bytes = self.request.block_bytes;
         let sent = |symbols: usize| {
             if self.request.separate_proofs {
@@ -283,7 +288,7 @@ impl<'a> Chooser<'a> {
 
     /// Gives each layer, the longest first, the least weight that the tiers allow: it encodes
     /// faster.
-    fn lighten(&mut self, layers: &mut [LayerDesign], tiers: &[Tier]) {
+    fn lighten(&mut self, layers: &mut [LayerDesign], tiers: &[TierTerms]) {
         for at in (0..layers.len()).rev() {
             let mut trial = layers.to_vec();
             for layer in layer_designs(layers[at].ensemble.columns) {
@@ -297,7 +302,7 @@ impl<'a> Chooser<'a> {
     }
 
     /// Searches each layer, the longest first, no deeper than the tiers need.
-    fn shorten_searches(&mut self, layers: &mut [LayerDesign], tiers: &[Tier]) {
+    fn shorten_searches(&mut self, layers: &mut [LayerDesign], tiers: &[TierTerms]) {
         for at in (0..layers.len()).rev() {
             let mut trial = layers.to_vec();
             layers[at].searched = least(0, layers[at].searched, |searched| {

@@ -2,32 +2,33 @@
 
 use super::bound::{LayerBound, LayerDesign};
 use crate::base::v1::prose;
+use crate::base::{ByLayer, Layer};
 use crate::coding::cit::assignment::Draw;
-use crate::coding::cit::{Assignment, Coding, Shape};
+use crate::coding::cit::{Assignment, Shape, TreeCodes};
 use crate::planner::arranged_tree::{ArrangedTree, arrange_layer};
 use crate::planner::bounds::ln_sum;
 use crate::planner::error::PlanError;
 use crate::planner::plan::Plan;
 use crate::planner::request::PlanRequest;
 use crate::planner::tiers;
-use crate::protocol::provenance::{Guarantee, LayerFacts};
+use crate::protocol::{Guarantee, LayerFacts};
 
 /// A tree of rate 1/2 whose codes are yet to be drawn. [`TreeDesign::choose`] finds the cheapest.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct TreeDesign {
     /// The sizes of the layers.
     pub shape: Shape,
-    /// How each layer's code is drawn, top layer first.
-    pub layers: Vec<LayerDesign>,
+    /// How each layer's code is drawn.
+    pub layers: ByLayer<LayerDesign>,
 }
 
 impl TreeDesign {
     /// The whole union bound, as a function of k and the honest voters. The error is a layer whose
     /// draws would be rejected too often.
-    pub fn ln_failure(&self, nodes: usize) -> Result<impl Fn(usize, usize) -> f64 + use<>, usize> {
+    pub fn ln_failure(&self, nodes: usize) -> Result<impl Fn(usize, usize) -> f64 + use<>, Layer> {
         let base_symbols = self.base_symbols();
         let mut bounds = Vec::new();
-        for (layer, &design) in self.shape.layers().zip(&self.layers) {
+        for (layer, &design) in self.layers.iter() {
             let bound = LayerBound::new(design, design.kind(base_symbols));
             bounds.push(bound.ok_or(layer)?);
         }
@@ -59,7 +60,7 @@ impl TreeDesign {
         let mut codes = Vec::new();
         let mut facts = Vec::new();
         let mut weights = Vec::new();
-        for (layer, design) in self.shape.layers().zip(&self.layers) {
+        for (layer, design) in self.layers.iter() {
             let accepted = design.ensemble.accepted(seed, layer, design.searched);
             let matrix = accepted.ok_or(PlanError::NoCode(layer))?;
             codes.push(arrange_layer(&self.shape, layer, matrix, &[], seed)?);
@@ -71,8 +72,8 @@ impl TreeDesign {
         }
         Ok(ArrangedTree {
             name: prose::random_codes(&weights),
-            coding: Coding::new(self.shape.clone(), codes)?,
-            facts,
+            codes: TreeCodes::new(self.shape.clone(), codes.into())?,
+            facts: facts.into(),
         })
     }
 }

@@ -1,6 +1,6 @@
 //! The configuration model of rate 1/2: how a code is drawn, and how many stopping sets to expect.
 
-use crate::base::Sampler;
+use crate::base::{Layer, Sampler};
 use crate::design::stopping_sets;
 use crate::ldpc::Matrix;
 use crate::planner::bounds::ln_choose;
@@ -44,8 +44,8 @@ impl Ensemble {
     ///
     /// A search that runs out of steps gives `None`. Drawing again instead would be a second reason
     /// to reject a code, which the chance of acceptance does not count.
-    pub fn accepted(self, seed: u64, layer: usize, searched: usize) -> Option<Matrix> {
-        let mut sampler = Sampler::new(seed, "lean code", layer as u64);
+    pub fn accepted(self, seed: u64, layer: Layer, searched: usize) -> Option<Matrix> {
+        let mut sampler = Sampler::new(seed, "lean code", layer.number().into());
         for _ in 0..MAX_ATTEMPTS {
             let matrix = self.draw(&mut sampler);
             let small_sets = stopping_sets::enumerate_within(&matrix, searched, SEARCH_STEPS)?;

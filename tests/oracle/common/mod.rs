@@ -1,24 +1,28 @@
 //! Running the real binary, and building small deployments.
 
+mod caller;
+mod committee;
+pub mod http;
 pub mod processes;
+pub mod world;
 
 use std::io::Write;
 use std::path::Path;
 use std::process::{Command, Stdio};
-use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use bytes::Bytes;
-use cito::internal::base::{NodeId, Sampler, Thresholds};
-use cito::internal::coding::cit::{Batch, Bundle, SymbolId, Tree};
-use cito::internal::lab::cluster::seeded_deployment;
-use cito::internal::planner::{Plan, PlanRequest};
-use cito::internal::protocol::node_rules::{Delivery, Intake, Refusal};
-use cito::internal::protocol::vote::Tally;
-use cito::internal::protocol::{Certificate, Deployment, Policy, SecretKey, Statement, Time};
+use cito::internal::base::{NodeId, Sampler, Thresholds, Tier, Time};
+use cito::internal::planner::PlanRequest;
 use serde_json::Value;
 
+pub use caller::Caller;
+pub use committee::TestCommittee;
+
 pub const BINARY: &str = env!("CARGO_BIN_EXE_cito");
+pub const NODE_0: NodeId = NodeId::new(0);
+/// The cheapest tier, which is the only one unless the plan is optimistic.
+pub const TIER_0: Tier = Tier::CHEAPEST;
 
 #[derive(Debug)]
 pub struct Ran {
@@ -83,10 +87,10 @@ impl Ran {
 pub fn command(folder: &Path, line: &str) -> Command {
     let mut command = Command::new(BINARY);
     command.current_dir(folder).args(line.split_whitespace());
-    for (name, _) in std::env::vars_os()
-        .filter(|(name, _)| name.to_string_lossy().starts_with("CITO_") || name == "RUST_LOG")
-    {
-        command.env_remove(name);
+    for (name, _) in std::env::vars_os() {
+        if name.to_string_lossy().starts_with("CITO_") || name == "RUST_LOG" {
+            command.env_remove(name);
+        }
     }
     command
 }
@@ -136,64 +140,7 @@ pub fn request(nodes: usize, faulty: usize) -> PlanRequest {
     PlanRequest::new(Thresholds::new(nodes, faulty).unwrap(), 1)
 }
 
-/// A deployment with every node's key.
-#[derive(Clone)]
-pub struct Committee {
-    pub deployment: Arc<Deployment>,
-    pub keys: Vec<SecretKey>,
-}
-
-impl Committee {
-    pub fn new(request: &PlanRequest, policy: Policy) -> Self {
-        let (deployment, keys) = seeded_deployment(Plan::new(request).unwrap(), policy);
-        Self { deployment, keys }
-    }
-
-    pub fn tree(&self, seed: u64) -> Tree {
-        self.deployment.tree(block(seed, 3000)).unwrap()
-    }
-
-    pub fn certify(
-        &self,
-        tree: &Tree,
-        tier: u8,
-        deadline: Time,
-        voters: impl IntoIterator<Item = NodeId>,
-    ) -> Certificate {
-        let mut tally = Tally::new(tree.header().clone(), tier, deadline);
-        voters.into_iter().for_each(|node| {
-            tally.add(
-                node,
-                Statement::new(tree.header(), tier, deadline).sign(&self.keys[node as usize]),
-            )
-        });
-        assert!(tally.check(self.deployment.committee().unwrap()).is_empty());
-        tally.certificate(self.keys.len()).unwrap()
-    }
-
-    /// What `node` makes of being sent these symbols for a tier.
-    pub fn deliver(
-        &self,
-        tree: &Tree,
-        node: NodeId,
-        tier: u8,
-        symbols: &[SymbolId],
-    ) -> Result<Delivery, Refusal> {
-        let mut intake = Intake::new(&self.deployment, node, tree.header().clone(), tier)?;
-        for batch in Batch::group(symbols, false) {
-            intake.expect(&batch)?;
-            intake.push(Bundle::cut(self.deployment.shape(), tree, batch)?);
-        }
-        intake.verify(&self.deployment)
-    }
-
-    pub fn share(&self, tree: &Tree, node: NodeId, tier: u8) -> Delivery {
-        self.deliver(
-            tree,
-            node,
-            tier,
-            &self.deployment.plan().share(node, tier.into()).symbols(),
-        )
-        .unwrap()
-    }
+/// This many milliseconds on the chain's clock.
+pub fn at(millis: u64) -> Time {
+    Time::from_millis(millis)
 }

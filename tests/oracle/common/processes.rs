@@ -7,23 +7,26 @@ use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 use std::sync::atomic::{AtomicU32, Ordering};
 
+use cito::internal::base::Role;
+use cito::internal::cluster::folder;
+use cito::internal::transport::Connector;
 use rustix::process::{Pid, Signal, kill_process};
 use serde_json::Value;
 use tempfile::TempDir;
 
-use super::{Ran, cito_in, command, eventually};
+use super::{Caller, Ran, cito_in, command, eventually};
 
 /// The first of 32 free ports, below those that outgoing connections take.
 pub fn free_ports() -> u16 {
     static TAKEN: AtomicU32 = AtomicU32::new(0);
-    let candidates = std::iter::repeat_with(|| {
-        20_000
-            + ((std::process::id() * 16 + TAKEN.fetch_add(1, Ordering::Relaxed)) % 350 * 32) as u16
-    });
-    candidates
-        .take(350)
-        .find(|&base| (base..base + 32).all(|port| TcpListener::bind(("127.0.0.1", port)).is_ok()))
-        .unwrap()
+    for _ in 0..350 {
+        let turn = std::process::id() * 16 + TAKEN.fetch_add(1, Ordering::Relaxed);
+        let base = 20_000 + (turn % 350 * 32) as u16;
+        if (base..base + 32).all(|port| TcpListener::bind(("127.0.0.1", port)).is_ok()) {
+            return base;
+        }
+    }
+    panic!("no 32 ports in a row are free");
 }
 
 /// A process that is killed when it is dropped.
@@ -49,7 +52,7 @@ impl Drop for Process {
 
 pub struct Cluster {
     pub processes: BTreeMap<String, Process>,
-    /// The chain's port. The client service and the nodes follow, and the last few of the 32 are spare.
+    /// The chain's port. The gateway and the nodes follow, and the last few of the 32 are spare.
     pub base_port: u16,
     pub nodes: usize,
     home: TempDir,
@@ -113,6 +116,21 @@ impl Cluster {
         Ran::of(&mut self.command(line), b"")
     }
 
+    /// The cluster's public files.
+    pub fn files(&self) -> folder::Cluster {
+        folder::Cluster::open(&self.path("cluster")).unwrap()
+    }
+
+    /// A way to its services, with the gateway's identity if it uses TLS.
+    pub fn caller(&self) -> Caller {
+        let files = self.files();
+        let connector = files.connector(&Role::Gateway.keys(&files.folder));
+        Caller {
+            connector: Connector::clone(&connector.unwrap()),
+            deployment: files.deployment().clone(),
+        }
+    }
+
     pub fn spawn(&mut self, service: &str, command: &mut Command) {
         let log = File::options()
             .create(true)
@@ -135,42 +153,31 @@ impl Cluster {
     }
 
     pub fn start(&mut self, service: &str) {
-        self.start_with(
-            service,
-            if service.starts_with("node") {
-                "--allow-faults"
-            } else {
-                ""
-            },
-        );
+        let flags = if service.starts_with("node") {
+            "--allow-faults"
+        } else {
+            ""
+        };
+        self.start_with(service, flags);
     }
 
     /// Starts whatever is not running, and waits for all.
     pub fn start_all(&mut self) {
-        let stopped: Vec<String> = self
-            .services()
-            .into_iter()
-            .filter(|service| !self.processes.contains_key(service))
-            .collect();
-        stopped.iter().for_each(|service| self.start(service));
-        self.services()
-            .iter()
-            .for_each(|service| self.await_service(service));
+        for service in self.services() {
+            if !self.processes.contains_key(&service) {
+                self.start(&service);
+            }
+        }
+        for service in self.services() {
+            self.await_service(&service);
+        }
     }
 
     pub fn await_service(&mut self, service: &str) {
         eventually(service, || {
-            assert_eq!(
-                self.processes
-                    .get_mut(service)
-                    .unwrap()
-                    .0
-                    .try_wait()
-                    .unwrap(),
-                None,
-                "{}",
-                self.log(service)
-            );
+            let process = self.processes.get_mut(service).unwrap();
+            let exit = process.0.try_wait().unwrap();
+            assert_eq!(exit, None, "{}", self.log(service));
             (self.cito(&format!("health {service}")).code == 0).then_some(())
         });
     }

@@ -1,0 +1,211 @@
+//! What `cito node`, `cito chain` and `cito client` share: each runs one service of a cluster,
+//! until it is told to stop.
+
+use std::io;
+use std::net::{Ipv4Addr, SocketAddr};
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::thread;
+
+use axum::Router;
+use tokio::task::JoinSet;
+use tokio_util::sync::CancellationToken;
+
+use super::cluster_args::ClusterArgs;
+use super::exit::{Exit, Failure, Finish};
+use super::runtime::stop_on_signal;
+use crate::base::Role;
+use crate::cluster::folder::Cluster;
+use crate::store::disk::DiskTable;
+use crate::transport::admission::{Incoming, accept_tcp};
+use crate::transport::server::{Host, ServeError, listen};
+use crate::transport::{Connector, http};
+
+#[derive(clap::Args)]
+pub struct ServiceArgs {
+    #[command(flatten)]
+    cluster: ClusterArgs,
+    /// Where to serve gRPC, such as 0.0.0.0:7400 [default: loopback, at the port in cluster.toml]
+    #[arg(long, value_name = "ADDR", env = "CITO_LISTEN", value_parser = parse_socket)]
+    listen: Option<SocketAddr>,
+    /// Serve Prometheus metrics at http://ADDR/metrics
+    #[arg(long, value_name = "ADDR", env = "CITO_METRICS", value_parser = parse_socket)]
+    metrics: Option<SocketAddr>,
+    /// Stop when standard input closes, so that no service outlives a killed `cito up`
+    #[arg(long, hide = true)]
+    stop_with_stdin: bool,
+}
+
+#[derive(clap::Args)]
+pub struct DataArgs {
+    /// The folder of this service's store [default: DIR/data/SERVICE]
+    #[arg(long, value_name = "DIR", env = "CITO_DATA")]
+    data: Option<PathBuf>,
+}
+
+/// Reads `IP:PORT`, or a port on loopback: alone, or after `:` or `localhost:`.
+pub fn parse_socket(text: &str) -> Result<SocketAddr, &'static str> {
+    let after_host = text.strip_prefix("localhost:").or(text.strip_prefix(':'));
+    if let Ok(port) = after_host.unwrap_or(text).parse() {
+        return Ok(SocketAddr::new(Ipv4Addr::LOCALHOST.into(), port));
+    }
+    text.parse()
+        .map_err(|_| "write IP:PORT, such as 127.0.0.1:3100 or 0.0.0.0:3100, or a port alone")
+}
+
+/// How a port's traffic travels.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Privacy {
+    PlainText,
+    Tls,
+}
+
+/// The process of one service: its cluster, its ports, and its order to stop.
+pub struct Service {
+    /// The cluster that it is a part of.
+    pub cluster: Cluster,
+    /// Its way to the other services, under its own identity.
+    pub connector: Arc<Connector>,
+    role: Role,
+    args: ServiceArgs,
+    stop: CancellationToken,
+    http_servers: JoinSet<()>,
+}
+
+impl Service {
+    /// Reads the cluster's files and the TLS identity of `role`. It opens no port yet.
+    ///
+    /// # Panics
+    /// If it is called outside a runtime.
+    pub fn open(args: ServiceArgs, role: Role) -> Result<Self, Failure> {
+        let stop = stop_on_signal()?;
+        let cluster = Cluster::open(&args.cluster.cluster)?;
+        let connector = cluster.connector(&args.cluster.keys(role))?;
+        if args.stop_with_stdin {
+            stop_with_stdin(stop.clone());
+        }
+        Ok(Self {
+            cluster,
+            connector,
+            role,
+            args,
+            stop,
+            http_servers: JoinSet::new(),
+        })
+    }
+
+    /// The folder of its secrets.
+    pub fn keys(&self) -> PathBuf {
+        self.args.cluster.keys(self.role)
+    }
+
+    /// Opens its store, or makes one. That of another service or deployment is refused.
+    pub fn open_table(&self, args: DataArgs) -> Result<Arc<DiskTable>, Failure> {
+        let in_cluster = self.role.data(&self.cluster.folder);
+        let folder = args.data.unwrap_or(in_cluster);
+        let table = DiskTable::open(&folder, self.role, self.cluster.deployment().digest())?;
+        Ok(Arc::new(table))
+    }
+
+    /// Serves `router` in the background until the service stops. The logs call it `what`.
+    pub async fn start_http(
+        &mut self,
+        what: &str,
+        address: SocketAddr,
+        router: Router,
+    ) -> Result<(), ServeError> {
+        let incoming = self.accept(what, address, Privacy::PlainText).await?;
+        let limits = self.cluster.config.limits;
+        let server = http::serve(router, incoming, limits, self.stop.clone());
+        self.http_servers.spawn(server);
+        Ok(())
+    }
+
+    /// Opens the ports for metrics and gRPC, and hands the latter to `serve_grpc`. Returns when
+    /// that and every HTTP server have stopped.
+    ///
+    /// # Panics
+    /// If the service is a node that the cluster does not have.
+    pub async fn run(
+        mut self,
+        serve_grpc: impl AsyncFnOnce(Host) -> Result<(), ServeError>,
+    ) -> Finish {
+        let guarantee = self.cluster.deployment().guarantee();
+        if guarantee.is_void() {
+            tracing::warn!(service = %self.role, "{guarantee}");
+        }
+        let grpc_address = self.choose_grpc_address();
+        if let Some(address) = self.args.metrics {
+            let router = http::metrics_router(self.role);
+            self.start_http("metrics", address, router).await?;
+        }
+        let host = self.host(grpc_address).await?;
+        serve_grpc(host).await?;
+
+        self.stop.cancel();
+        self.http_servers.join_all().await;
+        tracing::info!(service = %self.role, "stopped");
+        Ok(Exit::Done)
+    }
+
+    /// `--listen`, or else loopback, with a warning if the others will look elsewhere.
+    fn choose_grpc_address(&self) -> SocketAddr {
+        if let Some(address) = self.args.listen {
+            return address;
+        }
+        let published = self.cluster.config.addresses.of(self.role);
+        let loopback = published.loopback();
+        if published.host != "localhost" && published.host != loopback.ip().to_string() {
+            tracing::warn!(
+                service = %self.role,
+                "others look for this service at {published}, but it listens on loopback: \
+                 pass --listen 0.0.0.0:{}",
+                published.port
+            );
+        }
+        loopback
+    }
+
+    async fn host(&self, address: SocketAddr) -> Result<Host, ServeError> {
+        let config = &self.cluster.config;
+        let privacy = if config.tls {
+            Privacy::Tls
+        } else {
+            Privacy::PlainText
+        };
+        Ok(Host {
+            incoming: self.accept("gRPC", address, privacy).await?,
+            limits: config.limits,
+            credentials: self.connector.credentials.clone(),
+            discoverable: true,
+            stop: self.stop.clone(),
+        })
+    }
+
+    /// Binds a port, and logs which: for port 0 the system chooses.
+    async fn accept(
+        &self,
+        what: &str,
+        address: SocketAddr,
+        privacy: Privacy,
+    ) -> Result<Incoming, ServeError> {
+        let listener = listen(address).await?;
+        let address = listener.local_addr().unwrap_or(address);
+        let service = self.role;
+        let deployment = self.cluster.deployment().digest().short();
+        tracing::info!(%service, %address, %deployment, "serving {what}");
+        if privacy == Privacy::PlainText && !address.ip().is_loopback() {
+            tracing::warn!(%service, %address, "serving {what} in plain text beyond loopback");
+        }
+        Ok(accept_tcp(listener))
+    }
+}
+
+/// Cancels `stop` when standard input closes. The read cannot be interrupted, so it has a thread of
+/// its own, for which the runtime does not wait.
+fn stop_with_stdin(stop: CancellationToken) {
+    thread::spawn(move || {
+        _ = io::copy(&mut io::stdin(), &mut io::sink());
+        stop.cancel();
+    });
+}

@@ -1,0 +1,111 @@
+//! The seam between the services and a family of codes.
+
+use std::collections::VecDeque;
+use std::fmt::Debug;
+
+use bytes::Bytes;
+
+use super::bundle::{Bundle, BundleError, BundleSize, Listing, Manifest, VerifiedBundle};
+use super::header::Header;
+use super::proof::{IncorrectCodingProof, ProofError};
+use super::symbol::{Share, SymbolId, Symbols};
+use super::verdict::Decoded;
+use crate::base::{ByTier, DeploymentDigest, NodeId, Tier};
+
+/// One deployment's way from a block to shares and back.
+///
+/// A `length` is the block's. A method may panic on a node or a tier that the deployment does not
+/// have, and on a symbol or a manifest of another coding. What a peer sent gets in only through
+/// [`Self::fits`], [`Self::manifest`], [`Self::verify`] and [`Self::check_proof`], which never
+/// panic.
+pub trait Coding: Debug + Send + Sync {
+    /// Codes a block. The same block and deployment always give the same header.
+    fn encode(&self, deployment: DeploymentDigest, block: Bytes) -> Box<dyn CodedBlock>;
+
+    /// Whether the header's root has the form that [`Self::encode`] gives.
+    fn fits(&self, header: &Header) -> bool;
+
+    /// The votes that a certificate needs, falling from tier to tier down to the ordinary quorum.
+    fn votes_needed(&self) -> ByTier<usize>;
+
+    /// What `node` must hold of a block to vote in `tier`. It includes the share of each cheaper
+    /// tier.
+    fn share(&self, header: &Header, node: NodeId, tier: Tier) -> Share;
+
+    /// The bundles that these symbols are dispersed in.
+    fn pack(&self, symbols: &[SymbolId]) -> Vec<Manifest>;
+
+    /// Checks that a peer's listing names symbols that exist.
+    fn manifest(&self, listing: Listing) -> Result<Manifest, BundleError>;
+
+    /// The exact size of a bundle, which lets a receiver bound its buffer before it reads.
+    fn bundle_size(&self, manifest: &Manifest, length: usize) -> BundleSize;
+
+    /// The size of a symbol that grows with the block, or `None` for one that is always small.
+    /// A store keeps each of those bulk symbols apart, under its index, which no other one has.
+    fn bulk_bytes(&self, id: SymbolId, length: usize) -> Option<usize>;
+
+    /// Cuts a bundle from a coded block or a share, copying no symbol.
+    fn cut(&self, source: &dyn Symbols, manifest: Manifest) -> Result<Bundle, BundleError>;
+
+    /// Checks every byte of a bundle against the header.
+    fn verify(&self, header: &Header, bundle: Bundle) -> Result<VerifiedBundle, BundleError>;
+
+    /// Starts choosing what to fetch of a block that was certified in `tier`.
+    fn picker(&self, header: &Header, tier: Tier) -> Box<dyn Picker + '_>;
+
+    /// Starts collecting a block's symbols.
+    fn decoder(&self, header: Header) -> Box<dyn Decoder>;
+
+    /// Checks a proof from its header alone. No proof of a correctly coded block passes.
+    fn check_proof(&self, proof: &IncorrectCodingProof) -> Result<(), ProofError>;
+
+    /// The most bytes that a valid proof's encoding can have.
+    fn largest_proof(&self, length: usize) -> usize;
+
+    /// The bytes of the bundles that these symbols are dispersed in.
+    fn packed_bytes(&self, symbols: &[SymbolId], length: usize) -> usize {
+        let size = |manifest| self.bundle_size(manifest, length).total();
+        self.pack(symbols).iter().map(size).sum()
+    }
+}
+
+/// Every symbol of one block.
+pub trait CodedBlock: Symbols + Send + Sync {
+    /// What commits to them.
+    fn header(&self) -> &Header;
+}
+
+/// What to fetch from one node.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Request {
+    /// Whom to ask.
+    pub node: NodeId,
+    /// Parts of its share: one or more, disjoint and ascending.
+    pub manifests: Vec<Manifest>,
+}
+
+/// Chooses what to fetch next. It works on the symbols' names, and never sees their bytes.
+pub trait Picker: Send {
+    /// Requests to nodes from the front of `queue` that would together complete the block or, if
+    /// the whole queue is not enough, would add all that it can.
+    ///
+    /// The nodes that are asked leave the queue, and so do those that have nothing to add.
+    fn pick(&self, queue: &mut VecDeque<NodeId>) -> Vec<Request>;
+
+    /// Notes that these symbols have arrived and were verified.
+    fn learn(&mut self, manifest: &Manifest);
+
+    /// Whether what has arrived gives the block, or a proof that there is none.
+    fn is_complete(&self) -> bool;
+}
+
+/// Collects verified symbols of one block, and then decodes them.
+pub trait Decoder: Send {
+    /// Takes a bundle's symbols. One of another block is ignored: mixed in, it would look like
+    /// incorrect coding.
+    fn add(&mut self, bundle: &VerifiedBundle);
+
+    /// Decodes what has been added. This takes time that grows with the block.
+    fn finish(self: Box<Self>) -> Decoded;
+}

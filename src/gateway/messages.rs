@@ -1,0 +1,112 @@
+//! A put's receipt and a get's verdict, as the messages of `cito.v1.Client`, and back.
+
+use bytes::Bytes;
+
+use crate::base::{Height, Layer};
+use crate::client::ledger::{Carried, Fetched, Sent};
+use crate::client::{Committed, Receipt, Retrieval};
+use crate::coding::{Stall, Verdict};
+use crate::protocol::put::NotCommitted;
+use crate::protocol::{CallError, Certificate};
+use crate::transport::messages::{commitment_field, read_commitment};
+use crate::transport::pb::get_response::Outcome;
+use crate::transport::status::tame;
+use crate::transport::{frames, pb};
+
+/// The answer to a put.
+pub(super) fn put_response(receipt: Receipt) -> pb::PutResponse {
+    let nodes = receipt.sent.values().map(|sent| pb::NodeBytes {
+        root: sent.root,
+        secure_symbols: sent.secure.symbols,
+        secure_proofs: sent.secure.proofs,
+        valid_symbols: sent.valid.symbols,
+        valid_proofs: sent.valid.proofs,
+        votes: sent.votes,
+        wire: sent.wire,
+    });
+    let mut response = pb::PutResponse {
+        commitment: commitment_field(receipt.commitment),
+        votes: receipt.votes as u32,
+        chain_wire: receipt.chain_wire,
+        nodes: nodes.collect(),
+        ..Default::default()
+    };
+    match receipt.committed {
+        Ok(Committed {
+            certificate,
+            height,
+        }) => {
+            response.certificate = certificate.encode().into();
+            response.height = height.number();
+        }
+        Err(reason) => response.reason = reason.to_string(),
+    }
+    response
+}
+
+/// What an answer to a put claims, unchecked.
+pub(super) fn read_receipt(response: pb::PutResponse) -> Result<Receipt, CallError> {
+    let sent = response.nodes.iter().map(|node| Sent {
+        root: node.root,
+        secure: Carried {
+            symbols: node.secure_symbols,
+            proofs: node.secure_proofs,
+        },
+        valid: Carried {
+            symbols: node.valid_symbols,
+            proofs: node.valid_proofs,
+        },
+        votes: node.votes,
+        wire: node.wire,
+    });
+    let committed = match Height::of_entry(response.height) {
+        Some(height) => Ok(Committed {
+            certificate: Certificate::decode(response.certificate)?,
+            height,
+        }),
+        None => Err(NotCommitted::Reported(tame(&response.reason))),
+    };
+    Ok(Receipt {
+        commitment: read_commitment(&response.commitment)?,
+        committed,
+        votes: response.votes as usize,
+        sent: sent.collect(),
+        chain_wire: response.chain_wire,
+    })
+}
+
+/// The answer to a get: one message with the outcome, and then the block or the proof in pieces.
+pub(super) fn get_responses(retrieval: Retrieval) -> impl Iterator<Item = pb::GetResponse> {
+    let mut first = pb::GetResponse {
+        caught: retrieval
+            .caught()
+            .iter()
+            .map(|node| node.number())
+            .collect(),
+        wire: Fetched::sum(retrieval.fetched.values()).wire,
+        ..Default::default()
+    };
+    let (outcome, data) = match retrieval.verdict {
+        Verdict::Block(block) => (Outcome::Retrieved, block),
+        Verdict::IncorrectCoding(proof) => (Outcome::IncorrectCoding, proof.encode().into()),
+        Verdict::Stalled(stall) => {
+            first.layer = stall.layer.number();
+            first.stopping_set = stall.stopping_set;
+            (Outcome::Stalled, Bytes::new())
+        }
+    };
+    first.set_outcome(outcome);
+    let rest = frames::pieces(data).map(|data| pb::GetResponse {
+        data,
+        ..Default::default()
+    });
+    std::iter::once(first).chain(rest)
+}
+
+/// The stall that the first message of an answer claims.
+pub(super) fn read_stall(first: &pb::GetResponse) -> Stall {
+    Stall {
+        layer: Layer::new(first.layer),
+        stopping_set: first.stopping_set.clone(),
+    }
+}

@@ -1,0 +1,47 @@
+//! What a node relies on, beyond its own key and store.
+
+use std::sync::Arc;
+
+use super::clock::ChainClock;
+use crate::base::Commitment;
+use crate::chain::Chain;
+use crate::coding::Verdict;
+use crate::protocol::{CallError, Deployments, Timing};
+use crate::transport::Limits;
+
+/// Where a node gets a block from, to rebuild its share of it.
+#[tonic::async_trait]
+pub trait BlockSource: Send + Sync {
+    /// Retrieves a committed block from the nodes.
+    async fn block(&self, commitment: Commitment) -> Result<Verdict, CallError>;
+}
+
+/// The nodes of one process can share this, and with it one connection to the chain.
+pub struct Surroundings {
+    pub(super) deployments: Deployments,
+    pub(super) chain: Arc<dyn Chain>,
+    pub(super) clock: ChainClock,
+    pub(super) source: Box<dyn BlockSource>,
+    pub(super) limits: Limits,
+    pub(super) timing: Timing,
+}
+
+impl Surroundings {
+    /// For nodes of these deployments, each of which keeps to `limits` by itself.
+    pub fn new(
+        deployments: Deployments,
+        chain: Arc<dyn Chain>,
+        source: Box<dyn BlockSource>,
+        limits: Limits,
+        timing: Timing,
+    ) -> Self {
+        Self {
+            deployments,
+            clock: ChainClock::new(chain.clone()),
+            chain,
+            source,
+            limits,
+            timing,
+        }
+    }
+}

@@ -1,0 +1,203 @@
+//! The get machine itself.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::time::Duration;
+
+use crate::base::{ByNode, NodeId, Position, Sampler};
+use crate::coding::{Manifest, Picker, Request};
+use crate::protocol::certificate::Certificate;
+use crate::protocol::timing::{MAX_OPEN_CALLS, Timing};
+
+/// The most bytes that one round asks for, over all its copies of what is missing.
+const ROUND_BYTES: usize = 1 << 30;
+
+/// Every one of `nodes` nodes, in an order that `seed` sets, but with the certificate's signers
+/// first: only they have promised to hold the block.
+pub fn asking_order(certificate: &Certificate, nodes: usize, seed: u64) -> Vec<NodeId> {
+    let mut order: Vec<NodeId> = NodeId::first(nodes).collect();
+    Sampler::new(seed, "retrieval order", 0).shuffle(&mut order);
+    order.sort_by_key(|&node| !certificate.is_signed_by(node));
+    order
+}
+
+/// What a node did when it was asked for symbols.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Conduct {
+    /// It was not asked.
+    NotAsked,
+    /// It sent what it was asked for, at least once, and nothing wrong.
+    Served,
+    /// It sent something that does not verify.
+    Caught,
+    /// It sent nothing, or nothing in time.
+    Silent,
+}
+
+/// Something for the driver to do.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum GetAction {
+    /// Fetch and verify exactly these symbols, and report how that went.
+    Fetch(Request),
+    /// End every open fetch, and decode what has come. Nothing follows this.
+    Decode,
+}
+
+/// Something that happened.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum GetEvent {
+    /// This node sent all that it was asked for, and it verified.
+    Served(NodeId),
+    /// This node sent something wrong.
+    Caught(NodeId),
+    /// The call to this node failed.
+    Failed(NodeId),
+    /// The time of [`Get::poll_timeout`] has come.
+    Timeout,
+}
+
+/// A fetch that has not ended.
+struct Call {
+    round: usize,
+    manifests: Vec<Manifest>,
+}
+
+/// One retrieval, from its first fetch to the moment to decode.
+pub struct Get<'a> {
+    picker: Box<dyn Picker + 'a>,
+    /// The nodes that may be asked: not those with a call open, and not those that have failed.
+    queue: VecDeque<NodeId>,
+    open: BTreeMap<NodeId, Call>,
+    conduct: ByNode<Conduct>,
+    round: usize,
+    /// How many times over this round asks for what is missing.
+    copies: usize,
+    most_copies: usize,
+    /// How long a round is given.
+    patience: Duration,
+    /// When the next round starts. `None` if this one found nobody to ask, or the get is over.
+    widen_at: Option<Duration>,
+    actions: VecDeque<GetAction>,
+}
+
+impl<'a> Get<'a> {
+    /// Starts to get a block of `length` bytes from the distinct nodes of `order` alone, the first
+    /// ones first. They are of a committee of `nodes`.
+    pub fn new(
+        picker: Box<dyn Picker + 'a>,
+        nodes: usize,
+        order: Vec<NodeId>,
+        length: usize,
+        timing: Timing,
+    ) -> Self {
+        let mut get = Self {
+            picker,
+            queue: order.into(),
+            open: BTreeMap::new(),
+            conduct: ByNode::filled(nodes, Conduct::NotAsked),
+            round: 0,
+            copies: 1,
+            most_copies: (ROUND_BYTES / length.max(1)).clamp(2, MAX_OPEN_CALLS),
+            patience: timing.patience(length),
+            widen_at: None,
+            actions: VecDeque::new(),
+        };
+        get.ask(Duration::ZERO);
+        get
+    }
+
+    /// The next thing to do. Call it until it gives `None`, at the start and after each event.
+    pub fn poll_action(&mut self) -> Option<GetAction> {
+        self.actions.pop_front()
+    }
+
+    /// When to report [`GetEvent::Timeout`], if nothing else happens before.
+    pub fn poll_timeout(&self) -> Option<Duration> {
+        self.widen_at
+    }
+
+    /// Takes an event that happened at `now`. One about a node with no open fetch is ignored.
+    pub fn handle(&mut self, event: GetEvent, now: Duration) {
+        let (node, conduct) = match event {
+            GetEvent::Served(node) => (node, Conduct::Served),
+            GetEvent::Caught(node) => (node, Conduct::Caught),
+            GetEvent::Failed(node) => (node, Conduct::Silent),
+            GetEvent::Timeout if self.widen_at.is_some_and(|then| now >= then) => {
+                return self.widen(now);
+            }
+            GetEvent::Timeout => return,
+        };
+        let Some(call) = self.open.remove(&node) else {
+            return;
+        };
+        if conduct != Conduct::Silent {
+            self.conduct[node] = conduct;
+        }
+        if conduct == Conduct::Served {
+            for manifest in &call.manifests {
+                self.picker.learn(manifest);
+            }
+            // It has shown that it answers, so it is the first to be asked for more.
+            self.queue.push_front(node);
+        }
+
+        let round_is_over = self.open.values().all(|call| call.round != self.round);
+        if self.picker.is_complete() {
+            self.finish();
+        } else if round_is_over {
+            self.widen(now);
+        }
+    }
+
+    /// What each node did.
+    pub fn into_conduct(self) -> ByNode<Conduct> {
+        self.conduct
+    }
+
+    fn widen(&mut self, now: Duration) {
+        self.round += 1;
+        self.copies = (2 * self.copies).min(self.most_copies);
+        self.ask(now);
+    }
+
+    /// Starts this round's fetches. With nobody new to ask, it waits for a late call to end.
+    fn ask(&mut self, now: Duration) {
+        let open_before = self.open.len();
+        for _ in 0..self.copies {
+            let room = MAX_OPEN_CALLS - self.open.len();
+            if room == 0 || self.queue.is_empty() {
+                break;
+            }
+            let mut requests = self.picker.pick(&mut self.queue);
+            let surplus = requests.split_off(room.min(requests.len()));
+            for request in surplus.into_iter().rev() {
+                self.queue.push_front(request.node);
+            }
+            for request in requests {
+                self.fetch(request);
+            }
+        }
+        let asked_anyone = self.open.len() > open_before;
+        self.widen_at = asked_anyone.then_some(now + self.patience);
+        if self.open.is_empty() {
+            self.finish();
+        }
+    }
+
+    fn fetch(&mut self, request: Request) {
+        if self.conduct[request.node] == Conduct::NotAsked {
+            self.conduct[request.node] = Conduct::Silent;
+        }
+        let call = Call {
+            round: self.round,
+            manifests: request.manifests.clone(),
+        };
+        self.open.insert(request.node, call);
+        self.actions.push_back(GetAction::Fetch(request));
+    }
+
+    fn finish(&mut self) {
+        self.open.clear();
+        self.widen_at = None;
+        self.actions.push_back(GetAction::Decode);
+    }
+}

@@ -1,0 +1,15 @@
+//! Retrieval as a machine: whom to ask, and when to widen the request.
+//!
+//! It asks a few nodes for just enough. Each further round asks for what is missing twice as many
+//! times over as the last, so that f slow or lying nodes cost about log f rounds. Late calls stay
+//! open, and still count when they end. It stops when the block is complete, or every node has
+//! been heard.
+//!
+//! A driver carries out each [`GetAction`] of [`Get::poll_action`], and reports each [`GetEvent`]
+//! to [`Get::handle`], with the time since the get began. The machine never sees a symbol's bytes.
+
+mod machine;
+#[cfg(test)]
+mod tests;
+
+pub use machine::{Conduct, Get, GetAction, GetEvent, asking_order};

@@ -1,0 +1,358 @@
+//! The put machine itself.
+
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use super::outcome::{Answer, NotCommitted, PutOutcome, Shortfall, Stage};
+use super::round::Round;
+use super::sends::{ACTIVE_SENDS, Sends};
+use super::signals::{PutAction, PutEvent, Upload};
+use super::terms::PutTerms;
+use crate::base::{ByNode, Height, NodeId, Tier, Time};
+use crate::protocol::failure::{CallError, Cause};
+use crate::protocol::keys::Signature;
+use crate::protocol::timing::MAX_OPEN_CALLS;
+use crate::protocol::vote::Vote;
+
+/// What the machine waits for.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Phase {
+    /// The chain's time, from which the round's deadline follows.
+    ReadingClock,
+    /// Enough votes to be worth checking.
+    Collecting,
+    /// The check of just enough votes for a certificate.
+    Checking,
+    /// The chain's answer to the certificate. Sends go on meanwhile.
+    Submitting,
+    /// The sends that are left after the commit, since each further holder makes the block safer.
+    Lingering {
+        until: Duration,
+    },
+    /// The check of the round's last votes.
+    Closing,
+    /// The end of a pause before the last resort is tried again.
+    Resting {
+        until: Duration,
+    },
+    Done,
+}
+
+/// One dispersal, from its first send to its outcome.
+pub struct Put {
+    terms: PutTerms,
+    recipients: Vec<NodeId>,
+    phase: Phase,
+    round: Round,
+    /// Which try of the last resort is under way or next, from 1.
+    attempt: u32,
+    /// The tier whose share each node has shown that it holds.
+    holds: ByNode<Option<Tier>>,
+    answers: ByNode<Answer>,
+    stages: Vec<(Stage, Duration)>,
+    actions: VecDeque<PutAction>,
+}
+
+impl Put {
+    /// Starts a put to these distinct `recipients`, from `tier` on. An honest client names every
+    /// node, and the cheapest tier.
+    ///
+    /// # Panics
+    /// Then or later, if the terms have no such node or tier.
+    pub fn new(terms: PutTerms, recipients: Vec<NodeId>, tier: Tier) -> Self {
+        Self {
+            phase: Phase::ReadingClock,
+            round: Round::new(tier, recipients.clone()),
+            attempt: 1,
+            holds: ByNode::filled(terms.nodes, None),
+            answers: ByNode::filled(terms.nodes, Answer::NotAsked),
+            stages: Vec::new(),
+            actions: [PutAction::ReadClock].into(),
+            terms,
+            recipients,
+        }
+    }
+
+    /// The next thing to do. Call it until it gives `None`, at the start and after each event.
+    pub fn poll_action(&mut self) -> Option<PutAction> {
+        self.actions.pop_front()
+    }
+
+    /// When to report [`PutEvent::Timeout`], if nothing else happens before.
+    pub fn poll_timeout(&self) -> Option<Duration> {
+        let timers = [self.end_of_phase(), self.round.sends.next_room()];
+        timers.into_iter().flatten().min()
+    }
+
+    /// How many of this round's sends have ended, and how many it has.
+    pub fn progress(&self) -> (usize, usize) {
+        let all = self.round.targets.len();
+        (all - self.round.sends.unfinished(), all)
+    }
+
+    /// Takes an event that happened at `now`. One that answers no open action is ignored.
+    pub fn handle(&mut self, event: PutEvent, now: Duration) {
+        match (event, self.phase) {
+            (PutEvent::Clock(time), Phase::ReadingClock) => self.open_round(time, now),
+            (PutEvent::Answered(node, answer), _) => self.take_answer(node, answer, now),
+            (PutEvent::Checked { bad }, Phase::Checking) => {
+                self.take_check(&bad);
+                self.submit_if_enough(now);
+            }
+            (PutEvent::Checked { bad }, Phase::Closing) => {
+                self.take_check(&bad);
+                self.conclude_round(now);
+            }
+            (PutEvent::Submitted(answer), Phase::Submitting) => self.take_submission(answer, now),
+            (PutEvent::Timeout, _) => self.take_timeout(now),
+            _ => {}
+        }
+        self.advance(now);
+        while let Some(upload) = self.round.sends.start_next(now) {
+            self.actions.push_back(PutAction::Send(upload));
+        }
+    }
+
+    /// What the put came to, after [`PutAction::Finish`]. An error is the chain's, which could not
+    /// be used: the block may be committed or not.
+    pub fn into_outcome(self) -> Result<PutOutcome, CallError> {
+        let votes = self.round.voters.len();
+        let needed = self.needed();
+        let committed = match self.round.submitted {
+            Some(Ok(height)) => Ok(height),
+            Some(Err(late)) if late.cause == Cause::Deadline => Err(NotCommitted::Late(late)),
+            Some(Err(error)) => return Err(error),
+            None => Err(NotCommitted::TooFewVotes(Shortfall::new(
+                votes,
+                needed,
+                &self.answers,
+            ))),
+        };
+        Ok(PutOutcome {
+            committed,
+            votes,
+            answers: self.answers,
+            stages: self.stages,
+        })
+    }
+
+    fn end_of_phase(&self) -> Option<Duration> {
+        match self.phase {
+            Phase::Collecting => self.round.give_up_at,
+            Phase::Lingering { until } | Phase::Resting { until } => Some(until),
+            _ => None,
+        }
+    }
+
+    fn needed(&self) -> usize {
+        self.terms.votes_needed[self.round.tier]
+    }
+
+    fn share_bytes(&self) -> usize {
+        self.terms.share_bytes[self.round.tier]
+    }
+
+    fn is_last_resort(&self) -> bool {
+        self.round.tier == self.terms.votes_needed.last_key()
+            && self.round.targets.len() == self.recipients.len()
+    }
+
+    /// Gives the round until a while after `now` to bring another vote, unless it is the last
+    /// resort.
+    fn wait_for_next_vote(&mut self, now: Duration) {
+        let timing = self.terms.timing;
+        let at_once = self.round.targets.len().min(ACTIVE_SENDS);
+        let quiet = timing.grace() + timing.patience(self.share_bytes() * at_once);
+        self.round.give_up_at = (!self.is_last_resort()).then_some(now + quiet);
+    }
+
+    fn open_round(&mut self, chain_time: Time, now: Duration) {
+        let timing = self.terms.timing;
+        let tier = self.round.tier;
+        // Long enough for every send to time out, and short of the horizon on a node's slower
+        // clock.
+        let waves = self.round.targets.len().div_ceil(MAX_OPEN_CALLS) as u32;
+        let lifetime = timing.call(self.share_bytes()) * (2 + waves);
+        let deadline = chain_time + lifetime.min(self.terms.horizon / 4 * 3);
+
+        let unanswered =
+            Cause::TimedOut.because("it had not answered when the client stopped waiting");
+        let mut uploads = VecDeque::new();
+        for &node in &self.round.targets {
+            self.answers[node] = Answer::Failed(unanswered.clone());
+            uploads.push_back(Upload {
+                node,
+                tier,
+                deadline,
+                held: self.holds[node],
+            });
+        }
+        self.round.sends = Sends::new(uploads, timing.patience(self.share_bytes()));
+        self.round.started = now;
+        self.wait_for_next_vote(now);
+        self.actions
+            .push_back(PutAction::OpenRound { tier, deadline });
+        self.phase = Phase::Collecting;
+    }
+
+    fn take_answer(&mut self, node: NodeId, answer: Result<Signature, CallError>, now: Duration) {
+        let Some(upload) = self.round.sends.end(node) else {
+            return;
+        };
+        match answer {
+            Ok(signature) => {
+                self.round.unchecked.push(Vote { node, signature });
+                self.holds[node] = Some(upload.tier);
+                self.answers[node] = Answer::Voted;
+                self.wait_for_next_vote(now);
+            }
+            // It has lost what it held: its earlier deadline passed, or its disk went.
+            Err(error) if error.cause == Cause::NotFound && upload.held.is_some() => {
+                self.round.sends.put_first(Upload {
+                    held: None,
+                    ..upload
+                });
+            }
+            Err(error) if error.cause == Cause::BadAnswer => self.answers[node] = Answer::BadVote,
+            Err(error) => self.answers[node] = Answer::Failed(error),
+        }
+    }
+
+    /// Only this event ends a wait, so that a driver that is running late can first report the
+    /// answers that have come.
+    fn take_timeout(&mut self, now: Duration) {
+        if self.end_of_phase().is_none_or(|end| now < end) {
+            return;
+        }
+        if let Phase::Resting { .. } = self.phase {
+            self.attempt += 1;
+            self.next_round(self.round.tier, self.recipients.clone());
+        } else {
+            self.close_round(now);
+        }
+    }
+
+    /// Leaves the phase, if what it waits for has come or can no longer come.
+    fn advance(&mut self, now: Duration) {
+        let all_ended = self.round.sends.unfinished() == 0;
+        let missing = self.needed().saturating_sub(self.round.voters.len());
+        match self.phase {
+            Phase::Collecting if self.round.unchecked.len() >= missing => {
+                self.check_votes(missing);
+                self.phase = Phase::Checking;
+            }
+            Phase::Collecting | Phase::Lingering { .. } if all_ended => self.close_round(now),
+            _ => {}
+        }
+    }
+
+    /// Has the first `count` unchecked votes checked.
+    fn check_votes(&mut self, count: usize) {
+        let votes: Vec<Vote> = self.round.unchecked.drain(..count).collect();
+        self.round.checking = votes.iter().map(|vote| vote.node).collect();
+        self.actions.push_back(PutAction::Check(votes));
+    }
+
+    fn take_check(&mut self, bad: &[NodeId]) {
+        self.round.voters.extend(self.round.checking.drain(..));
+        for &node in bad {
+            self.round.voters.remove(&node);
+            self.answers[node] = Answer::BadVote;
+            self.holds[node] = None;
+        }
+    }
+
+    fn submit_if_enough(&mut self, now: Duration) {
+        if self.round.voters.len() < self.needed() {
+            self.phase = Phase::Collecting;
+            return;
+        }
+        self.stages.push((Stage::Quorum(self.needed()), now));
+        self.actions.push_back(PutAction::Submit);
+        self.phase = Phase::Submitting;
+    }
+
+    fn take_submission(&mut self, answer: Result<Height, CallError>, now: Duration) {
+        self.stages.push((Stage::Commit, now));
+        let is_committed = answer.is_ok();
+        self.round.submitted = Some(answer);
+        if is_committed {
+            let took = now - self.round.started;
+            self.phase = Phase::Lingering {
+                until: now + self.terms.timing.grace() + took * 2,
+            };
+        } else {
+            self.close_round(now);
+        }
+    }
+
+    /// Stops sending. The votes that are in are still checked, so that they can be counted.
+    fn close_round(&mut self, now: Duration) {
+        self.round.sends = Sends::default();
+        self.actions.push_back(PutAction::CancelSends);
+        if self.round.unchecked.is_empty() {
+            return self.conclude_round(now);
+        }
+        self.check_votes(self.round.unchecked.len());
+        self.phase = Phase::Closing;
+    }
+
+    /// Ends the put, or goes on to a dearer tier, or rests before another try of the last resort.
+    fn conclude_round(&mut self, now: Duration) {
+        let stage = match self.round.submitted {
+            Some(_) => Stage::Stragglers,
+            None => Stage::ShortOf(self.needed()),
+        };
+        self.stages.push((stage, now));
+
+        let is_settled = match &self.round.submitted {
+            Some(Ok(_)) => true,
+            // Only a late certificate is mended by new votes.
+            Some(Err(error)) => error.cause != Cause::Deadline,
+            None => false,
+        };
+        if is_settled {
+            self.finish();
+        } else if !self.is_last_resort() {
+            self.escalate();
+        } else if self.attempt < self.terms.timing.attempts.get() && self.could_yet_vote() {
+            let pause = self.terms.timing.patience(0) * 2 * self.attempt;
+            self.phase = Phase::Resting { until: now + pause };
+        } else {
+            self.finish();
+        }
+    }
+
+    /// Goes on to the cheapest dearer tier that this round's voters could fill by themselves, or
+    /// else to the last resort.
+    fn escalate(&mut self) {
+        let tiers = &self.terms.votes_needed;
+        let voters: Vec<NodeId> = self.round.voters.iter().copied().collect();
+        let mut dearer = tiers.keys().filter(|&tier| tier > self.round.tier);
+        match dearer.find(|&tier| tiers[tier] <= voters.len()) {
+            Some(tier) => self.next_round(tier, voters),
+            None => self.next_round(tiers.last_key(), self.recipients.clone()),
+        }
+    }
+
+    /// Whether a quorum is left without the nodes that have refused for good.
+    fn could_yet_vote(&self) -> bool {
+        let is_willing = |node: NodeId| match &self.answers[node] {
+            Answer::Failed(error) => error.cause.is_transient(),
+            _ => true,
+        };
+        let willing = self.recipients.iter().filter(|&&node| is_willing(node));
+        willing.count() >= self.needed()
+    }
+
+    fn next_round(&mut self, tier: Tier, targets: Vec<NodeId>) {
+        self.round = Round::new(tier, targets);
+        self.actions.push_back(PutAction::ReadClock);
+        self.phase = Phase::ReadingClock;
+    }
+
+    fn finish(&mut self) {
+        self.actions.push_back(PutAction::Finish);
+        self.phase = Phase::Done;
+    }
+}

@@ -1,0 +1,68 @@
+//! Which of a round's sends may run now.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::time::Duration;
+
+use super::signals::Upload;
+use crate::base::NodeId;
+use crate::protocol::timing::MAX_OPEN_CALLS;
+
+/// How many sends share the link at a time. One that is late stays open but stops counting, so
+/// that slow nodes cannot hold up the rest.
+pub(super) const ACTIVE_SENDS: usize = 64;
+
+/// The sends of one round that have not ended.
+#[derive(Default)]
+pub(super) struct Sends {
+    /// How long after its start a send is late.
+    patience: Duration,
+    waiting: VecDeque<Upload>,
+    open: BTreeMap<NodeId, Upload>,
+    /// The open sends that still count, oldest first, each with the time at which it will be late.
+    active: VecDeque<(NodeId, Duration)>,
+}
+
+impl Sends {
+    /// They start in this order.
+    pub fn new(uploads: VecDeque<Upload>, patience: Duration) -> Self {
+        Self {
+            patience,
+            waiting: uploads,
+            ..Self::default()
+        }
+    }
+
+    /// The next send to start, if there is room for one.
+    pub fn start_next(&mut self, now: Duration) -> Option<Upload> {
+        self.active.retain(|&(_, late_at)| late_at > now);
+        if self.active.len() == ACTIVE_SENDS || self.open.len() == MAX_OPEN_CALLS {
+            return None;
+        }
+        let upload = self.waiting.pop_front()?;
+        self.open.insert(upload.node, upload);
+        self.active.push_back((upload.node, now + self.patience));
+        Some(upload)
+    }
+
+    /// Ends the send to `node`, and returns it. `None` if none was open.
+    pub fn end(&mut self, node: NodeId) -> Option<Upload> {
+        self.active.retain(|&(active, _)| active != node);
+        self.open.remove(&node)
+    }
+
+    /// Has `upload` start before all that wait.
+    pub fn put_first(&mut self, upload: Upload) {
+        self.waiting.push_front(upload);
+    }
+
+    /// When time alone may make room for a send that waits.
+    pub fn next_room(&self) -> Option<Duration> {
+        let &(_, late_at) = self.active.front()?;
+        (!self.waiting.is_empty()).then_some(late_at)
+    }
+
+    /// How many are open, or wait.
+    pub fn unfinished(&self) -> usize {
+        self.open.len() + self.waiting.len()
+    }
+}

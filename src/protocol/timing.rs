@@ -1,0 +1,92 @@
+//! How long a caller waits, and how many calls it has open. Neither is part of a deployment.
+
+use std::num::{NonZeroU32, NonZeroU64};
+use std::time::Duration;
+
+use serde::Deserialize;
+
+use crate::base::v1::cluster_file::TimingV1;
+
+/// The most calls to nodes that one put or get has open, slow ones included.
+pub const MAX_OPEN_CALLS: usize = 512;
+
+/// The settings from which every timeout follows.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Deserialize)]
+#[serde(from = "TimingV1")]
+pub struct Timing {
+    /// The timeout of a call that carries nothing.
+    pub call_milliseconds: NonZeroU32,
+    /// The time that a call's bytes take at this rate is added to that.
+    pub slowest_bytes_per_second: NonZeroU64,
+    /// How long a client waits for stragglers, beyond twice the time that its quorum took.
+    pub grace_milliseconds: u32,
+    /// How often a client tries before it gives up.
+    pub attempts: NonZeroU32,
+}
+
+impl Timing {
+    const DEFAULT: Self = Self {
+        call_milliseconds: NonZeroU32::new(10_000).unwrap(),
+        slowest_bytes_per_second: NonZeroU64::new(1_000_000).unwrap(),
+        grace_milliseconds: 2000,
+        attempts: NonZeroU32::new(3).unwrap(),
+    };
+
+    /// The timeout of a call that carries `bytes`.
+    pub fn call(&self, bytes: usize) -> Duration {
+        self.empty_call() + self.transfer(bytes)
+    }
+
+    /// How long a call that carries `bytes` is given before others are tried beside it.
+    pub fn patience(&self, bytes: usize) -> Duration {
+        self.empty_call() / 40 + self.transfer(bytes) / 50
+    }
+
+    /// The least that a client waits for stragglers.
+    pub fn grace(&self) -> Duration {
+        Duration::from_millis(self.grace_milliseconds.into())
+    }
+
+    fn empty_call(&self) -> Duration {
+        Duration::from_millis(self.call_milliseconds.get().into())
+    }
+
+    fn transfer(&self, bytes: usize) -> Duration {
+        Duration::from_millis((bytes as u64).saturating_mul(1000) / self.slowest_bytes_per_second)
+    }
+}
+
+impl Default for Timing {
+    fn default() -> Self {
+        Self::DEFAULT
+    }
+}
+
+impl From<TimingV1> for Timing {
+    fn from(stored: TimingV1) -> Self {
+        let default = Self::DEFAULT;
+        Self {
+            call_milliseconds: stored
+                .call_milliseconds
+                .unwrap_or(default.call_milliseconds),
+            slowest_bytes_per_second: stored
+                .slowest_bytes_per_second
+                .unwrap_or(default.slowest_bytes_per_second),
+            grace_milliseconds: stored
+                .grace_milliseconds
+                .unwrap_or(default.grace_milliseconds),
+            attempts: stored.attempts.unwrap_or(default.attempts),
+        }
+    }
+}
+
+impl From<Timing> for TimingV1 {
+    fn from(timing: Timing) -> Self {
+        Self {
+            call_milliseconds: Some(timing.call_milliseconds),
+            slowest_bytes_per_second: Some(timing.slowest_bytes_per_second),
+            grace_milliseconds: Some(timing.grace_milliseconds),
+            attempts: Some(timing.attempts),
+        }
+    }
+}

@@ -1,0 +1,108 @@
+//! The way to a cluster's services: where they are, and how to reach them.
+
+use std::io;
+use std::sync::{Arc, Mutex};
+
+use futures_util::future::BoxFuture;
+use hyper_util::rt::TokioIo;
+use tokio::net::TcpStream;
+use tonic::transport::Endpoint;
+
+use super::address::{Address, Addresses};
+use super::link::{HTTP2_FRAME_BYTES, Link};
+use super::socket::{Closer, Io, Meter, Socket};
+use super::status::root_cause;
+use super::tls::Credentials;
+use crate::base::Role;
+use crate::base::sync::lock;
+use crate::protocol::{CallError, Cause, Timing};
+
+/// Opens a byte stream to an address: over TCP, or in a simulation.
+pub type Dial = Arc<dyn Fn(Address) -> BoxFuture<'static, io::Result<Box<dyn Io>>> + Send + Sync>;
+
+/// Dials over real TCP.
+pub fn dial_tcp() -> Dial {
+    Arc::new(|address| {
+        Box::pin(async move {
+            let stream = TcpStream::connect((address.host, address.port)).await?;
+            stream.set_nodelay(true)?;
+            Ok(Box::new(stream) as Box<dyn Io>)
+        })
+    })
+}
+
+/// Makes links to services. It knows nothing of what is said over them.
+#[derive(Clone)]
+pub struct Connector {
+    /// Where each service is.
+    pub addresses: Addresses,
+    /// How long calls may take.
+    pub timing: Timing,
+    /// The caller's own identity, if the cluster uses TLS.
+    pub credentials: Option<Credentials>,
+    /// How a connection is opened.
+    pub dial: Dial,
+}
+
+impl Connector {
+    /// A link to `peer`, whose bytes `meter` counts. It connects on first use, and again whenever
+    /// its connection has broken.
+    ///
+    /// # Panics
+    /// If there is no such node, or outside a Tokio runtime.
+    pub fn link(&self, peer: Role, meter: Meter) -> Result<Link, CallError> {
+        let address = self.addresses.of(peer).clone();
+        let endpoint = self.endpoint(peer, &address).map_err(|error| {
+            let reason = root_cause(&error);
+            Cause::Invalid.because(format!("cannot call {peer} at {address}: {reason}"))
+        })?;
+
+        let closers: Arc<Mutex<Vec<Closer>>> = Arc::default();
+        let of_link = Arc::downgrade(&closers);
+        let dial = self.dial.clone();
+        let target = address.clone();
+        let connect = tower::service_fn(move |_| {
+            let dialling = dial(target.clone());
+            let of_link = of_link.clone();
+            let meter = meter.clone();
+            async move {
+                let (socket, closer) = Socket::new(dialling.await?, meter, None);
+                // A link that was dropped meanwhile must not leave a socket behind.
+                let closers = of_link.upgrade().ok_or(io::ErrorKind::ConnectionAborted)?;
+                let mut closers = lock(&closers);
+                closers.retain(|closer| !closer.ended.is_cancelled());
+                closers.push(closer);
+                Ok::<_, io::Error>(TokioIo::new(socket))
+            }
+        });
+        Ok(Link {
+            channel: endpoint.connect_with_connector_lazy(connect),
+            peer,
+            address,
+            timing: self.timing,
+            _closers: closers,
+        })
+    }
+
+    fn endpoint(&self, peer: Role, address: &Address) -> Result<Endpoint, tonic::transport::Error> {
+        let scheme = if self.credentials.is_some() {
+            "https"
+        } else {
+            "http"
+        };
+        let empty_call = self.timing.call(0);
+        let mut endpoint = Endpoint::from_shared(format!("{scheme}://{address}"))?
+            .max_frame_size(HTTP2_FRAME_BYTES)
+            .connect_timeout(empty_call);
+        if !matches!(peer, Role::Node(_)) {
+            // These links last, so they must notice a peer that vanished without closing them.
+            endpoint = endpoint
+                .http2_keep_alive_interval(empty_call / 2)
+                .keep_alive_timeout(empty_call * 2);
+        }
+        match &self.credentials {
+            Some(credentials) => endpoint.tls_config(credentials.for_calling(peer)),
+            None => Ok(endpoint),
+        }
+    }
+}

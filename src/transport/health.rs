@@ -1,0 +1,22 @@
+//! Asking any service whether it is serving.
+
+use tonic_health::pb::HealthCheckRequest;
+use tonic_health::pb::health_check_response::ServingStatus;
+use tonic_health::pb::health_client::HealthClient;
+
+use super::connector::Connector;
+use super::socket::Meter;
+use crate::base::Role;
+use crate::protocol::{CallError, Cause};
+
+/// Succeeds if `peer` answers the standard gRPC health check, soon, with SERVING.
+pub async fn check_health(connector: &Connector, peer: Role) -> Result<(), CallError> {
+    let link = connector.link(peer, Meter::default())?;
+    let mut stub = HealthClient::new(link.channel());
+    let call = async { Ok(stub.check(HealthCheckRequest::default()).await?) };
+    let answer = link.call(connector.timing.call(0) / 4, call).await?;
+    match answer.get_ref().status() {
+        ServingStatus::Serving => Ok(()),
+        _ => Err(Cause::Unavailable.because("it is not serving")),
+    }
+}

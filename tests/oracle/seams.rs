@@ -1,0 +1,183 @@
+//! The services rely on no more than their seams promise: any chain, and any number of deployments.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::time::Duration;
+
+use cito::internal::base::{Commitment, Height, NodeId};
+use cito::internal::chain::Chain;
+use cito::internal::client::Client;
+use cito::internal::cluster::assembly::NodeAssembly;
+use cito::internal::coding::{IncorrectCodingProof, Verdict};
+use cito::internal::lab::cluster::LocalCluster;
+use cito::internal::planner::PlanRequest;
+use cito::internal::protocol::chain_rules::{Entry, Head, Lookup, Record};
+use cito::internal::protocol::{
+    CallError, Cause, Certificate, Deployments, Policy, Scheme, Timing,
+};
+use cito::internal::store::memory::MemoryTable;
+use cito::internal::transport::{Limits, Meter};
+
+use crate::common::{TestCommittee, block, request};
+
+/// How far apart the entries of a [`Contract`] stand.
+const GAP: u64 = 10;
+
+/// A chain as a contract would be: its heights have gaps, it lists one entry at a time, and a
+/// submit takes a while.
+#[derive(Clone)]
+struct Contract {
+    inner: Arc<dyn Chain>,
+    submits: Arc<AtomicUsize>,
+}
+
+fn spread(height: Height) -> Height {
+    Height::new(height.number() * GAP)
+}
+
+fn gather(height: Height) -> Height {
+    Height::new(height.number() / GAP)
+}
+
+#[tonic::async_trait]
+impl Chain for Contract {
+    async fn head(&self) -> Result<Head, CallError> {
+        let head = self.inner.head().await?;
+        Ok(Head {
+            height: spread(head.height),
+            ..head
+        })
+    }
+
+    async fn submit(&self, certificate: &Certificate) -> Result<Height, CallError> {
+        self.submits.fetch_add(1, Ordering::Relaxed);
+        tokio::time::sleep(Duration::from_millis(300)).await;
+        self.inner.submit(certificate).await.map(spread)
+    }
+
+    async fn lookup(&self, commitment: Commitment) -> Result<Lookup, CallError> {
+        let mut lookup = self.inner.lookup(commitment).await?;
+        if let Some(record) = &mut lookup.record {
+            record.height = spread(record.height);
+            record.invalid_at = record.invalid_at.map(spread);
+        }
+        Ok(lookup)
+    }
+
+    async fn convict(&self, proof: &IncorrectCodingProof) -> Result<Height, CallError> {
+        self.inner.convict(proof).await.map(spread)
+    }
+
+    async fn conviction(&self, record: &Record) -> Result<Option<IncorrectCodingProof>, CallError> {
+        let inner = Record {
+            invalid_at: record.invalid_at.map(gather),
+            ..record.clone()
+        };
+        self.inner.conviction(&inner).await
+    }
+
+    async fn entries_after(&self, height: Height) -> Result<Vec<Entry>, CallError> {
+        let entries = self.inner.entries_after(gather(height)).await?;
+        let first = entries.first().map(|&entry| Entry {
+            height: spread(entry.height),
+            ..entry
+        });
+        Ok(first.into_iter().collect())
+    }
+
+    fn metered(&self, _: Meter) -> Result<Arc<dyn Chain>, CallError> {
+        Ok(Arc::new(self.clone()))
+    }
+}
+
+/// Honest nodes with the committee's keys, which serve these deployments.
+async fn start(committee: &TestCommittee, deployments: Deployments) -> LocalCluster {
+    let keys = committee.keys.clone();
+    let honest = |_, node, _| Some(node);
+    let starting = LocalCluster::start_with(
+        deployments,
+        keys,
+        Limits::default(),
+        Timing::default(),
+        honest,
+    );
+    starting.await.unwrap()
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn clients_and_nodes_work_with_a_chain_that_is_slow_and_has_gaps() {
+    let committee = TestCommittee::new(&request(4, 1), Policy::default());
+    let cluster = start(&committee, committee.deployment.clone().into()).await;
+    let contract = Contract {
+        inner: cluster.client().chain().clone(),
+        submits: Arc::default(),
+    };
+    let client = Client::new(
+        cluster.deployments.clone(),
+        cluster.connector.clone(),
+        Arc::new(contract.clone()),
+    );
+
+    for number in 1..=2 {
+        let put = client.put(&committee.deployment, block(number, 3000)).await;
+        let receipt = put.unwrap().receipt;
+        assert_eq!(receipt.committed.unwrap().height, Height::new(number * GAP));
+        assert_eq!(receipt.votes, 4);
+        let retrieval = client.retrieve(receipt.commitment, 1).await.unwrap();
+        assert_eq!(retrieval.verdict, Verdict::Block(block(number, 3000)));
+    }
+    assert_eq!(contract.submits.load(Ordering::Relaxed), 2);
+
+    // Node 0 again, with an empty disk.
+    let id = NodeId::new(0);
+    let assembly = NodeAssembly::new(client, Limits::default());
+    let empty = Arc::new(MemoryTable::default());
+    let node = assembly
+        .node(id, committee.keys[id].clone(), empty)
+        .behaviour();
+    let mut reached = Height::EMPTY;
+    for (height, rebuilt) in [(GAP, 1), (2 * GAP, 1), (2 * GAP, 0)] {
+        let repaired = node.repair(reached).await.unwrap();
+        reached = repaired.reached;
+        assert_eq!(reached, Height::new(height));
+        assert_eq!(repaired.rebuilt, rebuilt);
+    }
+    assert_eq!(node.status(None).await.unwrap().usage.shares, 2);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn the_same_services_serve_two_deployments_at_once_and_no_third() {
+    let [current, other, stranger] = [Scheme::KSecure, Scheme::Lean, Scheme::Aced].map(|scheme| {
+        TestCommittee::new(
+            &PlanRequest {
+                scheme,
+                ..request(4, 1)
+            },
+            Policy::default(),
+        )
+    });
+    assert_ne!(current.plan.shape(), other.plan.shape());
+    let both = Deployments::new(current.deployment.clone(), &[Arc::clone(&other.deployment)]);
+    let cluster = start(&current, both).await;
+    let client = cluster.client();
+
+    let mut commitments = Vec::new();
+    for deployment in [&current.deployment, &other.deployment] {
+        let receipt = client
+            .put(deployment, block(1, 3000))
+            .await
+            .unwrap()
+            .receipt;
+        let certificate = receipt.committed.unwrap().certificate;
+        assert_eq!(certificate.header.deployment(), deployment.digest());
+        commitments.push(receipt.commitment);
+    }
+    for commitment in commitments {
+        let retrieval = client.retrieve(commitment, 1).await.unwrap();
+        assert_eq!(retrieval.verdict, Verdict::Block(block(1, 3000)));
+    }
+
+    let lost = Client::connect(&cluster.connector, stranger.deployment.clone().into()).unwrap();
+    let refused = lost.put(&stranger.deployment, block(1, 3000)).await;
+    assert_eq!(refused.unwrap_err().cause, Cause::OtherDeployment);
+}
