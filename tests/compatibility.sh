@@ -96,7 +96,7 @@ new_cluster() {
     cd "$(mktemp -d "$work/case.XXXX")"
     port=$(free_ports)
     # Every node is waited for, so that a busy machine changes no count.
-    printf '[timing]\ngrace_milliseconds = 20000\n' >patient.toml
+    printf 'seed = 1\n[timing]\ngrace_milliseconds = 20000\n' >patient.toml
     exits 0 "$version" init cluster --nodes 4 --base-port "$port" --config patient.toml "$@"
 }
 

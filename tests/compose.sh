@@ -309,7 +309,7 @@ free_ports() {
 
 the_file_from_init_runs_that_folder_under_tls() {
     local folder="$work/a \$folder with #signs"
-    quietly image/cito init "$folder" --nodes 4 --tls --base-port "$(free_ports)"
+    quietly image/cito init "$folder" --nodes 4 --seed 1 --tls --base-port "$(free_ports)"
     file=$folder/docker-compose.yml
     up --wait
     confined 6

@@ -48,11 +48,11 @@ PATH=$work/bin:$PATH
 cito --version
 cito completions bash | bash -n
 head -c 200000 /dev/urandom >block
-cito run block --byzantine corrupt:33 --out copy
+cito run block --seed 1 --byzantine corrupt:33 --out copy
 cmp block copy
 
 # Below the range of ports that the kernel hands out.
-cito init demo --nodes 4 --base-port $((10000 + RANDOM % 9000))
+cito init demo --nodes 4 --seed 1 --base-port $((10000 + RANDOM % 9000))
 cito up demo 2>up.log &
 cluster=$!
 cito status --cluster demo --wait 60 || { cat up.log >&2 && exit 1; }

@@ -3,6 +3,7 @@
 use std::fmt;
 
 use super::index::{NodeId, Position};
+use super::v1::names;
 
 /// One service of a cluster. Its name is that of its folders, its container and its TLS identity.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -26,9 +27,9 @@ impl Role {
 impl fmt::Display for Role {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::Chain => f.write_str("chain"),
-            Self::Gateway => f.write_str("client"),
-            Self::Node(node) => write!(f, "node-{node}"),
+            Self::Chain => f.write_str(names::CHAIN),
+            Self::Gateway => f.write_str(names::GATEWAY),
+            Self::Node(node) => write!(f, "{}{node}", names::NODE_PREFIX),
         }
     }
 }

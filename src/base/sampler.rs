@@ -7,13 +7,15 @@ use rand_chacha::ChaCha20Rng;
 use rand_chacha::rand_core::{Rng, SeedableRng};
 use sha2::{Digest, Sha256};
 
+use super::v1::names::SAMPLER_TAG;
+
 /// One stream of draws.
 pub struct Sampler(ChaCha20Rng);
 
 impl Sampler {
     /// The stream for one `purpose`. Other purposes and other indices are independent of it.
     pub fn new(seed: u64, purpose: &str, index: u64) -> Self {
-        let key = Sha256::new_with_prefix(b"cito/sampler/v1")
+        let key = Sha256::new_with_prefix(SAMPLER_TAG)
             .chain_update(seed.to_be_bytes())
             .chain_update(index.to_be_bytes())
             .chain_update(purpose)

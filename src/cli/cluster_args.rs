@@ -9,6 +9,7 @@ use crate::cluster::folder::Cluster;
 use crate::protocol::CallError;
 use crate::transport::Connector;
 
+// The flags that name a cluster, and the keys to speak to it with.
 #[derive(Debug, Clone, clap::Args)]
 pub struct ClusterArgs {
     /// The cluster's folder, as made by `cito init`

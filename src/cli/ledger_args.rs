@@ -11,6 +11,7 @@ enum LedgerDetail {
     Nodes,
 }
 
+// The flags that print or save the bytes of a dispersal.
 #[derive(Debug, Clone, clap::Args)]
 #[command(next_help_heading = "Output")]
 pub struct LedgerArgs {

@@ -1,5 +1,7 @@
 //! The command line. Each command parses, calls and prints: results on standard output, and
 //! progress and logs on standard error.
+//!
+//! clap prints a doc comment as help, so a struct of shared flags has a plain comment instead.
 
 mod advice;
 mod bench;

@@ -8,6 +8,7 @@ use crate::cluster::options::{ConfigError, PlanOptions};
 use crate::design::shipped::Family;
 use crate::protocol::Scheme;
 
+// The flags that make a plan. Each overrides the config key of the same name.
 #[derive(Debug, Clone, Default, clap::Args)]
 #[command(next_help_heading = "Plan")]
 pub struct PlanFlags {

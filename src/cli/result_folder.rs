@@ -7,6 +7,7 @@ use super::exit::Failure;
 use crate::lab::plot::{self, Chart};
 use crate::store::files;
 
+// The flag that names a folder for a CSV and its charts.
 #[derive(clap::Args)]
 pub struct ResultFolder {
     /// Write the numbers as CSV and the charts as SVG into this folder

@@ -21,6 +21,7 @@ use crate::transport::admission::{Incoming, accept_tcp};
 use crate::transport::server::{Host, ServeError, listen};
 use crate::transport::{Connector, http};
 
+// The flags of every service.
 #[derive(clap::Args)]
 pub struct ServiceArgs {
     #[command(flatten)]
@@ -36,6 +37,7 @@ pub struct ServiceArgs {
     stop_with_stdin: bool,
 }
 
+// The flag of a service that has a store.
 #[derive(clap::Args)]
 pub struct DataArgs {
     /// The folder of this service's store [default: DIR/data/SERVICE]

@@ -19,7 +19,7 @@ use crate::coding::Header;
 use crate::protocol::put::{Put, PutAction, PutEvent, PutOutcome, PutTerms, Upload};
 use crate::protocol::{CallError, Cause, Certificate, Deployment, Tally, Timing, Vote};
 use crate::telemetry::metrics::METRICS;
-use crate::transport::{Connector, Meter, joined, offload, sleep_until_some};
+use crate::transport::{Connector, Meter, contained, joined, offload, sleep_until_some};
 
 /// One dispersal's connections and votes. Dropping it ends all of its calls.
 pub(super) struct Disperser {
@@ -83,7 +83,7 @@ impl Disperser {
                         *lock(&self.tally) = Tally::new(self.header.clone(), tier, deadline)
                     }
                     PutAction::Send(upload) => self.send(upload),
-                    PutAction::Check(votes) => self.check(votes),
+                    PutAction::Verify(votes) => self.check(votes),
                     PutAction::Submit => self.submit(),
                     PutAction::CancelSends => self.sends.shutdown().await,
                     PutAction::Finish => return Ok(self.finish(put.into_outcome()?)),
@@ -91,6 +91,9 @@ impl Disperser {
             }
             let event = self.next_event(put.poll_timeout()).await?;
             let ends_a_send = matches!(event, PutEvent::Answered(..));
+            if let PutEvent::Answered(node, Ok(signature)) = &event {
+                self.uploader.count_vote(*node, signature);
+            }
             put.handle(event, self.started.elapsed());
             if ends_a_send {
                 let (ended, all) = put.progress();
@@ -116,8 +119,9 @@ impl Disperser {
 
     fn send(&mut self, upload: Upload) {
         let uploader = self.uploader.clone();
-        self.sends
-            .spawn(async move { PutEvent::Answered(upload.node, uploader.send(upload).await) });
+        self.sends.spawn(async move {
+            PutEvent::Answered(upload.node, contained(uploader.send(upload)).await)
+        });
     }
 
     fn check(&mut self, votes: Vec<Vote>) {
@@ -131,7 +135,7 @@ impl Disperser {
             if !bad.is_empty() {
                 METRICS.votes.add("bad", bad.len() as u64);
             }
-            Ok(PutEvent::Checked { bad })
+            Ok(PutEvent::Verified { bad })
         });
         self.errands.push(checking.boxed());
     }

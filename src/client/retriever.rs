@@ -15,7 +15,7 @@ use crate::node::{FetchError, RemoteNode};
 use crate::protocol::get::{Conduct, Get, GetAction, GetEvent};
 use crate::protocol::{Cause, Deployment};
 use crate::telemetry::metrics::{MALFORMED, METRICS, ROOT_MISMATCH};
-use crate::transport::{Connector, Meter, joined, offload, sleep_until_some};
+use crate::transport::{Connector, Meter, contained, joined, offload, sleep_until_some};
 
 /// What a retrieval came to.
 #[derive(Debug, Clone)]
@@ -103,9 +103,8 @@ impl<'a> Retriever<'a> {
             self.header.length(),
             self.connector.timing,
         );
-        self.started = Instant::now();
         loop {
-            while let Some(action) = get.poll_action() {
+            while let Some(action) = get.poll_action(self.started.elapsed()) {
                 match action {
                     GetAction::Fetch(request) => self.fetch(request),
                     GetAction::Decode => return self.decode(get.into_conduct()).await,
@@ -125,7 +124,8 @@ impl<'a> Retriever<'a> {
         );
         let header = self.header.clone();
         let fetching = async move { remote?.fetch(&header, &manifests).await };
-        self.fetches.spawn(async move { (node, fetching.await) });
+        self.fetches
+            .spawn(async move { (node, contained(fetching).await) });
     }
 
     async fn next_event(&mut self, timer: Option<Duration>) -> GetEvent {

@@ -79,9 +79,12 @@ impl Uploader {
             upload.node,
             meter.clone(),
         )?;
-        let signature = node.store(offer, frames, bytes).await?;
-        lock(sent).votes += signature.len() as u64;
-        Ok(signature)
+        node.store(offer, frames, bytes).await
+    }
+
+    /// Counts the bytes of a vote that the machine is told of.
+    pub fn count_vote(&self, node: NodeId, signature: &Signature) {
+        lock(&self.counts[node].sent).votes += signature.len() as u64;
     }
 
     /// Every node's bytes. They are final once no send is open.

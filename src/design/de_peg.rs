@@ -8,6 +8,7 @@ use super::cover::busiest;
 use super::cycles::extrinsic_message_degree;
 use super::peg::{BuildError, Candidates, Graph, Size, grow};
 use crate::base::Sampler;
+use crate::base::v1::names::draws;
 use crate::ldpc::Matrix;
 
 /// Scoring gives up after about this many elementary steps, which take some tens of seconds.
@@ -40,7 +41,7 @@ pub fn build(size: Size, limits: CycleLimits, seed: u64) -> Result<Matrix, Build
     size.check()?;
     let mut chooser = Chooser {
         limits,
-        sampler: Sampler::new(seed, "de-peg", 0),
+        sampler: Sampler::new(seed, draws::DE_PEG, 0),
         bad: CycleList::new(size.columns),
     };
     grow(size, |graph, column, candidates| {

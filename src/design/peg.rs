@@ -5,6 +5,7 @@ use std::cmp::Reverse;
 use std::collections::VecDeque;
 
 use crate::base::Sampler;
+use crate::base::v1::names::draws;
 use crate::ldpc::Matrix;
 
 /// The most ones in a matrix that is grown here. Each costs a walk over all those before it.
@@ -164,7 +165,7 @@ pub(super) fn grow(
 
 /// The PEG code of this size and seed.
 pub fn build(size: Size, seed: u64) -> Result<Matrix, BuildError> {
-    let mut sampler = Sampler::new(seed, "peg", 0);
+    let mut sampler = Sampler::new(seed, draws::PEG, 0);
     grow(size, |_, _, Candidates { checks, .. }| {
         Ok(checks[sampler.below(checks.len())])
     })

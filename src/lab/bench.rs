@@ -7,6 +7,7 @@ use futures_util::stream::{self, StreamExt, TryStreamExt};
 use serde::Serialize;
 use tokio::time::Instant;
 
+use crate::base::v1::names::draws;
 use crate::base::{Commitment, Sampler, text};
 use crate::coding::Verdict;
 use crate::gateway::RemoteGateway;
@@ -88,7 +89,7 @@ impl Benchmark {
     ) -> Result<Self, CallError> {
         let seed = rand::random();
         let draw_block = move |number: usize| {
-            Bytes::from(Sampler::new(seed, "block", number as u64).bytes(load.block_bytes))
+            Bytes::from(Sampler::new(seed, draws::BLOCK, number as u64).bytes(load.block_bytes))
         };
 
         let started = Instant::now();

@@ -11,6 +11,7 @@ use tokio_util::sync::CancellationToken;
 use super::loopback;
 use crate::adversary::NodeMode;
 use crate::adversary::node::misbehaving;
+use crate::base::v1::names::draws;
 use crate::base::{ByNode, NodeId, Position, Sampler};
 use crate::chain::{ChainService, system_clock};
 use crate::client::Client;
@@ -42,7 +43,7 @@ pub fn seeded_deployment(plan: Plan, policy: Policy) -> (DeploymentFile, ByNode<
 }
 
 fn seeded_key(seed: u64, node: NodeId) -> SecretKey {
-    let mut sampler = Sampler::new(seed, "experiment key", node.number().into());
+    let mut sampler = Sampler::new(seed, draws::EXPERIMENT_KEY, node.number().into());
     let mut material = [0; 32];
     material.copy_from_slice(&sampler.bytes(32));
     SecretKey::derive(&material)

@@ -10,6 +10,7 @@ use tokio::time::Instant;
 use super::cluster::{LocalCluster, seeded_deployment};
 use crate::adversary::client::Attack;
 use crate::base::Sampler;
+use crate::base::v1::names::draws;
 use crate::client::{Client, Dispersal, Retrieval};
 use crate::cluster::folder::DEPLOYMENT_FILE;
 use crate::coding::Verdict;
@@ -21,7 +22,7 @@ use crate::transport::Limits;
 
 /// The block of `length` bytes that an experiment with this seed disperses, if it is given none.
 pub fn seeded_block(seed: u64, length: usize) -> Bytes {
-    Sampler::new(seed, "block", 0).bytes(length).into()
+    Sampler::new(seed, draws::BLOCK, 0).bytes(length).into()
 }
 
 /// An experiment that is yet to run, on a chain and a committee of its own in this process.

@@ -4,6 +4,7 @@ use sha2::{Digest, Sha256};
 
 use super::gf2::{Basis, Bits};
 use crate::base::MatrixDigest;
+use crate::base::v1::names::MATRIX_TAG;
 
 /// The most columns, and the most rows, that a matrix may have.
 pub const MAX_DIMENSION: usize = 1 << 16;
@@ -112,7 +113,7 @@ impl Matrix {
     /// Names the matrix, however its file was laid out: SHA-256 of a tag, the dimensions, and each
     /// column's weight and rows, all as big-endian 32-bit numbers.
     pub fn digest(&self) -> MatrixDigest {
-        let mut hasher = Sha256::new_with_prefix(b"cito/matrix/v1");
+        let mut hasher = Sha256::new_with_prefix(MATRIX_TAG);
         hasher.update((self.columns.len() as u32).to_be_bytes());
         hasher.update((self.rows.len() as u32).to_be_bytes());
         for column in &self.columns {

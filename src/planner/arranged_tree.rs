@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::error::PlanError;
 use super::plan::Plan;
 use super::request::PlanRequest;
+use crate::base::v1::names::draws;
 use crate::base::{ByLayer, Layer, Sampler};
 use crate::coding::cit::{Assignment, Shape, TreeCodes, TreeCoding};
 use crate::ldpc::Matrix;
@@ -52,7 +53,7 @@ pub(super) fn arrange_layer(
     cover: &[u32],
     seed: u64,
 ) -> Result<LayerCode, PlanError> {
-    let mut sampler = Sampler::new(seed, "column order", layer.number().into());
+    let mut sampler = Sampler::new(seed, draws::COLUMN_ORDER, layer.number().into());
     LayerCode::arrange(matrix, shape.data(layer), cover, &mut sampler)
         .map_err(|source| PlanError::Code { layer, source })
 }

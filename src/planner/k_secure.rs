@@ -12,6 +12,7 @@ use super::error::PlanError;
 use super::plan::Plan;
 use super::request::{Codes, PlanRequest};
 use super::{bounds, tiers};
+use crate::base::v1::names::draws;
 use crate::base::v1::prose;
 use crate::base::{Layer, NodeId, Sampler, Tier};
 use crate::coding::SymbolId;
@@ -53,7 +54,7 @@ pub(super) fn plan(request: &PlanRequest) -> Result<Plan, PlanError> {
 
 /// From the base layer up, each cover symbol that no proof has carried yet goes to f+1 nodes.
 fn secure_phase(plan: &Plan) -> Vec<Sending> {
-    let mut sampler = Sampler::new(plan.seed(), "secure phase", 0);
+    let mut sampler = Sampler::new(plan.seed(), draws::SECURE_PHASE, 0);
     let copies = plan.thresholds.faulty() + 1;
     let mut dispersed = BTreeSet::new();
     let mut sendings = Vec::new();
@@ -81,7 +82,7 @@ fn top_ups(plan: &Plan) -> Vec<Sending> {
         // Finding the holders would draw every node's share for nothing.
         return Vec::new();
     }
-    let mut sampler = Sampler::new(plan.seed(), "top-ups", 0);
+    let mut sampler = Sampler::new(plan.seed(), draws::TOP_UPS, 0);
     let mut holders = holders(plan);
     let may_lack = plan.thresholds.honest_voters() - 1;
     let mut sendings: Vec<Sending> = Vec::new();

@@ -24,4 +24,4 @@ pub mod tls;
 pub use connector::{Connector, Dial, dial_tcp};
 pub use limits::Limits;
 pub use socket::{Io, Meter};
-pub use tasks::{joined, offload, sleep_until_some, within};
+pub use tasks::{contained, joined, offload, sleep_until_some, within};

@@ -1,7 +1,9 @@
 //! Running work on Tokio: off the async threads, and within a timeout.
 
+use std::panic::AssertUnwindSafe;
 use std::time::Duration;
 
+use futures_util::FutureExt;
 use tokio::runtime::{Handle, RuntimeFlavor};
 use tokio::task::JoinError;
 use tokio::time::{Instant, sleep_until, timeout};
@@ -27,6 +29,22 @@ pub async fn joined<T>(result: Result<T, JoinError>) -> T {
     }
 }
 
+/// Turns a panic in a call to one node into that call's failure. A bug that one node's answer
+/// brings out must not end a put or a get that the other nodes could finish.
+pub async fn contained<T, E: From<CallError>>(
+    call: impl Future<Output = Result<T, E>>,
+) -> Result<T, E> {
+    let panicked = |_| {
+        Err(Cause::Internal
+            .because("the call to it met a bug in cito")
+            .into())
+    };
+    AssertUnwindSafe(call)
+        .catch_unwind()
+        .await
+        .unwrap_or_else(panicked)
+}
+
 /// Ends `call` after `limit`. This covers the whole of a stream, where gRPC's own timeout ends with
 /// the headers.
 pub async fn within<T>(
@@ -44,5 +62,16 @@ pub async fn sleep_until_some(start: Instant, timer: Option<Duration>) {
     match timer {
         Some(after) => sleep_until(start + after).await,
         None => std::future::pending().await,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[tokio::test(flavor = "multi_thread")]
+    async fn a_panic_in_offloaded_work_is_the_failure_of_its_call() {
+        let call = offload(|| -> Result<(), CallError> { panic!("on purpose") });
+        assert_eq!(contained(call).await.unwrap_err().cause, Cause::Internal);
     }
 }

@@ -73,7 +73,7 @@ fn init_makes_private_keys_that_no_seed_repeats_and_never_overwrites() {
     let mode = fs::metadata(key(&a)).unwrap().permissions().mode();
     assert_eq!(mode & 0o777, 0o600);
     assert_ne!(before, fs::read(key(&b)).unwrap());
-    a.cito("init cluster --nodes 4")
+    a.cito("init cluster --seed 1 --nodes 4")
         .fails(2, &["never overwrites"]);
     assert_eq!(fs::read(key(&a)).unwrap(), before);
     a.cito("node --id 2 --keys cluster/keys/node-3")
@@ -84,7 +84,10 @@ fn init_makes_private_keys_that_no_seed_repeats_and_never_overwrites() {
         "\u{feff}# chain, client\r\nChain.example.org:1\r\n\r\n10.0.0.1:2\t[::1]:3 # the node\r\n",
     )
     .unwrap();
-    let made = a.cito("init far --addresses hosts --json").exits(0).json();
+    let made = a
+        .cito("init far --seed 1 --addresses hosts --json")
+        .exits(0)
+        .json();
     let listed = json!({
         "chain": "chain.example.org:1",
         "client": "10.0.0.1:2",

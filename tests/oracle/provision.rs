@@ -130,8 +130,8 @@ fn a_lost_key_is_named_and_not_made_again() {
 fn a_folder_from_init_is_copied_and_no_other_after_it() {
     let folder = tempdir().unwrap();
     let folder = folder.path();
-    cito(folder, "init first --nodes 4 --tls", 0);
-    cito(folder, "init second --nodes 4", 0);
+    cito(folder, "init first --seed 1 --nodes 4 --tls", 0);
+    cito(folder, "init second --seed 1 --nodes 4", 0);
     cito(folder, &format!("{PROVISION} --from first"), 0);
     assert_keys_fit(folder);
     assert!(folder.join("keys/chain/tls.key").exists());
@@ -162,7 +162,7 @@ fn init_publishes_only_loopback_addresses_and_overwrites_no_compose_file() {
     let hosts =
         "localhost:9000 127.0.0.1:9001 0.0.0.0:9002 a.example:9003 b.example:9004 c.example:9005";
     fs::write(folder.join("hosts.txt"), hosts).unwrap();
-    cito(folder, "init made --addresses hosts.txt", 0);
+    cito(folder, "init made --seed 1 --addresses hosts.txt", 0);
     let text = fs::read_to_string(folder.join("made/docker-compose.yml")).unwrap();
     let ports: Vec<&str> = text
         .lines()

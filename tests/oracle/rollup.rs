@@ -349,7 +349,9 @@ fn a_service_binds_loopback_unless_told_and_warns_of_plain_text_elsewhere() {
         format!("chain.invalid:{port} client.invalid:1 node.invalid:1"),
     )
     .unwrap();
-    cluster.cito("init cluster --addresses hosts").exits(0);
+    cluster
+        .cito("init cluster --seed 1 --addresses hosts")
+        .exits(0);
     for (flags, warning) in [
         (String::new(), "listens on loopback"),
         (

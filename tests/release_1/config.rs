@@ -60,7 +60,7 @@ fn every_key_keeps_its_name_and_its_effect() {
     }
 
     home.write("config.toml", LIMITS_AND_TIMING);
-    home.cito("init plain --nodes 2").exits(0);
+    home.cito("init plain --seed 1 --nodes 2").exits(0);
     home.cito("init tuned --nodes 2 --tls --config config.toml")
         .exits(0);
     for folder in ["plain", "tuned"] {

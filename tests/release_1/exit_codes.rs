@@ -15,7 +15,7 @@ fn done_is_0() {
 #[test]
 fn failed_is_1() {
     let home = Home::new();
-    home.cito("init cluster --nodes 4").exits(0);
+    home.cito("init cluster --seed 1 --nodes 4").exits(0);
     let other = "0".repeat(64);
     home.cito(&format!("verify block --commitment {other}"))
         .exits(1);

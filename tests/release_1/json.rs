@@ -108,7 +108,7 @@ fn commands_without_a_cluster_keep_their_fields() {
     let mut facts = Facts::default();
     home.cito("run block --nodes 4 --seed 1 --client miscode --save saved")
         .exits(5);
-    home.cito("init other --nodes 4").exits(0);
+    home.cito("init other --seed 1 --nodes 4").exits(0);
     for line in [
         "plan --nodes 7 --seed 1",
         "plan --nodes 7 --seed 1 --no-compare --scheme lean --unsafe-k 50",

@@ -8,6 +8,7 @@ pub mod cluster_file;
 pub mod code_files;
 pub mod deployment;
 pub mod label;
+pub mod names;
 pub mod prose;
 pub mod records;
 pub mod tables;

@@ -19,6 +19,7 @@ pub fn search_size() -> RangedU64ValueParser<usize> {
     from_one_to(MAX_SEARCH_SIZE as u64)
 }
 
+// The flag that limits a search's threads.
 #[derive(clap::Args)]
 pub struct Threads {
     /// How many threads search [default: one for each core]
@@ -37,6 +38,7 @@ impl Threads {
     }
 }
 
+// The flags that choose the seeds to try.
 #[derive(clap::Args)]
 pub struct Seeds {
     /// How many seeds to try
@@ -59,6 +61,7 @@ impl Seeds {
     }
 }
 
+// The flags that choose between an exhaustive search and a heuristic one.
 #[derive(clap::Args)]
 pub struct Thoroughness {
     /// Search quickly, and miss some sets

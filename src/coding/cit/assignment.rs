@@ -1,6 +1,7 @@
 //! Which symbols of a tree each node must hold.
 
 use super::shape::Shape;
+use crate::base::v1::names::draws;
 use crate::base::{ByNode, ByTier, NodeId, Position, Sampler, Thresholds, Tier};
 use crate::coding::symbol::{Share, SymbolId};
 
@@ -128,7 +129,7 @@ impl Assignment {
         let k = self.tiers[tier].k;
         let layer = shape.base();
         let symbols = shape.size(layer);
-        let mut sampler = Sampler::new(self.seed, "valid phase", node.number().into());
+        let mut sampler = Sampler::new(self.seed, draws::VALID_PHASE, node.number().into());
         let mut indices = match &self.draw {
             Draw::Distinct => sampler.distinct(k, symbols),
             Draw::WithReplacement => (0..k).map(|_| sampler.below(symbols) as u32).collect(),

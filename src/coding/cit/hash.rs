@@ -5,12 +5,12 @@ use rayon::prelude::*;
 use sha2::{Digest, Sha256};
 use tape_sha256::Message;
 
+use crate::base::v1::names::SYMBOL_TAG;
 use crate::base::{DIGEST_BYTES, Layer, SymbolHash};
 use crate::ldpc::xor::PARALLEL_BYTES;
 
 type RawHash = [u8; DIGEST_BYTES];
 
-const TAG: &[u8; 11] = b"cito/symbol";
 /// The most messages that any processor hashes side by side.
 const LANES: usize = 32;
 /// With all those lanes, a full group takes less time than narrower routines take for this many.
@@ -18,7 +18,7 @@ const WORTH_A_GROUP: usize = 21;
 
 fn prefix(layer: Layer, index: u32) -> [u8; 16] {
     let mut prefix = [0; 16];
-    prefix[..11].copy_from_slice(TAG);
+    prefix[..11].copy_from_slice(SYMBOL_TAG);
     prefix[11] = layer.number() as u8;
     prefix[12..].copy_from_slice(&index.to_be_bytes());
     prefix

@@ -8,6 +8,7 @@
 use super::deal::{Lists, deal};
 use super::subsets::{Holdings, scaled};
 use crate::base::Sampler;
+use crate::base::v1::names::draws;
 use crate::coding::SymbolId;
 use crate::coding::cit::TreeCodes;
 use crate::ldpc::peeling::LANES;
@@ -39,7 +40,7 @@ struct StuckSuspect {
 
 /// How far the suspects are from peeling.
 #[derive(Default)]
-struct Shortfall {
+struct Stuckness {
     /// The stuck symbols, summed over the suspects. Trades try to bring this to zero.
     total: u64,
     stuck: Vec<StuckSuspect>,
@@ -67,7 +68,7 @@ impl<'a> AssignmentSearch<'a> {
     pub fn new(codes: &'a TreeCodes, nodes: usize, seed: u64) -> Self {
         Self {
             codes,
-            sampler: Sampler::new(seed, "exact assignment", 0),
+            sampler: Sampler::new(seed, draws::EXACT_ASSIGNMENT, 0),
             lists: vec![Vec::new(); nodes],
             holdings: Holdings::new(codes, nodes),
             copies: vec![0; codes.shape().size(codes.shape().base())],
@@ -172,24 +173,24 @@ impl<'a> AssignmentSearch<'a> {
     }
 
     /// Peels the suspects. It stops with `None` as soon as over `most` symbols are stuck.
-    fn shortfall_within(&mut self, most: u64) -> Option<Shortfall> {
-        let mut shortfall = Shortfall::default();
+    fn shortfall_within(&mut self, most: u64) -> Option<Stuckness> {
+        let mut stuckness = Stuckness::default();
         // The newest are the likeliest to stall.
         for (chunk, subsets) in self.suspects.chunks(LANES).enumerate().rev() {
             self.peelings += LANES as u64;
             let stuck = self.holdings.peel_subsets(subsets);
-            shortfall.total += stuck.total();
-            if shortfall.total > most {
+            stuckness.total += stuck.total();
+            if stuckness.total > most {
                 return None;
             }
             for lane in stuck.stalling() {
-                shortfall.stuck.push(StuckSuspect {
+                stuckness.stuck.push(StuckSuspect {
                     suspect: chunk * LANES + lane,
                     symbols: stuck.symbols(lane),
                 });
             }
         }
-        Some(shortfall)
+        Some(stuckness)
     }
 
     /// Says whether trades made every subset peel before patience or the work ran out.
@@ -202,29 +203,29 @@ impl<'a> AssignmentSearch<'a> {
         false
     }
 
-    /// The same for the suspects alone. A trade is kept unless it adds to their shortfall.
+    /// The same for the suspects alone. A trade is kept unless it adds to their stuckness.
     fn trade_until_suspects_peel(&mut self, work_limit: u64) -> bool {
-        let mut shortfall = self
+        let mut stuckness = self
             .shortfall_within(u64::MAX)
             .expect("no total is over u64::MAX");
         let mut failures = 0;
-        while shortfall.total > 0 && failures < PATIENCE && self.peelings < work_limit {
+        while stuckness.total > 0 && failures < PATIENCE && self.peelings < work_limit {
             failures += 1;
-            let stuck = pick(&mut self.sampler, &shortfall.stuck);
+            let stuck = pick(&mut self.sampler, &stuckness.stuck);
             let Some(trade) = self.propose(stuck) else {
                 continue;
             };
             let undo = self.apply(trade);
-            let Some(after) = self.shortfall_within(shortfall.total) else {
+            let Some(after) = self.shortfall_within(stuckness.total) else {
                 self.apply(undo);
                 continue;
             };
-            if after.total < shortfall.total {
+            if after.total < stuckness.total {
                 failures = 0;
             }
-            shortfall = after;
+            stuckness = after;
         }
-        shortfall.total == 0 && self.peelings < work_limit
+        stuckness.total == 0 && self.peelings < work_limit
     }
 
     /// Hands a member of a stalling subset a symbol that it is stuck on, in a way that keeps the

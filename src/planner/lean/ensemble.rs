@@ -1,5 +1,6 @@
 //! The configuration model of rate 1/2: how a code is drawn, and how many stopping sets to expect.
 
+use crate::base::v1::names::draws;
 use crate::base::{Layer, Sampler};
 use crate::design::stopping_sets;
 use crate::ldpc::Matrix;
@@ -45,7 +46,7 @@ impl Ensemble {
     /// A search that runs out of steps gives `None`. Drawing again instead would be a second reason
     /// to reject a code, which the chance of acceptance does not count.
     pub fn accepted(self, seed: u64, layer: Layer, searched: usize) -> Option<Matrix> {
-        let mut sampler = Sampler::new(seed, "lean code", layer.number().into());
+        let mut sampler = Sampler::new(seed, draws::LEAN_CODE, layer.number().into());
         for _ in 0..MAX_ATTEMPTS {
             let matrix = self.draw(&mut sampler);
             let small_sets = stopping_sets::enumerate_within(&matrix, searched, SEARCH_STEPS)?;

@@ -71,6 +71,8 @@ pub struct Get<'a> {
     round: usize,
     /// How many times over this round asks for what is missing.
     copies: usize,
+    /// How many of those are yet to be picked. `None` once the round's fetches have all started.
+    to_pick: Option<usize>,
     most_copies: usize,
     /// How long a round is given.
     patience: Duration,
@@ -89,24 +91,35 @@ impl<'a> Get<'a> {
         length: usize,
         timing: Timing,
     ) -> Self {
-        let mut get = Self {
+        Self {
             picker,
             queue: order.into(),
             open: BTreeMap::new(),
             conduct: ByNode::filled(nodes, Conduct::NotAsked),
             round: 0,
             copies: 1,
+            to_pick: Some(1),
             most_copies: (ROUND_BYTES / length.max(1)).clamp(2, MAX_OPEN_CALLS),
             patience: timing.patience(length),
             widen_at: None,
             actions: VecDeque::new(),
-        };
-        get.ask(Duration::ZERO);
-        get
+        }
     }
 
     /// The next thing to do. Call it until it gives `None`, at the start and after each event.
-    pub fn poll_action(&mut self) -> Option<GetAction> {
+    ///
+    /// Picking takes time in a large committee. So it is done here, a little at a call, and a
+    /// round is timed from the `now` of the call after its last fetch.
+    pub fn poll_action(&mut self, now: Duration) -> Option<GetAction> {
+        while self.actions.is_empty() {
+            let copies = self.to_pick?;
+            if copies == 0 || self.queue.is_empty() || self.open.len() == MAX_OPEN_CALLS {
+                self.await_round(now);
+            } else {
+                self.to_pick = Some(copies - 1);
+                self.pick_one_copy();
+            }
+        }
         self.actions.pop_front()
     }
 
@@ -122,7 +135,7 @@ impl<'a> Get<'a> {
             GetEvent::Caught(node) => (node, Conduct::Caught),
             GetEvent::Failed(node) => (node, Conduct::Silent),
             GetEvent::Timeout if self.widen_at.is_some_and(|then| now >= then) => {
-                return self.widen(now);
+                return self.widen();
             }
             GetEvent::Timeout => return,
         };
@@ -140,11 +153,10 @@ impl<'a> Get<'a> {
             self.queue.push_front(node);
         }
 
-        let round_is_over = self.open.values().all(|call| call.round != self.round);
         if self.picker.is_complete() {
             self.finish();
-        } else if round_is_over {
-            self.widen(now);
+        } else if !self.has_open_call_of_this_round() {
+            self.widen();
         }
     }
 
@@ -153,32 +165,36 @@ impl<'a> Get<'a> {
         self.conduct
     }
 
-    fn widen(&mut self, now: Duration) {
+    fn widen(&mut self) {
         self.round += 1;
         self.copies = (2 * self.copies).min(self.most_copies);
-        self.ask(now);
+        self.to_pick = Some(self.copies);
+        self.widen_at = None;
     }
 
-    /// Starts this round's fetches. With nobody new to ask, it waits for a late call to end.
-    fn ask(&mut self, now: Duration) {
-        let open_before = self.open.len();
-        for _ in 0..self.copies {
-            let room = MAX_OPEN_CALLS - self.open.len();
-            if room == 0 || self.queue.is_empty() {
-                break;
-            }
-            let mut requests = self.picker.pick(&mut self.queue);
-            let surplus = requests.split_off(room.min(requests.len()));
-            for request in surplus.into_iter().rev() {
-                self.queue.push_front(request.node);
-            }
-            for request in requests {
-                self.fetch(request);
-            }
+    fn has_open_call_of_this_round(&self) -> bool {
+        self.open.values().any(|call| call.round == self.round)
+    }
+
+    /// Asks for what is missing once more, of as many nodes as there is room for.
+    fn pick_one_copy(&mut self) {
+        let room = MAX_OPEN_CALLS - self.open.len();
+        let mut requests = self.picker.pick(&mut self.queue);
+        let surplus = requests.split_off(room.min(requests.len()));
+        for request in surplus.into_iter().rev() {
+            self.queue.push_front(request.node);
         }
-        let asked_anyone = self.open.len() > open_before;
-        self.widen_at = asked_anyone.then_some(now + self.patience);
-        if self.open.is_empty() {
+        for request in requests {
+            self.fetch(request);
+        }
+    }
+
+    /// Gives the round its time. If it found nobody to ask, only the end of a late call can help.
+    fn await_round(&mut self, now: Duration) {
+        self.to_pick = None;
+        if self.has_open_call_of_this_round() {
+            self.widen_at = Some(now + self.patience);
+        } else if self.open.is_empty() {
             self.finish();
         }
     }
@@ -197,6 +213,7 @@ impl<'a> Get<'a> {
 
     fn finish(&mut self) {
         self.open.clear();
+        self.to_pick = None;
         self.widen_at = None;
         self.actions.push_back(GetAction::Decode);
     }

@@ -68,7 +68,7 @@ impl Rig {
 
     fn asked(&mut self) -> Vec<u32> {
         let mut asked = Vec::new();
-        while let Some(action) = self.get.poll_action() {
+        while let Some(action) = self.get.poll_action(self.now) {
             assert!(!self.decodes, "nothing follows the decoding");
             match action {
                 GetAction::Fetch(request) => asked.push(request.node.number()),
@@ -118,6 +118,19 @@ fn silence_doubles_the_request_at_each_timeout() {
         assert_eq!(rig.wait().len(), calls);
         assert_eq!(rig.now, PATIENCE * round);
     }
+}
+
+#[test]
+fn the_time_that_picking_takes_does_not_count_against_the_nodes() {
+    let mut rig = Rig::new(100, 3, 0);
+    rig.asked();
+    rig.get.handle(GetEvent::Timeout, PATIENCE);
+    let mut now = PATIENCE;
+    while rig.get.poll_action(now).is_some() {
+        now += PATIENCE;
+    }
+    assert_eq!(now, PATIENCE * 7);
+    assert_eq!(rig.get.poll_timeout(), Some(now + PATIENCE));
 }
 
 #[test]

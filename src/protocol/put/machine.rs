@@ -22,7 +22,7 @@ enum Phase {
     /// Enough votes to be worth checking.
     Collecting,
     /// The check of just enough votes for a certificate.
-    Checking,
+    Verifying,
     /// The chain's answer to the certificate. Sends go on meanwhile.
     Submitting,
     /// The sends that are left after the commit, since each further holder makes the block safer.
@@ -95,11 +95,11 @@ impl Put {
         match (event, self.phase) {
             (PutEvent::Clock(time), Phase::ReadingClock) => self.open_round(time, now),
             (PutEvent::Answered(node, answer), _) => self.take_answer(node, answer, now),
-            (PutEvent::Checked { bad }, Phase::Checking) => {
+            (PutEvent::Verified { bad }, Phase::Verifying) => {
                 self.take_check(&bad);
                 self.submit_if_enough(now);
             }
-            (PutEvent::Checked { bad }, Phase::Closing) => {
+            (PutEvent::Verified { bad }, Phase::Closing) => {
                 self.take_check(&bad);
                 self.conclude_round(now);
             }
@@ -108,7 +108,7 @@ impl Put {
             _ => {}
         }
         self.advance(now);
-        while let Some(upload) = self.round.sends.start_next(now) {
+        while let Some(upload) = self.round.sends.start_next(&self.terms, now) {
             self.actions.push_back(PutAction::Send(upload));
         }
     }
@@ -187,7 +187,7 @@ impl Put {
                 held: self.holds[node],
             });
         }
-        self.round.sends = Sends::new(uploads, timing.patience(self.share_bytes()));
+        self.round.sends = Sends::new(uploads);
         self.round.started = now;
         self.wait_for_next_vote(now);
         self.actions
@@ -239,7 +239,7 @@ impl Put {
         match self.phase {
             Phase::Collecting if self.round.unchecked.len() >= missing => {
                 self.check_votes(missing);
-                self.phase = Phase::Checking;
+                self.phase = Phase::Verifying;
             }
             Phase::Collecting | Phase::Lingering { .. } if all_ended => self.close_round(now),
             _ => {}
@@ -250,7 +250,7 @@ impl Put {
     fn check_votes(&mut self, count: usize) {
         let votes: Vec<Vote> = self.round.unchecked.drain(..count).collect();
         self.round.checking = votes.iter().map(|vote| vote.node).collect();
-        self.actions.push_back(PutAction::Check(votes));
+        self.actions.push_back(PutAction::Verify(votes));
     }
 
     fn take_check(&mut self, bad: &[NodeId]) {
@@ -264,6 +264,10 @@ impl Put {
 
     fn submit_if_enough(&mut self, now: Duration) {
         if self.round.voters.len() < self.needed() {
+            // Votes kept coming during the check, however long that took.
+            if !self.round.unchecked.is_empty() {
+                self.wait_for_next_vote(now);
+            }
             self.phase = Phase::Collecting;
             return;
         }

@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
 
 use super::signals::Upload;
+use super::terms::PutTerms;
 use crate::base::NodeId;
 use crate::protocol::timing::MAX_OPEN_CALLS;
 
@@ -14,33 +15,31 @@ pub(super) const ACTIVE_SENDS: usize = 64;
 /// The sends of one round that have not ended.
 #[derive(Default)]
 pub(super) struct Sends {
-    /// How long after its start a send is late.
-    patience: Duration,
     waiting: VecDeque<Upload>,
     open: BTreeMap<NodeId, Upload>,
-    /// The open sends that still count, oldest first, each with the time at which it will be late.
+    /// The open sends that still count, each with the time at which it will be late.
     active: VecDeque<(NodeId, Duration)>,
 }
 
 impl Sends {
     /// They start in this order.
-    pub fn new(uploads: VecDeque<Upload>, patience: Duration) -> Self {
+    pub fn new(uploads: VecDeque<Upload>) -> Self {
         Self {
-            patience,
             waiting: uploads,
             ..Self::default()
         }
     }
 
     /// The next send to start, if there is room for one.
-    pub fn start_next(&mut self, now: Duration) -> Option<Upload> {
+    pub fn start_next(&mut self, terms: &PutTerms, now: Duration) -> Option<Upload> {
         self.active.retain(|&(_, late_at)| late_at > now);
         if self.active.len() == ACTIVE_SENDS || self.open.len() == MAX_OPEN_CALLS {
             return None;
         }
         let upload = self.waiting.pop_front()?;
         self.open.insert(upload.node, upload);
-        self.active.push_back((upload.node, now + self.patience));
+        self.active
+            .push_back((upload.node, now + terms.patience(upload)));
         Some(upload)
     }
 
@@ -57,7 +56,7 @@ impl Sends {
 
     /// When time alone may make room for a send that waits.
     pub fn next_room(&self) -> Option<Duration> {
-        let &(_, late_at) = self.active.front()?;
+        let late_at = self.active.iter().map(|&(_, late_at)| late_at).min()?;
         (!self.waiting.is_empty()).then_some(late_at)
     }
 

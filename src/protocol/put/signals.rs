@@ -27,8 +27,8 @@ pub enum PutAction {
     OpenRound { tier: Tier, deadline: Time },
     /// Send a share, and report [`PutEvent::Answered`].
     Send(Upload),
-    /// Have the tally check these votes, and report [`PutEvent::Checked`].
-    Check(Vec<Vote>),
+    /// Have the tally check these votes, and report [`PutEvent::Verified`].
+    Verify(Vec<Vote>),
     /// Submit the tally's certificate to the chain, and report [`PutEvent::Submitted`].
     Submit,
     /// End every open send, and report none of them.
@@ -45,7 +45,7 @@ pub enum PutEvent {
     /// A send has ended, with the node's unchecked vote or without.
     Answered(NodeId, Result<Signature, CallError>),
     /// The votes of the last check were good, but for those of these nodes.
-    Checked { bad: Vec<NodeId> },
+    Verified { bad: Vec<NodeId> },
     /// The chain has committed the block at this height, or has not.
     Submitted(Result<Height, CallError>),
     /// The time of [`super::Put::poll_timeout`] has come.

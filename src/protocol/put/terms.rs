@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use super::signals::Upload;
 use crate::base::{ByTier, NodeId};
 use crate::coding::Header;
 use crate::protocol::deployment::Deployment;
@@ -38,5 +39,12 @@ impl PutTerms {
             horizon: deployment.policy().horizon(),
             timing,
         }
+    }
+
+    /// How long after its start a send is late, going by the bytes that it carries.
+    pub(super) fn patience(&self, upload: Upload) -> Duration {
+        let held = upload.held.map_or(0, |tier| self.share_bytes[tier]);
+        self.timing
+            .patience(self.share_bytes[upload.tier].saturating_sub(held))
     }
 }

@@ -70,7 +70,7 @@ impl Rig {
 
     fn checked(&mut self, bad: &[u32]) -> Vec<PutAction> {
         let bad = bad.iter().copied().map(NodeId::new).collect();
-        self.step(PutEvent::Checked { bad })
+        self.step(PutEvent::Verified { bad })
     }
 
     fn wait(&mut self) -> Vec<PutAction> {
@@ -94,7 +94,7 @@ fn uploads(actions: Vec<PutAction>) -> Vec<Upload> {
 /// The nodes whose votes the last action asks to have checked.
 fn to_check(actions: &[PutAction]) -> Vec<u32> {
     match actions.last() {
-        Some(PutAction::Check(votes)) => votes.iter().map(|vote| vote.node.number()).collect(),
+        Some(PutAction::Verify(votes)) => votes.iter().map(|vote| vote.node.number()).collect(),
         _ => panic!("no check in {actions:?}"),
     }
 }
@@ -292,6 +292,32 @@ fn late_sends_make_room_for_others_up_to_the_limit_on_open_calls() {
 }
 
 #[test]
+fn a_send_that_only_asks_for_a_new_vote_is_late_sooner_than_a_whole_share() {
+    let mut rig = Rig::with(PutTerms {
+        share_bytes: vec![50_000_000].into(),
+        ..terms(200, &[150])
+    });
+    rig.open();
+    assert_eq!(rig.put.poll_timeout(), Some(ms(250 + 1000)));
+    rig.vote(0..100);
+    rig.answer(100..200, Some(Cause::Unreachable));
+    rig.checked(&[]);
+    rig.wait();
+    rig.open();
+    assert_eq!(rig.put.poll_timeout(), Some(rig.now + ms(250)));
+}
+
+#[test]
+fn a_slow_check_does_not_use_up_the_wait_for_more_votes() {
+    let mut rig = Rig::new(20, &[15, 12]);
+    rig.open();
+    rig.vote(0..16);
+    rig.now = ms(5000);
+    assert_eq!(rig.checked(&[0, 1]), []);
+    assert_eq!(rig.put.poll_timeout(), Some(ms(5000 + 2250)));
+}
+
+#[test]
 fn an_answer_that_was_not_asked_for_counts_for_nothing() {
     let mut rig = Rig::new(4, &[3]);
     assert_eq!(rig.vote(0..4), []);
@@ -328,9 +354,9 @@ fn an_honest_client_commits_whatever_f_nodes_do() {
                         3 => PutEvent::Answered(node, Err(Cause::NotFound.because("no"))),
                         _ => PutEvent::Answered(node, Ok([0; 48])),
                     },
-                    PutAction::Check(votes) => {
+                    PutAction::Verify(votes) => {
                         let bad = votes.iter().filter(|vote| vote.signature != [0; 48]);
-                        PutEvent::Checked {
+                        PutEvent::Verified {
                             bad: bad.map(|vote| vote.node).collect(),
                         }
                     }

@@ -62,7 +62,8 @@ impl Cluster {
     /// Runs `cito init` with these flags and this config, and starts nothing.
     pub fn init(nodes: usize, flags: &str, config: &str) -> Self {
         let cluster = Self::empty(nodes);
-        fs::write(cluster.path("config.toml"), config).unwrap();
+        // A `--seed` among the flags overrides this one.
+        fs::write(cluster.path("config.toml"), format!("seed = 1\n{config}")).unwrap();
         cito_in(
             cluster.home(),
             &format!(
