@@ -70,7 +70,7 @@ fn a_second_run_changes_nothing_and_other_settings_are_refused() {
     let folder = tempdir().unwrap();
     let folder = folder.path();
     let run = |scheme, status| {
-        let line = format!("{PROVISION} -- --nodes=7 --scheme={scheme}");
+        let line = format!("{PROVISION} -- --seed=1 --nodes=7 --scheme={scheme}");
         cito(folder, &line, status)
     };
     assert!(run("k-secure", 0).contains("(made)"));
@@ -79,11 +79,11 @@ fn a_second_run_changes_nothing_and_other_settings_are_refused() {
     assert!(run("k-secure", 0).contains("(kept)"));
     let refusal = run("lean", 2);
     assert!(
-        refusal.contains("made with `--nodes=7 --scheme=k-secure`"),
+        refusal.contains("made with `--seed=1 --nodes=7 --scheme=k-secure`"),
         "{refusal}"
     );
     assert!(
-        refusal.contains("now say `--nodes=7 --scheme=lean`"),
+        refusal.contains("now say `--seed=1 --nodes=7 --scheme=lean`"),
         "{refusal}"
     );
     assert!(contents(folder) == before);
@@ -101,12 +101,12 @@ fn an_interrupted_run_is_finished_with_the_keys_that_it_made() {
     for missing in [&early[..1], &early[..]] {
         let folder = tempdir().unwrap();
         let folder = folder.path();
-        cito(folder, &format!("{PROVISION} -- --nodes=7"), 0);
+        cito(folder, &format!("{PROVISION} -- --seed=1 --nodes=7"), 0);
         for name in missing {
             fs::remove_file(folder.join(name)).unwrap();
         }
         let before = contents(&folder.join("keys"));
-        cito(folder, &format!("{PROVISION} -- --nodes=7"), 0);
+        cito(folder, &format!("{PROVISION} -- --seed=1 --nodes=7"), 0);
         assert_keys_fit(folder);
         for (path, key) in before {
             assert!(fs::read(path).unwrap() == key);
@@ -118,7 +118,7 @@ fn an_interrupted_run_is_finished_with_the_keys_that_it_made() {
 fn a_lost_key_is_named_and_not_made_again() {
     let folder = tempdir().unwrap();
     let folder = folder.path();
-    let run = format!("{PROVISION} -- --nodes=7");
+    let run = format!("{PROVISION} -- --seed=1 --nodes=7");
     cito(folder, &run, 0);
     fs::remove_file(folder.join("keys/node-2/vote.key")).unwrap();
     let before = contents(folder);
