@@ -66,6 +66,9 @@ pub mod coding {
         Bundle, BundleError, Claim, Coding, Decoded, Decoder, Header, IncorrectCodingProof,
         Listing, Manifest, Origin, ProofError, Stall, SymbolId, Symbols, Verdict,
     };
+    pub mod fingerprint {
+        pub use crate::coding::fingerprint::{RowForm, Sharding};
+    }
     pub mod cit {
         pub use crate::coding::cit::{Assignment, Progress, Shape, Tree, TreeCodes, TreeDecoder};
         pub mod assignment {
@@ -92,7 +95,7 @@ pub mod protocol {
 }
 
 pub mod planner {
-    pub use crate::planner::{Plan, PlanError, PlanRequest, RecheckError, recheck};
+    pub use crate::planner::{Plan, PlanError, PlanRequest, RecheckError, TreePlan, recheck};
     pub mod bounds {
         pub use crate::planner::bounds::{
             MissBound, least, ln_all_lack, ln_by_symbol_sets, ln_coupon, ln_lemma_2, ln_sum,

@@ -1,4 +1,5 @@
-//! A data availability oracle built on Coded Interleaving Trees and DE-PEG LDPC codes.
+//! A data availability oracle built on Coded Interleaving Trees and DE-PEG LDPC codes, with
+//! Reed-Solomon and homomorphic fingerprints beside them.
 //!
 //! [`Oracle`] puts blocks into a running cluster and gets them back:
 //!
@@ -43,5 +44,5 @@ mod transport;
 
 pub use api::{Error, ErrorKind, Oracle, Planner};
 pub use base::{Commitment, ParseCommitmentError};
-pub use planner::summary::{PlanSummary, TierSummary};
+pub use planner::summary::{PlanSummary, ShardSummary, TierSummary};
 pub use protocol::{ParseSchemeError, Scheme};

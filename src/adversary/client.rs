@@ -1,14 +1,16 @@
-//! A malicious client: the honest disperser, given a crooked tree or only some of the nodes.
+//! A malicious client: the honest disperser, given crooked symbols or only some of the nodes.
 
 use std::sync::Arc;
 
 use bytes::Bytes;
 
+use super::aim::Aim;
+use super::equivocate::{Equivocation, Forgery};
 use super::modes::{ClientMode, NodeMode};
-use super::starve::Aim;
 use super::{crooked, starve};
 use crate::base::{ByNode, NodeId, Sampler, Tier};
 use crate::client::{Client, Committed, Dispersal, Supply};
+use crate::coding::CodedBlock;
 use crate::planner::Plan;
 use crate::protocol::put::NotCommitted;
 use crate::protocol::{CallError, DeploymentFile};
@@ -30,13 +32,44 @@ pub struct Attack {
     pub tier: Tier,
     /// For `starve`, the best aim in each tier that it tried. It attacks `tier`.
     pub aims: Vec<Aim>,
+    /// For `equivocate`, what its search came to.
+    pub equivocation: Option<Equivocation>,
 }
 
 impl Attack {
+    /// Plans an attack with a block of `length` on a deployment, as [`Self::plan`] does with its
+    /// seed. A client that equivocates searches first, which can take seconds, and picks its
+    /// colluders when it knows who holds the shards that it found.
+    pub fn against(
+        file: &DeploymentFile,
+        length: usize,
+        mode: ClientMode,
+        modes: ByNode<NodeMode>,
+        recruits: usize,
+    ) -> Self {
+        let plan = Plan::of(file);
+        let seed = plan.seed();
+        let equivocation = match &plan {
+            Plan::Fingerprint(plan) if mode == ClientMode::Equivocate => {
+                let deployment = file.deployment().digest();
+                let is_honest = |node| modes[node] == NodeMode::Honest;
+                Some(Equivocation::search(
+                    plan.sharding,
+                    deployment,
+                    length,
+                    seed,
+                    is_honest,
+                ))
+            }
+            _ => None,
+        };
+        Self::plan_with(&plan, mode, modes, recruits, seed, equivocation)
+    }
+
     /// Plans an attack among nodes in these `modes`, with up to `recruits` more colluders of the
     /// client's choice. An honest client picks none. The same `seed` gives the same attack.
     ///
-    /// `mode` must have passed [`ClientMode::check`].
+    /// `mode` must have passed [`ClientMode::check`]. Only [`Self::against`] equivocates.
     ///
     /// # Panics
     ///
@@ -44,16 +77,32 @@ impl Attack {
     pub fn plan(
         plan: &Plan,
         mode: ClientMode,
-        mut modes: ByNode<NodeMode>,
+        modes: ByNode<NodeMode>,
         recruits: usize,
         seed: u64,
     ) -> Self {
+        Self::plan_with(plan, mode, modes, recruits, seed, None)
+    }
+
+    fn plan_with(
+        plan: &Plan,
+        mode: ClientMode,
+        mut modes: ByNode<NodeMode>,
+        recruits: usize,
+        seed: u64,
+        equivocation: Option<Equivocation>,
+    ) -> Self {
+        let forgery = equivocation
+            .as_ref()
+            .and_then(|found| found.forgery.as_ref());
         let mut honest: Vec<NodeId> = plan
             .node_ids()
             .filter(|&node| modes[node] == NodeMode::Honest)
             .collect();
         let to_recruit = match mode {
             ClientMode::Honest => 0,
+            // One of the holders is the client's accomplice, and counts among its recruits.
+            _ if forgery.is_some() => recruits.min(honest.len()).saturating_sub(1),
             _ => recruits.min(honest.len()),
         };
         let abettors = to_recruit + modes.values().filter(|mode| mode.abets()).count();
@@ -63,7 +112,13 @@ impl Attack {
         };
 
         Sampler::new(seed, "colluders", 0).shuffle(&mut honest);
-        let target = Target::choose(plan, mode, &aims, &honest[..honest.len() - to_recruit]);
+        let target = match forgery {
+            Some(forgery) => Target {
+                tier: plan.last_tier(),
+                only: Some(forgery.holders.clone()),
+            },
+            None => Target::choose(plan, mode, &aims, &honest[..honest.len() - to_recruit]),
+        };
 
         // A node whose honest vote the attack counts on is not turned.
         let mut is_singled_out = ByNode::filled(modes.count(), false);
@@ -91,6 +146,7 @@ impl Attack {
             recipients,
             tier: target.tier,
             aims,
+            equivocation,
         }
     }
 
@@ -99,7 +155,12 @@ impl Attack {
         self.aims.iter().find(|aim| aim.tier == self.tier)
     }
 
-    /// Builds the tree that this client commits to. Fails if the deployment takes no block so long.
+    /// What the client commits to in place of the block, if it equivocates and has found any.
+    pub fn forgery(&self) -> Option<&Forgery> {
+        self.equivocation.as_ref()?.forgery.as_ref()
+    }
+
+    /// Codes what this client commits to. Fails if the deployment takes no block so long.
     pub async fn supply(
         &self,
         file: &DeploymentFile,
@@ -108,8 +169,11 @@ impl Attack {
         file.deployment().check_length(block.len())?;
         let file = file.clone();
         let mode = self.mode;
-        let node_modes = self.modes.clone();
-        Ok(offload(move || crooked::supply(&file, mode, node_modes, block)).await)
+        let coded: Box<dyn CodedBlock> = match self.forgery() {
+            Some(forgery) => Box::new(forgery.coded.clone()),
+            None => offload(move || crooked::encode(&file, mode, block)).await,
+        };
+        Ok(crooked::supply(coded, mode, self.modes.clone()))
     }
 
     /// Disperses. A malicious client that is short of votes submits them anyway, so that it is the
@@ -148,6 +212,11 @@ fn aim_at_tiers(
     abettors: usize,
     seed: u64,
 ) -> Vec<Aim> {
+    let Some(plan) = plan.tree() else {
+        let thresholds = plan.thresholds();
+        let needed = thresholds.quorum().saturating_sub(abettors);
+        return vec![Aim::at_shards(thresholds, honest, needed, seed)];
+    };
     let mut aims = Vec::new();
     for (tier, needs) in plan.coding.assignment.tiers.iter() {
         if only.is_none_or(|only| only == tier) {
@@ -178,7 +247,7 @@ impl Target {
             };
         }
         if mode == ClientMode::Hide {
-            let too_few = plan.thresholds.honest_voters() - 1;
+            let too_few = plan.thresholds().honest_voters() - 1;
             return Self {
                 tier: plan.last_tier(),
                 only: Some(spare.iter().copied().take(too_few).collect()),

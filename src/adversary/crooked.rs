@@ -1,42 +1,44 @@
 //! What a malicious client commits to, and what it sends of that.
-//!
-//! Every hash of a miscoded or badly padded tree is right, so every honest node votes for its
-//! share. Only a retriever can find the fault.
 
 use std::sync::Arc;
 
 use bytes::Bytes;
 
-use super::modes::{ClientMode, MiscodedSymbol, NodeMode};
+use super::modes::{ClientMode, NodeMode};
 use super::tamper::flip_first_bit;
-use crate::base::{ByNode, DeploymentDigest, Layer, NodeId};
+use super::{crooked_shards, crooked_tree};
+use crate::base::{ByNode, NodeId};
 use crate::client::Supply;
-use crate::coding::cit::{Tree, TreeCodes};
-use crate::coding::{Bundle, Coding, Header, Manifest};
-use crate::protocol::DeploymentFile;
+use crate::coding::{Bundle, CodedBlock, Coding, Header, Manifest};
+use crate::protocol::{DeploymentFile, Design};
 
-/// Codes `block` as a client in `mode` does, for nodes in `node_modes`.
+/// Codes `block` as a client in `mode` does.
+pub(super) fn encode(file: &DeploymentFile, mode: ClientMode, block: Bytes) -> Box<dyn CodedBlock> {
+    let deployment = file.deployment().digest();
+    match file.design() {
+        Design::Tree(tree) => Box::new(crooked_tree::encode(
+            &tree.coding.codes,
+            deployment,
+            mode,
+            block,
+        )),
+        &Design::Fingerprint { sharding, .. } => {
+            Box::new(crooked_shards::encode(sharding, deployment, mode, block))
+        }
+    }
+}
+
+/// What a client in `mode` sends of `coded` to nodes in `node_modes`.
 pub(super) fn supply(
-    file: &DeploymentFile,
+    coded: Box<dyn CodedBlock>,
     mode: ClientMode,
     node_modes: ByNode<NodeMode>,
-    block: Bytes,
 ) -> Arc<dyn Supply> {
-    let codes = &file.tree_coding().codes;
-    let deployment = file.deployment().digest();
-    let tree = match mode {
-        ClientMode::Honest => {
-            return Arc::new(file.deployment().coding().encode(deployment, block));
-        }
-        ClientMode::Miscode { layer, symbol } => {
-            let layer = layer.unwrap_or(codes.shape().base());
-            miscoded_tree(codes, deployment, block, layer, symbol)
-        }
-        ClientMode::BadPadding => badly_padded_tree(codes, deployment, &block),
-        _ => Tree::build(codes, deployment, block),
-    };
+    if mode == ClientMode::Honest {
+        return Arc::new(coded);
+    }
     Arc::new(CrookedSupply {
-        tree,
+        coded,
         mode,
         node_modes,
     })
@@ -44,69 +46,24 @@ pub(super) fn supply(
 
 /// Sends colluders nothing, and under `bad-proof` alters a symbol of every bundle.
 struct CrookedSupply {
-    tree: Tree,
+    coded: Box<dyn CodedBlock>,
     mode: ClientMode,
     node_modes: ByNode<NodeMode>,
 }
 
 impl Supply for CrookedSupply {
     fn header(&self) -> &Header {
-        self.tree.header()
+        CodedBlock::header(&*self.coded)
     }
 
     fn bundle(&self, coding: &dyn Coding, node: NodeId, manifest: Manifest) -> Option<Bundle> {
         if self.node_modes[node] == NodeMode::Collude {
             return None;
         }
-        let mut bundle = coding.cut(&self.tree, manifest).ok()?;
+        let mut bundle = coding.cut(&*self.coded, manifest).ok()?;
         if self.mode == ClientMode::BadProof {
             flip_first_bit(&mut bundle.symbols[0]);
         }
         Some(bundle)
     }
-}
-
-/// A tree in which `wrong_symbol` of `wrong_layer` breaks its checks.
-fn miscoded_tree(
-    codes: &TreeCodes,
-    deployment: DeploymentDigest,
-    block: Bytes,
-    wrong_layer: Layer,
-    wrong_symbol: MiscodedSymbol,
-) -> Tree {
-    let spoil = |layer: Layer, symbols: &mut [Bytes]| {
-        if layer != wrong_layer {
-            return;
-        }
-        let (data, parity) = symbols.split_at_mut(codes.shape().data(layer));
-        if wrong_symbol == MiscodedSymbol::Parity {
-            flip_first_bit(&mut parity[0]);
-            return;
-        }
-        // An upper data symbol holds its children's hashes and cannot change. So the parity is
-        // that of other data, which breaks exactly the checks of that one data symbol.
-        let mut other_data = data.to_vec();
-        flip_first_bit(&mut other_data[0]);
-        let other_data: Vec<&[u8]> = other_data.iter().map(|symbol| &symbol[..]).collect();
-        let symbol_bytes = other_data[0].len();
-        let other_parity = codes.code(layer).encode(&other_data, symbol_bytes);
-        for (symbol, other) in parity.iter_mut().zip(other_parity.chunks(symbol_bytes)) {
-            *symbol = Bytes::copy_from_slice(other);
-        }
-    };
-    Tree::build_with(codes, deployment, block.len(), block, spoil)
-}
-
-/// A tree in which the byte after the declared length is not zero.
-fn badly_padded_tree(codes: &TreeCodes, deployment: DeploymentDigest, block: &[u8]) -> Tree {
-    let shape = codes.shape();
-    let symbol_bytes = |length| shape.symbol_bytes(shape.base(), length);
-    // One byte less than the block, unless that length would have shorter symbols.
-    let declared = match block.len().checked_sub(1) {
-        Some(shorter) if symbol_bytes(shorter) == symbol_bytes(block.len()) => shorter,
-        _ => block.len(),
-    };
-    let padding = block.get(declared).map_or(1, |&byte| byte.max(1));
-    let content = [&block[..declared], &[padding]].concat();
-    Tree::build_with(codes, deployment, declared, content.into(), |_, _| {})
 }

@@ -9,7 +9,6 @@ use super::modes::{ClientMode, NodeMode, count_malicious};
 use crate::base::{ByNode, NodeId};
 use crate::cluster::survey::survey;
 use crate::node::{NodeStatus, RemoteNode};
-use crate::planner::Plan;
 use crate::protocol::{CallError, Deployment, DeploymentFile, MAX_OPEN_CALLS};
 use crate::transport::{Connector, Meter};
 
@@ -32,8 +31,8 @@ pub struct Recruitment {
     pub released: Vec<NodeId>,
 }
 
-/// Plans a client's attack on a running cluster, and turns nodes into its colluders until f are
-/// malicious. Nodes that are down or malicious already count toward f. Earlier colluders are
+/// Plans a client's attack with a block of `length` on a running cluster, and turns nodes into its
+/// colluders until f are malicious. Nodes that are down or malicious already count toward f. Earlier colluders are
 /// picked afresh.
 ///
 /// It stops at the first node that fails, and those before it keep their new modes.
@@ -41,8 +40,8 @@ pub async fn recruit(
     connector: &Connector,
     file: &DeploymentFile,
     mode: ClientMode,
+    length: usize,
 ) -> Result<Recruitment, SwitchError> {
-    let plan = Plan::of(file);
     let deployment = file.deployment();
     let statuses = survey(connector, deployment, None).await;
     let found: ByNode<NodeMode> = statuses.values().map(mode_of).collect();
@@ -55,11 +54,11 @@ pub async fn recruit(
         })
         .collect();
     let malicious = count_malicious(&without_colluders);
-    let room = plan.thresholds.faulty().saturating_sub(malicious);
-    let attack = Attack::plan(&plan, mode, without_colluders, room, plan.seed());
+    let room = deployment.thresholds().faulty().saturating_sub(malicious);
+    let attack = Attack::against(file, length, mode, without_colluders, room);
 
-    let (turned, released): (Vec<NodeId>, Vec<NodeId>) = plan
-        .node_ids()
+    let (turned, released): (Vec<NodeId>, Vec<NodeId>) = found
+        .keys()
         .filter(|&node| attack.modes[node] != found[node])
         .partition(|node| attack.recruits.contains(node));
     for &node in released.iter().chain(&turned) {

@@ -6,7 +6,9 @@ use std::str::FromStr;
 use serde::Serialize;
 
 use crate::base::{ByNode, Layer, Sampler, Tier};
+use crate::coding::fingerprint::SHARDS;
 use crate::planner::Plan;
+use crate::protocol::Scheme;
 
 /// Why a way to misbehave cannot be read, or does not fit the deployment.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
@@ -23,7 +25,7 @@ pub enum ModeError {
     /// The text names no [`ClientMode`].
     #[error(
         "there is no client mode {0:?}: choose from honest, hide, starve[:TIER], bad-proof, \
-         miscode[:LAYER[:data|parity]], bad-padding"
+         miscode[:LAYER[:data|parity]], bad-padding, junk, equivocate"
     )]
     Client(String),
     /// More nodes are to be malicious than the committee has.
@@ -46,6 +48,26 @@ pub enum ModeError {
         /// The tree's last layer.
         base: Layer,
     },
+    /// The mode attacks fingerprints, and the scheme has none.
+    #[error(
+        "{mode} attacks fingerprints, and {scheme} has none: use the scheme fingerprint or fingerprint-tree"
+    )]
+    NoFingerprints {
+        /// The mode's name.
+        mode: &'static str,
+        /// The deployment's scheme.
+        scheme: Scheme,
+    },
+    /// The mode of this name breaks parity, and with f = 0 every shard is a data shard.
+    #[error(
+        "with f = 0 there is no parity shard, so any shards are a block, and {0} has nothing to break"
+    )]
+    NoParity(&'static str),
+    /// This layer was named, and shards lie in one.
+    #[error(
+        "shards lie in one layer, so there is no layer {0}: write miscode, miscode:1:data or miscode:1:parity"
+    )]
+    OneLayer(Layer),
     /// The tier to starve is not in the plan.
     #[error("the deployment has no tier {tier}: choose from 0 to {last}")]
     Tier {
@@ -210,7 +232,7 @@ pub enum ClientMode {
     },
     /// Sends symbols that do not match the root.
     BadProof,
-    /// Commits to a tree in which one symbol breaks its checks.
+    /// Commits to symbols of which one breaks the code.
     Miscode {
         /// The symbol's layer, or `None` for the base.
         layer: Option<Layer>,
@@ -219,6 +241,10 @@ pub enum ClientMode {
     },
     /// Declares a length past which the block is not zero.
     BadPadding,
+    /// Commits junk for f shards, under the fingerprints of the true block.
+    Junk,
+    /// Searches for junk shards with which one commitment names two blocks.
+    Equivocate,
 }
 
 impl FromStr for ClientMode {
@@ -251,6 +277,8 @@ impl FromStr for ClientMode {
                 symbol: MiscodedSymbol::Data,
             },
             ["bad-padding"] => Self::BadPadding,
+            ["junk"] => Self::Junk,
+            ["equivocate"] => Self::Equivocate,
             _ => return Err(unknown()),
         })
     }
@@ -266,18 +294,43 @@ impl ClientMode {
             Self::BadProof => "bad-proof",
             Self::Miscode { .. } => "miscode",
             Self::BadPadding => "bad-padding",
+            Self::Junk => "junk",
+            Self::Equivocate => "equivocate",
         }
     }
 
-    /// Refuses a layer or a tier that the plan does not have.
+    /// Refuses a mode that attacks something which the plan does not have.
     pub fn check(self, plan: &Plan) -> Result<(), ModeError> {
-        let base = plan.shape().base();
+        let mode = self.name();
         let last = plan.last_tier();
-        match self {
-            Self::Miscode {
-                layer: Some(layer), ..
-            } if !plan.shape().has_layer(layer) => Err(ModeError::Layer { layer, base }),
-            Self::Starve { tier: Some(tier) } if tier > last => Err(ModeError::Tier { tier, last }),
+        match (self, plan.tree()) {
+            (Self::Starve { tier: Some(tier) }, _) if tier > last => {
+                Err(ModeError::Tier { tier, last })
+            }
+            (
+                Self::Miscode {
+                    layer: Some(layer), ..
+                },
+                Some(tree),
+            ) if !tree.shape().has_layer(layer) => {
+                let base = tree.shape().base();
+                Err(ModeError::Layer { layer, base })
+            }
+            (
+                Self::Miscode {
+                    layer: Some(layer), ..
+                },
+                None,
+            ) if layer != SHARDS => Err(ModeError::OneLayer(layer)),
+            (Self::Junk | Self::Equivocate, Some(tree)) => {
+                let scheme = tree.scheme;
+                Err(ModeError::NoFingerprints { mode, scheme })
+            }
+            (Self::Miscode { .. } | Self::Junk | Self::Equivocate, None)
+                if plan.thresholds().faulty() == 0 =>
+            {
+                Err(ModeError::NoParity(mode))
+            }
             _ => Ok(()),
         }
     }

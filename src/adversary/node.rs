@@ -172,28 +172,30 @@ impl Behaviour for FaultyNode {
 enum Damage {
     Symbols,
     Proof,
+    /// The proof if the frame has one, which in the top layer only a shard does.
+    Either,
 }
 
 impl Damage {
     /// The first symbol that is asked for decides, so that a retriever meets both kinds and a run
-    /// repeats. A symbol of the top layer needs no proof but the root.
+    /// repeats.
     fn for_request(wanted: &[Listing]) -> Self {
         let Some(first) = wanted.first() else {
             return Self::Symbols;
         };
-        let has_proof = Layer::new(first.layer) > Layer::TOP;
         let is_odd = first.indices.first().is_some_and(|index| index % 2 == 1);
-        if has_proof && is_odd {
-            Self::Proof
-        } else {
-            Self::Symbols
+        match Layer::new(first.layer) {
+            _ if !is_odd => Self::Symbols,
+            Layer::TOP => Self::Either,
+            _ => Self::Proof,
         }
     }
 
     fn apply(self, mut frame: Frame) -> Frame {
         match self {
             Self::Symbols => flip_first_bit(&mut frame.symbols),
-            Self::Proof => flip_first_bit(&mut frame.proof),
+            Self::Either if frame.proof.is_empty() => flip_first_bit(&mut frame.symbols),
+            Self::Proof | Self::Either => flip_first_bit(&mut frame.proof),
         }
         frame
     }

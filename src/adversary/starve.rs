@@ -5,17 +5,14 @@
 //! ones, and then, if the committee is small enough, every subset of nodes. Only the last is
 //! exhaustive.
 
-use std::fmt;
-
-use serde::Serialize;
-
+use super::aim::{Aim, FoundBy};
 use crate::base::{Layer, NodeId, Sampler, Tier};
 use crate::coding::cit::{Holders, Progress};
 use crate::design::stopping_sets::{Mode, Search};
 use crate::ldpc::peeling::Peeler;
-use crate::planner::Plan;
 use crate::planner::bounds::ln_all_lack;
 use crate::planner::exact::stalling_subset;
+use crate::planner::{Plan, TreePlan};
 
 /// The greedy search starts again from another node this often at most, within its work.
 const GREEDY_RESTARTS: usize = 24;
@@ -30,87 +27,8 @@ const HEURISTIC_REACH: f64 = 0.36;
 /// It gives up at a size where the log of the chance that enough nodes lack a set is this low.
 const HOPELESS_LN_CHANCE: f64 = -12.0;
 
-/// How a stopping set was found, in the order in which the ways are tried.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "kebab-case")]
-pub enum FoundBy {
-    /// It is listed in the code's certificate.
-    Certified,
-    /// It is what stays stuck under shares that were chosen to add little to each other.
-    Greedy,
-    /// By a search of the base layer's code, a little past the certified size.
-    Heuristic,
-    /// By peeling the shares of every subset of as many nodes as the attack needs.
-    EverySubset,
-}
-
-/// The best stopping set that was found in one tier.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize)]
-pub struct Aim {
-    /// The tier whose shares were examined.
-    pub tier: Tier,
-    /// The layer of the stopping set.
-    pub layer: Layer,
-    /// The indices of its symbols in that layer.
-    pub stopping_set: Vec<u32>,
-    /// How many honest nodes hold no symbol of it.
-    pub lacking: usize,
-    /// The honest votes that the certificate needs: h, with f colluders.
-    pub needed: usize,
-    /// The first way that found a set which so many nodes lack.
-    pub found_by: FoundBy,
-    /// Whether every subset of that many nodes was tried, so that no better attack exists.
-    pub exhaustive: bool,
-    /// The honest nodes to send shares to, those that lack the set first. At most `needed`.
-    #[serde(skip)]
-    pub recipients: Vec<NodeId>,
-}
-
-impl Aim {
-    /// Whether the attack succeeds: the block is committed, and its honest voters cannot decode it.
-    pub fn stalls(&self) -> bool {
-        self.lacking >= self.needed
-    }
-
-    /// How close the attack comes, from 0 to 1. At 1 it succeeds.
-    pub(super) fn strength(&self) -> f64 {
-        if self.stalls() {
-            1.0
-        } else {
-            self.lacking as f64 / self.needed as f64
-        }
-    }
-}
-
-impl fmt::Display for Aim {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self {
-            layer,
-            lacking,
-            needed,
-            ..
-        } = self;
-        let size = self.stopping_set.len();
-        let how = match self.found_by {
-            FoundBy::Certified => "from the code's certificate",
-            FoundBy::Greedy => "by a greedy search",
-            FoundBy::Heuristic => "by a heuristic search of the code",
-            FoundBy::EverySubset => "by trying every subset",
-        };
-        write!(
-            f,
-            "a stopping set of {size} in layer {layer} ({how}): \
-             {lacking} honest nodes lack it, and the attack needs {needed}"
-        )?;
-        if self.exhaustive && !self.stalls() {
-            write!(f, "; every subset of {needed} peels")?;
-        }
-        Ok(())
-    }
-}
-
 /// Finds the `needed` of the `honest` nodes (ascending) that best hide a stopping set in `tier`.
-pub(super) fn aim(plan: &Plan, tier: Tier, honest: &[NodeId], needed: usize, seed: u64) -> Aim {
+pub(super) fn aim(plan: &TreePlan, tier: Tier, honest: &[NodeId], needed: usize, seed: u64) -> Aim {
     let mut hunt = Hunt {
         plan,
         tier,
@@ -140,7 +58,7 @@ pub(super) fn aim(plan: &Plan, tier: Tier, honest: &[NodeId], needed: usize, see
 
 /// The search for an aim in one tier. Each way after the first is skipped once an aim stalls.
 struct Hunt<'a> {
-    plan: &'a Plan,
+    plan: &'a TreePlan,
     tier: Tier,
     honest: &'a [NodeId],
     needed: usize,
@@ -231,7 +149,7 @@ impl Hunt<'_> {
 }
 
 /// What peeling makes of some nodes' shares.
-fn peel_shares<'a>(plan: &'a Plan, tier: Tier, nodes: &[NodeId]) -> Progress<'a> {
+fn peel_shares<'a>(plan: &'a TreePlan, tier: Tier, nodes: &[NodeId]) -> Progress<'a> {
     let mut progress = Progress::new(&plan.coding.codes);
     for &node in nodes {
         if progress.is_complete() {
@@ -253,6 +171,10 @@ pub fn random_subsets_decoding(
     draws: usize,
     seed: u64,
 ) -> usize {
+    let Some(plan) = plan.tree() else {
+        let is_enough = size >= plan.thresholds().honest_voters();
+        return if is_enough { draws } else { 0 };
+    };
     let mut sampler = Sampler::new(seed, "random subsets", 0);
     let nodes = plan.thresholds.nodes();
     let draw = |_| -> Vec<NodeId> {
@@ -267,7 +189,12 @@ pub fn random_subsets_decoding(
 
 /// Stopping sets of the base layer that are a little larger than the certified ones, for as long as
 /// a set of that size has some chance of being lacked by `needed` of `honest` nodes.
-fn sets_past_certificate(plan: &Plan, tier: Tier, honest: usize, needed: usize) -> Vec<Vec<u32>> {
+fn sets_past_certificate(
+    plan: &TreePlan,
+    tier: Tier,
+    honest: usize,
+    needed: usize,
+) -> Vec<Vec<u32>> {
     let base = plan.shape().base();
     let matrix = plan.coding.codes.code(base).matrix();
     let symbols = matrix.columns().len();
@@ -294,7 +221,7 @@ fn sets_past_certificate(plan: &Plan, tier: Tier, honest: usize, needed: usize) 
 /// From a random node, keeps adding the node that holds least of what is still stuck, for as long
 /// as something stays stuck. Gives one stopping set of `layer` for each start, and at least one.
 fn greedy_sets(
-    plan: &Plan,
+    plan: &TreePlan,
     tier: Tier,
     layer: Layer,
     honest: &[NodeId],
@@ -329,7 +256,7 @@ fn greedy_sets(
 }
 
 /// The symbols of `layer` that a node holds, in its share or in that share's proofs, ascending.
-fn held_in_layer(plan: &Plan, tier: Tier, layer: Layer, node: NodeId) -> Vec<u32> {
+fn held_in_layer(plan: &TreePlan, tier: Tier, layer: Layer, node: NodeId) -> Vec<u32> {
     let share = plan.share(node, tier).symbols();
     let mut held: Vec<u32> = share
         .into_iter()
@@ -358,7 +285,7 @@ fn adding_least<'a>(holdings: &'a [Vec<u32>], peeler: &Peeler) -> Option<&'a Vec
 
 /// A minimal stopping set within `stuck` (ascending). Every node that lacks the whole lacks the
 /// part.
-fn shrink(plan: &Plan, layer: Layer, stuck: &[u32]) -> Vec<u32> {
+fn shrink(plan: &TreePlan, layer: Layer, stuck: &[u32]) -> Vec<u32> {
     let symbols = 0..plan.shape().size(layer) as u32;
     let known = symbols.filter(|index| stuck.binary_search(index).is_err());
     let mut peeler = Peeler::new(plan.coding.codes.code(layer).matrix(), known);

@@ -42,6 +42,11 @@ impl Format {
         bytes.starts_with(self.tag.as_bytes())
     }
 
+    /// The version that `bytes` claim, if they claim to be this kind of record.
+    pub fn version_of(&self, bytes: &[u8]) -> Option<u8> {
+        bytes.strip_prefix(self.tag.as_bytes())?.first().copied()
+    }
+
     /// Checks the tag and the version, and returns a reader of the fields after them.
     pub fn reader(&self, bytes: Bytes) -> Result<Reader, FormatError> {
         if !self.is_tag_of(&bytes) {

@@ -13,6 +13,7 @@ pub mod text;
 pub mod thresholds;
 mod time;
 pub mod v1;
+pub mod v2;
 
 pub use digest::{
     Commitment, DIGEST_BYTES, DeploymentDigest, MatrixDigest, ParseCommitmentError, SearchDigest,

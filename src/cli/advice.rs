@@ -5,6 +5,7 @@ use super::exit::Failure;
 use crate::base::Thresholds;
 use crate::base::thresholds::ThresholdError;
 use crate::cluster::options::ConfigError;
+use crate::coding::fingerprint::union_bound::ELEMENT_BITS;
 use crate::planner::PlanError;
 
 /// Why there is no such committee, with the flag that would mend it.
@@ -38,6 +39,10 @@ pub fn plan_headline(error: &PlanError) -> String {
     match error {
         PlanError::MuZero => "--mu must be at least 1".into(),
         PlanError::UnsafeK { k, most } => format!("--unsafe-k must be from 1 to {most}, not {k}"),
+        PlanError::Bits { bits, most } => format!(
+            "--unsafe-fingerprint-bits must be a multiple of {ELEMENT_BITS} from {ELEMENT_BITS} to \
+             {most}, which is the safe length, not {bits}"
+        ),
         PlanError::NoTiers(scheme) => format!("--optimistic does not go with {scheme}"),
         _ => error.headline(),
     }
@@ -53,6 +58,20 @@ fn plan_detail(error: &PlanError) -> Option<String> {
         }
         PlanError::MuUnused(_) => "drop --mu, or use --scheme k-secure".into(),
         PlanError::CodesUnused => "drop --code, or use --scheme k-secure or exact".into(),
+        PlanError::FixedCode(_) => {
+            "drop --code and --alist, or use --scheme k-secure or exact".into()
+        }
+        PlanError::OneShard(_) => "drop --unsafe-k, or use --scheme k-secure".into(),
+        PlanError::NoFingerprints(_) => {
+            "drop --unsafe-fingerprint-bits, or use --scheme fingerprint or fingerprint-tree".into()
+        }
+        PlanError::Committee { fitting, .. } => format!("use --scheme {fitting}"),
+        PlanError::ShardsTooLarge { most, .. } => {
+            format!("split it into blocks of at most {most} bytes, or use --scheme lean")
+        }
+        PlanError::FixedBound { .. } => {
+            "raise --failure-probability, or use --scheme exact or k-dispersal".into()
+        }
         PlanError::TooManySubsets(_) | PlanError::TooManyNodes { .. } => "use --scheme lean".into(),
         PlanError::TooManySubsetsInTier(_) => "drop --optimistic, or use --scheme lean".into(),
         PlanError::NoCode(_) => "try another --seed".into(),
@@ -62,6 +81,7 @@ fn plan_detail(error: &PlanError) -> Option<String> {
         | PlanError::BlockTooLarge(_)
         | PlanError::MuZero
         | PlanError::UnsafeK { .. }
+        | PlanError::Bits { .. }
         | PlanError::Misfit(_)
         | PlanError::Shape(_)
         | PlanError::Code { .. }
@@ -102,6 +122,7 @@ mod tests {
     use crate::base::Layer;
     use crate::coding::cit::ShapeError;
     use crate::coding::cit::assignment::AssignmentError;
+    use crate::coding::fingerprint::ShardingError;
     use crate::ldpc::code::CodeError;
     use crate::planner::TooManySubsets;
     use crate::protocol::Scheme;
@@ -153,6 +174,48 @@ mod tests {
                 PlanError::CodesUnused,
                 "lean draws its own codes from the seed: drop --code, or use --scheme k-secure or \
                  exact",
+            ),
+            (
+                PlanError::FixedCode(Scheme::Fingerprint),
+                "fingerprint uses a Reed-Solomon code: drop --code and --alist, or use --scheme \
+                 k-secure or exact",
+            ),
+            (
+                PlanError::OneShard(Scheme::Fingerprint),
+                "fingerprint sends each node one shard, so it has no k: drop --unsafe-k, or use \
+                 --scheme k-secure",
+            ),
+            (
+                PlanError::NoFingerprints(Scheme::Lean),
+                "lean has no fingerprints: drop --unsafe-fingerprint-bits, or use --scheme \
+                 fingerprint or fingerprint-tree",
+            ),
+            (
+                PlanError::Bits { bits: 8, most: 144 },
+                "--unsafe-fingerprint-bits must be a multiple of 16 from 16 to 144, which is the \
+                 safe length, not 8",
+            ),
+            (
+                PlanError::Committee {
+                    scheme: Scheme::Fingerprint,
+                    source: ShardingError::Header(70_000),
+                    fitting: Scheme::FingerprintTree,
+                },
+                "fingerprint does not fit this committee, since a header could have 70.00 kB, \
+                 which is over the limit of 64 KiB: use --scheme fingerprint-tree",
+            ),
+            (
+                PlanError::ShardsTooLarge { bytes: 9, most: 8 },
+                "the shards of a block of 9 bytes would pass 4 GiB in all: split it into blocks \
+                 of at most 8 bytes, or use --scheme lean",
+            ),
+            (
+                PlanError::FixedBound {
+                    scheme: Scheme::Fingerprint,
+                    bound: 1e-39,
+                },
+                "fingerprint has a failure bound of 1.00e-39, and no lower one: raise \
+                 --failure-probability, or use --scheme exact or k-dispersal",
             ),
             (
                 PlanError::TooManySubsets(EXCESS),

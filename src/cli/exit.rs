@@ -25,6 +25,8 @@ pub enum Exit {
     Stalled = 4,
     /// The block is proven to be coded incorrectly.
     IncorrectCoding = 5,
+    /// Two retrievers got different blocks for one commitment.
+    Equivocated = 6,
 }
 
 impl From<Outcome> for Exit {
@@ -34,6 +36,7 @@ impl From<Outcome> for Exit {
             Outcome::NotCommitted => Self::NotCommitted,
             Outcome::Stalled => Self::Stalled,
             Outcome::IncorrectCoding => Self::IncorrectCoding,
+            Outcome::Equivocated => Self::Equivocated,
         }
     }
 }

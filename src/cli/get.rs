@@ -8,7 +8,7 @@ use super::exit::{Failure, Finish};
 use super::file_args::{check_outputs, save};
 use super::runtime::block_on;
 use crate::base::Commitment;
-use crate::coding::Verdict;
+use crate::coding::{Verdict, Witness};
 use crate::gateway::RemoteGateway;
 use crate::report::get::GetReport;
 
@@ -34,6 +34,9 @@ pub struct Args {
     /// Write the incorrect-coding proof, if that is the outcome
     #[arg(long, value_name = "FILE")]
     proof: Option<PathBuf>,
+    /// Write what ties the block to its commitment, for `cito verify`
+    #[arg(long, value_name = "FILE")]
+    witness: Option<PathBuf>,
 }
 
 /// Gets one block. Standard output carries the block or the JSON, and never both.
@@ -47,7 +50,7 @@ pub fn run(mut args: Args, console: Console) -> Finish {
         args.out = None;
     }
     let (cluster, connector) = args.cluster.open()?;
-    check_outputs([&args.out, &args.certificate, &args.proof])?;
+    check_outputs([&args.out, &args.certificate, &args.proof, &args.witness])?;
     let got = block_on(async {
         let gateway = RemoteGateway::connect(&connector, cluster.deployment())?;
         Ok(gateway.get(args.commitment).await?)
@@ -60,14 +63,22 @@ pub fn run(mut args: Args, console: Console) -> Finish {
         Verdict::IncorrectCoding(proof) => save(&args.proof, || proof.encode())?,
         Verdict::Stalled(_) => {}
     }
+    if let Verdict::Block(_) = got.verdict {
+        let witness = Witness {
+            header: got.record.certificate.header.clone(),
+            body: got.witness.clone(),
+        };
+        save(&args.witness, || witness.encode())?;
+    }
 
     let plan = cluster.plan();
     let report = GetReport::new(&plan, args.commitment, &got);
     console.result(&report, String::new)?;
     if !console.json {
         console.note(&report.text());
-        if plan.guarantee.is_void() {
-            console.warn(&plan.guarantee.to_string());
+        let guarantee = plan.guarantee();
+        if guarantee.is_void() {
+            console.warn(&guarantee.to_string());
         }
     }
     Ok(report.outcome.into())

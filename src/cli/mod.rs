@@ -53,7 +53,7 @@ Examples:
   cito put FILE --cluster demo                 commit a file there, and print its commitment
 
 Exit status: 0 done, 1 failed, 2 bad usage or input, 3 not committed, 4 stalled, \
-5 incorrect coding.";
+5 incorrect coding, 6 equivocated.";
 
 /// A data availability oracle built on Coded Interleaving Trees and DE-PEG LDPC codes
 #[derive(Parser)]

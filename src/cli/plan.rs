@@ -10,14 +10,15 @@ use super::exit::{Exit, Failure, Finish};
 use super::plan_flags::PlanFlags;
 use crate::base::text::{self, bytes};
 use crate::design::alist;
-use crate::planner::Plan;
 use crate::planner::comparison::{Alternative, SchemeComparison, compare};
 use crate::planner::summary::{PlanSummary, describe, summarise};
+use crate::planner::{Plan, TreePlan};
 use crate::store::files;
 
 const EXAMPLES: &str = "\
 Examples:
   cito plan --nodes 9000 --beta 0.49
+  cito plan --nodes 1000 --scheme fingerprint-tree
   cito plan --nodes 16 --faulty 5 --scheme exact --seed 1 --export plan";
 
 /// Work out a dispersal's cost and guarantee without running it, and compare the schemes
@@ -39,7 +40,14 @@ pub fn run(args: Args, console: Console) -> Finish {
     let request = args.config.resolve()?.request()?;
     let plan = Plan::new(&request)?;
     if let Some(folder) = &args.export {
-        export(&plan, folder)?;
+        let Some(tree) = plan.tree() else {
+            return Err(Failure::input(format!(
+                "{} has no matrices to export, and each block's commitment sets who holds which \
+                 shard: drop --export, or use --scheme k-secure",
+                plan.scheme()
+            )));
+        };
+        export(tree, folder)?;
     }
     let summary = summarise(&plan, request.block_bytes);
     let table = if args.no_compare {
@@ -54,7 +62,7 @@ pub fn run(args: Args, console: Console) -> Finish {
 }
 
 /// Writes each layer's matrix, and a line for each node with its symbols for an ordinary quorum.
-fn export(plan: &Plan, folder: &Path) -> Result<(), Failure> {
+fn export(plan: &TreePlan, folder: &Path) -> Result<(), Failure> {
     files::create_folder(folder)?;
     for layer in plan.shape().layers() {
         let path = folder.join(format!("layer-{layer}.alist"));
@@ -88,10 +96,11 @@ impl PlanOutput {
             summary.payload_bytes,
             bytes(summary.block_bytes as u64)
         );
-        let formula = format!(
-            "{} by the paper's cost expression",
-            bytes(summary.formula_bytes)
-        );
+        let source = match summary.shards {
+            Some(_) => "as N times the largest share",
+            None => "by the paper's cost expression",
+        };
+        let formula = format!("{} {source}", bytes(summary.formula_bytes));
         let mut facts = describe(summary);
         facts.push(("payload", payload));
         facts.push(("formula", formula));
@@ -159,7 +168,7 @@ impl ComparisonTable {
         let mut rows = vec![text::row(head)];
         rows.extend(self.rows.iter().map(ComparisonRow::cells));
         format!(
-            "\n{}\nThe cheapest with an ordinary quorum, Reed-Solomon aside, is {}.\n",
+            "\n{}\nThe cheapest with an ordinary quorum, the computed Reed-Solomon aside, is {}.\n",
             text::table(&rows, 1..head.len()),
             self.cheapest
         )

@@ -24,7 +24,7 @@ pub struct PlanFlags {
     /// The malicious share of the nodes, such as 0.49 or 1/3; f is rounded up
     #[arg(long, value_name = "B", allow_negative_numbers = true)]
     pub beta: Option<Beta>,
-    /// aced, k-dispersal, k-secure, exact or lean [default: k-secure]
+    /// aced, k-dispersal, k-secure, exact, lean, fingerprint or fingerprint-tree [default: k-secure]
     #[arg(long, value_name = "S")]
     pub scheme: Option<Scheme>,
     /// The shipped codes to use: de-peg or peg [default: de-peg]
@@ -56,6 +56,9 @@ pub struct PlanFlags {
     /// Set the valid phase's k by hand, and give up the guarantee
     #[arg(long, value_name = "K")]
     pub unsafe_k: Option<usize>,
+    /// Shorten fingerprints to this multiple of 16 bits, and give up the guarantee
+    #[arg(long, value_name = "B")]
+    pub unsafe_fingerprint_bits: Option<usize>,
     /// The seed of the assignment [default: drawn from the operating system, and printed]
     #[arg(long, value_name = "S")]
     pub seed: Option<u64>,
@@ -92,6 +95,7 @@ impl PlanFlags {
             separate_proofs: self.separate_proofs,
             optimistic: self.optimistic,
             unsafe_k: self.unsafe_k,
+            unsafe_fingerprint_bits: self.unsafe_fingerprint_bits,
             seed: self.seed,
             max_block_size: self.max_block_size,
             horizon_seconds: self.horizon_seconds,

@@ -124,9 +124,9 @@ fn announce(cluster: &Cluster, provision: Provision, console: Console) -> Result
     let plan = cluster.plan();
     let state = provision.name();
     let digest = cluster.deployment().digest().to_string();
-    let scheme = plan.scheme.to_string();
+    let scheme = plan.scheme().to_string();
     let seed = plan.seed();
-    let guarantee = plan.guarantee.to_string();
+    let guarantee = plan.guarantee().to_string();
     let result = json!({
         "state": state,
         "deployment": digest,

@@ -33,7 +33,7 @@ pub struct Args {
     #[command(flatten)]
     cluster: ClusterArgs,
     /// Be a malicious client, which dials the nodes itself and turns f of them into colluders: hide,
-    /// starve[:TIER], bad-proof, miscode[:LAYER[:data|parity]] or bad-padding
+    /// starve[:TIER], bad-proof, miscode[:LAYER[:data|parity]], bad-padding, junk or equivocate
     #[arg(
         long,
         value_name = "MODE",
@@ -67,7 +67,7 @@ pub fn run(args: Args, console: Console) -> Finish {
         return present(&receipt, &report, &args, console);
     }
     let (attack, dispersal) = block_on(async {
-        let attack = recruit(&connector, &cluster.file, args.client, console).await?;
+        let attack = recruit(&connector, &cluster.file, args.client, length, console).await?;
         let supply = attack.supply(&cluster.file, block).await?;
         let client = Client::connect(&connector, deployment.clone().into())?;
         let dispersal = attack.launch(&client, supply).await?;
@@ -83,9 +83,10 @@ async fn recruit(
     connector: &Connector,
     file: &DeploymentFile,
     mode: ClientMode,
+    length: usize,
     console: Console,
 ) -> Result<Attack, Failure> {
-    let Recruitment { attack, released } = live::recruit(connector, file, mode)
+    let Recruitment { attack, released } = live::recruit(connector, file, mode, length)
         .await
         .map_err(|failed| not_switched(connector, failed))?;
     if !released.is_empty() {
@@ -98,6 +99,13 @@ async fn recruit(
         console.note(&format!(
             "colluders: nodes {}; `cito fault all honest` turns them back",
             text::list(&attack.recruits, usize::MAX)
+        ));
+    }
+    if let Some(forgery) = attack.forgery() {
+        let node = forgery.accomplice();
+        console.note(&format!(
+            "accomplice: node {node}; `cito get` gives another block after `cito fault {node} \
+             withhold`"
         ));
     }
     Ok(attack)

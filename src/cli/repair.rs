@@ -6,6 +6,7 @@ use super::exit::{Exit, Failure, Finish};
 use super::runtime::block_on;
 use crate::base::NodeId;
 use crate::cluster::repair::{Repair, RepairError};
+use crate::planner::Plan;
 
 /// Have a running node rebuild its shares of committed blocks from the other nodes
 #[derive(clap::Args)]
@@ -34,10 +35,22 @@ pub fn run(args: Args, console: Console) -> Finish {
         })
     })?;
     console.result(&total, || {
-        format!(
-            "node {node}: {} rebuilt, {} intact, {} invalid or expired, {} stalled\n",
+        let skipped = match cluster.plan() {
+            Plan::Tree(_) => "invalid or expired",
+            Plan::Fingerprint(_) => "invalid, expired or never its to hold",
+        };
+        let mut lines = format!(
+            "node {node}: {} rebuilt, {} intact, {} {skipped}, {} stalled\n",
             total.rebuilt, total.intact, total.skipped, total.stalled
-        )
+        );
+        if total.stood_in > 0 {
+            lines += &format!(
+                "for {} of the rebuilt, whose client committed junk shards, it keeps enough other \
+                 shards to decode in place of its own\n",
+                total.stood_in
+            );
+        }
+        lines
     })?;
     if total.stalled > 0 {
         return Ok(Exit::Stalled);

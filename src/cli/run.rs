@@ -12,7 +12,6 @@ use super::file_args::{check_outputs, read_block, save};
 use super::ledger_args::LedgerArgs;
 use super::plan_flags::PlanFlags;
 use super::runtime::block_on;
-use crate::adversary::client::Attack;
 use crate::adversary::modes::count_malicious;
 use crate::adversary::{Byzantine, ClientMode, NodeMode};
 use crate::base::{ByNode, text};
@@ -28,7 +27,8 @@ const EXAMPLES: &str = "\
 Examples:
   cito run FILE --out COPY
   cito run FILE --byzantine withhold:20 --byzantine corrupt:13 --report report.html
-  cito run --nodes 1000 --faulty 490 --scheme k-dispersal --unsafe-k 35 --client starve";
+  cito run --nodes 1000 --faulty 490 --scheme k-dispersal --unsafe-k 35 --client starve
+  cito run --nodes 20 --faulty 7 --scheme fingerprint --unsafe-fingerprint-bits 16 --client equivocate";
 
 /// Start a chain and a committee in this process, disperse a block, commit it, and retrieve it
 #[derive(clap::Args)]
@@ -39,7 +39,7 @@ pub struct Args {
     /// Make nodes malicious: crash, no-vote, bad-vote, withhold, corrupt, slow or collude
     #[arg(long, value_name = "MODE:COUNT", value_delimiter = ',')]
     byzantine: Vec<Byzantine>,
-    /// Make the client malicious: hide, starve[:TIER], bad-proof, miscode[:LAYER[:data|parity]] or bad-padding
+    /// Make the client malicious: hide, starve[:TIER], bad-proof, miscode[:LAYER[:data|parity]], bad-padding, junk or equivocate
     #[arg(
         long,
         value_name = "MODE",
@@ -68,9 +68,11 @@ impl From<ResourceError> for Failure {
             ResourceError::Descriptors { needed, .. } => format!(
                 "raise it with `ulimit -n {needed}`, or use fewer nodes (`cito plan` needs none)"
             ),
-            ResourceError::Memory { .. } => "use fewer nodes, a smaller block or --scheme lean \
+            ResourceError::Memory { .. } => {
+                "use fewer nodes, a smaller block or --scheme fingerprint-tree \
                                              (`cito plan` gives the costs without running)"
-                .into(),
+                    .into()
+            }
         };
         Self::input(format!("{error}: {advice}"))
     }
@@ -110,7 +112,9 @@ pub fn run(args: Args, console: Console) -> Finish {
     let recruits = if args.byzantine.is_empty() { faulty } else { 0 };
     let local = LocalRun {
         block: given.unwrap_or_else(|| seeded_block(seed, length)),
-        attack: Attack::plan(&plan, args.client, modes, recruits, seed),
+        client: args.client,
+        modes,
+        recruits,
         plan,
         policy,
         limits: config.limits,
@@ -148,13 +152,20 @@ fn run_with_bar(local: LocalRun, bar: &ProgressBar) -> Result<Experiment, Failur
 fn present(experiment: &Experiment, args: &Args, console: Console) -> Finish {
     let report = experiment.report();
     let mut facts = report.facts();
-    if let Some(retrieved) = experiment.retrieved() {
-        if *retrieved != experiment.block {
+    if let Some(retrieved) = experiment.retrieved()
+        && let Some(committed) = experiment.committed_block()
+    {
+        if *retrieved != committed {
             return Err(Failure::runtime(
                 "the retrieved block differs from the one that was sent, which is a bug in cito",
             ));
         }
-        facts.push(("", "the block is the same, byte for byte".into()));
+        let line = if committed.len() == experiment.block.len() {
+            "the block is the same, byte for byte"
+        } else {
+            "the block is the same, but for its last byte, which the client made padding of"
+        };
+        facts.push(("", line.into()));
     }
 
     let name = args.block_name();

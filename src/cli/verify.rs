@@ -9,7 +9,7 @@ use super::exit::{Exit, Failure, Finish};
 use super::file_args::read_block;
 use crate::base::Commitment;
 use crate::cluster::folder::{DEPLOYMENT_FILE, read_deployment};
-use crate::protocol::Deployment;
+use crate::protocol::{DeploymentFile, Design};
 use crate::report::offline::{self, EvidenceError, Finding};
 
 const EXAMPLES: &str = "\
@@ -30,6 +30,9 @@ pub struct Args {
     /// Check that FILE is the block with this commitment
     #[arg(long, requires = "files")]
     commitment: Option<Commitment>,
+    /// What `cito get --witness` wrote, for a block that does not code to its commitment again
+    #[arg(long, value_name = "FILE", requires = "commitment")]
+    witness: Option<PathBuf>,
     /// The deployment's file, or a folder that holds it: a cluster's, or one from `run --save`
     #[arg(
         long,
@@ -56,14 +59,14 @@ pub fn run(args: Args, console: Console) -> Finish {
     let deployment_file = if args.cluster.is_dir() {
         args.cluster.join(DEPLOYMENT_FILE)
     } else {
-        args.cluster
+        args.cluster.clone()
     };
     let stored = read_deployment(&deployment_file)?;
     let deployment = stored.deployment();
 
     let mut findings = Vec::new();
     for file in &args.files {
-        findings.push(check_file(deployment, file, args.commitment)?);
+        findings.push(check_file(&stored, file, &args)?);
     }
     let guarantee = deployment.guarantee();
     if args.files.is_empty() {
@@ -80,14 +83,25 @@ pub fn run(args: Args, console: Console) -> Finish {
 }
 
 /// With a commitment the file is a block, and otherwise a certificate or a proof.
-fn check_file(
-    deployment: &Deployment,
-    file: &Path,
-    commitment: Option<Commitment>,
-) -> Result<Finding, Failure> {
-    let Some(commitment) = commitment else {
+fn check_file(stored: &DeploymentFile, file: &Path, args: &Args) -> Result<Finding, Failure> {
+    let deployment = stored.deployment();
+    let Some(commitment) = args.commitment else {
         return Ok(offline::check_evidence(deployment, file)?);
     };
     let block = read_block(file, deployment.policy())?;
-    offline::check_block(deployment, file, block, commitment).map_err(Failure::input)
+    if let Some(path) = &args.witness {
+        let witness = offline::read_witness(path)?;
+        return Ok(offline::check_witnessed(
+            deployment, file, block, commitment, &witness,
+        ));
+    }
+    let checked = offline::check_block(deployment, file, block, commitment);
+    let mut finding = checked.map_err(Failure::input)?;
+    if !finding.valid && matches!(stored.design(), Design::Fingerprint { .. }) {
+        finding.add_note(
+            "if its client committed junk shards or padding, give the --witness that \
+             `cito get --witness` writes",
+        );
+    }
+    Ok(finding)
 }

@@ -12,7 +12,7 @@ use super::retriever::{Retrieval, Retriever};
 use super::supply::Supply;
 use crate::base::{Commitment, Height, NodeId, Position, Tier};
 use crate::chain::{Chain, RemoteChain};
-use crate::coding::{IncorrectCodingProof, Verdict};
+use crate::coding::{Grounds, IncorrectCodingProof, Verdict};
 use crate::node::BlockSource;
 use crate::protocol::get::asking_order;
 use crate::protocol::{CallError, Certificate, Deployment, Deployments, Timing};
@@ -181,7 +181,8 @@ async fn convict(chain: &dyn Chain, proof: &IncorrectCodingProof) -> Option<Heig
 
 #[tonic::async_trait]
 impl BlockSource for Client {
-    async fn block(&self, commitment: Commitment) -> Result<Verdict, CallError> {
-        Ok(self.retrieve(commitment, rand::random()).await?.verdict)
+    async fn block(&self, commitment: Commitment) -> Result<(Verdict, Grounds), CallError> {
+        let retrieval = self.retrieve(commitment, rand::random()).await?;
+        Ok((retrieval.verdict, retrieval.grounds))
     }
 }

@@ -9,7 +9,8 @@ use tokio::time::Instant;
 use super::ledger::{Carried, Fetched};
 use crate::base::{ByLayer, ByNode, Height, NodeId, Tier};
 use crate::coding::{
-    BundleError, Decoder, Header, IncorrectCodingProof, Origin, Request, Verdict, VerifiedBundle,
+    BundleError, Decoder, Grounds, Header, IncorrectCodingProof, Origin, Request, Verdict,
+    VerifiedBundle,
 };
 use crate::node::{FetchError, RemoteNode};
 use crate::protocol::get::{Conduct, Get, GetAction, GetEvent};
@@ -22,6 +23,8 @@ use crate::transport::{Connector, Meter, contained, joined, offload, sleep_until
 pub struct Retrieval {
     /// The block, or why not.
     pub verdict: Verdict,
+    /// What a block was decoded from.
+    pub grounds: Grounds,
     /// How each symbol was come by, for reports. Empty if the chain had a proof already.
     pub origins: ByLayer<Vec<Origin>>,
     /// What each node did.
@@ -43,6 +46,7 @@ impl Retrieval {
     ) -> Self {
         Self {
             verdict: Verdict::IncorrectCoding(proof.into()),
+            grounds: Grounds::default(),
             origins: ByLayer::default(),
             conduct: ByNode::filled(nodes, Conduct::NotAsked),
             fetched: ByNode::filled(nodes, Fetched::default()),
@@ -158,7 +162,10 @@ impl<'a> Retriever<'a> {
         let commitment = self.header.commitment();
         let node = id.number();
         let label = match error {
-            FetchError::Unverified(BundleError::Mismatch) => ROOT_MISMATCH,
+            FetchError::Instead(held) => return GetEvent::Redirected(id, held.clone()),
+            FetchError::Unverified(BundleError::Mismatch | BundleError::Fingerprint) => {
+                ROOT_MISMATCH
+            }
             FetchError::Unverified(_) => MALFORMED,
             FetchError::Call(call) if call.cause == Cause::BadAnswer => MALFORMED,
             FetchError::Call(_) => {
@@ -181,6 +188,7 @@ impl<'a> Retriever<'a> {
         });
         Retrieval {
             verdict: decoded.verdict,
+            grounds: decoded.grounds,
             origins: decoded.origins,
             conduct,
             fetched: fetched.collect(),

@@ -87,6 +87,8 @@ pub struct PlanOptions {
     pub optimistic: Option<bool>,
     /// The valid phase's k, set by hand. It gives up the guarantee.
     pub unsafe_k: Option<usize>,
+    /// The length of a fingerprint, set by hand. It gives up the guarantee.
+    pub unsafe_fingerprint_bits: Option<usize>,
     /// The seed of the assignment.
     pub seed: Option<u64>,
     /// The longest block that the deployment takes.
@@ -153,6 +155,9 @@ impl PlanOptions {
             separate_proofs: self.separate_proofs.or(file.separate_proofs),
             optimistic: self.optimistic.or(file.optimistic),
             unsafe_k: self.unsafe_k.or(file.unsafe_k),
+            unsafe_fingerprint_bits: self
+                .unsafe_fingerprint_bits
+                .or(file.unsafe_fingerprint_bits),
             seed: Some(self.seed.or(file.seed).unwrap_or_else(fresh_seed)),
             max_block_size: self.max_block_size.or(file.max_block_size),
             horizon_seconds: self.horizon_seconds.or(file.horizon_seconds),
@@ -189,6 +194,7 @@ impl PlanOptions {
             separate_proofs: self.separate_proofs.unwrap_or(false),
             optimistic: self.optimistic.unwrap_or(false),
             unsafe_k: self.unsafe_k,
+            unsafe_fingerprint_bits: self.unsafe_fingerprint_bits,
             ..defaults
         })
     }
@@ -213,7 +219,7 @@ impl PlanOptions {
         // Also without matrices, so that a certificate for none is refused and not ignored.
         let own = read_codes(&self.alist, &self.code_certificate, self.mu)?;
         if own.is_empty() {
-            return Ok(Codes::Shipped(self.code.unwrap_or(Family::DePeg)));
+            return Ok(self.code.map_or(Codes::Unchosen, Codes::Shipped));
         }
         Ok(Codes::Custom(own))
     }

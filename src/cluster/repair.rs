@@ -86,5 +86,6 @@ fn add(total: Repaired, part: Repaired) -> Repaired {
         intact: total.intact.saturating_add(part.intact),
         skipped: total.skipped.saturating_add(part.skipped),
         stalled: total.stalled.saturating_add(part.stalled),
+        stood_in: total.stood_in.saturating_add(part.stood_in),
     }
 }

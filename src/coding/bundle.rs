@@ -9,7 +9,7 @@ use crate::base::{Commitment, Layer};
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub enum BundleError {
     /// It names a symbol that no block of the deployment has.
-    #[error("the tree has no {0}")]
+    #[error("a block has no {0}")]
     NoSuchSymbol(SymbolId),
     /// It names no symbol, or one twice, or some out of order.
     #[error("a bundle lists one or more indices in ascending order")]
@@ -20,6 +20,9 @@ pub enum BundleError {
     /// It is well formed, but is not what the header commits to.
     #[error("a bundle does not match the root")]
     Mismatch,
+    /// It holds a committed shard that is not of the block: the client coded it wrongly.
+    #[error("a shard does not match its fingerprint, so it is incorrectly coded")]
+    Fingerprint,
     /// The source to cut it from lacks this symbol.
     #[error("{0} is not held")]
     NotHeld(SymbolId),

@@ -16,11 +16,14 @@ use crate::base::{ByTier, DeploymentDigest, NodeId, Tier};
 ///
 /// A `length` is the block's. A method may panic on a node or a tier that the deployment does not
 /// have, and on a symbol or a manifest of another coding. What a peer sent gets in only through
-/// [`Self::fits`], [`Self::manifest`], [`Self::verify`] and [`Self::check_proof`], which never
-/// panic.
+/// [`Self::fits`], [`Self::manifest`], [`Self::verify`], [`Self::is_block_of`] and
+/// [`Self::check_proof`], which never panic.
 pub trait Coding: Debug + Send + Sync {
     /// Codes a block. The same block and deployment always give the same header.
     fn encode(&self, deployment: DeploymentDigest, block: Bytes) -> Box<dyn CodedBlock>;
+
+    /// About the bytes that a coded block takes, with its parity.
+    fn coded_bytes(&self, length: usize) -> usize;
 
     /// Whether the header's root has the form that [`Self::encode`] gives.
     fn fits(&self, header: &Header) -> bool;
@@ -31,6 +34,10 @@ pub trait Coding: Debug + Send + Sync {
     /// What `node` must hold of a block to vote in `tier`. It includes the share of each cheaper
     /// tier.
     fn share(&self, header: &Header, node: NodeId, tier: Tier) -> Share;
+
+    /// Whether a node that cannot rebuild its share keeps its promise by holding these distinct
+    /// symbols instead.
+    fn stands_in(&self, symbols: &[SymbolId]) -> bool;
 
     /// The bundles that these symbols are dispersed in.
     fn pack(&self, symbols: &[SymbolId]) -> Vec<Manifest>;
@@ -56,6 +63,21 @@ pub trait Coding: Debug + Send + Sync {
 
     /// Starts collecting a block's symbols.
     fn decoder(&self, header: Header) -> Box<dyn Decoder>;
+
+    /// Codes a block that was decoded with this `witness`. `None` unless that gives `header`, which
+    /// a client can prevent where it may commit junk for the symbols of nodes that do not vote.
+    fn encode_again(
+        &self,
+        header: &Header,
+        block: Bytes,
+        witness: &[u8],
+    ) -> Option<Box<dyn CodedBlock>>;
+
+    /// Whether `block` is the one that every retriever of `header` gets, as `witness` should show.
+    fn is_block_of(&self, header: &Header, block: Bytes, witness: &[u8]) -> bool;
+
+    /// The most bytes that a valid witness can have.
+    fn largest_witness(&self, length: usize) -> usize;
 
     /// Checks a proof from its header alone. No proof of a correctly coded block passes.
     fn check_proof(&self, proof: &IncorrectCodingProof) -> Result<(), ProofError>;
@@ -95,6 +117,12 @@ pub trait Picker: Send {
 
     /// Notes that these symbols have arrived and were verified.
     fn learn(&mut self, manifest: &Manifest);
+
+    /// Notes a node's word that it holds these symbols in place of its share. Returns whether it is
+    /// worth asking again, which is so at most once for each node.
+    fn redirect(&mut self, _node: NodeId, _held: &Manifest) -> bool {
+        false
+    }
 
     /// Whether what has arrived gives the block, or a proof that there is none.
     fn is_complete(&self) -> bool;

@@ -3,6 +3,7 @@
 use bytes::Bytes;
 use serde::Serialize;
 
+use super::bundle::Bundle;
 use super::proof::IncorrectCodingProof;
 use crate::base::{ByLayer, Layer};
 
@@ -24,6 +25,9 @@ pub struct Stall {
     pub layer: Layer,
     /// The symbols of it that cannot be peeled, ascending.
     pub stopping_set: Vec<u32>,
+    /// How many more of those would be enough, under a code for which any will do.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub short_by: Option<u32>,
 }
 
 /// How the decoder came by a symbol.
@@ -39,6 +43,16 @@ pub enum Origin {
     Missing,
 }
 
+/// What a block was decoded from. It is empty under a coding that can always code a block again
+/// to its header, and so needs nothing else to check it or to rebuild a share.
+#[derive(Debug, Clone, Default)]
+pub struct Grounds {
+    /// What `Coding::is_block_of` needs beside the block.
+    pub witness: Bytes,
+    /// Symbols that decode by themselves, which a node can keep in place of its share.
+    pub stand_ins: Option<Bundle>,
+}
+
 /// A verdict, and how it was reached.
 #[derive(Debug, Clone)]
 pub struct Decoded {
@@ -46,4 +60,6 @@ pub struct Decoded {
     pub verdict: Verdict,
     /// Each symbol's origin, for reports.
     pub origins: ByLayer<Vec<Origin>>,
+    /// Empty unless the outcome is a block.
+    pub grounds: Grounds,
 }

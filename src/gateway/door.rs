@@ -189,7 +189,7 @@ async fn put_block(
     }
     let _room = door
         .gateway
-        .reserve(&peer.account(), length)
+        .reserve_for_put(&peer.account(), deployment, length)
         .await
         .map_err(HttpError::unavailable)?;
     let block = door.receive(request.into_body(), length, most).await?;
@@ -227,10 +227,13 @@ async fn get_block(
             let pieces = stream::iter(frames::pieces(block)).map(Ok::<_, CallError>);
             Ok((headers, Body::from_stream(room.cover(pieces))).into_response())
         }
-        Verdict::Stalled(stall) => Err(HttpError::unavailable(format!(
-            "stalled in layer {}: too few nodes served their symbols; try later",
-            stall.layer
-        ))),
+        Verdict::Stalled(stall) => Err(HttpError::unavailable(match stall.short_by {
+            Some(_) => "stalled: too few nodes served their shards; try later".into(),
+            None => format!(
+                "stalled in layer {}: too few nodes served their symbols; try later",
+                stall.layer
+            ),
+        })),
         Verdict::IncorrectCoding(proof) => Err(HttpError(
             StatusCode::UNPROCESSABLE_ENTITY,
             format!("incorrect coding: {}", proof.claim),

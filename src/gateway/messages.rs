@@ -75,7 +75,8 @@ pub(super) fn read_receipt(response: pb::PutResponse) -> Result<Receipt, CallErr
     })
 }
 
-/// The answer to a get: one message with the outcome, and then the block or the proof in pieces.
+/// The answer to a get: one message with the outcome, then the block or the proof in pieces, and
+/// then any witness.
 pub(super) fn get_responses(retrieval: Retrieval) -> impl Iterator<Item = pb::GetResponse> {
     let mut first = pb::GetResponse {
         caught: retrieval
@@ -92,6 +93,7 @@ pub(super) fn get_responses(retrieval: Retrieval) -> impl Iterator<Item = pb::Ge
         Verdict::Stalled(stall) => {
             first.layer = stall.layer.number();
             first.stopping_set = stall.stopping_set;
+            first.short_by = stall.short_by.unwrap_or(0);
             (Outcome::Stalled, Bytes::new())
         }
     };
@@ -100,7 +102,11 @@ pub(super) fn get_responses(retrieval: Retrieval) -> impl Iterator<Item = pb::Ge
         data,
         ..Default::default()
     });
-    std::iter::once(first).chain(rest)
+    let witness = frames::pieces(retrieval.grounds.witness).map(|witness| pb::GetResponse {
+        witness,
+        ..Default::default()
+    });
+    std::iter::once(first).chain(rest).chain(witness)
 }
 
 /// The stall that the first message of an answer claims.
@@ -108,5 +114,6 @@ pub(super) fn read_stall(first: &pb::GetResponse) -> Stall {
     Stall {
         layer: Layer::new(first.layer),
         stopping_set: first.stopping_set.clone(),
+        short_by: (first.short_by > 0).then_some(first.short_by),
     }
 }

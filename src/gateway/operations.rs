@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::base::Commitment;
 use crate::client::{Client, Retrieval};
-use crate::protocol::{CallError, Cause, MAX_OPEN_CALLS};
+use crate::protocol::{CallError, Cause, Deployment, MAX_OPEN_CALLS};
 use crate::store::quota::Account;
 use crate::transport::budget::{Budget, Reservation};
 use crate::transport::{Limits, Meter};
@@ -37,13 +37,25 @@ impl Gateway {
         }
     }
 
-    /// Waits for room for a block of `length` bytes, its parity, and a copy.
-    pub(super) async fn reserve(
+    /// Waits for room to put a block of `length` bytes: for it, its parity, and a copy.
+    pub(super) async fn reserve_for_put(
         &self,
         account: &Account,
+        deployment: &Deployment,
         length: usize,
     ) -> Result<Reservation, CallError> {
-        let bytes = (3 * length).max(self.least_charge);
+        let bytes = length + deployment.coding().coded_bytes(length);
+        self.reserve(account, bytes, length).await
+    }
+
+    /// Waits for room for `bytes`, for as long as suits a block of `length`.
+    async fn reserve(
+        &self,
+        account: &Account,
+        bytes: usize,
+        length: usize,
+    ) -> Result<Reservation, CallError> {
+        let bytes = bytes.max(self.least_charge);
         let limit = self.client.timing().call(length) * 6;
         let reserved = self.budget.reserve_within(limit, account, bytes).await;
         reserved.map_err(|_| {
@@ -58,9 +70,9 @@ impl Gateway {
         account: &Account,
         commitment: Commitment,
     ) -> Result<(Retrieval, Reservation), CallError> {
-        let room = self
-            .reserve(account, self.length_of(commitment).await?)
-            .await?;
+        let length = self.length_of(commitment).await?;
+        // The symbols that are fetched, those that are decoded, and the block.
+        let room = self.reserve(account, 3 * length, length).await?;
         let retrieval = self.client.retrieve(commitment, rand::random()).await?;
         Ok((retrieval, room))
     }

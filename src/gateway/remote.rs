@@ -4,7 +4,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::Bytes;
-use futures_util::stream::{self, StreamExt, TryStreamExt};
+use futures_util::stream::{self, StreamExt};
+use tonic::Status;
 use tonic::transport::Channel;
 
 use super::messages::{read_receipt, read_stall};
@@ -25,6 +26,8 @@ use crate::transport::{Connector, Meter, frames, offload, pb};
 pub struct Got {
     /// A block or a proof has been verified here. A stall is the gateway's word.
     pub verdict: Verdict,
+    /// What a block was verified by, beside its header.
+    pub witness: Bytes,
     /// What the chain held before the get.
     pub record: Record,
     /// Whether the block's retention had ended, which would explain a stall.
@@ -33,6 +36,14 @@ pub struct Got {
     pub caught: Vec<NodeId>,
     /// The bytes that the gateway says were on its sockets to nodes.
     pub wire: u64,
+}
+
+/// The gateway's answer to a get, unchecked.
+struct GetAnswer {
+    first: pb::GetResponse,
+    /// The block or the proof.
+    data: Bytes,
+    witness: Bytes,
 }
 
 /// The gateway of one deployment. Only the chain is trusted.
@@ -134,29 +145,34 @@ impl RemoteGateway {
         Ok(receipt)
     }
 
-    /// Gets a block. A block is coded again and held against the chain's header, and a proof is
-    /// verified.
+    /// Gets a block. A block is held against the chain's header, and a proof is verified.
     pub async fn get(&self, commitment: Commitment) -> Result<Got, CallError> {
         let (record, now) = self.chain.record(commitment).await?;
         let header = record.certificate.header.clone();
         let length = header.length();
-        let most_bytes = length.max(self.deployment.coding().largest_proof(length));
-        let receive = || self.receive(commitment, most_bytes);
-        let (first, data) = self
+        let receive = || self.receive(&header);
+        let answer = self
             .link
             .call_again(self.time_limit(length), receive)
             .await?;
 
-        let caught = first.caught.iter().copied().map(NodeId::new).collect();
-        let wire = first.wire;
+        let caught = answer
+            .first
+            .caught
+            .iter()
+            .copied()
+            .map(NodeId::new)
+            .collect();
+        let wire = answer.first.wire;
+        let witness = answer.witness.clone();
         let deployment = self.deployment.clone();
-        let Some(verdict) = offload(move || verify(&deployment, &header, &first, data)).await
-        else {
+        let Some(verdict) = offload(move || verify(&deployment, &header, answer)).await else {
             return Err(Cause::BadAnswer
                 .because("what the client service sent does not match the chain's header"));
         };
         Ok(Got {
             verdict,
+            witness,
             expired: now > record.retained_until(self.deployment.policy()),
             record,
             caught,
@@ -164,43 +180,57 @@ impl RemoteGateway {
         })
     }
 
-    /// The first message of the gateway's answer, and the data of all of them.
-    async fn receive(
-        &self,
-        commitment: Commitment,
-        most_bytes: usize,
-    ) -> Result<(pb::GetResponse, Bytes), CallError> {
+    /// Reads no more than an answer about this header can have.
+    async fn receive(&self, header: &Header) -> Result<GetAnswer, CallError> {
+        let coding = self.deployment.coding();
+        let length = header.length();
+        let most_data = length.max(coding.largest_proof(length));
+        let most_witness = coding.largest_witness(length);
         let request = pb::GetRequest {
             deployment: deployment_field(&self.deployment),
-            commitment: commitment_field(commitment),
+            commitment: commitment_field(header.commitment()),
         };
         let mut parts = self.stub().get(request).await?.into_inner();
         let first = parts.message().await?.unwrap_or_default();
-        let pieces = stream::iter([Ok(first.data.clone())]).chain(parts.map_ok(|part| part.data));
-        let data = frames::join(pieces, most_bytes)
-            .await
-            .map_err(CallError::in_answer)?;
-        Ok((first, data))
+
+        let mut witness = Vec::new();
+        let set_witness_aside = |part: Result<pb::GetResponse, Status>| {
+            let part = part?;
+            if witness.len() + part.witness.len() > most_witness {
+                return Err(Cause::BadAnswer.because("the client service sent too long a witness"));
+            }
+            witness.extend_from_slice(&part.witness);
+            Ok(part.data)
+        };
+        let parts = stream::iter([Ok(first.clone())]).chain(parts);
+        let data = frames::join(parts.map(set_witness_aside), most_data).await;
+        Ok(GetAnswer {
+            first,
+            data: data.map_err(CallError::in_answer)?,
+            witness: witness.into(),
+        })
     }
 }
 
 /// The verdict that an answer claims, unless its `data` does not bear that out under `header`.
-fn verify(
-    deployment: &Deployment,
-    header: &Header,
-    first: &pb::GetResponse,
-    data: Bytes,
-) -> Option<Verdict> {
+fn verify(deployment: &Deployment, header: &Header, answer: GetAnswer) -> Option<Verdict> {
+    let GetAnswer {
+        first,
+        data,
+        witness,
+    } = answer;
     match first.outcome() {
         Outcome::Retrieved => {
-            let coded = deployment.encode(data.clone()).ok()?;
-            (coded.header() == header).then_some(Verdict::Block(data))
+            let holds = deployment
+                .coding()
+                .is_block_of(header, data.clone(), &witness);
+            holds.then_some(Verdict::Block(data))
         }
         Outcome::IncorrectCoding => {
             let proof = deployment.read_proof_against(header, data)?;
             Some(Verdict::IncorrectCoding(proof.into()))
         }
-        Outcome::Stalled => Some(Verdict::Stalled(read_stall(first))),
+        Outcome::Stalled => Some(Verdict::Stalled(read_stall(&first))),
         Outcome::Unspecified => None,
     }
 }

@@ -72,7 +72,7 @@ impl client_server::Client for Gateway {
         let length = first.length.try_into().unwrap_or(usize::MAX);
         deployment.check_length(length).map_err(CallError::from)?;
 
-        let _room = self.reserve(&account, length).await?;
+        let _room = self.reserve_for_put(&account, deployment, length).await?;
         let block = self.receive_block(first.data, parts, length).await?;
         let dispersal = self.client.put(deployment, block).await?;
         Ok(Response::new(put_response(dispersal.receipt)))

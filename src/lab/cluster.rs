@@ -34,7 +34,7 @@ const BACKLOG: u32 = 1024;
 /// Anyone who knows the seed knows the keys: a real cluster's come from `cito init`.
 pub fn seeded_deployment(plan: Plan, policy: Policy) -> (DeploymentFile, ByNode<SecretKey>) {
     let seed = plan.seed();
-    let keys: Vec<SecretKey> = (0..plan.thresholds.nodes())
+    let keys: Vec<SecretKey> = (0..plan.thresholds().nodes())
         .into_par_iter()
         .map(|position| seeded_key(seed, NodeId::at(position)))
         .collect();

@@ -57,8 +57,13 @@ pub fn check_descriptors(nodes: usize) -> Result<(), ResourceError> {
 /// the retrieved copy with its own. It passes where no limit can be read.
 pub fn check_memory(plan: &Plan, block_bytes: usize) -> Result<(), ResourceError> {
     let shares = Payload::of(plan, plan.last_tier(), block_bytes).total;
-    let blocks_and_trees = 5 * block_bytes as u64;
-    let nodes = plan.thresholds.nodes() as u64 * NODE_BYTES;
+    let parity = match plan {
+        Plan::Tree(_) => 0,
+        // The client holds every shard too, and there may be many for each byte of the block.
+        Plan::Fingerprint(_) => shares,
+    };
+    let blocks_and_trees = 5 * block_bytes as u64 + parity;
+    let nodes = plan.thresholds().nodes() as u64 * NODE_BYTES;
     let needed = shares + shares / 8 + blocks_and_trees + nodes + PROCESS_BYTES;
     match available_memory() {
         Some(available) if needed > available => Err(ResourceError::Memory { needed, available }),

@@ -9,13 +9,16 @@ use tokio::time::Instant;
 
 use super::cluster::{LocalCluster, seeded_deployment};
 use crate::adversary::client::Attack;
-use crate::base::Sampler;
+use crate::adversary::equivocate::Forgery;
+use crate::adversary::{ClientMode, NodeMode};
 use crate::base::v1::names::draws;
+use crate::base::{ByNode, Sampler};
 use crate::client::{Client, Dispersal, Retrieval};
 use crate::cluster::folder::DEPLOYMENT_FILE;
 use crate::coding::Verdict;
 use crate::planner::Plan;
-use crate::protocol::{CallError, DeploymentFile, Policy, Timing};
+use crate::protocol::get::asking_order;
+use crate::protocol::{CallError, Certificate, DeploymentFile, Policy, Timing};
 use crate::report::summary::{Report, TimedStage};
 use crate::store::files::{self, FileError};
 use crate::transport::Limits;
@@ -35,8 +38,12 @@ pub struct LocalRun {
     pub limits: Limits,
     /// The timing of the services and the client.
     pub timing: Timing,
-    /// How the client and each node behave. It must have been made for `plan`.
-    pub attack: Attack,
+    /// How the client behaves. It must have passed [`ClientMode::check`] for `plan`.
+    pub client: ClientMode,
+    /// How each node behaves, unless the client turns it.
+    pub modes: ByNode<NodeMode>,
+    /// How many nodes a malicious client may turn.
+    pub recruits: usize,
     /// What the client disperses.
     pub block: Bytes,
 }
@@ -53,12 +60,15 @@ impl LocalRun {
     ) -> Result<Experiment, CallError> {
         let (file, keys) = seeded_deployment(self.plan, self.policy);
         let deployment = file.deployment().clone();
-        let modes = &self.attack.modes;
+        let length = self.block.len();
+        deployment.check_length(length)?;
+        let attack = Attack::against(&file, length, self.client, self.modes, self.recruits);
+        let modes = &attack.modes;
         let cluster =
             LocalCluster::start(deployment, keys, modes, self.limits, self.timing).await?;
         started();
         let client = cluster.client().with_progress(Arc::new(progress));
-        Experiment::run(&client, file, self.attack, self.block).await
+        Experiment::run(&client, file, attack, self.block).await
     }
 }
 
@@ -73,11 +83,13 @@ pub struct Experiment {
     pub dispersal: Dispersal,
     /// An honest retrieval, which is made if and only if the block was committed.
     pub retrieval: Option<Retrieval>,
+    /// Another, from other nodes, if the client equivocates and has found a forgery.
+    pub second_retrieval: Option<Retrieval>,
     timeline: Vec<TimedStage>,
 }
 
 impl Experiment {
-    /// Builds the tree, disperses it and, if the block is committed, retrieves it from the nodes.
+    /// Codes the block, disperses it and, if the block is committed, retrieves it from the nodes.
     /// A block that is not committed, or does not come back, is a result and no error. `file` must
     /// be that of one of the client's deployments.
     pub async fn run(
@@ -91,7 +103,12 @@ impl Experiment {
 
         let supply = attack.supply(&file, block.clone()).await?;
         let built = started.elapsed();
-        end_stage(&mut timeline, "build the tree", built);
+        let plan = Plan::of(&file);
+        let building = match plan {
+            Plan::Tree(_) => "build the tree",
+            Plan::Fingerprint(_) => "code the shards",
+        };
+        end_stage(&mut timeline, building, built);
 
         let dispersal = attack.launch(client, supply).await?;
         for (stage, end) in &dispersal.stages {
@@ -99,9 +116,15 @@ impl Experiment {
         }
 
         let mut retrieval = None;
-        if dispersal.receipt.committed.is_ok() {
-            let seed = file.tree_coding().assignment.seed;
-            retrieval = Some(client.retrieve(dispersal.receipt.commitment, seed).await?);
+        let mut second_retrieval = None;
+        if let Ok(committed) = &dispersal.receipt.committed {
+            if let Some(forgery) = attack.forgery() {
+                let both = retrieve_twice(client, &plan, &committed.certificate, forgery);
+                [retrieval, second_retrieval] = both.await?.map(Some);
+            } else {
+                let commitment = dispersal.receipt.commitment;
+                retrieval = Some(client.retrieve(commitment, plan.seed()).await?);
+            }
             end_stage(&mut timeline, "retrieve", started.elapsed());
         }
         Ok(Self {
@@ -110,6 +133,7 @@ impl Experiment {
             attack,
             dispersal,
             retrieval,
+            second_retrieval,
             timeline,
         })
     }
@@ -118,7 +142,17 @@ impl Experiment {
         Some(&self.retrieval.as_ref()?.verdict)
     }
 
-    /// The block that came back, if one did. Only a bug could make it differ from `block`.
+    /// The bytes that the client committed to, unless it forged junk. They are `block`, or all but
+    /// its last byte if the client had to make room for bad padding.
+    pub fn committed_block(&self) -> Option<Bytes> {
+        let committed = self.dispersal.receipt.committed.as_ref().ok()?;
+        let length = committed.certificate.header.length();
+        let is_real = self.attack.forgery().is_none();
+        is_real.then(|| self.block.slice(..length))
+    }
+
+    /// The block that came back, if one did. Only a bug could make it differ from a
+    /// [committed block](Self::committed_block).
     pub fn retrieved(&self) -> Option<&Bytes> {
         match self.verdict()? {
             Verdict::Block(block) => Some(block),
@@ -132,6 +166,9 @@ impl Experiment {
         let receipt = &self.dispersal.receipt;
         let mut report = Report::new(&plan, self.block.len(), receipt, self.retrieval.as_ref());
         report.add_attack(&plan, &self.attack, &self.dispersal);
+        if let (Some(first), Some(second)) = (&self.retrieval, &self.second_retrieval) {
+            report.compare_retrievals([first, second]);
+        }
         report.timeline = self.timeline.clone();
         report
     }
@@ -152,6 +189,26 @@ impl Experiment {
         }
         Ok(())
     }
+}
+
+/// Two honest retrievers of a forgery. The first hears from the accomplice before the last of the
+/// other holders, and the second gets nothing from the accomplice.
+async fn retrieve_twice(
+    client: &Client,
+    plan: &Plan,
+    certificate: &Certificate,
+    forgery: &Forgery,
+) -> Result<[Retrieval; 2], CallError> {
+    let retrieve_without = |unheard| {
+        let mut order = asking_order(certificate, plan.thresholds().nodes(), plan.seed());
+        order.retain(|&node| node != unheard);
+        client.retrieve_from(certificate, order)
+    };
+    let last_holder = forgery.holders[forgery.holders.len() - 1];
+    Ok([
+        retrieve_without(last_holder).await?,
+        retrieve_without(forgery.accomplice()).await?,
+    ])
 }
 
 /// Adds a stage that lasted from the end of the one before it until `end` into the run.

@@ -3,8 +3,6 @@
 //! A trial opens no socket and signs nothing. It uses the same planner, the same `starve` attack
 //! and the same decoder as a run, on the bundles that the served nodes would hold.
 
-use std::sync::Arc;
-
 use rayon::prelude::*;
 
 use super::run::seeded_block;
@@ -14,8 +12,8 @@ use crate::adversary::modes::ModeError;
 use crate::adversary::starve::random_subsets_decoding;
 use crate::adversary::{ClientMode, NodeMode};
 use crate::base::{ByNode, DIGEST_BYTES, DeploymentDigest, NodeId, Tier};
-use crate::coding::cit::{Tree, TreeDecoder};
-use crate::coding::{Decoder, Manifest, SymbolId, Verdict};
+use crate::coding::fingerprint::FingerprintCoding;
+use crate::coding::{Coding, Manifest, SymbolId, Verdict};
 use crate::planner::cost::Payload;
 use crate::planner::{Plan, PlanError, PlanRequest, cost};
 
@@ -96,7 +94,7 @@ impl SweepPoint {
         let (plan, bound) = Plan::with_bound(&request)?;
 
         let starve = ClientMode::Starve { tier: None };
-        let all_honest = ByNode::filled(plan.thresholds.nodes(), NodeMode::Honest);
+        let all_honest = ByNode::filled(plan.thresholds().nodes(), NodeMode::Honest);
         let attack = Attack::plan(&plan, starve, all_honest, self.colluders, seed);
         let served = attack.aim().map_or(&[][..], |aim| &aim.recipients);
         let random_decoding = random_subsets_decoding(&plan, attack.tier, served.len(), 1, seed);
@@ -126,18 +124,22 @@ struct StarveTrial {
 fn decodes(plan: &Plan, tier: Tier, nodes: &[NodeId]) -> bool {
     let block = seeded_block(plan.seed(), TRIAL_BLOCK_BYTES);
     let no_deployment = DeploymentDigest::from_bytes([0; DIGEST_BYTES]);
-    let tree = Tree::build(&plan.coding.codes, no_deployment, block.clone());
+    let coding: &dyn Coding = match plan {
+        Plan::Tree(plan) => &plan.coding,
+        Plan::Fingerprint(plan) => &FingerprintCoding(plan.sharding),
+    };
+    let coded = coding.encode(no_deployment, block.clone());
+    let header = coded.header();
     let held: Vec<SymbolId> = nodes
         .iter()
-        .flat_map(|&node| plan.share(node, tier).symbols())
+        .flat_map(|&node| coding.share(header, node, tier).symbols())
         .collect();
-    let mut decoder = TreeDecoder::new(Arc::clone(&plan.coding.codes), tree.header().clone());
-    let shape = plan.shape();
+    let mut decoder = coding.decoder(header.clone());
     for manifest in Manifest::fewest(&held) {
-        let bundle = shape
-            .cut(&tree, manifest)
-            .and_then(|bundle| shape.verify(tree.header(), bundle))
-            .expect("an honest tree's bundles verify");
+        let bundle = coding
+            .cut(&*coded, manifest)
+            .and_then(|bundle| coding.verify(header, bundle))
+            .expect("an honest client's bundles verify");
         decoder.add(&bundle);
     }
     decoder.finish().verdict == Verdict::Block(block)

@@ -44,10 +44,13 @@ pub struct Repaired {
     pub rebuilt: u64,
     /// Blocks whose share was there.
     pub intact: u64,
-    /// Blocks that are invalid or past their retention.
+    /// Blocks that are invalid or past their retention, or whose share the node neither signed for
+    /// nor can rebuild.
     pub skipped: u64,
     /// Blocks that could not be retrieved.
     pub stalled: u64,
+    /// Those of the rebuilt blocks for which the node holds stand-ins.
+    pub stood_in: u64,
 }
 
 impl Repaired {
@@ -59,6 +62,7 @@ impl Repaired {
             intact: 0,
             skipped: 0,
             stalled: 0,
+            stood_in: 0,
         }
     }
 }
@@ -74,7 +78,8 @@ pub trait Behaviour: Send + Sync {
         frames: Frames,
     ) -> Result<Signature, CallError>;
 
-    /// Serves one bundle for each of these disjoint listings, in order.
+    /// Serves one bundle for each of these disjoint listings, in order. A node that holds
+    /// stand-ins, and not those symbols, answers with one frame that lists them.
     async fn fetch(
         &self,
         account: Account,

@@ -2,21 +2,21 @@
 
 use std::sync::Arc;
 
-use futures_util::stream;
+use futures_util::stream::{self, StreamExt};
 use tokio::time::Instant;
 
 use super::behaviour::{Behaviour, NodeStatus, Offer, Repaired};
 use super::repair::Repairer;
 use super::surroundings::Surroundings;
 use crate::base::{Commitment, Height, NodeId, Time};
-use crate::coding::{Bundle, BundleError, Header, Listing, Manifest, SymbolId};
+use crate::coding::{Bundle, BundleError, Coding, Header, Listing, Manifest, SymbolId};
 use crate::protocol::node_rules::{Intake, Refusal, check_deadline};
 use crate::protocol::{CallError, Cause, Policy, SecretKey, Signature, Statement};
 use crate::store::quota::Account;
 use crate::store::shares::{ShareRecord, ShareStore};
 use crate::telemetry::metrics::{MALFORMED, METRICS, ROOT_MISMATCH};
 use crate::transport::budget::Budget;
-use crate::transport::frames::{self, Frames};
+use crate::transport::frames::{self, Frame, Frames};
 use crate::transport::{offload, within};
 
 /// Why an upload got no vote.
@@ -36,7 +36,9 @@ impl NoVote {
     /// The label under which it is counted.
     fn label(&self) -> &'static str {
         let error = match self {
-            Self::Unverified(Refusal::Bundle(BundleError::Mismatch)) => return ROOT_MISMATCH,
+            Self::Unverified(Refusal::Bundle(BundleError::Mismatch | BundleError::Fingerprint)) => {
+                return ROOT_MISMATCH;
+            }
             Self::Unverified(_) => return MALFORMED,
             Self::Other(error) => error,
         };
@@ -159,6 +161,17 @@ impl HonestNode {
     }
 }
 
+/// The frame that says what is held, if that is enough to stand in for any share.
+fn list_stand_ins(coding: &dyn Coding, record: &ShareRecord) -> Option<Frame> {
+    let held: Vec<SymbolId> = record.held.iter().copied().collect();
+    let manifest = Manifest::fewest(&held).pop()?;
+    coding.stands_in(&held).then(|| Frame {
+        listing: manifest.listing(),
+        instead: true,
+        ..Frame::default()
+    })
+}
+
 #[tonic::async_trait]
 impl Behaviour for HonestNode {
     async fn store(
@@ -210,7 +223,9 @@ impl Behaviour for HonestNode {
         };
         let ids: Vec<SymbolId> = manifests.iter().flat_map(Manifest::ids).collect();
         if let Some(&absent) = ids.iter().find(|id| !record.held.contains(id)) {
-            return Err(BundleError::NotHeld(absent).into());
+            let listed = list_stand_ins(deployment.coding(), &record);
+            let frame = listed.ok_or(BundleError::NotHeld(absent))?;
+            return Ok(stream::iter([Ok(frame)]).boxed());
         }
 
         let bytes = deployment

@@ -26,9 +26,18 @@ pub enum FetchError {
     /// The node sent bundles of the right form, and one does not verify.
     #[error(transparent)]
     Unverified(BundleError),
+    /// The node says that it holds these symbols in place of its share.
+    #[error("it holds other symbols in place of its share")]
+    Instead(Manifest),
     /// The call failed. With [`Cause::BadAnswer`], the node sent something malformed.
     #[error(transparent)]
     Call(#[from] CallError),
+}
+
+/// A node's answer to a fetch, unverified.
+enum Served {
+    Bundles(Vec<Bundle>),
+    Instead(Manifest),
 }
 
 /// One node of a deployment, over a connection of its own, which closes when this is dropped.
@@ -96,10 +105,11 @@ impl RemoteNode {
             .link
             .timing()
             .call(sizes.map(|size| size.symbols).sum());
-        let bundles = self
-            .link
-            .call(limit, self.receive(header, manifests))
-            .await?;
+        let receiving = self.link.call(limit, self.receive(header, manifests));
+        let bundles = match receiving.await? {
+            Served::Bundles(bundles) => bundles,
+            Served::Instead(held) => return Err(FetchError::Instead(held)),
+        };
 
         let deployment = self.deployment.clone();
         let header = header.clone();
@@ -110,11 +120,7 @@ impl RemoteNode {
         offload(verify_all).await.map_err(FetchError::Unverified)
     }
 
-    async fn receive(
-        &self,
-        header: &Header,
-        manifests: &[Manifest],
-    ) -> Result<Vec<Bundle>, CallError> {
+    async fn receive(&self, header: &Header, manifests: &[Manifest]) -> Result<Served, CallError> {
         let request = pb::FetchRequest {
             commitment: commitment_field(header.commitment()),
             batches: manifests
@@ -123,7 +129,15 @@ impl RemoteNode {
                 .collect(),
         };
         let answer = self.stub().fetch(request).await?.into_inner();
-        let mut frames = answer.map_ok(Frame::from).map_err(CallError::from).boxed();
+        let mut rest = answer.map_ok(Frame::from).map_err(CallError::from);
+        let first = rest.try_next().await.map_err(CallError::in_answer)?;
+        if let Some(frame) = first.as_ref().filter(|frame| frame.instead) {
+            let held = self.deployment.coding().manifest(frame.listing.clone());
+            return Ok(Served::Instead(
+                held.map_err(|error| Cause::BadAnswer.because(error))?,
+            ));
+        }
+        let mut frames = stream::iter(first.map(Ok)).chain(rest).boxed();
         let mut bundles = Vec::new();
         for asked in manifests {
             let admit = |sent: &Manifest| {
@@ -141,7 +155,7 @@ impl RemoteNode {
             let bundle = reading.await.map_err(CallError::in_answer)?;
             bundles.push(bundle.ok_or_else(|| Cause::NotFound.because("it served nothing"))?);
         }
-        Ok(bundles)
+        Ok(Served::Bundles(bundles))
     }
 
     /// Asks what it stores, and checks that it is the node that was meant.
@@ -186,6 +200,7 @@ impl RemoteNode {
             intact: done.intact,
             skipped: done.skipped,
             stalled: done.stalled,
+            stood_in: done.stood_in,
         })
     }
 

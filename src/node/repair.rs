@@ -3,14 +3,13 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use bytes::Bytes;
 use tokio::sync::Mutex;
 use tokio::time::Instant;
 
 use super::behaviour::Repaired;
 use super::surroundings::Surroundings;
 use crate::base::{Commitment, Height, NodeId};
-use crate::coding::{Manifest, Verdict};
+use crate::coding::{CodedBlock, Manifest, SymbolId, Verdict};
 use crate::protocol::chain_rules::{BlockState, Entry};
 use crate::protocol::node_rules::{Delivery, Intake};
 use crate::protocol::{CallError, Cause};
@@ -25,6 +24,8 @@ enum Mended {
     /// Its block has other entries too, and is dealt with at its latest certificate.
     Elsewhere,
     Rebuilt,
+    /// Its share cannot be rebuilt, and the node now holds stand-ins for it.
+    StoodIn,
     Intact,
     Skipped,
     Stalled,
@@ -61,6 +62,10 @@ impl Repairer {
             match self.mend(entry).await? {
                 Mended::Elsewhere => {}
                 Mended::Rebuilt => repaired.rebuilt += 1,
+                Mended::StoodIn => {
+                    repaired.rebuilt += 1;
+                    repaired.stood_in += 1;
+                }
                 Mended::Intact => repaired.intact += 1,
                 Mended::Skipped => repaired.skipped += 1,
                 Mended::Stalled => repaired.stalled += 1,
@@ -90,40 +95,65 @@ impl Repairer {
         }
         let until = record.retained_until(policy);
         let certificate = record.certificate;
-        let intake = Intake::new(deployments, self.node, certificate.header, certificate.tier)?;
-        if self.holds_all(commitment, &intake).await? {
+        let header = certificate.header.clone();
+        let intake = Intake::new(deployments, self.node, header, certificate.tier)?;
+        if self.holds_enough(commitment, &intake).await? {
             return Ok(Mended::Intact);
         }
-        let block = match source.block(commitment).await? {
-            Verdict::Block(block) => block,
-            Verdict::Stalled(_) => return Ok(Mended::Stalled),
-            Verdict::IncorrectCoding(_) => return Ok(Mended::Skipped),
+        let (block, grounds) = match source.block(commitment).await? {
+            (Verdict::Block(block), grounds) => (block, grounds),
+            (Verdict::Stalled(_), _) => return Ok(Mended::Stalled),
+            (Verdict::IncorrectCoding(_), _) => return Ok(Mended::Skipped),
         };
         let shares = self.shares.clone();
-        let rebuild = move || -> Result<(), CallError> {
-            Ok(shares.restore(&cut_share(intake, block)?, until)?)
+        let has_signed = certificate.is_signed_by(self.node);
+        let rebuild = move || -> Result<Mended, CallError> {
+            let coding = intake.deployment().coding();
+            let coded = coding.encode_again(&certificate.header, block, &grounds.witness);
+            let (delivery, mended) = match (coded, grounds.stand_ins) {
+                (Some(coded), _) => (cut_share(intake, &*coded)?, Mended::Rebuilt),
+                // The client committed junk for some shards, so no path can be worked out. Without
+                // stand-ins, the signers' losses would add up for ever.
+                (None, Some(stand_ins)) if has_signed => {
+                    (intake.stand_in(stand_ins)?, Mended::StoodIn)
+                }
+                (None, _) => return Ok(Mended::Skipped),
+            };
+            shares.restore(&delivery, until)?;
+            Ok(mended)
         };
-        offload(rebuild).await?;
-        tracing::info!(node = self.node.number(), %commitment, "rebuilt a share");
-        Ok(Mended::Rebuilt)
+        let mended = offload(rebuild).await?;
+        let node = self.node.number();
+        match mended {
+            Mended::Rebuilt => tracing::info!(node, %commitment, "rebuilt a share"),
+            Mended::StoodIn => tracing::info!(node, %commitment, "kept stand-ins for a share"),
+            _ => {}
+        }
+        Ok(mended)
     }
 
-    async fn holds_all(&self, commitment: Commitment, intake: &Intake) -> Result<bool, CallError> {
+    /// Whether the store has the node's whole share, or stand-ins for it.
+    async fn holds_enough(
+        &self,
+        commitment: Commitment,
+        intake: &Intake,
+    ) -> Result<bool, CallError> {
         let shares = self.shares.clone();
         let Some(stored) = offload(move || shares.record(commitment)).await? else {
             return Ok(false);
         };
-        Ok(intake.assigned().iter().all(|id| stored.held.contains(id)))
+        let has_share = intake.assigned().iter().all(|id| stored.held.contains(id));
+        let held: Vec<SymbolId> = stored.held.into_iter().collect();
+        Ok(has_share || intake.deployment().coding().stands_in(&held))
     }
 }
 
-/// Codes the block again, and takes the node's share of it through the same checks as an upload.
-fn cut_share(mut intake: Intake, block: Bytes) -> Result<Delivery, CallError> {
+/// Takes the node's share of a coded block through the same checks as an upload.
+fn cut_share(mut intake: Intake, coded: &dyn CodedBlock) -> Result<Delivery, CallError> {
     let deployment = intake.deployment().clone();
-    let coded = deployment.encode(block)?;
     for manifest in Manifest::fewest(intake.assigned()) {
         intake.announce(&manifest)?;
-        intake.take(deployment.coding().cut(&*coded, manifest)?)?;
+        intake.take(deployment.coding().cut(coded, manifest)?)?;
     }
     Ok(intake.verify()?)
 }

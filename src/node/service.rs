@@ -235,6 +235,7 @@ impl node_server::Node for NodeCalls {
             intact: repaired.intact,
             skipped: repaired.skipped,
             stalled: repaired.stalled,
+            stood_in: repaired.stood_in,
         }))
     }
 }

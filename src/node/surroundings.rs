@@ -5,15 +5,15 @@ use std::sync::Arc;
 use super::clock::ChainClock;
 use crate::base::Commitment;
 use crate::chain::Chain;
-use crate::coding::Verdict;
+use crate::coding::{Grounds, Verdict};
 use crate::protocol::{CallError, Deployments, Timing};
 use crate::transport::Limits;
 
 /// Where a node gets a block from, to rebuild its share of it.
 #[tonic::async_trait]
 pub trait BlockSource: Send + Sync {
-    /// Retrieves a committed block from the nodes.
-    async fn block(&self, commitment: Commitment) -> Result<Verdict, CallError>;
+    /// Retrieves a committed block from the nodes, with what it was decoded from.
+    async fn block(&self, commitment: Commitment) -> Result<(Verdict, Grounds), CallError>;
 }
 
 /// The nodes of one process can share this, and with it one connection to the chain.

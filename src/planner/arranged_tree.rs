@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use super::error::PlanError;
-use super::plan::Plan;
 use super::request::PlanRequest;
+use super::tree_plan::TreePlan;
 use crate::base::v1::names::draws;
 use crate::base::{ByLayer, Layer, Sampler};
 use crate::coding::cit::{Assignment, Shape, TreeCodes, TreeCoding};
@@ -28,8 +28,8 @@ impl ArrangedTree {
         mu: Option<usize>,
         assignment: Assignment,
         guarantee: Guarantee,
-    ) -> Plan {
-        Plan {
+    ) -> TreePlan {
+        TreePlan {
             thresholds: request.thresholds,
             scheme: request.scheme,
             code: self.name,

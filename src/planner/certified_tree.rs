@@ -28,6 +28,7 @@ impl CertifiedTree {
     /// Refuses a user's matrices unless their sizes are those of a tree's layers.
     pub fn new(codes: &Codes) -> Result<Self, PlanError> {
         match codes {
+            Codes::Unchosen => Self::new(&Codes::Shipped(Family::DePeg)),
             Codes::Shipped(family) => Ok(Self {
                 name: match family {
                     Family::DePeg => prose::DE_PEG_CODES,

@@ -5,7 +5,6 @@ use super::error::PlanError;
 use super::plan::Plan;
 use super::request::{Codes, PlanRequest};
 use super::summary::{PlanSummary, summarise};
-use crate::design::shipped::Family;
 use crate::protocol::Scheme;
 
 /// One of cito's schemes, planned with its guarantee.
@@ -68,13 +67,14 @@ fn with_scheme(request: &PlanRequest, scheme: Scheme) -> PlanRequest {
     let mut changed = PlanRequest {
         scheme,
         unsafe_k: None,
+        unsafe_fingerprint_bits: None,
         ..request.clone()
     };
     if scheme != request.scheme {
         changed.mu = None;
     }
-    if scheme == Scheme::Lean {
-        changed.codes = Codes::Shipped(Family::DePeg);
+    if scheme == Scheme::Lean || scheme.row_form().is_some() {
+        changed.codes = Codes::Unchosen;
     }
     changed
 }
@@ -83,7 +83,8 @@ fn with_scheme(request: &PlanRequest, scheme: Scheme) -> PlanRequest {
 fn alternative(wanted: &PlanRequest, original: &PlanRequest, planned: &PlanSummary) -> Alternative {
     let is_original = wanted.scheme == original.scheme
         && wanted.optimistic == original.optimistic
-        && wanted.unsafe_k == original.unsafe_k;
+        && wanted.unsafe_k == original.unsafe_k
+        && wanted.unsafe_fingerprint_bits == original.unsafe_fingerprint_bits;
     let summary = if is_original {
         Ok(planned.clone())
     } else {

@@ -4,9 +4,11 @@
 use rayon::prelude::*;
 
 use super::plan::Plan;
+use super::tree_plan::TreePlan;
 use crate::base::{DIGEST_BYTES, Layer, NodeId, Position, Thresholds, Tier};
 use crate::coding::Coding;
 use crate::coding::cit::Shape;
+use crate::coding::fingerprint::Sharding;
 
 /// The paper's X_j: a symbol of `layer` with its proof of membership.
 fn symbol_with_proof(shape: &Shape, layer: Layer, block_bytes: usize) -> f64 {
@@ -57,7 +59,7 @@ impl Formula {
     }
 
     /// The formula at a plan's covers and its ordinary quorum's k. It knows nothing of top-ups.
-    pub fn of(plan: &Plan, block_bytes: usize) -> Self {
+    pub fn of(plan: &TreePlan, block_bytes: usize) -> Self {
         let covers = plan.cover_sizes();
         Self::new(
             plan.shape(),
@@ -89,6 +91,23 @@ impl Payload {
     /// # Panics
     /// If the plan has no such tier.
     pub fn of(plan: &Plan, tier: Tier, block_bytes: usize) -> Self {
+        let shares = match plan {
+            Plan::Tree(plan) => Self::of_each_node(plan, tier, block_bytes),
+            Plan::Fingerprint(plan) => Self::of_each_shard(plan.sharding, block_bytes),
+        };
+        Self {
+            total: shares.iter().sum(),
+            largest_share: shares.into_iter().max().unwrap_or(0),
+        }
+    }
+
+    fn of_each_shard(sharding: Sharding, block_bytes: usize) -> Vec<u64> {
+        let root_and_shard = sharding.root_bytes(block_bytes) + sharding.shard_bytes(block_bytes);
+        let share_bytes = |index| (root_and_shard + sharding.opening_bytes(index)) as u64;
+        (0..sharding.shards() as u32).map(share_bytes).collect()
+    }
+
+    fn of_each_node(plan: &TreePlan, tier: Tier, block_bytes: usize) -> Vec<u64> {
         let share_bytes = |node: NodeId| {
             let share = plan.share(node, tier);
             let secure = plan.coding.packed_bytes(&share.secure, block_bytes);
@@ -96,11 +115,7 @@ impl Payload {
             (plan.shape().root_bytes() + secure + valid) as u64
         };
         let nodes: Vec<NodeId> = plan.node_ids().collect();
-        let shares: Vec<u64> = nodes.into_par_iter().map(share_bytes).collect();
-        Self {
-            total: shares.iter().sum(),
-            largest_share: shares.into_iter().max().unwrap_or(0),
-        }
+        nodes.into_par_iter().map(share_bytes).collect()
     }
 }
 

@@ -5,6 +5,8 @@ use std::fmt;
 use crate::base::Layer;
 use crate::coding::cit::ShapeError;
 use crate::coding::cit::assignment::AssignmentError;
+use crate::coding::fingerprint::ShardingError;
+use crate::coding::fingerprint::union_bound::ELEMENT_BITS;
 use crate::ldpc::code::CodeError;
 use crate::protocol::Scheme;
 
@@ -56,6 +58,42 @@ pub enum PlanError {
     MuUnused(Scheme),
     /// Codes were given to `lean`, which draws its own.
     CodesUnused,
+    /// Codes were given to this scheme, which uses Reed-Solomon.
+    FixedCode(Scheme),
+    /// A k was given to this scheme, which sends each node one shard.
+    OneShard(Scheme),
+    /// A length of fingerprints was given to this scheme, which has none.
+    NoFingerprints(Scheme),
+    /// The length of fingerprints that was set by hand is out of range.
+    Bits {
+        /// The length that was asked for.
+        bits: usize,
+        /// The safe length.
+        most: usize,
+    },
+    /// The committee would take a fingerprint scheme past a limit.
+    Committee {
+        /// The scheme that was asked for.
+        scheme: Scheme,
+        /// The limit.
+        source: ShardingError,
+        /// A scheme that serves this committee.
+        fitting: Scheme,
+    },
+    /// A block's shards together would be too much to hold.
+    ShardsTooLarge {
+        /// The block's length.
+        bytes: usize,
+        /// The longest block of this committee.
+        most: usize,
+    },
+    /// The failure probability is below that of fingerprints, which is not tuned.
+    FixedBound {
+        /// The scheme that was asked for.
+        scheme: Scheme,
+        /// Its bound on this committee.
+        bound: f64,
+    },
     /// `exact` cannot check the ordinary quorum.
     TooManySubsets(TooManySubsets),
     /// `exact` can check the ordinary quorum, but not one of the cheaper tiers.
@@ -126,6 +164,22 @@ impl PlanError {
             ),
             Self::MuUnused(scheme) => format!("the guarantee of {scheme} does not rest on a mu"),
             Self::CodesUnused => "lean draws its own codes from the seed".into(),
+            Self::FixedCode(scheme) => format!("{scheme} uses a Reed-Solomon code"),
+            Self::OneShard(scheme) => format!("{scheme} sends each node one shard, so it has no k"),
+            Self::NoFingerprints(scheme) => format!("{scheme} has no fingerprints"),
+            Self::Bits { bits, most } => format!(
+                "the bits of a fingerprint must be a multiple of {ELEMENT_BITS} from \
+                 {ELEMENT_BITS} to {most}, which is the safe length, not {bits}"
+            ),
+            Self::Committee { scheme, source, .. } => {
+                format!("{scheme} does not fit this committee, since {source}")
+            }
+            Self::ShardsTooLarge { bytes, .. } => {
+                format!("the shards of a block of {bytes} bytes would pass 4 GiB in all")
+            }
+            Self::FixedBound { scheme, bound } => {
+                format!("{scheme} has a failure bound of {bound:.2e}, and no lower one")
+            }
             Self::TooManySubsets(excess) => {
                 format!("exact checks every set of honest voters, and {excess}")
             }
@@ -156,7 +210,10 @@ impl PlanError {
     /// The way out, or the particulars that show it. `None` where the headline says it all.
     pub fn detail(&self) -> Option<String> {
         let detail = match self {
-            Self::FailureProbability(_) | Self::MuZero | Self::UnsafeK { .. } => return None,
+            Self::FailureProbability(_)
+            | Self::MuZero
+            | Self::UnsafeK { .. }
+            | Self::Bits { .. } => return None,
             Self::BlockTooLarge(_) => "split it into several blocks".into(),
             Self::MuPastCertificate { most, .. } => {
                 format!("use a mu of {most} or less, or search that code further")
@@ -165,7 +222,20 @@ impl PlanError {
                 format!("use a mu of {most} or less, or the scheme k-secure")
             }
             Self::MuUnused(_) => "give none, or use the scheme k-secure".into(),
-            Self::CodesUnused => "choose none, or use the scheme k-secure or exact".into(),
+            Self::CodesUnused | Self::FixedCode(_) => {
+                "choose none, or use the scheme k-secure or exact".into()
+            }
+            Self::OneShard(_) => "give none, or use the scheme k-secure".into(),
+            Self::NoFingerprints(_) => {
+                "give no length for them, or use the scheme fingerprint or fingerprint-tree".into()
+            }
+            Self::Committee { fitting, .. } => format!("use the scheme {fitting}"),
+            Self::ShardsTooLarge { most, .. } => {
+                format!("split it into blocks of at most {most} bytes, or use the scheme lean")
+            }
+            Self::FixedBound { .. } => {
+                "raise the failure probability, or use the scheme exact or k-dispersal".into()
+            }
             Self::TooManySubsets(_) | Self::TooManyNodes { .. } => "use the scheme lean".into(),
             Self::TooManySubsetsInTier(_) => {
                 "plan without optimistic tiers, or use the scheme lean".into()

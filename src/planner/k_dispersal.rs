@@ -3,8 +3,8 @@
 
 use super::certified_tree::CertifiedTree;
 use super::error::PlanError;
-use super::plan::Plan;
 use super::request::PlanRequest;
+use super::tree_plan::TreePlan;
 use super::{bounds, tiers};
 use crate::base::v1::prose;
 use crate::coding::cit::Assignment;
@@ -47,7 +47,7 @@ impl ValidPhase {
 }
 
 /// Plans `aced` or `k-dispersal`, by default at the largest μ that needs no secure phase.
-pub(super) fn plan(request: &PlanRequest) -> Result<Plan, PlanError> {
+pub(super) fn plan(request: &PlanRequest) -> Result<TreePlan, PlanError> {
     let tree = CertifiedTree::new(&request.codes)?;
     let most = tree.stopping_distance_mu();
     let mu = request.mu.unwrap_or(most);

@@ -9,8 +9,8 @@ use std::collections::BTreeSet;
 
 use super::certified_tree::{CertifiedTree, layer_mu};
 use super::error::PlanError;
-use super::plan::Plan;
 use super::request::{Codes, PlanRequest};
+use super::tree_plan::TreePlan;
 use super::{bounds, tiers};
 use crate::base::v1::names::draws;
 use crate::base::v1::prose;
@@ -31,10 +31,10 @@ pub struct SmallSet<'a> {
 }
 
 /// Plans `k-secure`: the valid phase, then the secure phase, then the top-ups that both leave due.
-pub(super) fn plan(request: &PlanRequest) -> Result<Plan, PlanError> {
+pub(super) fn plan(request: &PlanRequest) -> Result<TreePlan, PlanError> {
     let tree = CertifiedTree::new(&request.codes)?;
     let mu = request.mu.unwrap_or_else(|| match request.codes {
-        Codes::Shipped(_) => DEFAULT_MU,
+        Codes::Unchosen | Codes::Shipped(_) => DEFAULT_MU,
         Codes::Custom(_) => tree.certified_mu(),
     });
     tree.check_mu(mu)?;
@@ -53,7 +53,7 @@ pub(super) fn plan(request: &PlanRequest) -> Result<Plan, PlanError> {
 }
 
 /// From the base layer up, each cover symbol that no proof has carried yet goes to f+1 nodes.
-fn secure_phase(plan: &Plan) -> Vec<Sending> {
+fn secure_phase(plan: &TreePlan) -> Vec<Sending> {
     let mut sampler = Sampler::new(plan.seed(), draws::SECURE_PHASE, 0);
     let copies = plan.thresholds.faulty() + 1;
     let mut dispersed = BTreeSet::new();
@@ -76,7 +76,7 @@ fn secure_phase(plan: &Plan) -> Vec<Sending> {
 
 /// Sends each small set's cover symbol to more of the nodes that lack the set, until fewer than h
 /// do.
-fn top_ups(plan: &Plan) -> Vec<Sending> {
+fn top_ups(plan: &TreePlan) -> Vec<Sending> {
     let sets = small_sets(plan);
     if sets.is_empty() {
         // Finding the holders would draw every node's share for nothing.
@@ -109,7 +109,7 @@ fn top_ups(plan: &Plan) -> Vec<Sending> {
 }
 
 /// The first symbol of the layer's cover that is in `set`.
-fn cover_symbol(plan: &Plan, set: SmallSet) -> SymbolId {
+fn cover_symbol(plan: &TreePlan, set: SmallSet) -> SymbolId {
     let cover = &plan.facts[set.layer].cover;
     let covering = cover.iter().find(|index| set.indices.contains(index));
     SymbolId {
@@ -119,7 +119,7 @@ fn cover_symbol(plan: &Plan, set: SmallSet) -> SymbolId {
 }
 
 /// The small sets that the plan lists, base layer first.
-fn small_sets(plan: &Plan) -> Vec<SmallSet<'_>> {
+fn small_sets(plan: &TreePlan) -> Vec<SmallSet<'_>> {
     let mut sets = Vec::new();
     for layer in plan.shape().layers().rev() {
         let too_large = layer_mu(plan.shape(), layer, plan.mu.unwrap_or(1));
@@ -133,7 +133,7 @@ fn small_sets(plan: &Plan) -> Vec<SmallSet<'_>> {
 }
 
 /// Who holds what in the cheapest tier, and so in every tier.
-fn holders(plan: &Plan) -> Holders {
+fn holders(plan: &TreePlan) -> Holders {
     Holders::new(
         &plan.coding.assignment,
         plan.shape(),
@@ -143,7 +143,7 @@ fn holders(plan: &Plan) -> Holders {
 }
 
 /// A small set that the plan lists and that h nodes lack, if there is one.
-pub fn holder_rule_breach(plan: &Plan) -> Option<SmallSet<'_>> {
+pub fn holder_rule_breach(plan: &TreePlan) -> Option<SmallSet<'_>> {
     let holders = holders(plan);
     small_sets(plan).into_iter().find(|set| {
         let lacking = holders.lacking(set.layer, set.indices);

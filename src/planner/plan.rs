@@ -1,109 +1,106 @@
-//! A plan: the codes as deployed, the assignment, and its guarantee.
+//! A plan of either family of codes, and what all plans have in common.
 
-use crate::base::{ByLayer, ByNode, NodeId, Position, Thresholds, Tier};
-use crate::coding::Share;
-use crate::coding::cit::{Shape, TreeCoding};
-use crate::protocol::{DeploymentFile, Guarantee, LayerFacts, Member, Policy, Provenance, Scheme};
+use super::fingerprint::FingerprintPlan;
+use super::tree_plan::TreePlan;
+use crate::base::{ByNode, NodeId, Position, Thresholds, Tier};
+use crate::protocol::{DeploymentFile, Design, Guarantee, Member, Policy, Scheme};
 
 /// A deployment without its committee's keys. [`Plan::new`] makes one.
 #[derive(Debug, Clone)]
-pub struct Plan {
-    /// The committee that the guarantee is for.
-    pub thresholds: Thresholds,
-    /// The scheme that made the assignment.
-    pub scheme: Scheme,
-    /// The kind of code, for people to read. A deployment's digest covers it, so its words come
-    /// from [`crate::base::v1::prose`].
-    pub code: String,
-    /// Each layer's code with its columns in their final order, and who holds which symbols.
-    pub coding: TreeCoding,
-    /// What is known of each layer's stopping sets.
-    pub facts: ByLayer<LayerFacts>,
-    /// The paper's μ, in the schemes that have one: the valid phase leaves the honest voters fewer
-    /// than this many base symbols short.
-    pub mu: Option<usize>,
-    /// What the assignment promises. Its basis, like `code`, is under the digest.
-    pub guarantee: Guarantee,
+pub enum Plan {
+    /// Of a scheme on the Coded Interleaving Tree.
+    Tree(Box<TreePlan>),
+    /// Of a fingerprint scheme.
+    Fingerprint(FingerprintPlan),
+}
+
+impl From<TreePlan> for Plan {
+    fn from(plan: TreePlan) -> Self {
+        Self::Tree(plan.into())
+    }
 }
 
 impl Plan {
-    /// The plan that a stored deployment was made from. Its guarantee is the file's word.
+    /// The plan that a stored deployment was made from.
     pub fn of(file: &DeploymentFile) -> Self {
-        let Provenance {
-            scheme,
-            code,
-            mu,
-            facts,
-        } = file.provenance().clone();
-        Self {
-            thresholds: file.deployment().thresholds(),
-            scheme,
-            code,
-            coding: file.tree_coding().clone(),
-            facts,
-            mu,
-            guarantee: file.deployment().guarantee().clone(),
+        match *file.design() {
+            Design::Tree(ref stored) => TreePlan::of(stored).into(),
+            Design::Fingerprint { sharding, seed } => {
+                Self::Fingerprint(FingerprintPlan { sharding, seed })
+            }
         }
     }
 
-    /// The deployment of this plan on a committee.
+    /// The deployment of this plan on a committee. It takes no longer block than the plan can code,
+    /// whatever `policy` allows.
     ///
     /// # Panics
     /// If there is not one member for each node.
-    pub fn deploy(self, policy: Policy, members: ByNode<Member>) -> DeploymentFile {
-        let provenance = Provenance {
-            scheme: self.scheme,
-            code: self.code,
-            mu: self.mu,
-            facts: self.facts,
+    pub fn deploy(self, mut policy: Policy, members: ByNode<Member>) -> DeploymentFile {
+        let design = match self {
+            Self::Tree(plan) => Design::Tree(plan.into_stored()),
+            Self::Fingerprint(FingerprintPlan { sharding, seed }) => {
+                policy.max_block_bytes = policy.max_block_bytes.min(sharding.longest_block());
+                Design::Fingerprint { sharding, seed }
+            }
         };
-        DeploymentFile::new(
-            self.thresholds,
-            self.coding,
-            provenance,
-            self.guarantee,
-            policy,
-            members,
-        )
+        DeploymentFile::new(design, policy, members)
     }
 
-    /// The sizes of the tree's layers.
-    pub fn shape(&self) -> &Shape {
-        self.coding.shape()
+    /// The tree, if the plan has one.
+    pub fn tree(&self) -> Option<&TreePlan> {
+        match self {
+            Self::Tree(plan) => Some(plan),
+            Self::Fingerprint(_) => None,
+        }
     }
 
-    /// What every draw of the plan follows from.
+    /// The committee that the guarantee is for.
+    pub fn thresholds(&self) -> Thresholds {
+        match self {
+            Self::Tree(plan) => plan.thresholds,
+            Self::Fingerprint(plan) => plan.sharding.thresholds(),
+        }
+    }
+
+    /// The scheme that made it.
+    pub fn scheme(&self) -> Scheme {
+        match self {
+            Self::Tree(plan) => plan.scheme,
+            Self::Fingerprint(plan) => Scheme::with_row_form(plan.sharding.form()),
+        }
+    }
+
+    /// What it promises.
+    pub fn guarantee(&self) -> Guarantee {
+        match self {
+            Self::Tree(plan) => plan.guarantee.clone(),
+            Self::Fingerprint(plan) => Guarantee::of_fingerprints(plan.sharding),
+        }
+    }
+
+    /// What every draw of the plan, and of an experiment on it, follows from.
     pub fn seed(&self) -> u64 {
-        self.coding.assignment.seed
+        match self {
+            Self::Tree(plan) => plan.seed(),
+            Self::Fingerprint(plan) => plan.seed,
+        }
     }
 
     /// The tier of the ordinary quorum.
     pub fn last_tier(&self) -> Tier {
-        self.coding.assignment.last_tier()
+        self.tree().map_or(Tier::CHEAPEST, TreePlan::last_tier)
     }
 
-    /// The valid phase's k for the ordinary quorum.
+    /// The base symbols that each node holds for the ordinary quorum: one, if they are shards.
     pub fn k(&self) -> usize {
-        self.coding.assignment.tiers[self.last_tier()].k
-    }
-
-    /// The symbols that `node` must hold to vote in `tier`.
-    ///
-    /// # Panics
-    /// If the plan has no such tier. It may if the plan has no such node.
-    pub fn share(&self, node: NodeId, tier: Tier) -> Share {
-        self.coding.assignment.share(self.shape(), node, tier)
+        self.tree().map_or(1, TreePlan::k)
     }
 
     /// Every node of the committee, ascending.
     pub fn node_ids(
         &self,
     ) -> impl DoubleEndedIterator<Item = NodeId> + ExactSizeIterator + Clone + use<> {
-        NodeId::first(self.thresholds.nodes())
-    }
-
-    /// How many symbols each layer's cover has, top layer first.
-    pub(super) fn cover_sizes(&self) -> Vec<usize> {
-        self.facts.values().map(|facts| facts.cover.len()).collect()
+        NodeId::first(self.thresholds().nodes())
     }
 }

@@ -13,6 +13,8 @@ pub const DEFAULT_BLOCK_BYTES: usize = 1_000_000;
 /// Where a tree's codes come from.
 #[derive(Debug, Clone)]
 pub enum Codes {
+    /// The scheme's own: the shipped DE-PEG codes, where it has a choice.
+    Unchosen,
     /// The codes that come with cito, which fit the paper's tree.
     Shipped(Family),
     /// The user's own, top layer first. They set the tree's shape.
@@ -26,9 +28,10 @@ pub struct PlanRequest {
     pub thresholds: Thresholds,
     /// How symbols are to be assigned.
     pub scheme: Scheme,
-    /// The tree's codes. `lean` draws its own, and refuses any but the default.
+    /// The tree's codes. `lean` draws its own, and refuses any but the default. A fingerprint
+    /// scheme refuses any choice.
     pub codes: Codes,
-    /// The paper's μ, or `None` for the scheme's own choice. `exact` and `lean` refuse one.
+    /// The paper's μ, or `None` for the scheme's own choice. A scheme that has none refuses one.
     pub mu: Option<usize>,
     /// The block that costs are given for, and that a scheme may tune its tree to.
     pub block_bytes: usize,
@@ -40,6 +43,8 @@ pub struct PlanRequest {
     pub optimistic: bool,
     /// The valid phase's k for the ordinary quorum, in place of a guarantee.
     pub unsafe_k: Option<usize>,
+    /// The length of a fingerprint, in place of a guarantee.
+    pub unsafe_fingerprint_bits: Option<usize>,
     /// The source of every random choice.
     pub seed: u64,
 }
@@ -50,13 +55,14 @@ impl PlanRequest {
         Self {
             thresholds,
             scheme: Scheme::KSecure,
-            codes: Codes::Shipped(Family::DePeg),
+            codes: Codes::Unchosen,
             mu: None,
             block_bytes: DEFAULT_BLOCK_BYTES,
             failure_probability: DEFAULT_FAILURE_PROBABILITY,
             separate_proofs: false,
             optimistic: false,
             unsafe_k: None,
+            unsafe_fingerprint_bits: None,
             seed,
         }
     }

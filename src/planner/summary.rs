@@ -4,8 +4,11 @@ use serde::Serialize;
 
 use super::cost::{self, Formula, Payload};
 use super::plan::Plan;
+use super::tree_plan::TreePlan;
+use crate::base::Tier;
 use crate::base::text::{self, bytes};
-use crate::base::{ByTier, Tier};
+use crate::coding::MAX_BLOCK_BYTES;
+use crate::coding::fingerprint::Sharding;
 use crate::protocol::Scheme;
 
 /// How many layers a description lists before it cuts the list off.
@@ -43,7 +46,8 @@ pub struct PlanSummary {
     pub separate_proofs: bool,
     /// The seed of the assignment.
     pub seed: u64,
-    /// The chance, over the seed, that a committed block could be withheld. `None` is no guarantee.
+    /// The chance, over the seed, that a committed block could be withheld. With fingerprints,
+    /// the chance that one try of a client names two blocks. `None` is no guarantee.
     pub failure_bound: Option<f64>,
     /// The guarantee and its basis, in words.
     pub guarantee: String,
@@ -53,14 +57,28 @@ pub struct PlanSummary {
     pub payload_bytes: u64,
     /// The most of those that go to one node.
     pub stored_bytes: u64,
-    /// The paper's cost expression.
+    /// The paper's cost expression or, with fingerprints, N times the largest share.
     pub formula_bytes: u64,
-    /// The largest incorrect-coding proof, with its header.
+    /// The largest incorrect-coding proof, with its header. It is 0 where none is needed.
     pub fraud_proof_bytes: usize,
     /// Sending every node the whole block.
     pub replication_bytes: u64,
     /// N·b/h, below which no scheme with an ordinary quorum can go.
     pub floor_bytes: u64,
+    /// The shards of a fingerprint scheme. The other schemes have none.
+    pub shards: Option<ShardSummary>,
+}
+
+/// What is particular to a fingerprint scheme.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct ShardSummary {
+    /// The length of each node's shard of the block.
+    pub shard_bytes: usize,
+    /// The length of a fingerprint.
+    pub fingerprint_bits: usize,
+    /// The longest block that this committee can code.
+    pub longest_block_bytes: usize,
 }
 
 /// One tier of a plan.
@@ -77,48 +95,94 @@ pub struct TierSummary {
 
 /// A plan's figures for a block of `block_bytes`. It draws every node's share of every tier.
 pub fn summarise(plan: &Plan, block_bytes: usize) -> PlanSummary {
-    let thresholds = plan.thresholds;
-    let shape = plan.shape();
-    let assignment = &plan.coding.assignment;
-    let payloads: ByTier<Payload> = assignment
-        .tiers
-        .keys()
-        .map(|tier| Payload::of(plan, tier, block_bytes))
-        .collect();
-    let mut tiers = Vec::new();
-    for (tier, terms) in assignment.tiers.iter() {
-        tiers.push(TierSummary {
-            votes: terms.votes,
-            k: terms.k,
-            payload_bytes: payloads[tier].total,
-        });
-    }
-    let cheapest = payloads[Tier::CHEAPEST];
-    let top_ups = assignment.top_ups.iter().map(|sending| sending.nodes.len());
-    PlanSummary {
+    let thresholds = plan.thresholds();
+    let guarantee = plan.guarantee();
+    let cheapest = Payload::of(plan, Tier::CHEAPEST, block_bytes);
+    let mut summary = PlanSummary {
         nodes: thresholds.nodes(),
         faulty: thresholds.faulty(),
         quorum: thresholds.quorum(),
         honest_voters: thresholds.honest_voters(),
-        scheme: plan.scheme,
-        code: plan.code.clone(),
-        layers: shape.layers().map(|layer| shape.size(layer)).collect(),
-        mu: plan.mu,
+        scheme: plan.scheme(),
+        code: String::new(),
+        layers: Vec::new(),
+        mu: None,
         k: plan.k(),
-        tiers,
-        covers: plan.cover_sizes(),
-        top_ups: top_ups.sum(),
-        separate_proofs: plan.coding.separate_proofs,
-        seed: assignment.seed,
-        failure_bound: plan.guarantee.failure_bound,
-        guarantee: plan.guarantee.to_string(),
+        tiers: Vec::new(),
+        covers: Vec::new(),
+        top_ups: 0,
+        separate_proofs: false,
+        seed: plan.seed(),
+        failure_bound: guarantee.failure_bound,
+        guarantee: guarantee.to_string(),
         block_bytes,
         payload_bytes: cheapest.total,
         stored_bytes: cheapest.largest_share,
-        formula_bytes: Formula::of(plan, block_bytes).total(),
-        fraud_proof_bytes: plan.coding.codes.largest_proof(block_bytes),
+        formula_bytes: 0,
+        fraud_proof_bytes: 0,
         replication_bytes: cost::replication(thresholds, block_bytes),
         floor_bytes: cost::floor(thresholds, block_bytes),
+        shards: None,
+    };
+    match plan {
+        Plan::Tree(tree) => summary.add_tree(plan, tree),
+        Plan::Fingerprint(plan) => summary.add_shards(plan.sharding),
+    }
+    summary
+}
+
+impl PlanSummary {
+    /// Fills in what is particular to the `tree` of `plan`.
+    fn add_tree(&mut self, plan: &Plan, tree: &TreePlan) {
+        let shape = tree.shape();
+        let assignment = &tree.coding.assignment;
+        for (tier, terms) in assignment.tiers.iter() {
+            let payload_bytes = match tier {
+                Tier::CHEAPEST => self.payload_bytes,
+                _ => Payload::of(plan, tier, self.block_bytes).total,
+            };
+            self.tiers.push(TierSummary {
+                votes: terms.votes,
+                k: terms.k,
+                payload_bytes,
+            });
+        }
+        let top_ups = assignment.top_ups.iter().map(|sending| sending.nodes.len());
+        self.code = tree.code.clone();
+        self.layers = shape.layers().map(|layer| shape.size(layer)).collect();
+        self.mu = tree.mu;
+        self.covers = tree.cover_sizes();
+        self.top_ups = top_ups.sum();
+        self.separate_proofs = tree.coding.separate_proofs;
+        self.formula_bytes = Formula::of(tree, self.block_bytes).total();
+        self.fraud_proof_bytes = tree.coding.codes.largest_proof(self.block_bytes);
+    }
+
+    /// Fills in what is particular to a fingerprint scheme, whose shards count as one layer.
+    fn add_shards(&mut self, sharding: Sharding) {
+        self.tiers.push(TierSummary {
+            votes: self.quorum,
+            k: self.k,
+            payload_bytes: self.payload_bytes,
+        });
+        self.code = "reed-solomon".into();
+        self.layers = vec![sharding.shards()];
+        self.covers = vec![0];
+        self.formula_bytes = self.nodes as u64 * self.stored_bytes;
+        self.fraud_proof_bytes = sharding.largest_proof(self.block_bytes);
+        self.shards = Some(ShardSummary {
+            shard_bytes: sharding.shard_bytes(self.block_bytes),
+            fingerprint_bits: sharding.fingerprint_bits(),
+            longest_block_bytes: sharding.longest_block(),
+        });
+    }
+
+    /// What to call [`Self::formula_bytes`].
+    pub(crate) fn formula_name(&self) -> &'static str {
+        match self.shards {
+            Some(_) => "the scheme's formula",
+            None => "the paper's formula",
+        }
     }
 }
 
@@ -128,14 +192,10 @@ pub fn describe(plan: &PlanSummary) -> Vec<(&'static str, String)> {
         "{} nodes, at most {} malicious; a quorum of {} has {} honest votes",
         plan.nodes, plan.faulty, plan.quorum, plan.honest_voters
     );
-    let layers = text::list(&plan.layers, LISTED_LAYERS);
-    let mut scheme = format!(
-        "{}, k = {}, {} codes of {layers} symbols, seed {}",
-        plan.scheme, plan.k, plan.code, plan.seed
-    );
-    if plan.separate_proofs {
-        scheme += ", separate proofs";
-    }
+    let scheme = match plan.shards {
+        Some(shards) => describe_shards(plan, shards),
+        None => describe_tree(plan),
+    };
     let mut lines = vec![("committee", committee), ("plan", scheme)];
     if plan.scheme == Scheme::KSecure {
         let covers = text::list(&plan.covers, LISTED_LAYERS);
@@ -146,8 +206,38 @@ pub fn describe(plan: &PlanSummary) -> Vec<(&'static str, String)> {
         let tiers: Vec<String> = plan.tiers.iter().map(describe_tier).collect();
         lines.push(("tiers", tiers.join(", ")));
     }
+    if let Some(shards) = plan.shards
+        && shards.longest_block_bytes < MAX_BLOCK_BYTES
+    {
+        let longest = bytes(shards.longest_block_bytes as u64);
+        lines.push((
+            "blocks",
+            format!("at most {longest}, whose shards have 4 GiB in all"),
+        ));
+    }
     lines.push(("guarantee", plan.guarantee.clone()));
     lines
+}
+
+fn describe_tree(plan: &PlanSummary) -> String {
+    let layers = text::list(&plan.layers, LISTED_LAYERS);
+    let mut line = format!(
+        "{}, k = {}, {} codes of {layers} symbols, seed {}",
+        plan.scheme, plan.k, plan.code, plan.seed
+    );
+    if plan.separate_proofs {
+        line += ", separate proofs";
+    }
+    line
+}
+
+fn describe_shards(plan: &PlanSummary, shards: ShardSummary) -> String {
+    format!(
+        "{}, one Reed-Solomon shard of {} for each node, seed {}",
+        plan.scheme,
+        bytes(shards.shard_bytes as u64),
+        plan.seed
+    )
 }
 
 fn describe_tier(tier: &TierSummary) -> String {

@@ -2,13 +2,17 @@
 
 use std::fmt;
 
+use crate::coding::fingerprint::Sharding;
+use crate::coding::fingerprint::math::MOST_FOLDS;
+use crate::coding::fingerprint::union_bound::ln_bound;
+
 /// What is promised, and on what grounds.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Guarantee {
-    /// The chance, over the seed, that some committed block could be withheld. `None` is no
-    /// guarantee.
+    /// The chance, over the seed, that some committed block could be withheld. With fingerprints,
+    /// the chance that one try of a client names two blocks. `None` is no guarantee.
     pub failure_bound: Option<f64>,
-    /// The grounds, in words. The digest covers them, so they come from `base::v1::prose`.
+    /// The grounds, in words. A tree's digest covers them, so its come from `base::v1::prose`.
     pub basis: String,
 }
 
@@ -19,6 +23,25 @@ impl Guarantee {
             failure_bound: Some(Self::probability(ln_bound)),
             basis,
         }
+    }
+
+    /// What fingerprints of this sharding give. No seed enters it.
+    pub fn of_fingerprints(sharding: Sharding) -> Self {
+        let bits = sharding.fingerprint_bits();
+        if !sharding.is_safe() {
+            return Self {
+                failure_bound: None,
+                basis: format!(
+                    "with fingerprints of only {bits} bits, one commitment can name two blocks"
+                ),
+            };
+        }
+        let basis = format!(
+            "any {} shards decode, and fingerprints of {bits} bits tie them to one block",
+            sharding.data_shards()
+        );
+        let ln_bound = ln_bound(sharding.thresholds(), sharding.elements(), MOST_FOLDS);
+        Self::bounded(ln_bound, basis)
     }
 
     /// The bound with this natural logarithm. Zero is kept for what cannot fail, so a bound too

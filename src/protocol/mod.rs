@@ -20,7 +20,9 @@ mod vote;
 
 pub use certificate::{Certificate, CertificateError};
 pub use deployment::{Deployment, HeaderError};
-pub use deployment_file::{DeploymentError, DeploymentFile, MAX_DEPLOYMENT_BYTES};
+pub use deployment_file::{
+    DeploymentError, DeploymentFile, Design, MAX_DEPLOYMENT_BYTES, PlannedTree,
+};
 pub use deployments::Deployments;
 pub use failure::{CallError, Cause};
 pub use guarantee::Guarantee;

@@ -119,6 +119,17 @@ impl Intake {
         Ok(())
     }
 
+    /// Verifies a bundle that this node retrieved, to keep in place of a share that cannot be
+    /// rebuilt. It must be enough to stand in for that.
+    pub fn stand_in(mut self, bundle: Bundle) -> Result<Delivery, Refusal> {
+        let symbols: Vec<SymbolId> = bundle.manifest.ids().collect();
+        if self.deployment.coding().stands_in(&symbols) {
+            self.assigned = symbols;
+        }
+        self.bundles = vec![bundle];
+        self.verify()
+    }
+
     /// Verifies every bundle that was taken, which takes time that grows with the share.
     pub fn verify(self) -> Result<Delivery, Refusal> {
         let coding = self.deployment.coding();
@@ -134,7 +145,7 @@ impl Intake {
     }
 }
 
-/// Verified parts of a node's own share. Only an [`Intake`] makes one.
+/// Verified parts of a node's own share, or stand-ins for it. Only an [`Intake`] makes one.
 #[derive(Debug, Clone)]
 pub struct Delivery {
     header: Header,

@@ -7,8 +7,9 @@ use std::str::FromStr;
 use serde::{Deserialize, Serialize};
 
 use crate::base::ByLayer;
+use crate::coding::fingerprint::RowForm;
 
-/// How symbols are assigned to nodes.
+/// How a block is coded, and its symbols are assigned to nodes.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
@@ -23,16 +24,22 @@ pub enum Scheme {
     Exact,
     /// For large committees: k distinct symbols of long random codes.
     Lean,
+    /// One Reed-Solomon shard for each node, which checks that it is correctly coded.
+    Fingerprint,
+    /// The same for large committees, with a short header and an incorrect-coding proof.
+    FingerprintTree,
 }
 
 impl Scheme {
     /// Every scheme, in the order in which they are listed to people.
-    pub(crate) const ALL: [Self; 5] = [
+    pub(crate) const ALL: [Self; 7] = [
         Self::Aced,
         Self::KDispersal,
         Self::KSecure,
         Self::Exact,
         Self::Lean,
+        Self::Fingerprint,
+        Self::FingerprintTree,
     ];
 
     fn name(self) -> &'static str {
@@ -42,12 +49,31 @@ impl Scheme {
             Self::KSecure => "k-secure",
             Self::Exact => "exact",
             Self::Lean => "lean",
+            Self::Fingerprint => "fingerprint",
+            Self::FingerprintTree => "fingerprint-tree",
         }
     }
 
     /// Whether it can start with smaller shares that need more votes.
     pub(crate) fn allows_tiers(self) -> bool {
-        !matches!(self, Self::Aced | Self::KSecure)
+        matches!(self, Self::KDispersal | Self::Exact | Self::Lean)
+    }
+
+    /// How its headers hold their fingerprints. `None` for a scheme on the Coded Interleaving Tree.
+    pub(crate) fn row_form(self) -> Option<RowForm> {
+        match self {
+            Self::Fingerprint => Some(RowForm::Listed),
+            Self::FingerprintTree => Some(RowForm::Tree),
+            Self::Aced | Self::KDispersal | Self::KSecure | Self::Exact | Self::Lean => None,
+        }
+    }
+
+    /// The inverse of [`Self::row_form`].
+    pub(crate) fn with_row_form(form: RowForm) -> Self {
+        match form {
+            RowForm::Listed => Self::Fingerprint,
+            RowForm::Tree => Self::FingerprintTree,
+        }
     }
 }
 
@@ -87,7 +113,7 @@ pub struct LayerFacts {
     pub cover: Vec<u32>,
 }
 
-/// What the planner knew when it made a deployment.
+/// What the planner knew when it made a deployment on a tree.
 #[derive(Debug, Clone)]
 pub struct Provenance {
     /// The scheme that made the assignment.

@@ -48,6 +48,18 @@ impl Report {
         if let Some(starvation) = &self.starve {
             self.describe_starvation(starvation, facts);
         }
+        if let Some(equivocation) = &self.equivocation {
+            facts.push(("search", equivocation.to_string()));
+            if let Some(forgery) = &equivocation.forgery {
+                let holders = format!(
+                    "shards {} go to {}, and node {} is the client's accomplice",
+                    text::list(&forgery.shards, LISTED_NODES),
+                    name_nodes(&forgery.holders),
+                    forgery.accomplice()
+                );
+                facts.push(("", holders));
+            }
+        }
     }
 
     fn describe_starvation(&self, starvation: &Starvation, facts: &mut Facts) {
@@ -63,6 +75,9 @@ impl Report {
             aim.to_string()
         };
         facts.push(("aimed at", aimed_at));
+        if self.plan.shards.is_some() {
+            return;
+        }
         let symbols = text::list(&aim.stopping_set, LISTED_SYMBOLS);
         facts.push(("", format!("symbols {symbols}")));
         let by_chance = format!(
@@ -91,7 +106,10 @@ impl Report {
         if !self.caught.is_empty() {
             facts.push(("caught", name_nodes(&self.caught) + " served bad data"));
         }
-        if !self.symbols.is_empty() {
+        if let (Some(_), [count]) = (self.plan.shards, &self.symbols[..]) {
+            let line = format!("{} received, {} decoded", count.received, count.peeled);
+            facts.push(("shards", line));
+        } else if !self.symbols.is_empty() {
             let layers: Vec<String> = self
                 .symbols
                 .iter()
@@ -111,7 +129,8 @@ impl Report {
         );
         facts.push(("sent", sent));
         let beside = format!(
-            "the paper's formula {}, full replication {}, the floor {}",
+            "{} {}, full replication {}, the floor {}",
+            self.plan.formula_name(),
             bytes(totals.formula),
             bytes(totals.replication),
             bytes(totals.floor)
@@ -128,6 +147,13 @@ impl Report {
             outcome += &format!(": {reason}");
         }
         facts.push(("outcome", outcome));
+        if let [with, without] = &self.retrieved_digests[..] {
+            facts.push(("", format!("with the accomplice's shard, SHA-256 {with}")));
+            facts.push((
+                "",
+                format!("with the other holders' alone, SHA-256 {without}"),
+            ));
+        }
         if let Some(height) = self.invalid_at {
             let line = format!("the chain marked the block invalid at height {height}");
             facts.push(("", line));

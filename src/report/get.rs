@@ -48,7 +48,7 @@ impl GetReport {
             },
             caught: got.caught.clone(),
             commitment: commitment.to_string(),
-            guarantee: plan.guarantee.to_string(),
+            guarantee: plan.guarantee().to_string(),
             height: got.record.height,
             length: got.record.certificate.header.length(),
             outcome,

@@ -10,10 +10,13 @@ use serde::Serialize;
 
 use crate::base::Commitment;
 use crate::base::v1::records::{CertificateV1, ProofV1};
-use crate::coding::{IncorrectCodingProof, MAX_BLOCK_BYTES};
+use crate::coding::{IncorrectCodingProof, MAX_BLOCK_BYTES, Witness};
 use crate::planner::{Plan, recheck};
 use crate::protocol::{Certificate, Deployment, DeploymentFile, HeaderError};
 use crate::store::files::{self, FileError};
+
+/// The longest file of a witness. The largest committee's has under 3 MiB.
+const MAX_WITNESS_BYTES: usize = 16 << 20;
 
 /// Why a file cannot be judged as evidence.
 #[derive(Debug, thiserror::Error)]
@@ -48,6 +51,11 @@ enum FileKind {
 }
 
 impl Finding {
+    /// Adds a clause to its detail.
+    pub fn add_note(&mut self, note: &str) {
+        self.detail += &format!("; {note}");
+    }
+
     fn valid(file: &Path, kind: FileKind, detail: String) -> Self {
         Self {
             file: file.display().to_string(),
@@ -107,6 +115,41 @@ pub fn check_block(
         return Ok(Finding::invalid(file, FileKind::Block, reason));
     }
     Ok(Finding::valid(file, FileKind::Block, detail))
+}
+
+/// Reads the file that holds a block's witness.
+pub fn read_witness(file: &Path) -> Result<Witness, FileError> {
+    let bytes = files::read(file, MAX_WITNESS_BYTES)?;
+    Witness::decode(bytes.into()).map_err(|error| FileError::invalid(file, error))
+}
+
+/// Checks that `witness` ties the `block` that was read from `file` to `expected`.
+pub fn check_witnessed(
+    deployment: &Deployment,
+    file: &Path,
+    block: Bytes,
+    expected: Commitment,
+    witness: &Witness,
+) -> Finding {
+    let invalid = |reason: String| Finding::invalid(file, FileKind::Block, reason);
+    let header = &witness.header;
+    if header.commitment() != expected {
+        return invalid(format!(
+            "the witness is of {}, not {expected}",
+            header.commitment()
+        ));
+    }
+    if let Err(error) = deployment.check_header(header) {
+        return invalid(format!("the witness is refused: {error}"));
+    }
+    if !deployment
+        .coding()
+        .is_block_of(header, block, &witness.body)
+    {
+        return invalid(format!("the witness does not tie it to {expected}"));
+    }
+    let detail = format!("the witness ties it to {expected}");
+    Finding::valid(file, FileKind::Block, detail)
 }
 
 /// Reads a certificate or an incorrect-coding proof, whichever the file's tag says, and checks it.

@@ -22,6 +22,8 @@ pub enum Outcome {
     Stalled,
     /// A proof shows that the commitment is to no block at all.
     IncorrectCoding,
+    /// Two retrievers got different blocks, which only a run with short fingerprints can end in.
+    Equivocated,
 }
 
 impl Outcome {
@@ -42,6 +44,7 @@ impl Outcome {
             Self::NotCommitted => "not-committed",
             Self::Stalled => "stalled",
             Self::IncorrectCoding => "incorrect-coding",
+            Self::Equivocated => "equivocated",
         }
     }
 }
@@ -51,8 +54,18 @@ pub fn explain(verdict: &Verdict) -> Option<String> {
     match verdict {
         Verdict::Block(_) => None,
         Verdict::Stalled(Stall {
+            stopping_set,
+            short_by: Some(short_by),
+            ..
+        }) => Some(format!(
+            "decoding needs {short_by} more of the {} shards that did not come: {}",
+            stopping_set.len(),
+            text::list(stopping_set, LISTED_SYMBOLS)
+        )),
+        Verdict::Stalled(Stall {
             layer,
             stopping_set,
+            short_by: None,
         }) => Some(format!(
             "peeling ends in layer {layer} at a stopping set of {} symbols: {}",
             stopping_set.len(),

@@ -3,16 +3,19 @@
 use std::collections::BTreeMap;
 
 use serde::{Serialize, Serializer};
+use sha2::{Digest, Sha256};
 
 use super::ledger::Ledger;
 use super::outcome::{Outcome, explain, stall_of};
+use crate::adversary::aim::Aim;
 use crate::adversary::client::Attack;
-use crate::adversary::starve::{Aim, random_subsets_decoding};
+use crate::adversary::equivocate::Equivocation;
+use crate::adversary::starve::random_subsets_decoding;
 use crate::adversary::{ClientMode, NodeMode};
 use crate::base::{Height, Layer, NodeId, Tier};
 use crate::client::ledger::{Fetched, Sent};
 use crate::client::{Committed, Dispersal, Receipt, Retrieval};
-use crate::coding::{Origin, Stall};
+use crate::coding::{Origin, Stall, Verdict};
 use crate::planner::Plan;
 use crate::planner::summary::{PlanSummary, summarise};
 use crate::protocol::put::Answer;
@@ -59,6 +62,10 @@ pub struct Report {
     pub timeline: Vec<TimedStage>,
     /// The measured bytes in detail.
     pub ledger: Ledger,
+    /// What the client's search came to, if it equivocated.
+    pub equivocation: Option<Equivocation>,
+    /// The SHA-256 of each block that came back, if two retrievers were set against each other.
+    pub retrieved_digests: Vec<String>,
 }
 
 fn serialize_name<S: Serializer>(mode: &ClientMode, serializer: S) -> Result<S::Ok, S::Error> {
@@ -68,7 +75,7 @@ fn serialize_name<S: Serializer>(mode: &ClientMode, serializer: S) -> Result<S::
 /// The bytes of one block's dispersal and retrieval, over all nodes.
 #[derive(Debug, Clone, Copy, Serialize)]
 pub struct ByteTotals {
-    /// What the paper's formula gives for the dispersal.
+    /// What the paper's formula, or a fingerprint scheme's own, gives for the dispersal.
     pub formula: u64,
     /// The roots, symbols and proofs that were sent.
     pub payload: u64,
@@ -128,7 +135,7 @@ pub struct LayerCount {
     pub layer: Layer,
     /// The symbols that nodes served.
     pub received: usize,
-    /// Those that peeling recovered.
+    /// Those that peeling recovered, or the data shards that were decoded.
     pub peeled: usize,
     /// Those at which peeling stopped.
     pub stuck: usize,
@@ -220,6 +227,8 @@ impl Report {
             invalid_at: retrieval.and_then(|retrieval| retrieval.invalid_at),
             timeline: Vec::new(),
             ledger: Ledger::new(receipt, retrieval),
+            equivocation: None,
+            retrieved_digests: Vec::new(),
         }
     }
 
@@ -235,5 +244,22 @@ impl Report {
             .answers
             .keys_where(|answer| *answer == Answer::BadVote);
         self.starve = Starvation::of(plan, attack);
+        self.equivocation = attack.equivocation.clone();
+    }
+
+    /// Sets two retrievals of the block against each other. The report is of the first.
+    pub fn compare_retrievals(&mut self, retrievals: [&Retrieval; 2]) {
+        for retrieval in retrievals {
+            if let Verdict::Block(block) = &retrieval.verdict {
+                self.retrieved_digests
+                    .push(hex::encode(Sha256::digest(block)));
+            }
+        }
+        if let [first, second] = &self.retrieved_digests[..]
+            && first != second
+        {
+            self.outcome = Outcome::Equivocated;
+            self.reason = Some("two retrievers got different blocks for one commitment".into());
+        }
     }
 }

@@ -19,7 +19,7 @@ pub struct ShareRecord {
     pub deadline: Time,
     /// The end of retention, once the chain has said that the block is committed.
     pub kept_until: Option<Time>,
-    /// The assigned symbols that are stored.
+    /// The assigned symbols that are stored, and any stand-ins for them.
     pub held: BTreeSet<SymbolId>,
     /// Whose quota it counts against.
     pub(super) account: Account,

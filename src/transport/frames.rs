@@ -22,6 +22,8 @@ pub struct Frame {
     pub symbols: Bytes,
     /// Some bytes of its proof.
     pub proof: Bytes,
+    /// Whether this is no bundle, but lists what a node holds in place of what it was asked for.
+    pub instead: bool,
 }
 
 /// The frames of some bundles, one bundle after another.
@@ -36,6 +38,7 @@ impl From<pb::Frame> for Frame {
             },
             symbols: frame.symbols,
             proof: frame.proof,
+            instead: frame.instead,
         }
     }
 }
@@ -47,6 +50,7 @@ impl From<Frame> for pb::Frame {
             indices: frame.listing.indices,
             symbols: frame.symbols,
             proof: frame.proof,
+            instead: frame.instead,
         }
     }
 }

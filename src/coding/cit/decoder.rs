@@ -17,7 +17,7 @@ use crate::coding::header::Header;
 use crate::coding::proof::Claim;
 use crate::coding::seam::Decoder;
 use crate::coding::symbol::{SymbolId, Symbols, slice};
-use crate::coding::verdict::{Decoded, Origin, Stall, Verdict};
+use crate::coding::verdict::{Decoded, Grounds, Origin, Stall, Verdict};
 use crate::ldpc::Matrix;
 use crate::ldpc::encoder::others;
 use crate::ldpc::peeling::Peeler;
@@ -98,6 +98,7 @@ impl TreeDecoder {
         Err(Verdict::Stalled(Stall {
             layer,
             stopping_set,
+            short_by: None,
         }))
     }
 
@@ -179,14 +180,13 @@ impl Decoder for TreeDecoder {
         let mut origins: ByLayer<Vec<Origin>> = layers
             .map(|symbols| symbols.iter().map(origin).collect())
             .collect();
-        for layer in origins.keys() {
-            if let Err(verdict) = self.decode_layer(layer, &mut origins[layer]) {
-                return Decoded { verdict, origins };
-            }
-        }
+        let peeled = origins
+            .keys()
+            .try_for_each(|layer| self.decode_layer(layer, &mut origins[layer]));
         Decoded {
-            verdict: self.block(),
+            verdict: peeled.err().unwrap_or_else(|| self.block()),
             origins,
+            grounds: Grounds::default(),
         }
     }
 }

@@ -69,10 +69,24 @@ pub fn many(messages: &[Message]) -> Vec<[u8; DIGEST_BYTES]> {
     if total_work < PARALLEL_BYTES {
         in_lanes(messages, &mut hashes);
     } else {
-        let groups = messages.par_chunks(LANES).zip(hashes.par_chunks_mut(LANES));
+        let size = group_size(messages.len());
+        let groups = messages.par_chunks(size).zip(hashes.par_chunks_mut(size));
         groups.for_each(|(messages, hashes)| in_lanes(messages, hashes));
     }
     hashes
+}
+
+/// How many of `count` messages a thread takes at a time. A few long ones must still reach every
+/// thread, in whole vectors if there are enough.
+fn group_size(count: usize) -> usize {
+    let lanes = tape_sha256::lane_width();
+    let each = count.div_ceil(rayon::current_num_threads());
+    if each < lanes {
+        return each;
+    }
+    // Four groups for each thread leave little to wait for at the end.
+    let vectors = (each / 4 / lanes).max(1);
+    (vectors * lanes).min(LANES)
 }
 
 /// Hashes on this thread. A remainder that is worth a full group is made up to one with repeats.

@@ -52,6 +52,7 @@ impl<'a> Place<'a> {
                 };
                 indices.contains(&omitted).then_some(place)
             }
+            Claim::Row => None,
             Claim::Padding { index } => {
                 let layer = shape.base();
                 let is_data = (*index as usize) < shape.data(layer);

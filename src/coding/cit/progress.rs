@@ -56,6 +56,7 @@ impl<'a> Progress<'a> {
         Some(Stall {
             layer,
             stopping_set: peeler.stuck(),
+            short_by: None,
         })
     }
 }

@@ -40,6 +40,11 @@ impl Coding for TreeCoding {
         Box::new(Tree::build(&self.codes, deployment, block))
     }
 
+    fn coded_bytes(&self, length: usize) -> usize {
+        let shape = self.shape();
+        shape.size(shape.base()) * shape.symbol_bytes(shape.base(), length)
+    }
+
     fn fits(&self, header: &Header) -> bool {
         header.root().len() == self.shape().root_bytes()
     }
@@ -55,6 +60,11 @@ impl Coding for TreeCoding {
     /// A node holds the same symbols of every block.
     fn share(&self, _: &Header, node: NodeId, tier: Tier) -> Share {
         self.assignment.share(self.shape(), node, tier)
+    }
+
+    /// Every share can be rebuilt, so none needs a stand-in.
+    fn stands_in(&self, _: &[SymbolId]) -> bool {
+        false
     }
 
     fn pack(&self, symbols: &[SymbolId]) -> Vec<Manifest> {
@@ -93,6 +103,20 @@ impl Coding for TreeCoding {
 
     fn decoder(&self, header: Header) -> Box<dyn Decoder> {
         TreeDecoder::new(self.codes.clone(), header)
+    }
+
+    fn encode_again(&self, header: &Header, block: Bytes, _: &[u8]) -> Option<Box<dyn CodedBlock>> {
+        let coded = self.encode(header.deployment(), block);
+        (coded.header() == header).then_some(coded)
+    }
+
+    /// A tree that decodes is the one that its block is coded to, so it needs no witness.
+    fn is_block_of(&self, header: &Header, block: Bytes, witness: &[u8]) -> bool {
+        self.encode_again(header, block, witness).is_some()
+    }
+
+    fn largest_witness(&self, _: usize) -> usize {
+        0
     }
 
     fn check_proof(&self, proof: &IncorrectCodingProof) -> Result<(), ProofError> {

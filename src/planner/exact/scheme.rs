@@ -7,9 +7,9 @@ use crate::coding::cit::assignment::{Draw, TierTerms};
 use crate::coding::cit::{Assignment, TreeCodes};
 use crate::planner::certified_tree::CertifiedTree;
 use crate::planner::error::PlanError;
-use crate::planner::plan::Plan;
 use crate::planner::request::PlanRequest;
 use crate::planner::tiers;
+use crate::planner::tree_plan::TreePlan;
 use crate::protocol::Guarantee;
 
 /// The largest committee, however few subsets it has: a deployment lists each node's symbols.
@@ -17,7 +17,7 @@ pub const MAX_NODES: usize = 4096;
 
 /// Plans `exact`. A k that was set by hand is dealt and not checked, so the caller must void the
 /// guarantee.
-pub fn plan(request: &PlanRequest) -> Result<Plan, PlanError> {
+pub fn plan(request: &PlanRequest) -> Result<TreePlan, PlanError> {
     if request.mu.is_some() {
         return Err(PlanError::MuUnused(request.scheme));
     }

@@ -9,7 +9,7 @@ use crate::coding::cit::TreeCodes;
 use crate::ldpc::gf2::{ones, transpose};
 use crate::ldpc::peeling::{LANES, peel_lanes};
 use crate::planner::error::TooManySubsets;
-use crate::planner::plan::Plan;
+use crate::planner::tree_plan::TreePlan;
 
 /// The most subsets that are tried on a tree of the paper's size. A larger tree gets fewer.
 const MAX_SUBSETS: u64 = 4_000_000;
@@ -53,7 +53,7 @@ pub fn count_subsets(codes: &TreeCodes, nodes: usize, size: usize) -> Result<u64
 /// # Panics
 /// If the plan has no such tier, or no such node.
 pub fn stalling_subset(
-    plan: &Plan,
+    plan: &TreePlan,
     tier: Tier,
     candidates: &[NodeId],
     size: usize,

@@ -8,9 +8,9 @@ use crate::coding::cit::{Assignment, Shape, TreeCodes};
 use crate::planner::arranged_tree::{ArrangedTree, arrange_layer};
 use crate::planner::bounds::ln_sum;
 use crate::planner::error::PlanError;
-use crate::planner::plan::Plan;
 use crate::planner::request::PlanRequest;
 use crate::planner::tiers;
+use crate::planner::tree_plan::TreePlan;
 use crate::protocol::{Guarantee, LayerFacts};
 
 /// A tree of rate 1/2 whose codes are yet to be drawn. [`TreeDesign::choose`] finds the cheapest.
@@ -42,7 +42,7 @@ impl TreeDesign {
     }
 
     /// Sizes the request's tiers for this design, and draws its codes.
-    pub fn deploy(&self, request: &PlanRequest) -> Result<Plan, PlanError> {
+    pub fn deploy(&self, request: &PlanRequest) -> Result<TreePlan, PlanError> {
         let nodes = request.thresholds.nodes();
         let ln_failure = self.ln_failure(nodes).map_err(PlanError::NoCode)?;
         let sized = tiers::size(request, self.base_symbols(), ln_failure)?;

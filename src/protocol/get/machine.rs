@@ -43,10 +43,12 @@ pub enum GetAction {
 }
 
 /// Something that happened.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq, Eq)]
 pub enum GetEvent {
     /// This node sent all that it was asked for, and it verified.
     Served(NodeId),
+    /// This node says that it holds these symbols in place of its share.
+    Redirected(NodeId, Manifest),
     /// This node sent something wrong.
     Caught(NodeId),
     /// The call to this node failed.
@@ -134,6 +136,13 @@ impl<'a> Get<'a> {
             GetEvent::Served(node) => (node, Conduct::Served),
             GetEvent::Caught(node) => (node, Conduct::Caught),
             GetEvent::Failed(node) => (node, Conduct::Silent),
+            GetEvent::Redirected(node, held) => {
+                // That is only its word, so every other node is asked before it.
+                if self.open.contains_key(&node) && self.picker.redirect(node, &held) {
+                    self.queue.push_back(node);
+                }
+                (node, Conduct::Silent)
+            }
             GetEvent::Timeout if self.widen_at.is_some_and(|then| now >= then) => {
                 return self.widen();
             }

@@ -1,55 +1,48 @@
-//! From a deployment's parts to format version 1.
+//! From the parts of a deployment on a tree to format version 1.
 
-use super::contents::Contents;
+use super::common::stored_policy;
+use super::contents::{Contents, PlannedTree};
 use crate::base::DeploymentDigest;
 use crate::base::v1::deployment::{
-    AssignmentV1, DeploymentV1, DrawV1, FORMAT, FactsV1, GuaranteeV1, LayerV1, LayoutV1, PolicyV1,
-    SchemeV1, SendingV1, TierV1,
+    AssignmentV1, DeploymentV1, DrawV1, FORMAT, FactsV1, GuaranteeV1, LayerV1, LayoutV1, SchemeV1,
+    SendingV1, TierV1,
 };
 use crate::coding::cit::assignment::{Assignment, Draw, Sending};
 use crate::ldpc::code::LayerCode;
 use crate::protocol::provenance::{LayerFacts, Scheme};
 
 /// The digest that names these contents.
-pub(super) fn digest(contents: &Contents) -> DeploymentDigest {
-    let codes = &contents.coding.codes;
+pub(super) fn digest(tree: &PlannedTree, contents: &Contents) -> DeploymentDigest {
+    let codes = &tree.coding.codes;
     let matrices: Vec<_> = codes
         .shape()
         .layers()
         .map(|layer| codes.code(layer).constructed().digest())
         .collect();
-    let mut members = Vec::new();
-    for member in contents.members.values() {
-        members.extend(member.key);
-        members.extend(member.possession);
-    }
-    stored(contents).compute_digest(&matrices, &members)
+    stored(tree, contents).compute_digest(&matrices, &contents.member_bytes())
 }
 
-/// The text of the file.
-pub(super) fn json(contents: &Contents, digest: DeploymentDigest) -> String {
-    let in_hex = contents
-        .members
-        .values()
-        .map(|member| (hex::encode(member.key), hex::encode(member.possession)));
-    let file = DeploymentV1 {
+/// The whole file.
+pub(super) fn file(
+    tree: &PlannedTree,
+    contents: &Contents,
+    digest: DeploymentDigest,
+) -> DeploymentV1 {
+    DeploymentV1 {
         digest: digest.to_string(),
-        members: in_hex.collect(),
-        ..stored(contents)
-    };
-    serde_json::to_string(&file).expect("plain data serialises") + "\n"
+        members: contents.members_in_hex(),
+        ..stored(tree, contents)
+    }
 }
 
 /// Every field but the two that are in hexadecimal, which are left empty.
-fn stored(contents: &Contents) -> DeploymentV1 {
-    let Contents {
+fn stored(tree: &PlannedTree, contents: &Contents) -> DeploymentV1 {
+    let PlannedTree {
         thresholds,
         coding,
         provenance,
         guarantee,
-        policy,
-        ..
-    } = contents;
+    } = tree;
     let layers = provenance
         .facts
         .iter()
@@ -68,11 +61,7 @@ fn stored(contents: &Contents) -> DeploymentV1 {
             basis: guarantee.basis.clone(),
         },
         separate_proofs: coding.separate_proofs,
-        policy: PolicyV1 {
-            max_block_bytes: policy.max_block_bytes,
-            horizon_seconds: policy.horizon_seconds,
-            retention_seconds: policy.retention_seconds,
-        },
+        policy: stored_policy(contents.policy),
         batch: coding.shape().batch(),
         assignment: assignment(&coding.assignment),
         layers: layers.collect(),
@@ -87,6 +76,7 @@ fn scheme(scheme: Scheme) -> SchemeV1 {
         Scheme::KSecure => SchemeV1::KSecure,
         Scheme::Exact => SchemeV1::Exact,
         Scheme::Lean => SchemeV1::Lean,
+        Scheme::Fingerprint | Scheme::FingerprintTree => unreachable!("{scheme} has no tree"),
     }
 }
 

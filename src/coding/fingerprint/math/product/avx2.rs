@@ -1,0 +1,85 @@
+//! The vector unit of x86-64.
+
+use std::arch::x86_64::{
+    __m256i, _mm_loadu_si128, _mm256_and_si256, _mm256_broadcastsi128_si256, _mm256_loadu_si256,
+    _mm256_set1_epi8, _mm256_shuffle_epi8, _mm256_srli_epi16, _mm256_storeu_si256,
+    _mm256_xor_si256,
+};
+
+use super::super::layout::Chunk;
+use super::matrices::Product;
+use super::tower::Table;
+use super::vector::{self, Lanes, Unit};
+
+/// Proof that this processor has AVX2.
+#[derive(Clone, Copy)]
+pub struct Avx2(());
+
+impl Avx2 {
+    /// The unit, if this processor has it.
+    pub fn detect() -> Option<Self> {
+        is_x86_feature_detected!("avx2").then_some(Self(()))
+    }
+
+    /// Does what [`Product::add_to`] promises.
+    pub fn add<'a>(
+        self,
+        product: &Product<'a, impl Fn(usize, usize) -> &'a Chunk>,
+        sums: &mut [Chunk],
+        place: impl Fn(usize, usize) -> usize,
+    ) {
+        // SAFETY: `self` proves AVX2.
+        unsafe { self.add_with_avx2(product, sums, place) }
+    }
+
+    #[target_feature(enable = "avx2")]
+    fn add_with_avx2<'a>(
+        self,
+        product: &Product<'a, impl Fn(usize, usize) -> &'a Chunk>,
+        sums: &mut [Chunk],
+        place: impl Fn(usize, usize) -> usize,
+    ) {
+        vector::add(self, product, sums, place);
+    }
+}
+
+impl Unit for Avx2 {
+    type Vector = __m256i;
+
+    #[inline(always)]
+    fn load(self, lanes: &Lanes) -> __m256i {
+        // SAFETY: `self` proves AVX2, and `lanes` is 32 bytes, which need no alignment.
+        unsafe { _mm256_loadu_si256(lanes.as_ptr().cast()) }
+    }
+
+    #[inline(always)]
+    fn store(self, vector: __m256i, lanes: &mut Lanes) {
+        // SAFETY: as for `load`.
+        unsafe { _mm256_storeu_si256(lanes.as_mut_ptr().cast(), vector) }
+    }
+
+    #[inline(always)]
+    fn xor(self, a: __m256i, b: __m256i) -> __m256i {
+        // SAFETY: `self` proves AVX2.
+        unsafe { _mm256_xor_si256(a, b) }
+    }
+
+    #[inline(always)]
+    fn split(self, bytes: __m256i) -> [__m256i; 2] {
+        // SAFETY: `self` proves AVX2.
+        unsafe {
+            let mask = _mm256_set1_epi8(15);
+            let high = _mm256_srli_epi16::<4>(bytes);
+            [_mm256_and_si256(bytes, mask), _mm256_and_si256(high, mask)]
+        }
+    }
+
+    #[inline(always)]
+    fn look_up(self, table: &Table, nibbles: __m256i) -> __m256i {
+        // SAFETY: `self` proves AVX2, and `table` is 16 bytes, which need no alignment.
+        unsafe {
+            let table = _mm_loadu_si128(table.as_ptr().cast());
+            _mm256_shuffle_epi8(_mm256_broadcastsi128_si256(table), nibbles)
+        }
+    }
+}

@@ -1,0 +1,92 @@
+//! Which shards to ask which nodes for: any h, and the data shards first.
+
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
+
+use super::shard::SHARDS;
+use super::sharding::Sharding;
+use crate::base::NodeId;
+use crate::coding::bundle::Manifest;
+use crate::coding::header::Header;
+use crate::coding::seam::{Picker, Request};
+
+/// Asks each node for its own shard, or for those that it has said it holds instead.
+pub(super) struct ShardPicker {
+    sharding: Sharding,
+    header: Header,
+    known: BTreeSet<u32>,
+    stand_ins: BTreeMap<NodeId, Vec<u32>>,
+}
+
+impl ShardPicker {
+    /// A picker that knows no shard of this block yet.
+    pub fn new(sharding: Sharding, header: Header) -> Self {
+        Self {
+            sharding,
+            header,
+            known: BTreeSet::new(),
+            stand_ins: BTreeMap::new(),
+        }
+    }
+
+    /// The shards that `node` should have and that have not arrived, ascending.
+    fn news_of(&self, node: NodeId) -> impl Iterator<Item = u32> {
+        let own = self.sharding.shard_of(&self.header, node);
+        let stand_ins = self.stand_ins.get(&node);
+        let held = stand_ins.into_iter().flatten().copied();
+        held.chain(stand_ins.is_none().then_some(own))
+            .filter(|index| !self.known.contains(index))
+    }
+
+    /// Data shards need no decoding. A node's word on its stand-ins earns it no earlier turn.
+    fn holds_own_data_shard(&self, node: NodeId) -> bool {
+        let own = self.sharding.shard_of(&self.header, node);
+        (own as usize) < self.sharding.data_shards() && !self.stand_ins.contains_key(&node)
+    }
+}
+
+impl Picker for ShardPicker {
+    fn pick(&self, queue: &mut VecDeque<NodeId>) -> Vec<Request> {
+        queue.retain(|&node| self.news_of(node).next().is_some());
+        let (first, rest): (Vec<NodeId>, Vec<NodeId>) = queue
+            .iter()
+            .partition(|&&node| self.holds_own_data_shard(node));
+
+        let missing = self.sharding.data_shards().saturating_sub(self.known.len());
+        let mut picked = BTreeSet::new();
+        let mut requests = Vec::new();
+        for node in first.into_iter().chain(rest) {
+            let room = missing - picked.len();
+            if room == 0 {
+                break;
+            }
+            let news = self.news_of(node).filter(|&index| picked.insert(index));
+            let indices: Vec<u32> = news.take(room).collect();
+            if !indices.is_empty() {
+                let layer = SHARDS;
+                let manifests = vec![Manifest { layer, indices }];
+                requests.push(Request { node, manifests });
+            }
+        }
+        let asked: BTreeSet<NodeId> = requests.iter().map(|request| request.node).collect();
+        queue.retain(|node| !asked.contains(node));
+        requests
+    }
+
+    fn learn(&mut self, manifest: &Manifest) {
+        self.known.extend(&manifest.indices);
+    }
+
+    fn redirect(&mut self, node: NodeId, held: &Manifest) -> bool {
+        let is_believed = held.indices.len() >= self.sharding.data_shards()
+            && !self.stand_ins.contains_key(&node);
+        if is_believed {
+            let enough = &held.indices[..self.sharding.data_shards()];
+            self.stand_ins.insert(node, enough.to_vec());
+        }
+        is_believed
+    }
+
+    fn is_complete(&self) -> bool {
+        self.known.len() >= self.sharding.data_shards()
+    }
+}
