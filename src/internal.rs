@@ -63,11 +63,14 @@ pub mod design {
 
 pub mod coding {
     pub use crate::coding::{
-        Bundle, BundleError, Claim, Coding, Decoded, Decoder, Header, IncorrectCodingProof,
-        Listing, Manifest, Origin, ProofError, Stall, SymbolId, Symbols, Verdict,
+        Bundle, BundleError, Claim, CodedBlock, Coding, Decoded, Decoder, Header,
+        IncorrectCodingProof, Listing, Manifest, Origin, Picker, ProofError, Stall, SymbolId,
+        Symbols, Verdict, Witness,
     };
     pub mod fingerprint {
-        pub use crate::coding::fingerprint::{RowForm, Sharding};
+        pub use crate::coding::fingerprint::{
+            FingerprintCoding, RootedShards, RowForm, ShardedBlock, Sharding,
+        };
     }
     pub mod cit {
         pub use crate::coding::cit::{Assignment, Progress, Shape, Tree, TreeCodes, TreeDecoder};
@@ -152,6 +155,12 @@ pub mod transport {
     pub mod frames {
         pub use crate::transport::frames::{Frame, Frames, read_bundle, split};
     }
+    pub mod pb {
+        pub use crate::transport::pb::{
+            ClientStatusRequest, ClientStatusResponse, GetRequest, GetResponse, PutRequest,
+            PutResponse, client_client, client_server, get_response,
+        };
+    }
     pub mod server {
         pub use crate::transport::server::Host;
     }
@@ -196,6 +205,9 @@ pub mod adversary {
     pub use crate::adversary::{Byzantine, ClientMode, NodeMode};
     pub mod client {
         pub use crate::adversary::client::Attack;
+    }
+    pub mod equivocate {
+        pub use crate::adversary::equivocate::Equivocation;
     }
     pub mod modes {
         pub use crate::adversary::modes::MiscodedSymbol;
