@@ -19,7 +19,8 @@ const EXAMPLES: &str = "\
 Examples:
   cito sweep --vary k --values 10..50:4 --scheme k-dispersal
   cito sweep --vary malicious --values 33,50,60,62,64,66
-  cito sweep --vary beta --values 0.2,0.3,0.4,0.45 --nodes 200 --unsafe-k 30";
+  cito sweep --vary beta --values 0.2,0.3,0.4,0.45 --nodes 200 --unsafe-k 30
+  cito sweep --vary nodes --values 16..24:2 --scheme fingerprint --unsafe-fingerprint-bits 16";
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 enum Parameter {
@@ -36,9 +37,9 @@ enum Parameter {
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
-    /// The parameter to vary
-    #[arg(long, default_value = "k", ignore_case = true)]
-    vary: Parameter,
+    /// The parameter to vary [default: k, or malicious under a fingerprint scheme]
+    #[arg(long, ignore_case = true)]
+    vary: Option<Parameter>,
     /// Its values, joined by commas; FROM..TO[:STEP] is a range of whole numbers [default: a range that suits it]
     #[arg(long, value_delimiter = ',')]
     values: Vec<String>,
@@ -56,16 +57,17 @@ pub struct Args {
 /// the first trial.
 pub fn run(args: Args, console: Console) -> Finish {
     let config = args.config.resolve()?;
+    let vary = Parameter::choose(args.vary, &config)?;
     let values = if args.values.is_empty() {
-        args.vary.default_values(&config)?
+        vary.default_values(&config)?
     } else {
         expand_ranges(&args.values)?
     };
     let mut points = Vec::new();
     for value in &values {
-        points.push(args.vary.point(value, config.clone())?);
+        points.push(vary.point(value, config.clone())?);
     }
-    let sweep = Sweep::new(args.vary.name(), points)?;
+    let sweep = Sweep::new(vary.name(), points)?;
 
     let csv_path = args.out.join("sweep.csv");
     let svg_path = args.out.join("sweep.svg");
@@ -89,6 +91,20 @@ pub fn run(args: Args, console: Console) -> Finish {
 }
 
 impl Parameter {
+    /// The parameter that was `named`, or the one that suits the scheme.
+    fn choose(named: Option<Self>, config: &PlanOptions) -> Result<Self, Failure> {
+        let with_shards = config.scheme.filter(|scheme| scheme.row_form().is_some());
+        match (named, with_shards) {
+            (Some(Self::K), Some(scheme)) => Err(Failure::input(format!(
+                "{scheme} sends each node one shard, so it has no k: vary nodes, beta or \
+                 malicious, or use --scheme k-secure"
+            ))),
+            (Some(named), _) => Ok(named),
+            (None, Some(_)) => Ok(Self::Malicious),
+            (None, None) => Ok(Self::K),
+        }
+    }
+
     /// As --vary takes it.
     fn name(self) -> String {
         let value = self.to_possible_value().expect("no parameter is hidden");

@@ -4,6 +4,7 @@ pub mod bench;
 pub mod cluster;
 pub mod codes;
 pub mod compare;
+mod drawing;
 mod loopback;
 pub mod page;
 pub mod paper;

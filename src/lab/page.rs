@@ -1,17 +1,15 @@
 //! A run as one web page, with no script and nothing to fetch.
 
+use super::drawing::{Bar, Grid, Paint, bar_table, escape, legend};
 use super::run::Experiment;
 use crate::adversary::NodeMode;
 use crate::base::{NodeId, Position, text};
+use crate::client::Retrieval;
 use crate::coding::Origin;
 use crate::protocol::get::Conduct;
 use crate::protocol::put::Answer;
 use crate::report::summary::{ByteTotals, LayerCount, Report};
 
-/// The pitch of a grid, in its own units.
-const PITCH: usize = 10;
-/// The width of a column of the page, in pixels.
-const COLUMN_PIXELS: usize = 540;
 /// The most pixels that a node's square takes, with the gap beside it.
 const NODE_PIXELS: usize = 56;
 /// The same for a symbol's square.
@@ -37,7 +35,7 @@ pub fn render(name: &str, experiment: &Experiment, report: &Report) -> String {
          <table class=\"facts\">{facts}</table>\n\
          <div class=\"columns\">\n\
          <section><h2>Nodes</h2>{nodes}</section>\n\
-         <section><h2>Symbols</h2>{symbols}</section>\n\
+         <section><h2>{pieces}</h2>{symbols}</section>\n\
          <section><h2>Bytes</h2>{bytes}</section>\n\
          <section><h2>Timeline</h2>{timeline}</section>\n\
          </div></html>\n",
@@ -45,6 +43,11 @@ pub fn render(name: &str, experiment: &Experiment, report: &Report) -> String {
         outcome = report.outcome.name(),
         style = include_str!("page.css"),
         nodes = nodes_section(experiment),
+        pieces = if report.plan.shards.is_some() {
+            "Shards"
+        } else {
+            "Symbols"
+        },
         symbols = symbols_section(experiment, report),
         bytes = bytes_section(report),
         timeline = timeline_section(report),
@@ -112,6 +115,10 @@ fn symbols_section(experiment: &Experiment, report: &Report) -> String {
         .values()
         .any(|origins| origins.len() > 512);
     let across = if is_large { 128 } else { 32 };
+    if report.plan.shards.is_some() {
+        let second = experiment.second_retrieval.as_ref();
+        return shard_grids(retrieval, second, report.plan.honest_voters, across);
+    }
     let mut html = String::new();
     for (origins, count) in retrieval.origins.values().zip(&report.symbols) {
         html += &layer_grid(origins, count, across);
@@ -145,6 +152,52 @@ fn layer_grid(origins: &[Origin], count: &LayerCount, across: usize) -> String {
     format!("<p>{caption}</p>{}", grid.svg(&caption))
 }
 
+/// A grid for each retriever, which shows the shards that it used. The first `data_shards` hold
+/// the block.
+fn shard_grids(
+    first: &Retrieval,
+    second: Option<&Retrieval>,
+    data_shards: usize,
+    across: usize,
+) -> String {
+    let retrievers = match second {
+        Some(second) => vec![("The first retriever", first), ("The second", second)],
+        None => vec![("The retriever", first)],
+    };
+    let mut html = String::new();
+    for (who, retrieval) in retrievers {
+        let mut grid = Grid::new(across, SYMBOL_PIXELS);
+        let origins: Vec<Origin> = retrieval.origins.values().flatten().copied().collect();
+        for (index, origin) in origins.iter().enumerate() {
+            let paint = match origin {
+                Origin::Received => Paint::Received,
+                Origin::Peeled => Paint::Decoded,
+                Origin::Stuck => Paint::NotServed,
+                Origin::Missing => Paint::NotUsed,
+            };
+            let kind = if index < data_shards {
+                "data"
+            } else {
+                "parity"
+            };
+            grid.add_square(paint, &format!("{kind} shard {index}: {}", paint.meaning()));
+        }
+        let count = |wanted| origins.iter().filter(|&&origin| origin == wanted).count();
+        let caption = format!(
+            "{who} received {} shards and decoded {}. The first {data_shards} hold the block.",
+            count(Origin::Received),
+            count(Origin::Peeled)
+        );
+        html += &format!("<p>{caption}</p>{}", grid.svg(&caption));
+    }
+    html + &legend(&[
+        Paint::Received,
+        Paint::Decoded,
+        Paint::NotServed,
+        Paint::NotUsed,
+    ])
+}
+
 /// The measured bytes beside the computed ones, and then the ledger.
 fn bytes_section(report: &Report) -> String {
     let mut ledger = String::new();
@@ -154,12 +207,12 @@ fn bytes_section(report: &Report) -> String {
     }
     format!(
         "{}{}<table class=\"ledger\">{ledger}</table>",
-        byte_bars(report.bytes),
+        byte_bars(report.bytes, report.plan.formula_name()),
         legend(&[Paint::Measured, Paint::Computed])
     )
 }
 
-fn byte_bars(totals: ByteTotals) -> String {
+fn byte_bars(totals: ByteTotals, formula_name: &str) -> String {
     let bar = |label, paint, count: u64| Bar {
         label,
         paint,
@@ -170,7 +223,7 @@ fn byte_bars(totals: ByteTotals) -> String {
     bar_table(&[
         bar("sent, on the wire", Paint::Measured, totals.wire),
         bar("of which payload", Paint::Measured, totals.payload),
-        bar("the paper's formula", Paint::Computed, totals.formula),
+        bar(formula_name, Paint::Computed, totals.formula),
         bar("full replication", Paint::Computed, totals.replication),
         bar("the floor", Paint::Computed, totals.floor),
     ])
@@ -188,168 +241,4 @@ fn timeline_section(report: &Report) -> String {
         });
     }
     bar_table(&bars)
-}
-
-/// What a colour or a mark on the page stands for.
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Paint {
-    HonestVoted,
-    HonestNoVote,
-    MaliciousVoted,
-    MaliciousNoVote,
-    Served,
-    Caught,
-    Received,
-    Peeled,
-    Stuck,
-    Missing,
-    Measured,
-    Computed,
-}
-
-impl Paint {
-    /// Its class in `page.css`.
-    fn class(self) -> &'static str {
-        match self {
-            Self::HonestVoted => "hv",
-            Self::HonestNoVote => "hn",
-            Self::MaliciousVoted => "mv",
-            Self::MaliciousNoVote => "mn",
-            Self::Served => "served",
-            Self::Caught => "caught",
-            Self::Received => "received",
-            Self::Peeled => "peeled",
-            Self::Stuck => "stuck",
-            Self::Missing => "missing",
-            Self::Measured => "measured",
-            Self::Computed => "computed",
-        }
-    }
-
-    /// Its words in a legend, which are its class where that says enough.
-    fn meaning(self) -> &'static str {
-        match self {
-            Self::HonestVoted => "honest, voted",
-            Self::HonestNoVote => "honest, no vote",
-            Self::MaliciousVoted => "malicious, voted",
-            Self::MaliciousNoVote => "malicious, no vote",
-            Self::Caught => "served bad data",
-            Self::Missing => "not reached",
-            _ => self.class(),
-        }
-    }
-}
-
-fn legend(paints: &[Paint]) -> String {
-    let mut entries = String::new();
-    for &paint in paints {
-        let class = paint.class();
-        let glyph = if paint == Paint::Caught { "×" } else { "" };
-        let meaning = paint.meaning();
-        entries += &format!("<span><i class=\"{class}\">{glyph}</i>{meaning}</span> ");
-    }
-    format!("<p class=\"legend\">{entries}</p>")
-}
-
-/// An SVG picture of squares in rows, with marks drawn over them.
-struct Grid {
-    /// How many squares a row has.
-    across: usize,
-    /// The width at which the picture is shown.
-    pixels: usize,
-    count: usize,
-    squares: String,
-    marks: String,
-}
-
-impl Grid {
-    fn new(across: usize, most_pixels_a_square: usize) -> Self {
-        Self {
-            across,
-            pixels: COLUMN_PIXELS.min(across * most_pixels_a_square),
-            count: 0,
-            squares: String::new(),
-            marks: String::new(),
-        }
-    }
-
-    /// The x and the y of a square's top left corner.
-    fn corner(&self, square: usize) -> (usize, usize) {
-        let column = square % self.across;
-        let row = square / self.across;
-        (column * PITCH, row * PITCH)
-    }
-
-    fn add_square(&mut self, paint: Paint, tooltip: &str) {
-        let (x, y) = self.corner(self.count);
-        self.squares += &format!(
-            "<rect class=\"{}\" x=\"{x}\" y=\"{y}\" width=\"9\" height=\"9\">\
-             <title>{}</title></rect>",
-            paint.class(),
-            escape(tooltip)
-        );
-        self.count += 1;
-    }
-
-    fn add_dot(&mut self, square: usize) {
-        let (x, y) = self.corner(square);
-        // A few nodes among thousands must still be found by eye.
-        let radius = (self.across / 14).max(2);
-        self.marks += &format!(
-            "<circle cx=\"{x}\" cy=\"{y}\" r=\"{radius}\" transform=\"translate(4.5 4.5)\"/>"
-        );
-    }
-
-    fn add_cross(&mut self, square: usize) {
-        let (x, y) = self.corner(square);
-        self.marks += &format!("<path d=\"M{} {}l5 5m0-5l-5 5\"/>", x + 2, y + 2);
-    }
-
-    /// `label` is what a screen reader says of the picture.
-    fn svg(&self, label: &str) -> String {
-        let width = self.across * PITCH;
-        let height = self.count.div_ceil(self.across) * PITCH;
-        format!(
-            "<svg role=\"img\" aria-label=\"{label}\" viewBox=\"0 0 {width} {height}\" \
-             width=\"{}\">{}{}</svg>",
-            self.pixels, self.squares, self.marks
-        )
-    }
-}
-
-/// A row of a label, a bar from `start` to `end`, and a figure.
-struct Bar<'a> {
-    label: &'a str,
-    paint: Paint,
-    start: f64,
-    end: f64,
-    figure: String,
-}
-
-/// The bars on a common scale, on which the one that ends last reaches the right edge.
-fn bar_table(bars: &[Bar]) -> String {
-    let ends = bars.iter().map(|bar| bar.end);
-    let percent_per_unit = 100.0 / ends.fold(f64::MIN_POSITIVE, f64::max);
-    let mut rows = String::new();
-    for bar in bars {
-        let left = bar.start * percent_per_unit;
-        let width = (bar.end - bar.start) * percent_per_unit;
-        rows += &format!(
-            "<tr><th>{}<td class=\"track\">\
-             <div class=\"{}\" style=\"margin-left:{left:.2}%;width:{width:.2}%\"></div><td>{}",
-            escape(bar.label),
-            bar.paint.class(),
-            bar.figure
-        );
-    }
-    format!("<table class=\"bars\">{rows}</table>")
-}
-
-/// Makes text safe within an element, and within a quoted attribute.
-fn escape(text: &str) -> String {
-    text.replace('&', "&amp;")
-        .replace('<', "&lt;")
-        .replace('>', "&gt;")
-        .replace('"', "&quot;")
-        .replace('\'', "&#39;")
 }

@@ -12,7 +12,10 @@ const METHOD: &str = "no sockets: each trial plans from its own seed, runs the s
                       and decodes what the served nodes hold";
 
 const CSV_HEADING: &str = "value,nodes,faulty,malicious,k,trials,stalls,stall_rate,\
-                           random_stall_rate,bound,payload_bytes,floor_bytes\n";
+                           random_stall_rate,bound,payload_bytes,floor_bytes";
+/// The columns that follow those where fingerprints are short.
+const CSV_EQUIVOCATION: &str = ",fingerprint_bits,equivocations,equivocation_rate,\
+                                predicted_equivocation_rate";
 
 /// What the trials at one value of the parameter came to.
 #[derive(Debug, Clone, PartialEq, Serialize)]
@@ -41,13 +44,28 @@ pub(super) struct StallRate {
     pub payload_bytes: u64,
     /// The least that any scheme could send.
     pub floor_bytes: u64,
+    /// How `equivocate` fared, if the fingerprints' length was set by hand.
+    pub equivocation: Option<EquivocationRate>,
+}
+
+/// How often a client's first junk gave two blocks for one commitment.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize)]
+pub(super) struct EquivocationRate {
+    /// The length of a fingerprint.
+    pub bits: usize,
+    /// The trials in which it did.
+    pub wins: usize,
+    /// Their share of the trials.
+    pub rate: f64,
+    /// 1 − exp(−C(N, h+1) / 2^bits), which a search of every subset would reach.
+    pub predicted: f64,
 }
 
 impl StallRate {
     fn cells(&self) -> Vec<String> {
         let random_stalls = self.random_stall_rate * self.trials as f64;
         let bound = self.bound.map(|bound| format!("{bound:.1e}"));
-        vec![
+        let mut cells = vec![
             self.value.to_string(),
             self.nodes.to_string(),
             self.faulty.to_string(),
@@ -56,12 +74,20 @@ impl StallRate {
             format!("{random_stalls:.0}/{}", self.trials),
             bound.unwrap_or_else(|| "none".into()),
             text::bytes(self.payload_bytes),
-        ]
+        ];
+        if let Some(equivocation) = self.equivocation {
+            cells.push(format!("{}/{}", equivocation.wins, self.trials));
+            cells.push(format!(
+                "{:.1}",
+                equivocation.predicted * self.trials as f64
+            ));
+        }
+        cells
     }
 
     fn csv_line(&self) -> String {
         let bound = self.bound.map(|bound| format!("{bound:e}"));
-        let cells = [
+        let mut cells = vec![
             self.value.to_string(),
             self.nodes.to_string(),
             self.faulty.to_string(),
@@ -75,6 +101,11 @@ impl StallRate {
             self.payload_bytes.to_string(),
             self.floor_bytes.to_string(),
         ];
+        if let Some(equivocation) = self.equivocation {
+            cells.extend(text::row([equivocation.bits, equivocation.wins]));
+            cells.push(equivocation.rate.to_string());
+            cells.push(format!("{:e}", equivocation.predicted));
+        }
         cells.join(",") + "\n"
     }
 }
@@ -95,6 +126,11 @@ pub struct StallRates {
 }
 
 impl StallRates {
+    /// Every row has an equivocation rate, or none has.
+    fn has_equivocation(&self) -> bool {
+        self.rows.iter().any(|row| row.equivocation.is_some())
+    }
+
     /// The JSON of `cito sweep`.
     pub fn json(&self) -> Value {
         json!({
@@ -109,7 +145,7 @@ impl StallRates {
 
     /// An aligned table, and under it how its figures were found.
     pub fn text(&self) -> String {
-        let heading = [
+        let mut heading = vec![
             &self.parameter,
             "N",
             "f",
@@ -119,7 +155,10 @@ impl StallRates {
             "bound",
             "payload",
         ];
-        let mut rows = vec![text::row(heading)];
+        if self.has_equivocation() {
+            heading.extend(["equivocations", "predicted"]);
+        }
+        let mut rows = vec![text::row(&heading)];
         rows.extend(self.rows.iter().map(StallRate::cells));
         let mut lines = text::table(&rows, 0..heading.len());
         lines += &format!("\n{}, seeds from {}; {METHOD}.\n", self.scheme, self.seed);
@@ -127,17 +166,26 @@ impl StallRates {
             lines += "NO GUARANTEE: k is set by hand, and the bound is what the scheme gives at \
                       that k.\n";
         }
+        if self.has_equivocation() {
+            lines += "The fingerprints' length is set by hand, so each trial also makes the first \
+                      try of the equivocate attack.\n";
+        }
         lines
     }
 
     /// A heading, and a line for each value. Where there is no bound, that cell is empty.
     pub fn csv(&self) -> String {
         let mut csv = CSV_HEADING.to_owned();
+        if self.has_equivocation() {
+            csv += CSV_EQUIVOCATION;
+        }
+        csv.push('\n');
         csv.extend(self.rows.iter().map(StallRate::csv_line));
         csv
     }
 
     /// Two charts side by side: the stall rates with their bound, and the payload with its floor.
+    /// A third has any equivocation rates, with what was predicted.
     pub fn svg(&self) -> Result<String, PlotError> {
         let series = |name, mark, y_of: fn(&StallRate) -> f64| {
             let points = self.rows.iter().map(|row| (row.value, y_of(row)));
@@ -169,6 +217,23 @@ impl StallRates {
             ],
             ..Chart::default()
         };
-        side_by_side(&[rates, sizes])
+        let mut charts = vec![rates, sizes];
+        if self.has_equivocation() {
+            charts.push(Chart {
+                title: "Equivocation at the first try".into(),
+                x_label: self.parameter.clone(),
+                y_label: "share of trials".into(),
+                series: vec![
+                    series("equivocate", Mark::LineAndPoints, |row| {
+                        row.equivocation.map_or(f64::NAN, |found| found.rate)
+                    }),
+                    series("predicted", Mark::Line, |row| {
+                        row.equivocation.map_or(f64::NAN, |found| found.predicted)
+                    }),
+                ],
+                ..Chart::default()
+            });
+        }
+        side_by_side(&charts)
     }
 }

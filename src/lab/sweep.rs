@@ -1,23 +1,26 @@
 //! Measuring stall rates over seeded trials, as one parameter varies.
 //!
 //! A trial opens no socket and signs nothing. It uses the same planner, the same `starve` attack
-//! and the same decoder as a run, on the bundles that the served nodes would hold.
+//! and the same decoder as a run, on the bundles that the served nodes would hold. Where
+//! fingerprints are too short, it also makes the first try of `equivocate`.
 
 use rayon::prelude::*;
 
 use super::run::seeded_block;
-use super::stall_rates::{StallRate, StallRates};
+use super::stall_rates::{EquivocationRate, StallRate, StallRates};
 use crate::adversary::client::Attack;
+use crate::adversary::equivocate::Equivocation;
 use crate::adversary::modes::ModeError;
 use crate::adversary::starve::random_subsets_decoding;
 use crate::adversary::{ClientMode, NodeMode};
 use crate::base::{ByNode, DIGEST_BYTES, DeploymentDigest, NodeId, Tier};
 use crate::coding::fingerprint::FingerprintCoding;
+use crate::coding::fingerprint::union_bound::{ELEMENT_BITS, ln_bound};
 use crate::coding::{Coding, Manifest, SymbolId, Verdict};
 use crate::planner::cost::Payload;
 use crate::planner::{Plan, PlanError, PlanRequest, cost};
 
-/// Whether a tree peels does not depend on its symbols' length, so trials code a short block.
+/// Whether symbols decode does not depend on their length, so trials code a short block.
 const TRIAL_BLOCK_BYTES: usize = 4096;
 
 /// Values to try for a parameter that goes up to `most`: each tenth of it, rounded up, and none
@@ -82,6 +85,21 @@ impl SweepPoint {
             bound: (self.colluders <= thresholds.faulty()).then_some(worst_bound),
             payload_bytes: payloads / count as u64,
             floor_bytes: cost::floor(thresholds, self.request.block_bytes),
+            equivocation: self.equivocation_rate(&trials),
+        })
+    }
+
+    /// `None` unless the fingerprints' length is set by hand.
+    fn equivocation_rate(&self, trials: &[StarveTrial]) -> Option<EquivocationRate> {
+        let bits = self.request.unsafe_fingerprint_bits?;
+        let wins = trials.iter().filter(|trial| trial.equivocated).count();
+        // Junk is taken to zero almost only by the last fold, and by few subsets at once.
+        let expected_subsets = ln_bound(self.request.thresholds, bits / ELEMENT_BITS, 1).exp();
+        Some(EquivocationRate {
+            bits,
+            wins,
+            rate: wins as f64 / trials.len() as f64,
+            predicted: -(-expected_subsets).exp_m1(),
         })
     }
 
@@ -101,6 +119,7 @@ impl SweepPoint {
         Ok(StarveTrial {
             stalled: !decodes(&plan, attack.tier, served),
             stalled_at_random: random_decoding == 0,
+            equivocated: request.unsafe_fingerprint_bits.is_some() && equivocates_at_once(&plan),
             bound,
             k: plan.k(),
             payload: Payload::of(&plan, Tier::CHEAPEST, request.block_bytes).total,
@@ -114,21 +133,40 @@ struct StarveTrial {
     stalled: bool,
     /// Whether as many nodes taken at random cannot.
     stalled_at_random: bool,
+    /// Whether a first try found two blocks for one commitment.
+    equivocated: bool,
     /// The scheme's bound on the chance of a stall.
     bound: f64,
     k: usize,
     payload: u64,
 }
 
+/// What a trial's headers name, since it has no keys.
+fn no_deployment() -> DeploymentDigest {
+    DeploymentDigest::from_bytes([0; DIGEST_BYTES])
+}
+
+/// Whether the first junk that a client tries holds a forgery.
+fn equivocates_at_once(plan: &Plan) -> bool {
+    let Plan::Fingerprint(plan) = plan else {
+        return false;
+    };
+    let length = TRIAL_BLOCK_BYTES;
+    let search =
+        Equivocation::search_at_most(1, plan.sharding, no_deployment(), length, plan.seed, |_| {
+            true
+        });
+    search.forgery.is_some()
+}
+
 /// Whether the real decoder gets a block back from these nodes' shares.
 fn decodes(plan: &Plan, tier: Tier, nodes: &[NodeId]) -> bool {
     let block = seeded_block(plan.seed(), TRIAL_BLOCK_BYTES);
-    let no_deployment = DeploymentDigest::from_bytes([0; DIGEST_BYTES]);
     let coding: &dyn Coding = match plan {
         Plan::Tree(plan) => &plan.coding,
         Plan::Fingerprint(plan) => &FingerprintCoding(plan.sharding),
     };
-    let coded = coding.encode(no_deployment, block.clone());
+    let coded = coding.encode(no_deployment(), block.clone());
     let header = coded.header();
     let held: Vec<SymbolId> = nodes
         .iter()
