@@ -70,8 +70,8 @@ async fn run(
     seed: u64,
 ) -> Report {
     let plan = &committee.plan;
-    let modes = Byzantine::place(groups, plan.thresholds.nodes(), seed).unwrap();
-    let faulty = plan.thresholds.faulty();
+    let modes = Byzantine::place(groups, plan.thresholds().nodes(), seed).unwrap();
+    let faulty = plan.thresholds().faulty();
     let recruits = if groups.is_empty() { faulty } else { 0 };
     let attack = Attack::plan(plan, client, modes, recruits, seed);
     let cluster = start(committee, &attack.modes).await;
@@ -284,7 +284,7 @@ async fn the_papers_f_plus_1_holders_are_starved_and_the_top_up_is_not() {
         codes: codes_with_a_stopping_pair(),
         ..request(100, 40)
     };
-    let topped_up = Plan::new(&request).unwrap();
+    let topped_up = Plan::new(&request).unwrap().tree().unwrap().clone();
     let mut papers = topped_up.clone();
     papers.coding.assignment.top_ups.clear();
     for sending in &papers.coding.assignment.secure {
@@ -301,9 +301,9 @@ async fn the_papers_f_plus_1_holders_are_starved_and_the_top_up_is_not() {
         assert_eq!(aim.needed, 20);
         aim
     };
-    let aim = starve(papers, Outcome::Stalled).await;
+    let aim = starve(papers.into(), Outcome::Stalled).await;
     assert!(aim.lacking >= 20, "{aim}");
-    let aim = starve(topped_up, Outcome::Retrieved).await;
+    let aim = starve(topped_up.into(), Outcome::Retrieved).await;
     assert_eq!(aim.lacking, 19, "{aim}");
 }
 
@@ -319,7 +319,7 @@ async fn commit(committee: &TestCommittee, client: &Client, mode: ClientMode) ->
 async fn every_retriever_reaches_the_same_verdict_on_a_miscoded_tree() {
     let faulty = 3;
     for committee in committees(10, faulty) {
-        let plan = &committee.plan;
+        let plan = committee.tree_plan();
         let cluster = start(&committee, &committee.all_honest()).await;
         let client = cluster.client();
         for layer in plan.shape().layers() {

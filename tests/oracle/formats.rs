@@ -11,7 +11,6 @@ use cito::internal::cluster::folder::read_deployment;
 use cito::internal::cluster::keys::create_key;
 use cito::internal::coding::cit::hash;
 use cito::internal::coding::{Header, IncorrectCodingProof, Listing, SymbolId};
-use cito::internal::planner::Plan;
 use cito::internal::protocol::{Committee, SecretKey, Statement, Tally, Vote};
 use sha2::{Digest, Sha256};
 
@@ -109,7 +108,7 @@ fn the_stored_deployment_gives_the_same_tree_bundles_and_shares() {
         Sha256::digest([bundle.symbols.concat(), bundle.proof.into()].concat()),
     );
 
-    let share = Plan::of(&file).share(NODE_0, TIER_0).symbols();
+    let share = coding.share(tree.header(), NODE_0, TIER_0).symbols();
     let lacked = (0..256).filter(|&index| !share.contains(&SymbolId { layer: BASE, index }));
     let first_lacked: Vec<_> = lacked.take(8).map(|index| index.to_string()).collect();
     assert_eq!(

@@ -176,7 +176,7 @@ async fn a_dearer_tier_sends_only_the_missing_symbols_and_no_second_header() {
 
         let receipt = put(&Caller::of(&cluster), content.clone()).await;
         assert_eq!(receipt.committed.unwrap().certificate.tier, tier);
-        let symbol_bytes = plan.coding.assignment.tiers[tier].k as u64 * 100;
+        let symbol_bytes = committee.tree_plan().coding.assignment.tiers[tier].k as u64 * 100;
         for sent in receipt.sent.values().skip(down) {
             assert_eq!(sent.root, 1024, "{sent:?}");
             assert_eq!(sent.valid.symbols, symbol_bytes, "{sent:?}");
@@ -210,7 +210,7 @@ async fn a_call_to_a_silent_or_dripping_peer_ends_at_its_deadline() {
 
     for node in NodeId::first(2) {
         let peer = caller.node(node);
-        let manifests = Manifest::fewest(&committee.plan.share(node, TIER_0).symbols());
+        let manifests = Manifest::fewest(&committee.tree_plan().share(node, TIER_0).symbols());
         let (stored, fetched) = tokio::join!(
             peer.store(offer.clone(), std::iter::empty(), 0),
             peer.fetch(header, &manifests)
@@ -238,7 +238,10 @@ async fn a_malformed_upload_gets_no_vote_and_harms_nothing() {
     };
     let tree = committee.tree(1);
     let offer = caller.offer(tree.header()).await;
-    let bundles = committee.bundles(&tree, &committee.plan.share(NODE_0, TIER_0).symbols());
+    let bundles = committee.bundles(
+        &tree,
+        &committee.tree_plan().share(NODE_0, TIER_0).symbols(),
+    );
     let good: Vec<Frame> = bundles.into_iter().flat_map(frames::split).collect();
 
     let last = good.last().unwrap();

@@ -156,7 +156,7 @@ async fn the_same_services_serve_two_deployments_at_once_and_no_third() {
             Policy::default(),
         )
     });
-    assert_ne!(current.plan.shape(), other.plan.shape());
+    assert_ne!(current.tree_plan().shape(), other.tree_plan().shape());
     let both = Deployments::new(current.deployment.clone(), &[Arc::clone(&other.deployment)]);
     let cluster = start(&current, both).await;
     let client = cluster.client();

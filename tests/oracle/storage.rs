@@ -77,7 +77,7 @@ fn a_share_only_grows_and_its_deadline_only_moves_later_across_restarts() {
     let tree = committee.tree(1);
     let commitment = tree.header().commitment();
     let last_tier = Tier::new(2);
-    let share_in = |tier| committee.plan.share(NODE_0, tier);
+    let share_in = |tier| committee.tree_plan().share(NODE_0, tier);
     let cheap = committee.share(&tree, NODE_0, TIER_0);
     let lacking = share_in(last_tier).beyond(&share_in(TIER_0)).symbols();
     let rest = committee

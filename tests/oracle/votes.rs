@@ -34,7 +34,7 @@ fn certified(committee: &TestCommittee, tree: &Tree, deadline: u64) -> Verified<
 
 /// A tree whose padding is not zero, and the proof of that which three nodes' shares give.
 fn badly_padded(committee: &TestCommittee) -> (Tree, Verified<IncorrectCodingProof>) {
-    let codes = &committee.plan.coding.codes;
+    let codes = &committee.tree_plan().coding.codes;
     let digest = committee.deployment.digest();
     let tree = Tree::build_with(codes, digest, 1200, block(1, 1280), |_, _| {});
     let mut decoder = TreeDecoder::new(codes.clone(), tree.header().clone());
@@ -55,7 +55,7 @@ fn a_node_given_one_symbol_too_few_or_too_many_does_not_vote() {
     let committee = TestCommittee::new(&request(100, 33), Policy::default());
     let check = |seed: u64, node: NodeId, omitted: prop::sample::Index| {
         let tree = committee.tree(seed);
-        let whole = committee.plan.share(node, TIER_0).symbols();
+        let whole = committee.tree_plan().share(node, TIER_0).symbols();
         let store = committee.store(Arc::new(MemoryTable::default()));
         let keep = |delivery| store.keep(&delivery, at(9), &Account::new("client"));
 
@@ -93,7 +93,7 @@ fn a_node_takes_only_the_bundle_whose_announcement_it_accepted_and_only_once() {
     let tree = committee.tree(1);
     let fresh_intake = || committee.intake(&tree, NODE_0, TIER_0).unwrap();
     let bundle_of = |id| committee.bundles(&tree, &[id]).remove(0);
-    let assigned = committee.plan.share(NODE_0, TIER_0).symbols();
+    let assigned = committee.tree_plan().share(NODE_0, TIER_0).symbols();
     let first = bundle_of(assigned[0]);
     let second = bundle_of(assigned[1]);
     let layer = Layer::new(4);
@@ -353,12 +353,12 @@ fn a_deployment_survives_its_file_and_any_edit_is_noticed() {
         let text = committee.file.to_json();
         let read = DeploymentFile::from_json(&text).unwrap();
         assert_eq!(read.deployment().digest(), committee.deployment.digest());
-        let last_share = |plan: &Plan| plan.share(NodeId::new(3), TIER_0);
+        let last_share = |plan: &Plan| plan.tree().unwrap().share(NodeId::new(3), TIER_0);
         assert_eq!(last_share(&Plan::of(&read)), last_share(&committee.plan));
 
-        let newer = text.replacen("\"version\":1", "\"version\":2", 1);
+        let newer = text.replacen("\"version\":1", "\"version\":3", 1);
         let refusal = DeploymentFile::from_json(&newer).unwrap_err();
-        assert!(refusal.to_string().contains("version 2"));
+        assert!(refusal.to_string().contains("version 3"));
 
         // The first digit after each key that has a number: a sample of every field.
         for (key_end, _) in text.match_indices("\":") {

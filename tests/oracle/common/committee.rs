@@ -7,7 +7,7 @@ use cito::internal::base::{ByNode, NodeId, Position, Tier, Time};
 use cito::internal::coding::cit::Tree;
 use cito::internal::coding::{Bundle, Manifest, SymbolId};
 use cito::internal::lab::cluster::{LocalCluster, seeded_deployment};
-use cito::internal::planner::{Plan, PlanRequest};
+use cito::internal::planner::{Plan, PlanRequest, TreePlan};
 use cito::internal::protocol::node_rules::{Delivery, Intake, Refusal};
 use cito::internal::protocol::{
     Certificate, Deployment, DeploymentFile, Deployments, Policy, Scheme, SecretKey, Statement,
@@ -58,9 +58,14 @@ impl TestCommittee {
         self.deployment.clone().into()
     }
 
+    /// Its plan, which must be of a scheme on the tree.
+    pub fn tree_plan(&self) -> &TreePlan {
+        self.plan.tree().unwrap()
+    }
+
     /// The tree of `block(seed, 3000)`.
     pub fn tree(&self, seed: u64) -> Tree {
-        let codes = &self.plan.coding.codes;
+        let codes = &self.tree_plan().coding.codes;
         Tree::build(codes, self.deployment.digest(), block(seed, 3000))
     }
 
@@ -79,7 +84,7 @@ impl TestCommittee {
 
     /// The bundles in which an honest client sends these symbols.
     pub fn bundles(&self, tree: &Tree, symbols: &[SymbolId]) -> Vec<Bundle> {
-        let cut = |manifest| self.plan.shape().cut(tree, manifest).unwrap();
+        let cut = |manifest| self.tree_plan().shape().cut(tree, manifest).unwrap();
         Manifest::fewest(symbols).into_iter().map(cut).collect()
     }
 
@@ -106,7 +111,7 @@ impl TestCommittee {
 
     /// The whole share of `node` in a tier, delivered.
     pub fn share(&self, tree: &Tree, node: NodeId, tier: Tier) -> Delivery {
-        let symbols = self.plan.share(node, tier).symbols();
+        let symbols = self.tree_plan().share(node, tier).symbols();
         self.deliver(tree, node, tier, &symbols).unwrap()
     }
 
