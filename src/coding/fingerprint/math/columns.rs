@@ -1,10 +1,10 @@
 //! Making many shards at once, a few columns at a time. A code treats each column by itself.
 
+use std::mem::MaybeUninit;
 use std::ops::Range;
 
 use bytes::Bytes;
 use rayon::prelude::*;
-use reed_solomon_simd::engine::ShardsRefMut;
 
 use super::layout::{self, CHUNK_BYTES, Chunk};
 use crate::ldpc::xor::PARALLEL_BYTES;
@@ -16,14 +16,14 @@ const CACHED_BYTES: usize = 256 << 10;
 pub struct Columns<'a> {
     /// The bytes of each shard that these columns are.
     pub range: Range<usize>,
-    unwritten: Vec<&'a mut [u8]>,
+    unwritten: Vec<&'a mut [MaybeUninit<u8>]>,
 }
 
 impl Columns<'_> {
     /// The width of even stripes that keep a workspace of so many `rows` in cache, if any do.
     pub fn stripe_chunks(&self, rows: usize) -> usize {
-        let ev=|n:&str,d:usize| std::env::var(n).map_or(d,|v|v.parse().unwrap());
-        let most = (ev("CB",CACHED_BYTES) / CHUNK_BYTES / rows).clamp(ev("LO",4), ev("HI",32));
+        // Narrower stripes would spend their time between loops, and wider ones gain nothing.
+        let most = (CACHED_BYTES / CHUNK_BYTES / rows).clamp(4, 16);
         let chunks = self.range.len().div_ceil(CHUNK_BYTES);
         chunks.div_ceil(chunks.div_ceil(most))
     }
@@ -39,35 +39,16 @@ impl Columns<'_> {
     /// Writes the next `length` bytes of a shard, from the first elements of `chunks`.
     pub fn append(&mut self, shard: usize, chunks: &[Chunk], length: usize) {
         for piece in layout::unpadded(chunks, length) {
-            let place = self.unwritten[shard].split_off_mut(..piece.len());
-            place.expect("a piece fits").copy_from_slice(piece);
+            if !piece.is_empty() {
+                let place = self.unwritten[shard].split_off_mut(..piece.len());
+                place.expect("a piece fits").write_copy_of_slice(piece);
+            }
         }
     }
-}
 
-/// Rows of chunks for the crate's transforms. Each chunk is one cache line.
-pub struct Workspace {
-    bytes: Vec<u8>,
-    rows: usize,
-    width: usize,
-}
-
-impl Workspace {
-    /// So many `rows` of `width` chunks.
-    pub fn new(rows: usize, width: usize) -> Self {
-        let bytes = vec![0; (rows * width + 1) * CHUNK_BYTES];
-        Self { bytes, rows, width }
-    }
-
-    /// The rows, end to end.
-    pub fn chunks(&mut self) -> &mut [Chunk] {
-        let skipped = self.bytes.as_ptr().addr().wrapping_neg() % CHUNK_BYTES;
-        &mut self.bytes[skipped..].as_chunks_mut().0[..self.rows * self.width]
-    }
-
-    /// The rows, as the transforms take them.
-    pub fn rows(&mut self) -> ShardsRefMut<'_> {
-        ShardsRefMut::new(self.rows, self.width, self.chunks())
+    /// Where a shard's next bytes will go, for a prefetch.
+    pub fn next_address(&self, shard: usize) -> *const u8 {
+        self.unwritten[shard].as_ptr().cast()
     }
 }
 
@@ -86,7 +67,11 @@ pub fn make(
         rayon::current_num_threads()
     };
     let width = length.div_ceil(threads).next_multiple_of(CHUNK_BYTES);
-    let mut bytes = vec![0; count * length];
+    // Zeroing these first would be one more pass over memory, on one thread.
+    let mut bytes = Vec::with_capacity(count * length);
+    let room = &mut bytes.spare_capacity_mut()[..count * length];
+    #[cfg(target_os = "linux")]
+    ask_for_huge_pages(room);
     let mut parts: Vec<Columns> = (0..length)
         .step_by(width)
         .map(|start| Columns {
@@ -94,7 +79,7 @@ pub fn make(
             unwritten: Vec::with_capacity(count),
         })
         .collect();
-    for shard in bytes.chunks_mut(length) {
+    for shard in room.chunks_mut(length) {
         for (part, piece) in parts.iter_mut().zip(shard.chunks_mut(width)) {
             part.unwritten.push(piece);
         }
@@ -103,7 +88,63 @@ pub fn make(
         [only] => fill(only),
         parts => parts.par_iter_mut().for_each(&fill),
     }
+    let mut rests = parts.iter().flat_map(|part| &part.unwritten);
+    assert!(rests.all(|rest| rest.is_empty()), "a column was left out");
+    // SAFETY: the parts' pieces covered these bytes, and a piece shrinks only as it is written.
+    unsafe { bytes.set_len(count * length) };
     let bytes = Bytes::from(bytes);
     let shards = bytes.chunks(length);
     shards.map(|shard| bytes.slice_ref(shard)).collect()
+}
+
+/// Fresh memory in small pages takes longer to fault in than to code. Only advice: nothing changes
+/// if the kernel declines.
+#[cfg(target_os = "linux")]
+fn ask_for_huge_pages(room: &mut [MaybeUninit<u8>]) {
+    use std::ffi::{c_int, c_void};
+
+    const HUGE_PAGE: usize = 2 << 20;
+    const MADV_HUGEPAGE: c_int = 14;
+    unsafe extern "C" {
+        fn madvise(address: *mut c_void, length: usize, advice: c_int) -> c_int;
+    }
+
+    let skipped = room.as_ptr().addr().wrapping_neg() % HUGE_PAGE;
+    let length = room.len().saturating_sub(skipped) / HUGE_PAGE * HUGE_PAGE;
+    if length > 0 {
+        // SAFETY: these are whole pages of `room`, and this advice leaves their contents alone.
+        unsafe { madvise(room[skipped..].as_mut_ptr().cast(), length, MADV_HUGEPAGE) };
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::samples::random_shards;
+    use super::*;
+
+    #[test]
+    fn shards_made_on_any_number_of_threads_are_what_was_appended() {
+        for threads in [1, 2, 7] {
+            let pool = rayon::ThreadPoolBuilder::new().num_threads(threads);
+            let pool = pool.build().unwrap();
+            for length in [2, 64, 130, 1026, 1_500_000] {
+                let shards = random_shards(3, length);
+                let copy = |columns: &mut Columns| {
+                    for stripe in columns.stripes(5) {
+                        for (at, shard) in shards.iter().enumerate() {
+                            let chunks = layout::padded(&shard[stripe.clone()]);
+                            columns.append(at, &chunks, stripe.len());
+                        }
+                    }
+                };
+                assert!(pool.install(|| make(3, length, PARALLEL_BYTES, copy)) == shards);
+            }
+        }
+    }
+
+    #[test]
+    #[should_panic = "a column was left out"]
+    fn unwritten_bytes_are_never_returned() {
+        make(2, 64, 0, |columns| columns.append(0, &[layout::ZEROS], 64));
+    }
 }

@@ -7,18 +7,19 @@
 //! p(x) = W(x) · Σ p(a) / (W(a) · (x − a))
 //! ```
 //!
-//! That is a matrix, which is quickest for few points. For many, Lin, Al-Naffouri, Han and Chung's
-//! transforms give the same sum.
+//! That is a matrix, which is quickest for few points. For many, [transforms](super::transform)
+//! give the same sum.
 
 use std::ops::Range;
 
 use bytes::Bytes;
+use reed_solomon_simd::engine::GF_MODULUS;
 use reed_solomon_simd::engine::tables::get_exp_log;
-use reed_solomon_simd::engine::{DefaultEngine, Engine, GF_MODULUS, utils};
 
-use super::columns::{self, Workspace};
+use super::columns;
 use super::layout::{self, CHUNK_BYTES, LANES, ZEROS};
 use super::product::Product;
+use super::transform::Program;
 
 /// The matrix makes this many chunks of each shard at a time.
 const MATRIX_STRIPE: usize = 64;
@@ -48,12 +49,12 @@ impl<'a> Interpolation<'a> {
 
     /// The wanted shards, by whichever way should be quicker.
     pub fn run(&self) -> Vec<Bytes> {
-        // Rough counts of cycles, as measured with AVX2.
-        let chunks = self.length().div_ceil(CHUNK_BYTES);
+        // Rough counts of cycles for each chunk of a shard, as measured with AVX2.
         let entries = self.known.len() * self.wanted.len();
-        let by_matrix = 5 * entries + chunks * (2 * entries + 12 * self.known.len());
+        let shards = self.known.len() + self.wanted.len();
+        let by_matrix = 3 * entries + 32 * shards;
         let size = self.weights.len();
-        let by_transforms = (chunks + 2) * size * (4 * size.ilog2() as usize + 8);
+        let by_transforms = size.ilog2() as usize * (2 * size + 8 * shards);
         if by_matrix <= by_transforms {
             self.by_matrix()
         } else {
@@ -68,13 +69,21 @@ impl<'a> Interpolation<'a> {
         let mut matrix = vec![ZEROS; self.wanted.len() * row_chunks];
         for (row, &x) in matrix.chunks_mut(row_chunks).zip(self.wanted) {
             for (at, &(a, _)) in self.known.iter().enumerate() {
-                let logs = [self.weights[x], GF_MODULUS - self.weights[a], GF_MODULUS - field.log[x ^ a]];
+                let logs = [
+                    self.weights[x],
+                    GF_MODULUS - self.weights[a],
+                    GF_MODULUS - field.log[x ^ a],
+                ];
                 let log = logs.map(usize::from).iter().sum::<usize>() % usize::from(GF_MODULUS);
                 layout::set(row, at, field.exp[log]);
             }
         }
         let rows: Vec<_> = matrix.chunks(row_chunks).collect();
-        let shards: Vec<_> = self.known.iter().map(|(_, shard)| layout::padded(shard)).collect();
+        let shards: Vec<_> = self
+            .known
+            .iter()
+            .map(|(_, shard)| layout::padded(shard))
+            .collect();
         let work = shards.len() * self.length() * rows.len().div_ceil(8);
         columns::make(rows.len(), self.length(), work, |columns| {
             let mut sums = Vec::new();
@@ -101,33 +110,13 @@ impl<'a> Interpolation<'a> {
     /// Dividing p by W, and taking it as zero at the unknown points, multiplies it by the polynomial
     /// that vanishes there. At those points, the derivative of that product is p / W.
     pub fn by_transforms(&self) -> Vec<Bytes> {
-        let size = self.weights.len();
-        let known_end = self.known[self.known.len() - 1].0 + 1;
-        let wanted_end = self.wanted[self.wanted.len() - 1] + 1;
-        columns::make(self.wanted.len(), self.length(), size * self.length(), |columns| {
-            let engine = DefaultEngine::new();
-            let width = columns.stripe_chunks(size);
-            let mut workspace = Workspace::new(size, width);
-            for stripe in columns.stripes(width) {
-                let mut rows = workspace.rows();
-                rows.zero(..);
-                for &(point, shard) in self.known {
-                    layout::pad(&shard[stripe.clone()], &mut rows[point]);
-                    engine.mul(&mut rows[point], GF_MODULUS - self.weights[point]);
-                }
-                engine.ifft(&mut rows, 0, size, known_end, 0);
-                // This adds the derivative to the product, which is zero at each wanted point.
-                for at in 1..size {
-                    let span = 1 << at.trailing_zeros();
-                    utils::xor_within(&mut rows, at - span, at, span);
-                }
-                engine.fft(&mut rows, 0, size, wanted_end, 0);
-                for (shard, &point) in self.wanted.iter().enumerate() {
-                    engine.mul(&mut rows[point], self.weights[point]);
-                    columns.append(shard, &rows[point], stripe.len());
-                }
-            }
-        })
+        let power = |log: u16| get_exp_log().exp[usize::from(log)];
+        let divided = |&(point, _): &(usize, _)| (point, power(GF_MODULUS - self.weights[point]));
+        let multiplied = |&point: &usize| (point, power(self.weights[point]));
+        let known: Vec<_> = self.known.iter().map(divided).collect();
+        let wanted: Vec<_> = self.wanted.iter().map(multiplied).collect();
+        let shards: Vec<_> = self.known.iter().map(|&(_, shard)| shard).collect();
+        Program::derivative(self.weights.len(), &known, &wanted).run(&shards)
     }
 
     fn length(&self) -> usize {
@@ -138,11 +127,14 @@ impl<'a> Interpolation<'a> {
 /// The logarithm of W at each point below `size`, a power of two.
 ///
 /// Subtraction is XOR, so it is a convolution, which the Walsh-Hadamard transform makes a product.
-/// The crate's own takes all 65,536 points, however few are in use.
+/// `reed-solomon-simd`'s takes all 65,536 points, however few are in use.
 fn weights(known: impl Iterator<Item = usize>, size: usize) -> Vec<u16> {
     let mut sums = vec![0u64; size];
     known.for_each(|point| sums[point] = 1);
-    let mut logs: Vec<u64> = get_exp_log().log[..size].iter().map(|&log| log.into()).collect();
+    let mut logs: Vec<u64> = get_exp_log().log[..size]
+        .iter()
+        .map(|&log| log.into())
+        .collect();
     // A point's difference from itself is left out.
     logs[0] = 0;
     walsh_hadamard(&mut sums);

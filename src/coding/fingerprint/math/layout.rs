@@ -18,6 +18,7 @@ pub type Chunk = [u8; CHUNK_BYTES];
 pub const ZEROS: Chunk = [0; CHUNK_BYTES];
 
 /// Element `at` of `chunks`.
+#[cfg(test)]
 pub fn get(chunks: &[Chunk], at: usize) -> Element {
     let chunk = &chunks[at / LANES];
     Element::from_le_bytes([chunk[at % LANES], chunk[LANES + at % LANES]])
@@ -29,27 +30,17 @@ pub fn set(chunks: &mut [Chunk], at: usize, element: Element) {
     [chunk[at % LANES], chunk[LANES + at % LANES]] = element.to_le_bytes();
 }
 
-/// Fills `chunks` with the elements of `bytes`, and then with zeros.
-pub fn pad(bytes: &[u8], chunks: &mut [Chunk]) {
-    let (whole, tail) = bytes.as_chunks();
-    let (copied, rest) = chunks.split_at_mut(whole.len());
-    copied.copy_from_slice(whole);
-    rest.fill(ZEROS);
-    if !tail.is_empty() {
-        let (low, high) = tail.split_at(tail.len() / 2);
-        rest[0][..low.len()].copy_from_slice(low);
-        rest[0][LANES..][..high.len()].copy_from_slice(high);
-    }
-}
-
 /// The elements of `bytes` as whole chunks, which takes a copy only if their tail is ragged.
 pub fn padded(bytes: &[u8]) -> Cow<'_, [Chunk]> {
-    if let (whole, []) = bytes.as_chunks() {
+    let (whole, tail) = bytes.as_chunks();
+    if tail.is_empty() {
         return Cow::Borrowed(whole);
     }
-    let mut chunks = vec![ZEROS; bytes.len().div_ceil(CHUNK_BYTES)];
-    pad(bytes, &mut chunks);
-    Cow::Owned(chunks)
+    let (low, high) = tail.split_at(tail.len() / 2);
+    let mut last = ZEROS;
+    last[..low.len()].copy_from_slice(low);
+    last[LANES..][..high.len()].copy_from_slice(high);
+    Cow::Owned([whole, &[last]].concat())
 }
 
 /// The first `length` / 2 elements of `chunks`, as the pieces that make up their `length` bytes.

@@ -42,9 +42,18 @@ mod tests {
 
     #[test]
     fn many_leaves_hash_as_each_does_alone() {
-        for (count, length) in [(0, 64), (1, 2), (3, 200_000), (16, 40_000), (23, 50), (101, 5952)] {
+        for (count, length) in [
+            (0, 64),
+            (1, 2),
+            (3, 200_000),
+            (16, 40_000),
+            (23, 50),
+            (101, 5952),
+        ] {
             let leaves = random_shards(count, length);
-            let alone = (7..).zip(&leaves).map(|(index, leaf)| leaf_hash(index, leaf));
+            let alone = (7..)
+                .zip(&leaves)
+                .map(|(index, leaf)| leaf_hash(index, leaf));
             assert_eq!(leaf_hashes(7, &leaves), alone.collect::<Vec<_>>());
         }
     }

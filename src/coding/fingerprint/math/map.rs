@@ -73,17 +73,22 @@ impl FingerprintMap {
         }
         let each = shards.len().div_ceil(rayon::current_num_threads());
         let groups = shards.par_chunks(each.min(most));
-        groups.flat_map_iter(|group| self.fold_together(group)).collect()
+        groups
+            .flat_map_iter(|group| self.fold_together(group))
+            .collect()
     }
 
     /// The stream and the width, in chunks, of each fold before the last.
     ///
     /// A wide fold needs few coefficients, but leaves more for the next to do.
     fn wide_folds(&self) -> impl Iterator<Item = (u64, usize)> + use<> {
-        let shrinks = |width: usize, times: usize| times * self.elements * width <= self.shard_bytes / 2;
+        let shrinks =
+            |width: usize, times: usize| times * self.elements * width <= self.shard_bytes / 2;
         let widest = [256, 128, 64].into_iter().find(|&width| shrinks(width, 16));
         let widths: [_; MOST_FOLDS - 2] = [widest, shrinks(LANES, 2).then_some(LANES)];
-        (0..).zip(widths).filter_map(|(stream, width)| Some((stream, width? / LANES)))
+        (0..)
+            .zip(widths)
+            .filter_map(|(stream, width)| Some((stream, width? / LANES)))
     }
 
     fn fold_together(&self, shards: &[Bytes]) -> Vec<Bytes> {

@@ -11,6 +11,8 @@ mod product;
 mod reed_solomon;
 #[cfg(test)]
 mod samples;
+mod transform;
+mod vector;
 
 pub use layout::CHUNK_BYTES;
 pub use leaves::{leaf_hash, leaf_hashes};

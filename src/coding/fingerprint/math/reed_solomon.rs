@@ -4,24 +4,18 @@
 //! degree below K. Data shard i is its value at the element i, it is zero at the other elements
 //! below K, and parity shard j is its value at K + j.
 //!
-//! The crate's coders keep every shard whole in one workspace, and its decoder locates the erasures
-//! anew in each call. So this drives its transforms directly, on stripes that stay in cache.
+//! That crate gives the field, and tests hold every shard to its encoder's. The coding itself is done
+//! here, in stripes that stay in cache, with 13 kB of tables for vector code where it builds 8 MB.
 
 use std::ops::Range;
 
 use bytes::Bytes;
-use reed_solomon_simd::engine::{DefaultEngine, Engine};
 
-use super::columns::{self, Workspace};
 use super::interpolation::Interpolation;
-use super::layout::{self, CHUNK_BYTES};
+use super::transform::Program;
 
 /// The most shards that a code may have, data and parity together.
 pub const MAX_SHARDS: usize = 32_768;
-
-/// Up to this many products of chunks, parity comes from a matrix. The transforms first build 8 MB
-/// of tables, which a node that only extends a header's fingerprints is then spared.
-const FEW_PRODUCTS: usize = 8192;
 
 /// A code in which any `data` of `total` shards give the rest.
 ///
@@ -43,17 +37,12 @@ impl ReedSolomon {
     /// The shards that follow the `data` shards. Panics on a wrong count or unequal lengths.
     pub fn parity(&self, data: &[Bytes]) -> Vec<Bytes> {
         assert_eq!(data.len(), self.data);
-        let length = common_length(data.iter());
-        let count = self.total - self.data;
-        if count == 0 {
+        check_lengths(data.iter());
+        if self.data == self.total {
             return Vec::new();
         }
-        if self.data * count * length.div_ceil(CHUNK_BYTES) > FEW_PRODUCTS {
-            return self.parity_by_transforms(data, length);
-        }
-        let known: Vec<_> = data.iter().enumerate().collect();
-        let wanted: Vec<_> = (self.data..self.total).map(|at| self.point(at)).collect();
-        Interpolation::new(&known, self.zeros(), &wanted).by_matrix()
+        let program = Program::extension(self.data, self.total - self.data);
+        program.run(&data.iter().collect::<Vec<_>>())
     }
 
     /// The data shards, from exactly as many `shards`, each with its index.
@@ -64,7 +53,7 @@ impl ReedSolomon {
         assert_eq!(shards.len(), self.data);
         assert!(shards.is_sorted_by(|a, b| a.0 < b.0));
         assert!((shards[self.data - 1].0 as usize) < self.total);
-        common_length(shards.iter().map(|(_, shard)| shard));
+        check_lengths(shards.iter().map(|(_, shard)| shard));
         let mut data = vec![Bytes::new(); self.data];
         for (index, shard) in shards {
             if let Some(place) = data.get_mut(*index as usize) {
@@ -75,7 +64,9 @@ impl ReedSolomon {
         if missing.is_empty() {
             return data;
         }
-        let known = shards.iter().map(|(index, shard)| (self.point(*index as usize), shard));
+        let known = shards
+            .iter()
+            .map(|(index, shard)| (self.point(*index as usize), shard));
         let known: Vec<_> = known.collect();
         let restored = Interpolation::new(&known, self.zeros(), &missing).run();
         for (at, shard) in missing.into_iter().zip(restored) {
@@ -96,56 +87,24 @@ impl ReedSolomon {
             None => index,
         }
     }
-
-    /// Finds the polynomials, and evaluates them at K points at a time.
-    fn parity_by_transforms(&self, data: &[Bytes], length: usize) -> Vec<Bytes> {
-        let count = self.total - self.data;
-        let size = self.zeros().end;
-        columns::make(count, length, self.total * length, |columns| {
-            let engine = DefaultEngine::new();
-            let width = columns.stripe_chunks(2 * size);
-            let mut polynomials = Workspace::new(size, width);
-            let mut copy = Workspace::new(size, width);
-            for stripe in columns.stripes(width) {
-                let mut rows = polynomials.rows();
-                for (at, shard) in data.iter().enumerate() {
-                    layout::pad(&shard[stripe.clone()], &mut rows[at]);
-                }
-                rows.zero(self.zeros());
-                engine.ifft(&mut rows, 0, size, self.data, 0);
-                for first in (0..count).step_by(size) {
-                    let wanted = size.min(count - first);
-                    let mut rows = if first + wanted == count {
-                        polynomials.rows()
-                    } else {
-                        copy.chunks().copy_from_slice(polynomials.chunks());
-                        copy.rows()
-                    };
-                    engine.fft(&mut rows, 0, size, wanted, size + first);
-                    for at in 0..wanted {
-                        columns.append(first + at, &rows[at], stripe.len());
-                    }
-                }
-            }
-        })
-    }
 }
 
 /// Panics unless all `shards` have one length, which is even and not zero.
-fn common_length<'a>(mut shards: impl Iterator<Item = &'a Bytes>) -> usize {
+fn check_lengths<'a>(mut shards: impl Iterator<Item = &'a Bytes>) {
     let length = shards.next().map_or(0, Bytes::len);
     assert!(length > 0 && length.is_multiple_of(2));
     assert!(shards.all(|shard| shard.len() == length));
-    length
 }
 
 #[cfg(test)]
 mod tests {
     use rand_chacha::ChaCha8Rng;
     use rand_chacha::rand_core::{Rng, SeedableRng};
+    use reed_solomon_simd::engine::DefaultEngine;
     use reed_solomon_simd::rate::{LowRateEncoder, RateEncoder};
     use sha2::{Digest, Sha256};
 
+    use super::super::layout::{self, CHUNK_BYTES};
     use super::super::samples::{counting_shards, random_shards};
     use super::*;
 
@@ -185,15 +144,21 @@ mod tests {
             let shards = codeword(data, total, length);
             let padded = length.next_multiple_of(CHUNK_BYTES);
             let engine = DefaultEngine::new();
-            let mut encoder = LowRateEncoder::new(data, total - data, padded, engine, None).unwrap();
+            let mut encoder =
+                LowRateEncoder::new(data, total - data, padded, engine, None).unwrap();
             for shard in &shards[..data] {
-                encoder.add_original_shard(layout::padded(shard).as_flattened()).unwrap();
+                encoder
+                    .add_original_shard(layout::padded(shard).as_flattened())
+                    .unwrap();
             }
             let encoded = encoder.encode().unwrap();
             assert_eq!(shards.len(), total);
             for (ours, theirs) in shards[data..].iter().zip(encoded.recovery_iter()) {
                 assert_eq!(ours.len(), length);
-                assert!(layout::padded(ours).as_flattened() == theirs, "{data} of {total}");
+                assert!(
+                    layout::padded(ours).as_flattened() == theirs,
+                    "{data} of {total}"
+                );
             }
         }
     }
@@ -205,7 +170,10 @@ mod tests {
                 let data = subset.count_ones() as usize;
                 let shards = codeword(data, total, 70);
                 let given = pick(&shards, (0..total).filter(|at| subset >> at & 1 == 1));
-                assert_eq!(ReedSolomon::new(data, total).recover(&given), shards[..data]);
+                assert_eq!(
+                    ReedSolomon::new(data, total).recover(&given),
+                    shards[..data]
+                );
             }
         }
     }
@@ -237,8 +205,14 @@ mod tests {
             let known: Vec<_> = known.collect();
             let wanted: Vec<_> = (0..lost).collect();
             let interpolation = Interpolation::new(&known, code.zeros(), &wanted);
-            assert!(interpolation.by_matrix() == shards[..lost], "{data} of {total}");
-            assert!(interpolation.by_transforms() == shards[..lost], "{data} of {total}");
+            assert!(
+                interpolation.by_matrix() == shards[..lost],
+                "{data} of {total}"
+            );
+            assert!(
+                interpolation.by_transforms() == shards[..lost],
+                "{data} of {total}"
+            );
         }
     }
 

@@ -9,14 +9,12 @@ use std::array::from_fn;
 use std::sync::LazyLock;
 
 use super::super::field::{Element, div, mul};
+use super::super::vector::Table;
 
 /// How many points there are: the elements 0 to 6.
 pub const POINTS: usize = 7;
 /// Any element outside GF(256) has degree four over GF(16).
 const THETA: Element = 256;
-
-/// A byte for each value of a nibble, which a vector unit looks up in one instruction.
-pub type Table = [u8; 16];
 
 /// All the tables, which fit the nearest cache.
 #[repr(align(64))]

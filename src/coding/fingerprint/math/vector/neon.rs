@@ -4,8 +4,7 @@ use std::arch::aarch64::{
     uint8x16_t, vandq_u8, vdupq_n_u8, veorq_u8, vld1q_u8, vqtbl1q_u8, vshrq_n_u8, vst1q_u8,
 };
 
-use super::tower::Table;
-use super::vector::{Lanes, Unit};
+use super::unit::{Lanes, Table, Unit};
 
 type Vector = [uint8x16_t; 2];
 

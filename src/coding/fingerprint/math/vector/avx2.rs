@@ -1,15 +1,12 @@
 //! The vector unit of x86-64.
 
 use std::arch::x86_64::{
-    __m256i, _mm_loadu_si128, _mm256_and_si256, _mm256_broadcastsi128_si256, _mm256_loadu_si256,
-    _mm256_set1_epi8, _mm256_shuffle_epi8, _mm256_srli_epi16, _mm256_storeu_si256,
-    _mm256_xor_si256,
+    __m256i, _MM_HINT_T1, _mm_loadu_si128, _mm_prefetch, _mm256_and_si256,
+    _mm256_broadcastsi128_si256, _mm256_loadu_si256, _mm256_set1_epi8, _mm256_shuffle_epi8,
+    _mm256_srli_epi16, _mm256_storeu_si256, _mm256_xor_si256,
 };
 
-use super::super::layout::Chunk;
-use super::matrices::Product;
-use super::tower::Table;
-use super::vector::{self, Lanes, Unit};
+use super::unit::{Job, Lanes, Table, Unit};
 
 /// Proof that this processor has AVX2.
 #[derive(Clone, Copy)]
@@ -21,25 +18,15 @@ impl Avx2 {
         is_x86_feature_detected!("avx2").then_some(Self(()))
     }
 
-    /// Does what [`Product::add_to`] promises.
-    pub fn add<'a>(
-        self,
-        product: &Product<'a, impl Fn(usize, usize) -> &'a Chunk>,
-        sums: &mut [Chunk],
-        place: impl Fn(usize, usize) -> usize,
-    ) {
+    /// Does `job` with AVX2 enabled.
+    pub fn run(self, job: impl Job) {
         // SAFETY: `self` proves AVX2.
-        unsafe { self.add_with_avx2(product, sums, place) }
+        unsafe { self.run_with_avx2(job) }
     }
 
     #[target_feature(enable = "avx2")]
-    fn add_with_avx2<'a>(
-        self,
-        product: &Product<'a, impl Fn(usize, usize) -> &'a Chunk>,
-        sums: &mut [Chunk],
-        place: impl Fn(usize, usize) -> usize,
-    ) {
-        vector::add(self, product, sums, place);
+    fn run_with_avx2(self, job: impl Job) {
+        job.run_on(self);
     }
 }
 
@@ -81,5 +68,11 @@ impl Unit for Avx2 {
             let table = _mm_loadu_si128(table.as_ptr().cast());
             _mm256_shuffle_epi8(_mm256_broadcastsi128_si256(table), nibbles)
         }
+    }
+
+    #[inline(always)]
+    fn prefetch(self, address: *const u8) {
+        // SAFETY: a prefetch reads nothing, and never faults.
+        unsafe { _mm_prefetch::<_MM_HINT_T1>(address.cast()) }
     }
 }
