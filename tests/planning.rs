@@ -7,11 +7,16 @@ use cito::internal::planner::bounds::{MissBound, least};
 use cito::internal::planner::certified_tree::layer_mu;
 use cito::internal::planner::cost::{Formula, ReedSolomon};
 use cito::internal::planner::k_secure::holder_rule_breach;
-use cito::internal::planner::{Plan, PlanError, PlanRequest, bounds, cost};
+use cito::internal::planner::{Plan, PlanError, PlanRequest, TreePlan, bounds, cost};
 use cito::internal::protocol::Scheme;
 
 fn request(nodes: usize, faulty: usize) -> PlanRequest {
     PlanRequest::new(Thresholds::new(nodes, faulty).unwrap(), 1)
+}
+
+/// The plan of a request for a scheme on the tree.
+fn tree_plan(request: &PlanRequest) -> TreePlan {
+    Plan::new(request).unwrap().tree().unwrap().clone()
 }
 
 /// The least k at which `bound` is within the paper's failure probability, on the paper's tree.
@@ -112,11 +117,10 @@ fn beta_is_exact() {
 #[test]
 fn every_scheme_takes_the_least_k_within_the_failure_probability() {
     for scheme in [Scheme::Aced, Scheme::KDispersal, Scheme::KSecure] {
-        let plan = Plan::new(&PlanRequest {
+        let plan = tree_plan(&PlanRequest {
             scheme,
             ..request(100, 33)
-        })
-        .unwrap();
+        });
         let bound = if scheme == Scheme::Aced {
             bounds::ln_with_replacement
         } else {
@@ -140,7 +144,7 @@ fn small_stopping_sets_have_enough_holders() {
         (1000, 333),
         (3000, 100),
     ] {
-        let plan = Plan::new(&request(nodes, faulty)).unwrap();
+        let plan = tree_plan(&request(nodes, faulty));
         assert_eq!(holder_rule_breach(&plan), None);
         for (layer, facts) in plan.facts.iter() {
             let matrix = plan.coding.codes.code(layer).matrix();
@@ -197,7 +201,7 @@ fn a_mu_that_the_codes_do_not_support_is_refused() {
         scheme: Scheme::KDispersal,
         ..request(16, 5)
     };
-    let most = Plan::new(&baseline).unwrap().mu.unwrap();
+    let most = tree_plan(&baseline).mu.unwrap();
     assert!(
         Plan::new(&PlanRequest {
             mu: Some(most + 1),
@@ -209,11 +213,10 @@ fn a_mu_that_the_codes_do_not_support_is_refused() {
 
 #[test]
 fn an_unsafe_k_has_no_guarantee() {
-    let plan = Plan::new(&PlanRequest {
+    let plan = tree_plan(&PlanRequest {
         unsafe_k: Some(250),
         ..request(16, 5)
-    })
-    .unwrap();
+    });
     assert_eq!((plan.k(), plan.guarantee.failure_bound), (250, None));
     assert!(matches!(
         Plan::new(&PlanRequest {
@@ -226,12 +229,11 @@ fn an_unsafe_k_has_no_guarantee() {
 
 #[test]
 fn a_cheaper_tiers_share_is_part_of_the_next() {
-    let plan = Plan::new(&PlanRequest {
+    let plan = tree_plan(&PlanRequest {
         scheme: Scheme::KDispersal,
         optimistic: true,
         ..request(200, 90)
-    })
-    .unwrap();
+    });
     let tiers = &plan.coding.assignment.tiers;
     let votes: Vec<usize> = tiers.values().map(|terms| terms.votes).collect();
     assert_eq!(votes, [190, 150, 110]);

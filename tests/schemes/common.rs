@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 use cito::internal::base::{NodeId, Thresholds, Tier};
 use cito::internal::coding::cit::Progress;
 use cito::internal::planner::cost::Payload;
-use cito::internal::planner::{Plan, PlanRequest};
+use cito::internal::planner::{Plan, PlanRequest, RecheckError, TreePlan};
 use cito::internal::protocol::Scheme;
 
 const SCHEMES: [Scheme; 5] = [
@@ -17,8 +17,8 @@ const SCHEMES: [Scheme; 5] = [
 ];
 
 /// A plan of each scheme for seven nodes, two of them malicious.
-pub static SEVEN: LazyLock<[Plan; 5]> =
-    LazyLock::new(|| SCHEMES.map(|scheme| Plan::new(&request(scheme, 7, 2)).unwrap()));
+pub static SEVEN: LazyLock<[TreePlan; 5]> =
+    LazyLock::new(|| SCHEMES.map(|scheme| tree_plan(&request(scheme, 7, 2))));
 
 pub fn request(scheme: Scheme, nodes: usize, faulty: usize) -> PlanRequest {
     PlanRequest {
@@ -34,7 +34,17 @@ pub fn optimistic(scheme: Scheme, nodes: usize, faulty: usize) -> PlanRequest {
     }
 }
 
-pub fn seven(scheme: Scheme) -> Plan {
+/// The plan of a request for a scheme on the tree.
+pub fn tree_plan(request: &PlanRequest) -> TreePlan {
+    Plan::new(request).unwrap().tree().unwrap().clone()
+}
+
+/// The planner's recheck, of a tree.
+pub fn recheck(plan: &TreePlan) -> Result<String, RecheckError> {
+    cito::internal::planner::recheck(&plan.clone().into())
+}
+
+pub fn seven(scheme: Scheme) -> TreePlan {
     SEVEN
         .iter()
         .find(|plan| plan.scheme == scheme)
@@ -57,7 +67,7 @@ pub fn subsets(nodes: usize, size: usize) -> Vec<Vec<NodeId>> {
 }
 
 /// By the retriever's own peeling, which shares nothing with the planner's.
-pub fn peels(plan: &Plan, tier: Tier, nodes: &[NodeId]) -> bool {
+pub fn peels(plan: &TreePlan, tier: Tier, nodes: &[NodeId]) -> bool {
     let mut progress = Progress::new(&plan.coding.codes);
     for &node in nodes {
         for symbol in plan.share(node, tier).symbols() {
@@ -68,7 +78,7 @@ pub fn peels(plan: &Plan, tier: Tier, nodes: &[NodeId]) -> bool {
 }
 
 /// The payload, and a generous allowance for what gRPC adds to it.
-pub fn megabytes(plan: &Plan, tier: Tier) -> f64 {
+pub fn megabytes(plan: &TreePlan, tier: Tier) -> f64 {
     let framing = plan.thresholds.nodes() * (1000 + 2 * plan.coding.assignment.tiers[tier].k);
-    (Payload::of(plan, tier, 1_000_000).total + framing as u64) as f64 / 1e6
+    (Payload::of(&plan.clone().into(), tier, 1_000_000).total + framing as u64) as f64 / 1e6
 }

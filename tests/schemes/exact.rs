@@ -4,17 +4,17 @@ use cito::internal::base::{NodeId, Position, Sampler, Tier};
 use cito::internal::coding::cit::assignment::TierTerms;
 use cito::internal::ldpc::Matrix;
 use cito::internal::ldpc::peeling::{Peeler, peel_lanes};
+use cito::internal::planner::PlanRequest;
 use cito::internal::planner::exact::stalling_subset;
 use cito::internal::planner::lean::Ensemble;
-use cito::internal::planner::{Plan, PlanRequest, recheck};
 use cito::internal::protocol::Scheme;
 
-use crate::common::{megabytes, optimistic, peels, request, subsets};
+use crate::common::{megabytes, optimistic, peels, recheck, request, subsets, tree_plan};
 
 #[test]
 fn every_set_of_honest_voters_peels_in_every_tier_of_exact() {
     for (nodes, faulty, tiers) in [(1, 0, 1), (4, 1, 2), (7, 2, 3), (9, 4, 3)] {
-        let plan = Plan::new(&optimistic(Scheme::Exact, nodes, faulty)).unwrap();
+        let plan = tree_plan(&optimistic(Scheme::Exact, nodes, faulty));
         assert_eq!(plan.guarantee.failure_bound, Some(0.0));
         assert_eq!(plan.coding.assignment.tiers.count(), tiers);
         for (tier, TierTerms { votes, .. }) in plan.coding.assignment.tiers.iter() {
@@ -30,7 +30,7 @@ fn every_set_of_honest_voters_peels_in_every_tier_of_exact() {
 
 #[test]
 fn exact_is_balanced_and_sends_16_nodes_under_6_mb() {
-    let plan = Plan::new(&request(Scheme::Exact, 16, 5)).unwrap();
+    let plan = tree_plan(&request(Scheme::Exact, 16, 5));
     assert!(megabytes(&plan, Tier::CHEAPEST) < 6.0);
     let mut copies = [0; 256];
     for symbol in plan
@@ -51,11 +51,10 @@ fn the_first_stalling_subset_is_the_one_that_plain_peeling_finds() {
         (Scheme::Exact, 45),
         (Scheme::Lean, 200),
     ] {
-        let plan = Plan::new(&PlanRequest {
+        let plan = tree_plan(&PlanRequest {
             unsafe_k: Some(k),
             ..request(scheme, 12, 2)
-        })
-        .unwrap();
+        });
         let candidates = [11, 0, 9, 2, 7, 4, 5, 6, 3, 8].map(NodeId::new);
         for size in 0..=11 {
             let named =

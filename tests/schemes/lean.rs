@@ -7,10 +7,10 @@ use cito::internal::ldpc::Matrix;
 use cito::internal::ldpc::code::LayerCode;
 use cito::internal::planner::exact::stalling_subset;
 use cito::internal::planner::lean::{Ensemble, LayerDesign, TreeDesign};
-use cito::internal::planner::{Plan, PlanError, PlanRequest, bounds, recheck};
+use cito::internal::planner::{PlanError, PlanRequest, bounds};
 use cito::internal::protocol::Scheme;
 
-use crate::common::{megabytes, optimistic, request, seven};
+use crate::common::{megabytes, optimistic, recheck, request, seven, tree_plan};
 
 /// A tree whose layers have these column weights and depths of search, top layer first.
 fn design(base: usize, batch: usize, layers: &[(usize, usize)]) -> TreeDesign {
@@ -209,7 +209,7 @@ fn lean_takes_the_least_k_and_meets_its_byte_targets_with_small_proofs() {
     let most = seven(Scheme::KSecure).coding.largest_proof(1_000_000);
     for (nodes, faulty, target) in [(100, 33, 15.5), (1000, 333, 52.0), (9000, 4410, 920.0)] {
         let request = request(Scheme::Lean, nodes, faulty);
-        let plan = Plan::new(&request).unwrap();
+        let plan = tree_plan(&request);
         assert!(
             megabytes(&plan, Tier::CHEAPEST) < target
                 && plan.guarantee.failure_bound.unwrap() <= 1e-8
@@ -222,7 +222,7 @@ fn lean_takes_the_least_k_and_meets_its_byte_targets_with_small_proofs() {
 
 #[test]
 fn leans_tiers_nest_and_share_the_failure_probability() {
-    let plan = Plan::new(&optimistic(Scheme::Lean, 9000, 4410)).unwrap();
+    let plan = tree_plan(&optimistic(Scheme::Lean, 9000, 4410));
     let votes = plan.coding.votes_needed();
     assert_eq!(votes.as_slice(), [8550, 6750, 4590]);
     assert!(
@@ -240,11 +240,11 @@ fn leans_tiers_nest_and_share_the_failure_probability() {
 #[test]
 fn lean_serves_the_extreme_committees_and_blocks() {
     for (nodes, faulty, block_bytes) in [(1, 0, 0), (100_000, 0, 1), (100_000, 49_999, 256 << 20)] {
-        let plan = Plan::new(&PlanRequest {
+        let plan = tree_plan(&PlanRequest {
             block_bytes,
             ..request(Scheme::Lean, nodes, faulty)
         });
-        assert!(plan.as_ref().unwrap().guarantee.failure_bound.unwrap() <= 1e-8);
-        recheck(&plan.unwrap()).unwrap();
+        assert!(plan.guarantee.failure_bound.unwrap() <= 1e-8);
+        recheck(&plan).unwrap();
     }
 }

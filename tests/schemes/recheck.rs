@@ -7,14 +7,14 @@ use cito::internal::design::shipped::Family;
 use cito::internal::design::{shipped, stopping_sets};
 use cito::internal::planner::lean::Ensemble;
 use cito::internal::planner::request::Codes;
-use cito::internal::planner::{Plan, PlanRequest, RecheckError, recheck};
+use cito::internal::planner::{PlanRequest, RecheckError, TreePlan};
 use cito::internal::protocol::Scheme;
 
-use crate::common::{SEVEN, optimistic, peels, request, seven};
+use crate::common::{SEVEN, optimistic, peels, recheck, request, seven, tree_plan};
 
 #[test]
 fn recheck_accepts_every_scheme_and_rejects_a_halved_k() {
-    recheck(&Plan::new(&optimistic(Scheme::KDispersal, 200, 90)).unwrap()).unwrap();
+    recheck(&tree_plan(&optimistic(Scheme::KDispersal, 200, 90))).unwrap();
     for mut plan in SEVEN.clone() {
         recheck(&plan).unwrap();
         let k = plan.k() / 2;
@@ -33,7 +33,7 @@ fn recheck_accepts_every_scheme_and_rejects_a_halved_k() {
 
 #[test]
 fn recheck_rejects_what_the_guarantee_does_not_cover() {
-    type Tampering = fn(&mut Plan);
+    type Tampering = fn(&mut TreePlan);
     let cases: [(Scheme, Tampering, &str); 10] = [
         (
             Scheme::Lean,
@@ -104,11 +104,10 @@ fn recheck_rejects_a_breach_of_the_holder_rule() {
         }
     };
     let codes = Codes::Custom(vec![weak(32), weak(64)]);
-    let mut plan = Plan::new(&PlanRequest {
+    let mut plan = tree_plan(&PlanRequest {
         codes,
         ..request(Scheme::KSecure, 40, 13)
-    })
-    .unwrap();
+    });
     assert!(recheck(&plan).unwrap().contains("2f+1"));
     plan.coding.assignment.secure.clear();
     plan.coding.assignment.top_ups.clear();

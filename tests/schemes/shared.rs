@@ -6,10 +6,10 @@ use cito::internal::base::{ByNode, Layer, NodeId, Position, Tier};
 use cito::internal::coding::cit::assignment::{Draw, TierTerms};
 use cito::internal::coding::cit::{Assignment, Shape};
 use cito::internal::planner::bounds::MissBound;
-use cito::internal::planner::{Plan, PlanRequest, RecheckError, bounds, recheck};
+use cito::internal::planner::{PlanRequest, RecheckError, TreePlan, bounds};
 use cito::internal::protocol::Scheme;
 
-use crate::common::{optimistic, request, seven, subsets};
+use crate::common::{optimistic, recheck, request, seven, subsets, tree_plan};
 
 #[test]
 fn what_a_scheme_cannot_do_is_refused_with_the_way_out() {
@@ -45,11 +45,10 @@ fn what_a_scheme_cannot_do_is_refused_with_the_way_out() {
 #[test]
 fn an_unsafe_k_sets_the_last_tier_and_voids_the_guarantee() {
     for (scheme, k) in [(Scheme::Exact, 3), (Scheme::Exact, 256), (Scheme::Lean, 3)] {
-        let plan = Plan::new(&PlanRequest {
+        let plan = tree_plan(&PlanRequest {
             unsafe_k: Some(k),
             ..optimistic(scheme, 4, 1)
-        })
-        .unwrap();
+        });
         assert_eq!(plan.share(NodeId::new(3), plan.last_tier()).valid.len(), k);
         assert_eq!(
             plan.coding.assignment.tiers.count(),
@@ -62,7 +61,7 @@ fn an_unsafe_k_sets_the_last_tier_and_voids_the_guarantee() {
 #[test]
 fn a_plan_depends_on_its_seed_and_not_on_the_threads() {
     for scheme in [Scheme::Exact, Scheme::Lean] {
-        let drawn = |plan: Plan| {
+        let drawn = |plan: TreePlan| {
             let share = plan.share(NodeId::new(0), Tier::CHEAPEST);
             (share, plan.coding.codes.code(Layer::TOP).matrix().clone())
         };
@@ -72,14 +71,14 @@ fn a_plan_depends_on_its_seed_and_not_on_the_threads() {
             .unwrap();
         let planned = |seed| {
             pool.install(|| {
-                Plan::new(&PlanRequest {
+                tree_plan(&PlanRequest {
                     seed,
                     ..request(scheme, 7, 2)
                 })
             })
         };
-        assert_eq!(drawn(planned(1).unwrap()), drawn(seven(scheme)));
-        assert_ne!(drawn(planned(2).unwrap()), drawn(seven(scheme)));
+        assert_eq!(drawn(planned(1)), drawn(seven(scheme)));
+        assert_ne!(drawn(planned(2)), drawn(seven(scheme)));
     }
 }
 

@@ -25,7 +25,8 @@ const BASE: Layer = Layer::new(4);
 /// The shipped codes, as a plan for four nodes arranges them.
 static CODES: LazyLock<Arc<TreeCodes>> = LazyLock::new(|| {
     let request = PlanRequest::new(Thresholds::new(4, 1).unwrap(), 1);
-    Plan::new(&request).unwrap().coding.codes
+    let plan = Plan::new(&request).unwrap();
+    plan.tree().unwrap().coding.codes.clone()
 });
 
 fn deployment(byte: u8) -> DeploymentDigest {
@@ -159,6 +160,7 @@ proptest! {
             Verdict::Stalled(Stall {
                 layer,
                 stopping_set,
+                ..
             }) => prop_assert!(CODES.code(layer).matrix().is_stopping_set(&stopping_set)),
             Verdict::IncorrectCoding(proof) => {
                 panic!("an honest block was convicted: {}", proof.claim)
