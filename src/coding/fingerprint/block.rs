@@ -16,9 +16,14 @@ impl Sharding {
     pub fn cut_data(self, block: &Bytes, padding: &[u8]) -> Vec<Bytes> {
         let size = self.shard_bytes(block.len());
         let whole = block.len() / size;
-        let tail = [&block[whole * size..], padding].concat();
+        let rest = self.data_shards() - whole;
+        // At its full size at once, so that a long last shard is copied only once.
+        let mut tail = Vec::with_capacity(rest * size);
+        tail.extend_from_slice(&block[whole * size..]);
+        tail.extend_from_slice(padding);
+        tail.resize(rest * size, 0);
         let mut data = slice(block, whole, size);
-        data.extend(slice(&tail.into(), self.data_shards() - whole, size));
+        data.extend(slice(&tail.into(), rest, size));
         data
     }
 }

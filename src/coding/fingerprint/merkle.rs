@@ -4,8 +4,10 @@
 //! the siblings that its leaves do not imply, level by level from the leaves, each from the left.
 
 use sha2::{Digest, Sha256};
+use tape_sha256::Message;
 
 use crate::base::DIGEST_BYTES;
+use crate::coding::cit::hash::many;
 
 /// The hash of a leaf or of an inner node.
 pub type Hash = [u8; DIGEST_BYTES];
@@ -40,8 +42,12 @@ impl MerkleTree {
         let mut levels = vec![leaves];
         while let Some(level) = levels.last().filter(|level| level.len() > 1) {
             let (pairs, odd) = level.as_chunks();
-            let parents = pairs.iter().map(|[left, right]| join(left, right));
-            levels.push(parents.chain(odd.iter().copied()).collect());
+            let joined = pairs
+                .iter()
+                .map(|[left, right]| Message::pair(&[INNER_TAG], left, right));
+            let mut parents = many(&joined.collect::<Vec<_>>());
+            parents.extend(odd);
+            levels.push(parents);
         }
         Self { levels }
     }
