@@ -1,4 +1,8 @@
-//! A small deployment with valid samples of each format, from which the fuzzers start.
+//! Small deployments with valid samples of each format, from which the fuzzers start.
+
+#[path = "../../tests/fingerprint/rig/selection.rs"]
+pub mod selection;
+pub mod sharded;
 
 use std::path::Path;
 use std::sync::LazyLock;
@@ -9,7 +13,7 @@ use cito::internal::design::certificate::CertifiedCode;
 use cito::internal::design::peg::{self, Size};
 use cito::internal::lab::cluster::seeded_deployment;
 use cito::internal::planner::request::Codes;
-use cito::internal::planner::{Plan, PlanRequest};
+use cito::internal::planner::{Plan, PlanRequest, TreePlan};
 use cito::internal::protocol::{Deployment, DeploymentFile, Policy, Scheme, SecretKey};
 
 /// Three nodes on a tree of three short layers.
@@ -18,6 +22,7 @@ pub struct Sample {
     pub file: DeploymentFile,
     /// Their keys.
     pub keys: ByNode<SecretKey>,
+    tree: TreePlan,
 }
 
 impl Sample {
@@ -36,8 +41,10 @@ impl Sample {
             codes: Codes::Custom(codes.into_iter().collect()),
             ..PlanRequest::new(Thresholds::new(3, 1).unwrap(), 1)
         };
-        let (file, keys) = seeded_deployment(Plan::new(&request).unwrap(), Policy::default());
-        Self { file, keys }
+        let plan = Plan::new(&request).unwrap();
+        let tree = plan.tree().unwrap().clone();
+        let (file, keys) = seeded_deployment(plan, Policy::default());
+        Self { file, keys, tree }
     }
 
     /// What the services know of it.
@@ -47,7 +54,7 @@ impl Sample {
 
     /// Its tree's codes.
     pub fn codes(&self) -> &TreeCodes {
-        &self.file.tree_coding().codes
+        &self.tree.coding.codes
     }
 }
 
