@@ -1,11 +1,15 @@
-//! The get machine, stepped by hand over a toy code: no socket, no symbol and no clock.
+//! The get machine, stepped by hand over a toy code and over shards: no socket, no symbol and no
+//! clock.
 
 use std::collections::{BTreeSet, VecDeque};
 use std::time::Duration;
 
+use bytes::Bytes;
+
 use super::{Conduct, Get, GetAction, GetEvent};
-use crate::base::{Layer, NodeId, Position, Sampler};
-use crate::coding::{Manifest, Picker, Request, SymbolId};
+use crate::base::{DeploymentDigest, Layer, NodeId, Position, Sampler, Thresholds, Tier};
+use crate::coding::fingerprint::{FingerprintCoding, RowForm, SHARDS, Sharding};
+use crate::coding::{Coding, Header, Manifest, Picker, Request, SymbolId};
 use crate::protocol::timing::{MAX_OPEN_CALLS, Timing};
 
 /// The patience of the default timing, for an empty block.
@@ -46,18 +50,22 @@ impl Picker for AnyFew {
 }
 
 /// A machine and its clock. Each step returns the nodes that are asked next.
-struct Rig {
-    get: Get<'static>,
+struct Rig<'a> {
+    get: Get<'a>,
     now: Duration,
     decodes: bool,
 }
 
-impl Rig {
+impl<'a> Rig<'a> {
     fn new(nodes: usize, needed: usize, length: usize) -> Self {
         let picker = Box::new(AnyFew {
             needed,
             known: BTreeSet::new(),
         });
+        Self::with(picker, nodes, length)
+    }
+
+    fn with(picker: Box<dyn Picker + 'a>, nodes: usize, length: usize) -> Self {
         let order = NodeId::first(nodes).collect();
         Self {
             get: Get::new(picker, nodes, order, length, Timing::default()),
@@ -83,10 +91,45 @@ impl Rig {
         self.asked()
     }
 
+    /// Has `node` say that it holds these shards in place of its own.
+    fn redirect(&mut self, node: u32, shards: impl IntoIterator<Item = u32>) -> Vec<u32> {
+        let layer = SHARDS;
+        let ids = Vec::from_iter(shards.into_iter().map(|index| SymbolId { layer, index }));
+        let held = Manifest::fewest(&ids).remove(0);
+        let event = GetEvent::Redirected(NodeId::new(node), held);
+        self.get.handle(event, self.now);
+        self.asked()
+    }
+
     fn wait(&mut self) -> Vec<u32> {
         self.now = self.get.poll_timeout().expect("a timer is set");
         self.get.handle(GetEvent::Timeout, self.now);
         self.asked()
+    }
+}
+
+/// An empty block in shards, and a header under which node i holds shard i.
+struct Shards {
+    coding: FingerprintCoding,
+    header: Header,
+}
+
+impl Shards {
+    fn new(nodes: usize, faulty: usize) -> Self {
+        let thresholds = Thresholds::new(nodes, faulty).unwrap();
+        let sharding = Sharding::new(thresholds, RowForm::Tree, None).unwrap();
+        let deployment = DeploymentDigest::from_bytes([0; 32]);
+        let with_root = |root: u32| Header::new(deployment, 0, Bytes::from(root.to_string()));
+        let is_unrotated = |header: &Header| sharding.shard_of(header, NodeId::new(0)) == 0;
+        Self {
+            coding: FingerprintCoding(sharding),
+            header: (0..).map(with_root).find(is_unrotated).unwrap(),
+        }
+    }
+
+    fn rig(&self) -> Rig<'_> {
+        let picker = self.coding.picker(&self.header, Tier::CHEAPEST);
+        Rig::with(picker, self.coding.0.shards(), 0)
     }
 }
 
@@ -213,5 +256,89 @@ fn it_finds_the_honest_nodes_wherever_they_stand() {
             .into_conduct()
             .keys_where(|&conduct| conduct == Conduct::Served);
         assert_eq!(served.len(), honest.len(), "seed {seed}");
+    }
+}
+
+#[test]
+fn a_claim_of_stand_ins_is_tried_once_and_only_if_it_names_enough() {
+    let shards = Shards::new(4, 1);
+    let mut rig = shards.rig();
+    assert_eq!(rig.asked(), [0, 1]);
+    assert!(rig.redirect(0, [2, 3]).is_empty());
+    // The nodes that have made no claim come first, and node 1 names too few.
+    assert_eq!(rig.redirect(1, [0]), [2, 3, 0]);
+    rig.step(GetEvent::Failed, 2);
+    rig.step(GetEvent::Failed, 3);
+    assert!(!rig.decodes);
+    assert!(rig.redirect(0, [0, 1]).is_empty() && rig.decodes);
+}
+
+#[test]
+fn f_false_claims_cost_no_wait_when_the_other_nodes_answer() {
+    let shards = Shards::new(100, 33);
+    let mut rig = shards.rig();
+    let mut open = VecDeque::from(rig.asked());
+    let mut heard = BTreeSet::new();
+    while !rig.decodes {
+        let node = open.pop_front().expect("it waits for nobody");
+        if !heard.insert(node) {
+            assert_eq!(heard.len(), 100, "a claim was tried ahead of a node");
+            continue;
+        }
+        // The liars hold data shards, and go silent after their claim. As many others were never
+        // sent their shards.
+        open.extend(match node {
+            0..33 => rig.redirect(node, 0..100),
+            33..66 => rig.step(GetEvent::Failed, node),
+            _ => rig.step(GetEvent::Served, node),
+        });
+    }
+    let is_served = |&conduct: &Conduct| conduct == Conduct::Served;
+    assert_eq!(rig.get.into_conduct().keys_where(is_served).len(), 34);
+}
+
+/// The availability promise after repairs. Only h nodes are honest, and some of those hold
+/// stand-ins. Each of the others claims any shards, again and again, or goes silent at any point.
+#[test]
+fn it_finds_true_stand_ins_among_false_ones_in_few_rounds() {
+    const NODES: usize = 40;
+    const NEEDED: usize = 4;
+    // Each wait doubles the request, so this many reach every node, and as many every claim.
+    let most_waits = 2 * NODES.next_power_of_two().ilog2();
+    let shards = Shards::new(NODES, 18);
+    for seed in 0..300 {
+        let mut sampler = Sampler::new(seed, "stand-ins", 0);
+        let honest = sampler.distinct(NEEDED, NODES);
+        let repaired = &honest[..1 + sampler.below(NEEDED)];
+        let mut rig = shards.rig();
+        let mut calls = [0; NODES];
+        let mut has_served_stand_ins = false;
+        let mut open = rig.asked();
+        while !rig.decodes {
+            if open.is_empty() {
+                open.extend(rig.wait());
+                continue;
+            }
+            let node = open.swap_remove(sampler.below(open.len()));
+            calls[node as usize] += 1;
+            let is_first_call = calls[node as usize] == 1;
+            open.extend(if repaired.contains(&node) && is_first_call {
+                let others = (0..NODES as u32).filter(|&index| index != node);
+                rig.redirect(node, others.take(NEEDED))
+            } else if honest.contains(&node) {
+                has_served_stand_ins |= repaired.contains(&node);
+                rig.step(GetEvent::Served, node)
+            } else if sampler.below(3) > 0 {
+                let count = 1 + sampler.below(2 * NEEDED);
+                rig.redirect(node, sampler.distinct(count, NODES))
+            } else {
+                Vec::new()
+            });
+        }
+        assert!(has_served_stand_ins, "seed {seed}");
+        for liar in (0..NODES as u32).filter(|node| !honest.contains(node)) {
+            assert!(calls[liar as usize] <= 2, "seed {seed}");
+        }
+        assert!(rig.now <= PATIENCE * most_waits, "seed {seed}");
     }
 }
