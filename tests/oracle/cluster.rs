@@ -6,6 +6,7 @@ use std::net::{TcpListener, TcpStream};
 use std::os::unix::fs::PermissionsExt;
 use std::process::Stdio;
 
+use cito::internal::base::NodeId;
 use cito::{Commitment, ErrorKind, Oracle};
 use rustix::process::Signal;
 use serde_json::json;
@@ -244,9 +245,7 @@ fn a_node_that_was_down_or_lost_its_disk_is_repaired() {
     let late = cluster.put(&block(2, 20_000));
     cluster.start_all();
     assert_eq!(repair(&cluster, 0), [1, 1, 1]);
-    cluster.stop("node-1");
-    fs::remove_dir_all(cluster.path("cluster/data/node-1")).unwrap();
-    cluster.start_all();
+    cluster.lose_disk(NodeId::new(1));
     assert_eq!(repair(&cluster, 1), [2, 0, 1]);
     assert_eq!(repair(&cluster, 1), [0, 2, 1]);
 

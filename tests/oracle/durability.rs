@@ -1,6 +1,7 @@
 //! What is acknowledged survives: `kill -9`, a full disk, a spent quota, and a long load.
 //!
-//! `CITO_KILL_ROUNDS` and `CITO_PUTS` make the soak tests longer.
+//! `CITO_KILL_ROUNDS` and `CITO_PUTS` make the soak tests longer, and `CITO_SCHEMES` picks the
+//! schemes of the kill rounds.
 
 use std::process::Command;
 use std::sync::Arc;
@@ -10,9 +11,11 @@ use std::time::{Duration, Instant};
 use cito::Oracle;
 use cito::internal::base::{Commitment, NodeId, Position, Sampler};
 use cito::internal::coding::Manifest;
+use cito::internal::protocol::Scheme;
 use futures_util::future::try_join_all;
 
 use crate::common::processes::Cluster;
+use crate::common::schemes::soaked_schemes;
 use crate::common::{BINARY, TIER_0, block, eventually, number, rounds};
 
 const LENGTH: usize = 60_000;
@@ -123,17 +126,16 @@ fn mebibytes(cluster: &Cluster, service: &str, field: &str) -> u64 {
     kibibytes.parse::<u64>().unwrap() / 1024
 }
 
-#[tokio::test(flavor = "multi_thread")]
-async fn every_acknowledged_put_and_every_vote_survives_kill_9() {
-    let mut cluster = Cluster::up(4, "", "");
+/// Kills services under load, and then checks every acknowledged put and every vote.
+async fn assert_survives_kills(scheme: Scheme, sampler: &mut Sampler) {
+    let mut cluster = Cluster::up(4, &format!("--scheme {scheme}"), "");
     let oracle = Arc::new(Oracle::open(cluster.path("cluster")).await.unwrap());
     let load = Arc::new(Load::default());
     let workers: Vec<_> = (0..3)
         .map(|_| tokio::spawn(load.clone().work(oracle.clone())))
         .collect();
-    let mut sampler = Sampler::new(1, "kills", 0);
-    for _ in 0..rounds("CITO_KILL_ROUNDS", 8) {
-        kill_among_puts(&mut cluster, &load, &mut sampler);
+    for _ in 0..rounds("CITO_KILL_ROUNDS", 4) {
+        kill_among_puts(&mut cluster, &load, sampler);
     }
     load.done.store(true, Ordering::Relaxed);
     let acknowledged = try_join_all(workers).await.unwrap().concat();
@@ -149,10 +151,18 @@ async fn every_acknowledged_put_and_every_vote_survives_kill_9() {
     let started = load.started.load(Ordering::Relaxed);
     let votes = assert_shares_are_whole(&cluster, started).await;
     println!(
-        "{} of {started} puts were acknowledged, and {votes} votes have their shares",
+        "{scheme}: {} of {started} puts were acknowledged, and {votes} votes have their shares",
         acknowledged.len(),
     );
     assert!(votes >= 3 * acknowledged.len());
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn every_acknowledged_put_and_every_vote_survives_kill_9() {
+    let mut sampler = Sampler::new(1, "kills", 0);
+    for scheme in soaked_schemes() {
+        assert_survives_kills(scheme, &mut sampler).await;
+    }
 }
 
 #[test]

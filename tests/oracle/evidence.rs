@@ -7,18 +7,19 @@ use tempfile::TempDir;
 
 #[test]
 fn proofs_reach_the_chain_at_every_block_size() {
-    let is_convicted = |client: &str, size: &str| {
-        let line = format!("run --nodes 1 --client {client} --block-size {size} --seed 1 --json");
+    let is_convicted = |flags: &str, size: &str| {
+        let line = format!("run {flags} --block-size {size} --seed 1 --json");
         let run = cito(&line).exits(5).json();
         assert_eq!(run["outcome"], "incorrect-coding");
         assert_eq!(number(&run["invalid_at"]), 2);
     };
     for size in ["0", "1", "127", "128", "129"] {
-        is_convicted("miscode", size);
-        is_convicted("bad-padding", size);
+        is_convicted("--nodes 1 --client miscode", size);
+        is_convicted("--nodes 1 --client bad-padding", size);
+        is_convicted("--nodes 4 --client miscode --scheme fingerprint-tree", size);
     }
     // This proof is longer than any one gRPC message may be.
-    is_convicted("miscode", "80MiB");
+    is_convicted("--nodes 1 --client miscode", "80MiB");
 }
 
 #[test]
@@ -36,6 +37,11 @@ fn saved_evidence_verifies_offline_and_altered_evidence_does_not() {
     let foreign = cito("verify bad/certificate.bin --cluster good").exits(1);
     assert!(foreign.text().contains("another deployment"));
 
+    let miscode_row = "run block --nodes 7 --seed 1 --scheme fingerprint-tree --client miscode";
+    cito(&format!("{miscode_row} --save row")).exits(5);
+    cito("verify row/certificate.bin row/proof.bin --cluster row").exits(0);
+    cito("verify row/proof.bin --cluster bad").exits(1);
+
     let commitment = good["commitment"].as_str().unwrap();
     let block_flags = format!("--cluster good --commitment {commitment}");
     cito(&format!("verify block {block_flags}")).exits(0);
@@ -51,5 +57,6 @@ fn saved_evidence_verifies_offline_and_altered_evidence_does_not() {
     };
     is_invalid_once_altered("block", &block_flags);
     is_invalid_once_altered("bad/proof.bin", "--cluster bad");
+    is_invalid_once_altered("row/proof.bin", "--cluster row");
     is_invalid_once_altered("bad/certificate.bin", "--cluster bad");
 }

@@ -4,18 +4,26 @@
 mod common;
 
 mod attacks;
+mod blocks;
 mod cluster;
 mod durability;
+mod equivocation;
 mod evidence;
+mod fingerprint_commands;
 mod formats;
 mod network;
 mod paper;
 mod plan;
+mod promises;
 mod provision;
 mod rollup;
 mod run;
 mod seams;
+mod shards;
 mod simulation;
+mod stand_ins;
 mod storage;
 mod sweep;
+mod targets;
 mod votes;
+mod witnesses;

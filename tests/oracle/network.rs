@@ -14,9 +14,8 @@ use cito::internal::coding::{Listing, Manifest, Verdict};
 use cito::internal::lab::cluster::LocalCluster;
 use cito::internal::node::{Behaviour, FetchError, NodeService, NodeStatus, Offer, Repaired};
 use cito::internal::planner::cost::Payload;
-use cito::internal::protocol::{CallError, Cause, Policy, SecretKey, Signature, Timing};
+use cito::internal::protocol::{CallError, Cause, Policy, Signature, Timing};
 use cito::internal::store::quota::Account;
-use cito::internal::transport::Limits;
 use cito::internal::transport::address::Address;
 use cito::internal::transport::frames::{self, Frame, Frames};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
@@ -31,21 +30,6 @@ fn four() -> TestCommittee {
 async fn start_honest(committee: &TestCommittee) -> LocalCluster {
     let modes = committee.all_honest();
     committee.start(&modes, Timing::default()).await
-}
-
-/// `behave` turns each honest node into what is served, or into nothing.
-async fn start_with(
-    committee: &TestCommittee,
-    behave: impl Fn(NodeId, NodeService, SecretKey) -> Option<NodeService>,
-) -> LocalCluster {
-    let starting = LocalCluster::start_with(
-        committee.deployments(),
-        committee.keys.clone(),
-        Limits::default(),
-        Timing::default(),
-        behave,
-    );
-    starting.await.unwrap()
 }
 
 /// Puts a block with a client whose sockets are closed afterwards.
@@ -149,7 +133,7 @@ async fn a_client_retries_and_sends_no_share_twice_to_a_node_that_voted() {
         1 => Some(Repentant::around(honest)),
         _ => Some(honest),
     };
-    let cluster = start_with(&four(), behave).await;
+    let cluster = four().start_with(Timing::default(), behave).await;
 
     let receipt = put(&Caller::of(&cluster), block(1, 5000)).await;
     let certificate = receipt.committed.unwrap().certificate;
@@ -194,7 +178,7 @@ async fn a_dearer_tier_sends_only_the_missing_symbols_and_no_second_header() {
 async fn a_call_to_a_silent_or_dripping_peer_ends_at_its_deadline() {
     let committee = four();
     let behave = |_, honest, key| Some(switchable(honest, key, NodeMode::Honest));
-    let cluster = start_with(&committee, behave).await;
+    let cluster = committee.start_with(Timing::default(), behave).await;
     let mut caller = Caller::of(&cluster);
     let receipt = put(&caller, block(1, 3000)).await;
     let certificate = receipt.committed.unwrap().certificate;

@@ -18,14 +18,6 @@ use crate::common::http::{Response, exchange};
 use crate::common::processes::Cluster;
 use crate::common::{Caller, NODE_0, TIER_0, block, eventually};
 
-/// Starts every service, with a door on the gateway, and gives the door's port.
-fn start_with_door(cluster: &mut Cluster, flags: &str) -> u16 {
-    let port = cluster.base_port + 31;
-    cluster.start_with("client", &format!("--http {port} {flags}"));
-    cluster.start_all();
-    port
-}
-
 /// The services of cito's own that reflection lists at this port.
 async fn reflected_services(port: u16) -> Vec<String> {
     let endpoint = tonic::transport::Endpoint::new(format!("http://127.0.0.1:{port}")).unwrap();
@@ -74,7 +66,7 @@ async fn endless_upload(caller: Caller) -> Cause {
 #[test]
 fn the_door_speaks_alt_da_and_keeps_404_for_unknown_commitments() {
     let mut cluster = Cluster::init(4, "--max-block-size 3MB", "");
-    let port = start_with_door(&mut cluster, "--layer-byte 0x2a");
+    let port = cluster.start_with_door("--layer-byte 0x2a");
     let get = |commitment: &str| exchange(port, &format!("GET /get/{commitment}"), "", b"");
     let put = |headers: &str, body: &[u8]| exchange(port, "POST /put", headers, body);
 
@@ -324,7 +316,7 @@ async fn an_honest_put_succeeds_beside_a_greedy_client_and_an_idle_one() {
 #[tokio::test(flavor = "multi_thread")]
 async fn sigterm_ends_a_service_while_a_peer_holds_a_stream_open() {
     let mut cluster = Cluster::init(1, "", "[timing]\ncall_milliseconds = 600_000");
-    let port = start_with_door(&mut cluster, "");
+    let port = cluster.start_with_door("");
     cluster.cito("fault 0 slow").exits(0);
     let upload = tokio::spawn(endless_upload(cluster.caller()));
     let mut half_a_put = TcpStream::connect(("127.0.0.1", port)).unwrap();

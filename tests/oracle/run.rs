@@ -1,64 +1,11 @@
-//! `cito run`: a block comes back, the bytes are those planned, and bad input is named.
+//! `cito run`: the bytes are those planned, and bad input is named.
 
-use std::collections::BTreeSet;
 use std::fs;
 use std::process::Command;
 
 use crate::common::{BINARY, Ran, block, cito, cito_in, command, number};
 use serde_json::Value;
 use tempfile::TempDir;
-
-/// Runs a block through, and returns its commitment.
-fn round_trip(content: &[u8], flags: &str) -> String {
-    let folder = TempDir::new().unwrap();
-    fs::write(folder.path().join("block"), content).unwrap();
-    let line = format!("run block --out copy --json --seed 1 {flags}");
-    let report = cito_in(folder.path(), &line).exits(0).json();
-    assert_eq!(report["outcome"], "retrieved");
-    assert!(
-        fs::read(folder.path().join("copy")).unwrap() == content,
-        "{} bytes came back changed with {flags}",
-        content.len()
-    );
-    report["commitment"].as_str().unwrap().into()
-}
-
-/// Each comes back under a commitment of its own, also where only zeros at the end differ.
-fn small_blocks_come_back(nodes: usize, faulty: usize) {
-    let flags = format!("--nodes {nodes} --faulty {faulty}");
-    let mut commitments = BTreeSet::new();
-    for length in [0, 1, 127, 128, 129] {
-        commitments.insert(round_trip(&block(1, length), &flags));
-    }
-    for content in [&[0; 300][..], b"text", b"text\0", b"text\0\0\0"] {
-        commitments.insert(round_trip(content, &flags));
-    }
-    assert_eq!(commitments.len(), 9);
-}
-
-#[test]
-fn small_blocks_come_back_from_small_committees() {
-    for (nodes, faulty) in [(1, 0), (4, 1), (16, 5), (100, 33), (100, 49)] {
-        small_blocks_come_back(nodes, faulty);
-    }
-}
-
-#[test]
-fn small_blocks_come_back_from_a_thousand_nodes() {
-    small_blocks_come_back(1000, 333);
-}
-
-#[test]
-fn a_text_and_a_binary_come_back_under_the_same_commitment_each_time() {
-    let text = include_bytes!("../../LICENSE-APACHE");
-    assert_eq!(round_trip(text, ""), round_trip(text, ""));
-    round_trip(&fs::read(BINARY).unwrap()[..3_000_001], "--nodes 16");
-}
-
-#[test]
-fn a_block_of_64_mebibytes_goes_through_four_nodes() {
-    round_trip(&block(1, 64 << 20), "--nodes 4");
-}
 
 #[test]
 fn the_planned_payload_is_the_measured_one() {
@@ -72,6 +19,8 @@ fn the_planned_payload_is_the_measured_one() {
         "--scheme lean --optimistic",
         "--scheme exact --nodes 7",
         "--nodes 100 --faulty 49",
+        "--scheme fingerprint",
+        "--scheme fingerprint-tree",
     ];
     for flags in deployments {
         let flags = format!("--seed 7 --block-size 100001 --json {flags}");
@@ -115,11 +64,11 @@ fn ledger_total(run: &Value, names: &[&str]) -> u64 {
         .sum()
 }
 
-#[test]
-fn the_ledger_adds_up_in_each_of_its_forms() {
+/// `root_bytes` is what each node is sent of the header.
+fn assert_ledger_adds_up(scheme: &str, root_bytes: u64) {
     let folder = TempDir::new().unwrap();
     let run_with = |flags: &str| {
-        let line = format!("run --nodes 7 --block-size 50kB --seed 1 {flags}");
+        let line = format!("run --scheme {scheme} --nodes 7 --block-size 50kB --seed 1 {flags}");
         cito_in(folder.path(), &line).exits(0)
     };
     let run = run_with("--json --ledger-csv bytes.csv").json();
@@ -131,7 +80,7 @@ fn the_ledger_adds_up_in_each_of_its_forms() {
         total(&["root", "secure", "valid", "votes", "transport"]),
         wire
     );
-    assert_eq!(total(&["root"]), 7 * 1024);
+    assert_eq!(total(&["root"]), 7 * root_bytes);
     assert_eq!(total(&["votes"]), 7 * 48);
 
     let csv = fs::read_to_string(folder.path().join("bytes.csv")).unwrap();
@@ -140,6 +89,14 @@ fn the_ledger_adds_up_in_each_of_its_forms() {
     assert_eq!(in_csv, wire + retrieval_wire + total(&["chain"]));
 
     assert!(run_with("--ledger=nodes").text().contains("node  root"));
+}
+
+#[test]
+fn the_ledger_adds_up_in_each_of_its_forms() {
+    assert_ledger_adds_up("k-secure", 1024);
+    // The shard root, and then three fingerprints or the root over all seven.
+    assert_ledger_adds_up("fingerprint", 32 + 3 * 18);
+    assert_ledger_adds_up("fingerprint-tree", 32 + 32);
 }
 
 #[test]

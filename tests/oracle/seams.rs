@@ -10,7 +10,6 @@ use cito::internal::client::Client;
 use cito::internal::cluster::assembly::NodeAssembly;
 use cito::internal::coding::{IncorrectCodingProof, Verdict};
 use cito::internal::lab::cluster::LocalCluster;
-use cito::internal::planner::PlanRequest;
 use cito::internal::protocol::chain_rules::{Entry, Head, Lookup, Record};
 use cito::internal::protocol::{
     CallError, Cause, Certificate, Deployments, Policy, Scheme, Timing,
@@ -18,6 +17,7 @@ use cito::internal::protocol::{
 use cito::internal::store::memory::MemoryTable;
 use cito::internal::transport::{Limits, Meter};
 
+use crate::common::schemes::committee;
 use crate::common::{TestCommittee, block, request};
 
 /// How far apart the entries of a [`Contract`] stand.
@@ -146,23 +146,22 @@ async fn clients_and_nodes_work_with_a_chain_that_is_slow_and_has_gaps() {
 }
 
 #[tokio::test(flavor = "multi_thread")]
-async fn the_same_services_serve_two_deployments_at_once_and_no_third() {
-    let [current, other, stranger] = [Scheme::KSecure, Scheme::Lean, Scheme::Aced].map(|scheme| {
-        TestCommittee::new(
-            &PlanRequest {
-                scheme,
-                ..request(4, 1)
-            },
-            Policy::default(),
-        )
-    });
+async fn the_same_services_serve_three_deployments_at_once_and_no_fourth() {
+    let schemes = [
+        Scheme::KSecure,
+        Scheme::Lean,
+        Scheme::FingerprintTree,
+        Scheme::Aced,
+    ];
+    let [current, other, sharded, stranger] = schemes.map(|scheme| committee(scheme, 4, 1));
     assert_ne!(current.tree_plan().shape(), other.tree_plan().shape());
-    let both = Deployments::new(current.deployment.clone(), &[Arc::clone(&other.deployment)]);
-    let cluster = start(&current, both).await;
+    let others = [other.deployment.clone(), sharded.deployment.clone()];
+    let all = Deployments::new(current.deployment.clone(), &others);
+    let cluster = start(&current, all).await;
     let client = cluster.client();
 
     let mut commitments = Vec::new();
-    for deployment in [&current.deployment, &other.deployment] {
+    for deployment in [&current.deployment, &other.deployment, &sharded.deployment] {
         let receipt = client
             .put(deployment, block(1, 3000))
             .await

@@ -1,7 +1,8 @@
 //! The three promises under partitions, delay and restarts, on a simulated network and clock.
 //!
 //! The services are the real ones. `CITO_SIMULATIONS` sets how many seeds run, and
-//! `CITO_FIRST_SEED` where they start.
+//! `CITO_FIRST_SEED` where they start. They take turns among the schemes, or those of
+//! `CITO_SCHEMES`.
 
 use std::cell::{Cell, RefCell};
 use std::rc::Rc;
@@ -14,16 +15,19 @@ use cito::internal::adversary::{Byzantine, ClientMode, NodeMode};
 use cito::internal::base::{ByNode, Commitment, Layer, Position, Sampler};
 use cito::internal::client::Client;
 use cito::internal::coding::Verdict;
-use cito::internal::planner::PlanRequest;
+use cito::internal::planner::{Plan, PlanRequest};
 use cito::internal::protocol::{Cause, Policy, Scheme};
 use tokio::time::sleep;
 
+use crate::common::schemes::{TIERED_SCHEMES, is_convicted, soaked_schemes};
 use crate::common::world::World;
 use crate::common::{TestCommittee, block, request, rounds};
 
 /// How long the network misbehaves. Deadlines are shorter, so that shares expire meanwhile.
 const STORM: Duration = Duration::from_secs(25);
 const HORIZON_SECONDS: u32 = 8;
+/// Three for each scheme.
+const SEEDS: u64 = 21;
 
 /// A put that was made in the storm.
 struct Attempt {
@@ -36,6 +40,7 @@ struct Attempt {
 /// What became of such a put.
 #[derive(Debug, PartialEq)]
 struct Ending {
+    scheme: Scheme,
     mode: ClientMode,
     acknowledged: bool,
     on_chain: bool,
@@ -52,15 +57,12 @@ struct Scenario {
 }
 
 impl Scenario {
-    /// A committee under some scheme, of which f nodes are each in some mode.
+    /// A committee under the seed's scheme, of which f nodes are each in some mode.
     fn draw(seed: u64, sampler: &mut Sampler) -> Self {
+        let schemes = soaked_schemes();
+        let scheme = schemes[seed as usize % schemes.len()];
         let (nodes, faulty) = [(4, 1), (5, 2), (7, 2)][sampler.below(3)];
-        let (scheme, optimistic) = [
-            (Scheme::KSecure, false),
-            (Scheme::KDispersal, true),
-            (Scheme::Aced, false),
-            (Scheme::Exact, true),
-        ][sampler.below(4)];
+        let optimistic = TIERED_SCHEMES.contains(&scheme) && sampler.below(3) > 0;
         let request = PlanRequest {
             scheme,
             optimistic,
@@ -92,7 +94,7 @@ impl Scenario {
         let mut sampler = Sampler::new(seed, "puts", 0);
         let mut attempts = Vec::new();
         while !self.calm.get() {
-            let mode = draw_client_mode(&mut sampler);
+            let mode = draw_client_mode(&self.committee.plan, &mut sampler);
             let content = block(sampler.next_u64(), 2000);
             attempts.push(self.put_and_get(&client, mode, content).await?);
         }
@@ -141,10 +143,8 @@ impl Scenario {
     /// A block is either unknown and was never acknowledged, or it comes back or is convicted.
     async fn judge(&self, client: &Client, attempt: Attempt) -> Ending {
         let seed = self.seed;
-        let is_miscoded = matches!(
-            attempt.mode,
-            ClientMode::Miscode { .. } | ClientMode::BadPadding
-        );
+        let scheme = self.committee.plan.scheme();
+        let is_miscoded = is_convicted(scheme, attempt.mode);
         let retrieved = client.retrieve(attempt.commitment, seed + 1).await;
         match &retrieved {
             Err(error) => assert!(
@@ -162,6 +162,7 @@ impl Scenario {
             ),
         }
         Ending {
+            scheme,
             mode: attempt.mode,
             acknowledged: attempt.acknowledged,
             on_chain: retrieved.is_ok(),
@@ -169,16 +170,18 @@ impl Scenario {
     }
 }
 
-/// Honest half of the time.
-fn draw_client_mode(sampler: &mut Sampler) -> ClientMode {
-    let layer = Layer::at(sampler.below(4));
-    match sampler.below(6) {
+/// Honest at least half of the time.
+fn draw_client_mode(plan: &Plan, sampler: &mut Sampler) -> ClientMode {
+    let depth = plan.tree().map_or(1, |tree| tree.shape().depth());
+    let layer = Layer::at(sampler.below(depth));
+    match sampler.below(8) {
         0 => ClientMode::Starve { tier: None },
         1 => ClientMode::Miscode {
             layer: Some(layer),
             symbol: MiscodedSymbol::Parity,
         },
         2 => ClientMode::BadPadding,
+        3 if plan.tree().is_none() => ClientMode::Junk,
         _ => ClientMode::Honest,
     }
 }
@@ -213,17 +216,23 @@ fn simulate_all(seeds: &[u64]) -> Vec<Ending> {
 #[test]
 fn the_promises_hold_under_partitions_delay_and_restarts() {
     let first = rounds("CITO_FIRST_SEED", 0);
-    let seeds: Vec<u64> = (first..first + rounds("CITO_SIMULATIONS", 12)).collect();
+    let seeds: Vec<u64> = (first..first + rounds("CITO_SIMULATIONS", SEEDS)).collect();
     let puts = simulate_all(&seeds);
-    let committed = puts.iter().filter(|put| put.on_chain).count();
-    println!(
-        "{} simulations: {committed} of {} puts in the storm reached the chain",
-        seeds.len(),
-        puts.len()
-    );
+    // A few seeds that are run again by themselves may have any outcome.
+    let is_a_sample = seeds.len() as u64 >= SEEDS;
+    for scheme in soaked_schemes() {
+        let of_scheme = puts.iter().filter(|put| put.scheme == scheme);
+        let made = of_scheme.clone().count();
+        let committed = of_scheme.filter(|put| put.on_chain).count();
+        println!("{scheme}: {committed} of {made} puts in the storm reached the chain");
+        assert!(
+            !is_a_sample || committed > 0,
+            "{scheme} had no block to keep"
+        );
+    }
     assert!(
-        seeds.len() < 12 || (0 < committed && committed < puts.len()),
-        "the storm must stop some puts, and not all"
+        !is_a_sample || puts.iter().any(|put| !put.on_chain),
+        "the storm must stop some puts"
     );
 }
 

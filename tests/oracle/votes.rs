@@ -6,12 +6,12 @@ use std::time::Duration;
 use cito::internal::base::{DeploymentDigest, Height, Layer, NodeId, Position, Tier};
 use cito::internal::coding::cit::{Tree, TreeDecoder};
 use cito::internal::coding::{Decoder, IncorrectCodingProof, SymbolId, Verdict};
-use cito::internal::planner::{Plan, PlanRequest};
+use cito::internal::planner::PlanRequest;
 use cito::internal::protocol::chain_rules::{Rejection, Verified};
 use cito::internal::protocol::node_rules::{Refusal, check_deadline};
 use cito::internal::protocol::{
     Certificate, CertificateError, Committee, CommitteeError, DeploymentFile, HeaderError, Policy,
-    Scheme, Statement, Tally, Vote,
+    Statement, Tally, Vote,
 };
 use cito::internal::store::log::{AppendError, ChainLog};
 use cito::internal::store::memory::MemoryTable;
@@ -20,6 +20,7 @@ use cito::internal::store::shares::KeepError;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
+use crate::common::schemes::SCHEMES;
 use crate::common::{NODE_0, TIER_0, TestCommittee, at, block, request};
 
 fn seven() -> TestCommittee {
@@ -344,7 +345,7 @@ fn a_later_certificate_renews_retention_but_never_clears_a_conviction() {
 
 #[test]
 fn a_deployment_survives_its_file_and_any_edit_is_noticed() {
-    for scheme in [Scheme::Aced, Scheme::KSecure, Scheme::Exact, Scheme::Lean] {
+    for scheme in SCHEMES {
         let request = PlanRequest {
             scheme,
             ..request(4, 1)
@@ -353,10 +354,19 @@ fn a_deployment_survives_its_file_and_any_edit_is_noticed() {
         let text = committee.file.to_json();
         let read = DeploymentFile::from_json(&text).unwrap();
         assert_eq!(read.deployment().digest(), committee.deployment.digest());
-        let last_share = |plan: &Plan| plan.tree().unwrap().share(NodeId::new(3), TIER_0);
-        assert_eq!(last_share(&Plan::of(&read)), last_share(&committee.plan));
+        let coded = committee.deployment.encode(block(1, 3000)).unwrap();
+        let last_share = |file: &DeploymentFile| {
+            let coding = file.deployment().coding();
+            coding.share(coded.header(), NodeId::new(3), TIER_0)
+        };
+        assert_eq!(last_share(&read), last_share(&committee.file));
 
-        let newer = text.replacen("\"version\":1", "\"version\":3", 1);
+        let version = if committee.plan.tree().is_some() {
+            1
+        } else {
+            2
+        };
+        let newer = text.replacen(&format!("\"version\":{version}"), "\"version\":3", 1);
         let refusal = DeploymentFile::from_json(&newer).unwrap_err();
         assert!(refusal.to_string().contains("version 3"));
 

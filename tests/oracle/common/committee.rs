@@ -5,8 +5,10 @@ use std::sync::Arc;
 use cito::internal::adversary::NodeMode;
 use cito::internal::base::{ByNode, NodeId, Position, Tier, Time};
 use cito::internal::coding::cit::Tree;
+use cito::internal::coding::fingerprint::Sharding;
 use cito::internal::coding::{Bundle, Manifest, SymbolId};
 use cito::internal::lab::cluster::{LocalCluster, seeded_deployment};
+use cito::internal::node::NodeService;
 use cito::internal::planner::{Plan, PlanRequest, TreePlan};
 use cito::internal::protocol::node_rules::{Delivery, Intake, Refusal};
 use cito::internal::protocol::{
@@ -61,6 +63,14 @@ impl TestCommittee {
     /// Its plan, which must be of a scheme on the tree.
     pub fn tree_plan(&self) -> &TreePlan {
         self.plan.tree().unwrap()
+    }
+
+    /// The dimensions of its plan, which must be of a fingerprint scheme.
+    pub fn sharding(&self) -> Sharding {
+        match &self.plan {
+            Plan::Fingerprint(plan) => plan.sharding,
+            Plan::Tree(plan) => panic!("{} has no shards", plan.scheme),
+        }
     }
 
     /// The tree of `block(seed, 3000)`.
@@ -130,6 +140,18 @@ impl TestCommittee {
         let deployment = self.deployment.clone();
         let keys = self.keys.clone();
         let starting = LocalCluster::start(deployment, keys, modes, Limits::default(), timing);
+        starting.await.unwrap()
+    }
+
+    /// The same, where `behave` turns each honest node into what is served, or into nothing.
+    pub async fn start_with(
+        &self,
+        timing: Timing,
+        behave: impl Fn(NodeId, NodeService, SecretKey) -> Option<NodeService>,
+    ) -> LocalCluster {
+        let keys = self.keys.clone();
+        let limits = Limits::default();
+        let starting = LocalCluster::start_with(self.deployments(), keys, limits, timing, behave);
         starting.await.unwrap()
     }
 }

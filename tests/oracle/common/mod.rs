@@ -2,8 +2,11 @@
 
 mod caller;
 mod committee;
+pub mod experiment;
 pub mod http;
+pub mod liars;
 pub mod processes;
+pub mod schemes;
 pub mod world;
 
 use std::io::Write;

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 use std::sync::atomic::{AtomicU32, Ordering};
 
-use cito::internal::base::Role;
+use cito::internal::base::{NodeId, Role};
 use cito::internal::cluster::folder;
 use cito::internal::transport::Connector;
 use rustix::process::{Pid, Signal, kill_process};
@@ -172,6 +172,23 @@ impl Cluster {
         for service in self.services() {
             self.await_service(&service);
         }
+    }
+
+    /// Starts every service, with these flags and a door on the gateway, and gives the door's port.
+    pub fn start_with_door(&mut self, flags: &str) -> u16 {
+        let port = self.base_port + 31;
+        self.start_with("client", &format!("--http {port} {flags}"));
+        self.start_all();
+        port
+    }
+
+    /// Starts a running node again, with no data.
+    pub fn lose_disk(&mut self, node: NodeId) {
+        let service = Role::Node(node).to_string();
+        self.kill(&service);
+        fs::remove_dir_all(self.path("cluster/data").join(&service)).unwrap();
+        self.start(&service);
+        self.await_service(&service);
     }
 
     pub fn await_service(&mut self, service: &str) {

@@ -1,0 +1,145 @@
+//! A client service and a node that say whatever a test has scripted.
+
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex};
+
+use bytes::Bytes;
+use cito::internal::base::{Commitment, Height};
+use cito::internal::coding::Listing;
+use cito::internal::node::{Behaviour, NodeService, NodeStatus, Offer, Repaired};
+use cito::internal::protocol::{CallError, Signature};
+use cito::internal::store::quota::Account;
+use cito::internal::transport::frames::{Frame, Frames};
+use cito::internal::transport::pb::client_server::{self, ClientServer};
+use cito::internal::transport::pb::get_response::Outcome;
+use cito::internal::transport::pb::{
+    ClientStatusRequest, ClientStatusResponse, GetRequest, GetResponse, PutRequest, PutResponse,
+};
+use futures_util::stream::{self, BoxStream, StreamExt};
+use tokio::task::JoinSet;
+use tonic::transport::Server;
+use tonic::transport::server::TcpIncoming;
+use tonic::{Request, Response, Status, Streaming};
+
+/// What a client service says that it has retrieved.
+#[derive(Clone, Default)]
+pub struct Answer {
+    pub block: Bytes,
+    pub witness: Bytes,
+    /// Whether the witness is sent again and again.
+    pub is_endless: bool,
+}
+
+/// A client service that gives one answer to every get. It ends when it is dropped.
+pub struct ScriptedGateway {
+    script: Script,
+    _server: JoinSet<Result<(), tonic::transport::Error>>,
+}
+
+impl ScriptedGateway {
+    /// Listens on this port of loopback.
+    pub fn start(port: u16) -> Self {
+        let script = Script::default();
+        let incoming = TcpIncoming::bind(([127, 0, 0, 1], port).into()).unwrap();
+        let service = ClientServer::new(script.clone());
+        let mut server = JoinSet::new();
+        server.spawn(Server::builder().serve_with_incoming(service, incoming));
+        Self {
+            script,
+            _server: server,
+        }
+    }
+
+    /// Sets the answer to every later get.
+    pub fn will_say(&self, answer: Answer) {
+        *self.script.0.lock().unwrap() = answer;
+    }
+}
+
+#[derive(Clone, Default)]
+struct Script(Arc<Mutex<Answer>>);
+
+#[tonic::async_trait]
+impl client_server::Client for Script {
+    type GetStream = BoxStream<'static, Result<GetResponse, Status>>;
+
+    async fn get(&self, _: Request<GetRequest>) -> Result<Response<Self::GetStream>, Status> {
+        let answer = self.0.lock().unwrap().clone();
+        let first = GetResponse {
+            outcome: Outcome::Retrieved.into(),
+            data: answer.block,
+            ..GetResponse::default()
+        };
+        let witness = GetResponse {
+            witness: answer.witness,
+            ..GetResponse::default()
+        };
+        let copies = if answer.is_endless { usize::MAX } else { 1 };
+        let messages = stream::iter([first]).chain(stream::repeat(witness).take(copies));
+        Ok(Response::new(messages.map(Ok).boxed()))
+    }
+
+    async fn put(
+        &self,
+        _: Request<Streaming<PutRequest>>,
+    ) -> Result<Response<PutResponse>, Status> {
+        Err(Status::unimplemented("only gets are scripted"))
+    }
+
+    async fn status(
+        &self,
+        _: Request<ClientStatusRequest>,
+    ) -> Result<Response<ClientStatusResponse>, Status> {
+        Ok(Response::new(ClientStatusResponse {}))
+    }
+}
+
+/// A node that votes honestly. It answers each fetch by saying, without end, that it holds some
+/// shards in place of its own.
+pub struct FalseHolder {
+    honest: Arc<dyn Behaviour>,
+    claim: Listing,
+    fetches: Arc<AtomicUsize>,
+}
+
+impl FalseHolder {
+    /// Has `service` claim these shards, and count the fetches that it is sent in `fetches`.
+    pub fn around(service: NodeService, claim: Listing, fetches: Arc<AtomicUsize>) -> NodeService {
+        let holder = Self {
+            honest: service.behaviour(),
+            claim,
+            fetches,
+        };
+        service.with_behaviour(Arc::new(holder))
+    }
+}
+
+#[tonic::async_trait]
+impl Behaviour for FalseHolder {
+    async fn store(
+        &self,
+        account: Account,
+        offer: Offer,
+        frames: Frames,
+    ) -> Result<Signature, CallError> {
+        self.honest.store(account, offer, frames).await
+    }
+
+    async fn fetch(&self, _: Account, _: Commitment, _: Vec<Listing>) -> Result<Frames, CallError> {
+        self.fetches.fetch_add(1, Ordering::Relaxed);
+        let frame = Frame {
+            listing: self.claim.clone(),
+            instead: true,
+            ..Frame::default()
+        };
+        Ok(stream::repeat(frame).map(Ok).boxed())
+    }
+
+    async fn status(&self, commitment: Option<Commitment>) -> Result<NodeStatus, CallError> {
+        self.honest.status(commitment).await
+    }
+
+    async fn repair(&self, after: Height) -> Result<Repaired, CallError> {
+        self.honest.repair(after).await
+    }
+}
