@@ -1,9 +1,11 @@
-//! cito's coding and hashing beside a Reed-Solomon peer, on one thread and on all.
+//! cito's coding and hashing beside Reed-Solomon peers, on one thread and on all.
 //!
 //! `cargo bench -- WORD` runs only the rows whose names hold that word.
 
+mod fingerprint;
 mod peer;
 mod race;
+mod rivals;
 
 use std::hint::black_box;
 
@@ -11,7 +13,7 @@ use bytes::Bytes;
 use cito::internal::base::{DeploymentDigest, Layer, NodeId, Sampler, Thresholds, Tier};
 use cito::internal::coding::cit::{Progress, Tree, TreeDecoder, hash};
 use cito::internal::coding::{Bundle, Decoder, Manifest, SymbolId, Verdict};
-use cito::internal::planner::{Plan, PlanRequest};
+use cito::internal::planner::{Plan, PlanRequest, TreePlan};
 use cito::internal::protocol::Scheme;
 use peer::Peer;
 use race::race;
@@ -36,12 +38,12 @@ fn main() {
         .unwrap_or_default();
     let plan = |scheme, optimistic| {
         let paper = PlanRequest::new(Thresholds::new(9000, 4410).unwrap(), 1);
-        Plan::new(&PlanRequest {
+        let request = PlanRequest {
             scheme,
             optimistic,
             ..paper
-        })
-        .unwrap()
+        };
+        Plan::new(&request).unwrap().tree().unwrap().clone()
     };
     let default = plan(Scheme::KSecure, false);
     let lean = plan(Scheme::Lean, false);
@@ -56,12 +58,10 @@ fn main() {
     pools.dedup_by_key(|pool| pool.current_num_threads());
 
     println!(
-        "Plans are for N = 9000, f = 4410. SHA-256 runs on {}.",
+        "LDPC plans are for N = 9000, f = 4410, and a fingerprint row names its N. SHA-256 runs on {}.",
         tape_sha256::backend()
     );
-    println!(
-        "Rates are the best of many runs, in MB/s of the block, or of the share for a share.\n"
-    );
+    println!("Rates are the best of many runs, in MB/s of the block, or of what a node checks.\n");
     println!(
         "{:<30} {:>6} {:>7} {:>7}  {:<22} {:>7} {:>6} {:>6}",
         "work", "block", "threads", "cito", "against", "its", "ratio", "target"
@@ -86,6 +86,7 @@ fn main() {
                 bench.build_lean("lean tree, optimistic", &tiered, &default);
                 bench.xor("xor, default code", &default);
                 bench.xor("xor, lean code", &lean);
+                fingerprint::run(&bench);
             });
         }
         if let [one, all] = &pools[..] {
@@ -114,13 +115,13 @@ impl Bench<'_> {
         self.block.len() as f64 / 1e6 / seconds
     }
 
-    fn tree(&self, plan: &Plan) -> Tree {
+    fn tree(&self, plan: &TreePlan) -> Tree {
         let deployment = DeploymentDigest::from_bytes([0; 32]);
         Tree::build(&plan.coding.codes, deployment, self.block.clone())
     }
 
     /// The block's whole symbols, as many as there are data symbols, taking some twice if need be.
-    fn symbols(&self, plan: &Plan) -> Vec<&[u8]> {
+    fn symbols(&self, plan: &TreePlan) -> Vec<&[u8]> {
         let shape = plan.shape();
         let size = shape.symbol_bytes(shape.base(), self.block.len());
         self.block
@@ -130,7 +131,7 @@ impl Bench<'_> {
             .collect()
     }
 
-    fn build(&self, plan: &Plan) {
+    fn build(&self, plan: &TreePlan) {
         const WORK: &str = "build the tree";
         if self.wants(WORK) {
             let mut peer = Peer::new(self.block, self.threads);
@@ -148,7 +149,7 @@ impl Bench<'_> {
 
     /// Verifies, decodes and checks the tree without 19 of its data symbols: from all the others
     /// or, if `frugal`, from only those that peeling would not supply.
-    fn decode(&self, work: &str, plan: &Plan, frugal: bool) {
+    fn decode(&self, work: &str, plan: &TreePlan, frugal: bool) {
         if !self.wants(work) {
             return;
         }
@@ -189,7 +190,7 @@ impl Bench<'_> {
     }
 
     /// From a bundle's bytes as they arrive, against hashing symbols that fill every vector lane.
-    fn verify_share(&self, work: &str, plan: &Plan, target: Option<f64>) {
+    fn verify_share(&self, work: &str, plan: &TreePlan, target: Option<f64>) {
         if !self.wants(work) {
             return;
         }
@@ -215,7 +216,7 @@ impl Bench<'_> {
         self.report(work, "bare hashing", rates.map(|rate| rate / 1e6), target);
     }
 
-    fn build_lean(&self, work: &str, lean: &Plan, default: &Plan) {
+    fn build_lean(&self, work: &str, lean: &TreePlan, default: &TreePlan) {
         if self.wants(work) {
             let times = race([&mut || _ = black_box(self.tree(lean)), &mut || {
                 _ = black_box(self.tree(default))
@@ -230,7 +231,7 @@ impl Bench<'_> {
     }
 
     /// The base layer's encoder alone.
-    fn xor(&self, work: &str, plan: &Plan) {
+    fn xor(&self, work: &str, plan: &TreePlan) {
         if self.wants(work) {
             let encoder = plan.coding.codes.code(plan.shape().base()).encoder();
             let data = self.symbols(plan);
@@ -248,7 +249,7 @@ impl Bench<'_> {
     }
 
     /// The target is for two threads or more, and yields to hashing where that scales less.
-    fn scaling(&self, plan: &Plan, one: &ThreadPool, all: &ThreadPool) {
+    fn scaling(&self, plan: &TreePlan, one: &ThreadPool, all: &ThreadPool) {
         if !self.wants("scaling") {
             return;
         }
