@@ -285,7 +285,7 @@ starve_stalls_a_cluster_with_an_unsafe_k() {
 }
 
 one_setting_chooses_the_scheme() {
-    for scheme in aced exact lean fingerprint; do
+    for scheme in aced exact lean fingerprint fingerprint-tree; do
         CITO_SCHEME=$scheme up
         put
         holds ".plan | .scheme == \"$scheme\" and .failure_bound != null"

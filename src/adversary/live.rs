@@ -32,8 +32,8 @@ pub struct Recruitment {
 }
 
 /// Plans a client's attack with a block of `length` on a running cluster, and turns nodes into its
-/// colluders until f are malicious. Nodes that are down or malicious already count toward f. Earlier colluders are
-/// picked afresh.
+/// colluders until f are malicious. Nodes that are down or malicious already count toward f.
+/// Earlier colluders are picked afresh.
 ///
 /// It stops at the first node that fails, and those before it keep their new modes.
 pub async fn recruit(

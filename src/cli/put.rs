@@ -104,8 +104,8 @@ async fn recruit(
     if let Some(forgery) = attack.forgery() {
         let node = forgery.accomplice();
         console.note(&format!(
-            "accomplice: node {node}; `cito get` gives another block after `cito fault {node} \
-             withhold`"
+            "accomplice: node {node}; `cito get` gives a block by whichever shards come first, and \
+             always the same one after `cito fault {node} withhold`"
         ));
     }
     Ok(attack)

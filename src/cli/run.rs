@@ -97,8 +97,8 @@ pub fn run(args: Args, console: Console) -> Finish {
     }
 
     args.prepare_outputs()?;
-    resources::check_descriptors(nodes)?;
     let plan = Plan::new(&request)?;
+    resources::check_descriptors(nodes)?;
     let most = policy.max_block_bytes;
     if length > most {
         return Err(Failure::input(HeaderError::TooLong { length, most }));

@@ -37,9 +37,11 @@ enum Parameter {
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
-    /// The parameter to vary [default: k, or malicious under a fingerprint scheme]
-    #[arg(long, ignore_case = true)]
-    vary: Option<Parameter>,
+    /// The parameter to vary; with --scheme fingerprint or fingerprint-tree the default is malicious
+    #[arg(long, default_value = "k", ignore_case = true)]
+    #[arg(default_value_if("scheme", "fingerprint", "malicious"))]
+    #[arg(default_value_if("scheme", "fingerprint-tree", "malicious"))]
+    vary: Parameter,
     /// Its values, joined by commas; FROM..TO[:STEP] is a range of whole numbers [default: a range that suits it]
     #[arg(long, value_delimiter = ',')]
     values: Vec<String>,
@@ -57,7 +59,8 @@ pub struct Args {
 /// the first trial.
 pub fn run(args: Args, console: Console) -> Finish {
     let config = args.config.resolve()?;
-    let vary = Parameter::choose(args.vary, &config)?;
+    let vary = args.vary;
+    vary.check(&config)?;
     let values = if args.values.is_empty() {
         vary.default_values(&config)?
     } else {
@@ -91,17 +94,16 @@ pub fn run(args: Args, console: Console) -> Finish {
 }
 
 impl Parameter {
-    /// The parameter that was `named`, or the one that suits the scheme.
-    fn choose(named: Option<Self>, config: &PlanOptions) -> Result<Self, Failure> {
-        let with_shards = config.scheme.filter(|scheme| scheme.row_form().is_some());
-        match (named, with_shards) {
-            (Some(Self::K), Some(scheme)) => Err(Failure::input(format!(
-                "{scheme} sends each node one shard, so it has no k: vary nodes, beta or \
-                 malicious, or use --scheme k-secure"
-            ))),
-            (Some(named), _) => Ok(named),
-            (None, Some(_)) => Ok(Self::Malicious),
-            (None, None) => Ok(Self::K),
+    /// Refuses a parameter that the scheme does not have.
+    fn check(self, config: &PlanOptions) -> Result<(), Failure> {
+        match config.scheme {
+            Some(scheme) if self == Self::K && scheme.row_form().is_some() => {
+                Err(Failure::input(format!(
+                    "{scheme} sends each node one shard, so it has no k: give --vary nodes, beta \
+                     or malicious, or use --scheme k-secure"
+                )))
+            }
+            _ => Ok(()),
         }
     }
 

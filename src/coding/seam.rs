@@ -115,8 +115,8 @@ pub trait Picker: Send {
     /// The nodes that are asked leave the queue, and so do those that have nothing to add.
     fn pick(&self, queue: &mut VecDeque<NodeId>) -> Vec<Request>;
 
-    /// Notes that these symbols have arrived and were verified.
-    fn learn(&mut self, manifest: &Manifest);
+    /// Notes that these symbols have arrived from `node`, and were verified.
+    fn learn(&mut self, node: NodeId, manifest: &Manifest);
 
     /// Notes a node's word that it holds these symbols in place of its share. Returns whether it is
     /// worth asking again, which is so at most once for each node.

@@ -1,13 +1,15 @@
 //! Rebuilding a node's lost shares from the other nodes.
 
-use std::sync::Arc;
+use std::collections::BTreeSet;
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use tokio::sync::Mutex;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::time::Instant;
 
 use super::behaviour::Repaired;
 use super::surroundings::Surroundings;
+use crate::base::sync::lock;
 use crate::base::{Commitment, Height, NodeId};
 use crate::coding::{CodedBlock, Manifest, SymbolId, Verdict};
 use crate::protocol::chain_rules::{BlockState, Entry};
@@ -18,6 +20,8 @@ use crate::transport::offload;
 
 /// A repair call starts on no further block after this long, so that its caller sees progress.
 const SLICE: Duration = Duration::from_secs(2);
+/// The most blocks that a node remembers it cannot rebuild. Past that it forgets the oldest.
+const MOST_REMEMBERED: usize = 1 << 16;
 
 /// What became of one entry of the log.
 enum Mended {
@@ -27,6 +31,8 @@ enum Mended {
     /// Its share cannot be rebuilt, and the node now holds stand-ins for it.
     StoodIn,
     Intact,
+    /// Its share cannot be rebuilt, and the node did not sign for it.
+    NotOwed,
     Skipped,
     Stalled,
 }
@@ -37,7 +43,10 @@ pub(super) struct Repairer {
     shares: Arc<ShareStore>,
     surroundings: Arc<Surroundings>,
     /// Held by the one repair that may run at a time.
-    running: Mutex<()>,
+    running: Arc<Semaphore>,
+    /// The certificates that came to [`Mended::NotOwed`]. Finding that out takes a retrieval and a
+    /// coding, which any caller could otherwise have the node repeat without end.
+    not_owed: Mutex<BTreeSet<(Height, Commitment)>>,
 }
 
 impl Repairer {
@@ -47,19 +56,21 @@ impl Repairer {
             node,
             shares,
             surroundings,
-            running: Mutex::default(),
+            running: Arc::new(Semaphore::new(1)),
+            not_owed: Mutex::default(),
         }
     }
 
     /// Goes through the next few entries after a height, and at least one if there is any.
     pub async fn repair_after(&self, after: Height) -> Result<Repaired, CallError> {
-        let Ok(_alone) = self.running.try_lock() else {
+        let Ok(turn) = self.running.clone().try_acquire_owned() else {
             return Err(Cause::Exhausted.because("this node is already being repaired"));
         };
+        let turn = Arc::new(turn);
         let started = Instant::now();
         let mut repaired = Repaired::starting_after(after);
         for entry in self.surroundings.chain.entries_after(after).await? {
-            match self.mend(entry).await? {
+            match self.mend(entry, turn.clone()).await? {
                 Mended::Elsewhere => {}
                 Mended::Rebuilt => repaired.rebuilt += 1,
                 Mended::StoodIn => {
@@ -67,7 +78,7 @@ impl Repairer {
                     repaired.stood_in += 1;
                 }
                 Mended::Intact => repaired.intact += 1,
-                Mended::Skipped => repaired.skipped += 1,
+                Mended::NotOwed | Mended::Skipped => repaired.skipped += 1,
                 Mended::Stalled => repaired.stalled += 1,
             }
             repaired.reached = entry.height;
@@ -78,7 +89,11 @@ impl Repairer {
         Ok(repaired)
     }
 
-    async fn mend(&self, Entry { height, commitment }: Entry) -> Result<Mended, CallError> {
+    async fn mend(
+        &self,
+        Entry { height, commitment }: Entry,
+        turn: Arc<OwnedSemaphorePermit>,
+    ) -> Result<Mended, CallError> {
         let Surroundings {
             deployments,
             chain,
@@ -100,6 +115,9 @@ impl Repairer {
         if self.holds_enough(commitment, &intake).await? {
             return Ok(Mended::Intact);
         }
+        if lock(&self.not_owed).contains(&(height, commitment)) {
+            return Ok(Mended::NotOwed);
+        }
         let (block, grounds) = match source.block(commitment).await? {
             (Verdict::Block(block), grounds) => (block, grounds),
             (Verdict::Stalled(_), _) => return Ok(Mended::Stalled),
@@ -108,6 +126,8 @@ impl Repairer {
         let shares = self.shares.clone();
         let has_signed = certificate.is_signed_by(self.node);
         let rebuild = move || -> Result<Mended, CallError> {
+            // This goes on if the caller hangs up, and no other repair may start meanwhile.
+            let _turn = turn;
             let coding = intake.deployment().coding();
             let coded = coding.encode_again(&certificate.header, block, &grounds.witness);
             let (delivery, mended) = match (coded, grounds.stand_ins) {
@@ -117,7 +137,7 @@ impl Repairer {
                 (None, Some(stand_ins)) if has_signed => {
                     (intake.stand_in(stand_ins)?, Mended::StoodIn)
                 }
-                (None, _) => return Ok(Mended::Skipped),
+                (None, _) => return Ok(Mended::NotOwed),
             };
             shares.restore(&delivery, until)?;
             Ok(mended)
@@ -127,9 +147,17 @@ impl Repairer {
         match mended {
             Mended::Rebuilt => tracing::info!(node, %commitment, "rebuilt a share"),
             Mended::StoodIn => tracing::info!(node, %commitment, "kept stand-ins for a share"),
-            _ => {}
+            _ => self.remember_not_owed(height, commitment),
         }
         Ok(mended)
+    }
+
+    fn remember_not_owed(&self, height: Height, commitment: Commitment) {
+        let mut not_owed = lock(&self.not_owed);
+        if not_owed.len() == MOST_REMEMBERED {
+            not_owed.pop_first();
+        }
+        not_owed.insert((height, commitment));
     }
 
     /// Whether the store has the node's whole share, or stand-ins for it.

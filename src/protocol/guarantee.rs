@@ -37,8 +37,9 @@ impl Guarantee {
             };
         }
         let basis = format!(
-            "any {} shards decode, and fingerprints of {bits} bits tie them to one block",
-            sharding.data_shards()
+            "any {} of the {} shards will do, and fingerprints of {bits} bits tie them to one block",
+            sharding.data_shards(),
+            sharding.shards()
         );
         let ln_bound = ln_bound(sharding.thresholds(), sharding.elements(), MOST_FOLDS);
         Self::bounded(ln_bound, basis)

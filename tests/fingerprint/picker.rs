@@ -54,6 +54,11 @@ impl<'a> Retrieval<'a> {
         self.picker.redirect(self.node(own), &manifest(held))
     }
 
+    /// The holder of shard `own` has served these shards.
+    fn learn(&mut self, own: u32, served: &[u32]) {
+        self.picker.learn(self.node(own), &manifest(served));
+    }
+
     fn queued(&self) -> Vec<u32> {
         self.queue.iter().map(|&node| self.own(node)).collect()
     }
@@ -80,7 +85,7 @@ fn the_data_shards_are_asked_for_first_wherever_they_stand_in_the_queue() {
         assert!(retrieval.queued().into_iter().eq((needed..all).rev()));
         for index in 0..needed {
             assert!(!retrieval.picker.is_complete());
-            retrieval.picker.learn(&manifest(&[index]));
+            retrieval.learn(index, &[index]);
         }
         assert!(retrieval.picker.is_complete());
         assert_eq!(retrieval.pick(), []);
@@ -93,10 +98,10 @@ fn exactly_what_is_missing_is_asked_for_in_the_order_of_the_queue() {
     let mut retrieval = Retrieval::new(&honest, [7, 0, 5, 1, 2, 4, 3, 6]);
     assert_eq!(retrieval.pick(), each_its_own([0, 1, 2, 3]));
     // A shard that comes twice counts once.
-    retrieval.picker.learn(&manifest(&[0, 2]));
-    retrieval.picker.learn(&manifest(&[2]));
+    retrieval.learn(0, &[0, 2]);
+    retrieval.learn(2, &[2]);
     assert_eq!(retrieval.pick(), each_its_own([7, 5]));
-    retrieval.picker.learn(&manifest(&[5]));
+    retrieval.learn(5, &[5]);
     assert_eq!(retrieval.pick(), each_its_own([4]));
     assert_eq!(retrieval.queued(), [6]);
 }
@@ -105,22 +110,27 @@ fn exactly_what_is_missing_is_asked_for_in_the_order_of_the_queue() {
 fn a_short_queue_gives_all_it_can_and_loses_the_nodes_with_nothing_to_add() {
     let honest = eight();
     let mut retrieval = Retrieval::new(&honest, [6, 1, 2]);
-    retrieval.picker.learn(&manifest(&[1]));
+    retrieval.learn(1, &[1]);
     assert_eq!(retrieval.pick(), each_its_own([2, 6]));
     assert!(retrieval.queue.is_empty());
     assert_eq!(retrieval.pick(), []);
 }
 
 #[test]
-fn stand_ins_are_asked_for_as_far_as_they_are_missing() {
+fn stand_ins_are_asked_for_as_far_as_they_are_missing_and_their_holder_has_served() {
     let honest = eight();
     let mut alone = Retrieval::new(&honest, [0]);
     assert!(alone.redirect(0, &[1, 2, 5, 7]));
-    assert_eq!(alone.pick(), [(0, vec![1, 2, 5, 7])]);
+    for expected in [vec![1], vec![2, 5], vec![7]] {
+        assert_eq!(alone.pick(), [(0, expected.clone())]);
+        alone.learn(0, &expected);
+        alone.queue.push_back(alone.node(0));
+    }
+    assert!(alone.picker.is_complete());
 
     // Shard 2 has come, and shard 1 is asked of its own holder, who goes first.
     let mut among_others = Retrieval::new(&honest, [0, 1, 6]);
-    among_others.picker.learn(&manifest(&[2, 3]));
+    among_others.learn(2, &[2, 3]);
     assert!(among_others.redirect(0, &[1, 2, 5, 7]));
     assert_eq!(among_others.pick(), [(1, vec![1]), (0, vec![5])]);
     assert_eq!(among_others.queued(), [6]);
@@ -134,7 +144,7 @@ fn a_node_is_believed_once_and_only_of_enough_stand_ins_and_gains_no_earlier_tur
     assert!(retrieval.redirect(0, &[1, 2, 3, 4, 5]));
     assert!(!retrieval.redirect(0, &[4, 5, 6, 7]));
     assert_eq!(retrieval.pick(), each_its_own([4, 5, 6, 7]));
-    assert_eq!(retrieval.pick(), [(0, vec![1, 2, 3, 4])]);
+    assert_eq!(retrieval.pick(), [(0, vec![1])]);
 }
 
 #[test]

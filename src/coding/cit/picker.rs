@@ -122,7 +122,7 @@ impl Picker for TreePicker<'_> {
         requests
     }
 
-    fn learn(&mut self, manifest: &Manifest) {
+    fn learn(&mut self, _: NodeId, manifest: &Manifest) {
         for id in manifest.ids() {
             self.known.learn(id);
         }

@@ -4,7 +4,7 @@
 
 use bytes::Bytes;
 
-use super::math::{ReedSolomon, leaf_hash};
+use super::math::leaf_hash;
 use super::merkle;
 use super::root::Root;
 use super::shard::{SHARDS, opening_id, shard_id};
@@ -144,7 +144,7 @@ impl Sharding {
             RowForm::Listed => {
                 let listed = Bytes::copy_from_slice(root.row);
                 let data = slice(&listed, self.data_shards(), fingerprints[0].len());
-                self.entries_at(data, indices) == fingerprints
+                self.code().shards_at(&data, indices) == fingerprints
             }
             RowForm::Tree => {
                 let mut entries = indices.iter().zip(fingerprints).zip(openings);
@@ -154,15 +154,5 @@ impl Sharding {
                 })
             }
         }
-    }
-
-    /// Some entries of the codeword that starts with `data`. It is extended no further than the
-    /// last of the ascending `indices`, since no entry depends on how many follow it.
-    pub(super) fn entries_at(self, mut data: Vec<Bytes>, indices: &[u32]) -> Vec<Bytes> {
-        let end = indices.last().map_or(0, |&last| last as usize + 1);
-        let code = ReedSolomon::new(data.len(), end.max(data.len()));
-        data.extend(code.parity(&data));
-        let entry = |&index: &u32| data[index as usize].clone();
-        indices.iter().map(entry).collect()
     }
 }

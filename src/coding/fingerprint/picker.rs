@@ -14,7 +14,15 @@ pub(super) struct ShardPicker {
     sharding: Sharding,
     header: Header,
     known: BTreeSet<u32>,
-    stand_ins: BTreeMap<NodeId, Vec<u32>>,
+    stand_ins: BTreeMap<NodeId, StandIns>,
+}
+
+/// A node's word that it holds h shards in place of its own.
+struct StandIns {
+    indices: Vec<u32>,
+    /// The most that it is asked for at once: one more than it has served. Otherwise each liar
+    /// could make a retriever wait for a whole block of junk, and buffer it.
+    credit: usize,
 }
 
 impl ShardPicker {
@@ -32,7 +40,10 @@ impl ShardPicker {
     fn news_of(&self, node: NodeId) -> impl Iterator<Item = u32> {
         let own = self.sharding.shard_of(&self.header, node);
         let stand_ins = self.stand_ins.get(&node);
-        let held = stand_ins.into_iter().flatten().copied();
+        let held = stand_ins
+            .into_iter()
+            .flat_map(|held| &held.indices)
+            .copied();
         held.chain(stand_ins.is_none().then_some(own))
             .filter(|index| !self.known.contains(index))
     }
@@ -59,8 +70,9 @@ impl Picker for ShardPicker {
             if room == 0 {
                 break;
             }
+            let credit = self.stand_ins.get(&node).map_or(1, |held| held.credit);
             let news = self.news_of(node).filter(|&index| picked.insert(index));
-            let indices: Vec<u32> = news.take(room).collect();
+            let indices: Vec<u32> = news.take(room.min(credit)).collect();
             if !indices.is_empty() {
                 let layer = SHARDS;
                 let manifests = vec![Manifest { layer, indices }];
@@ -72,16 +84,19 @@ impl Picker for ShardPicker {
         requests
     }
 
-    fn learn(&mut self, manifest: &Manifest) {
+    fn learn(&mut self, node: NodeId, manifest: &Manifest) {
         self.known.extend(&manifest.indices);
+        if let Some(held) = self.stand_ins.get_mut(&node) {
+            held.credit += manifest.indices.len();
+        }
     }
 
     fn redirect(&mut self, node: NodeId, held: &Manifest) -> bool {
         let is_believed = held.indices.len() >= self.sharding.data_shards()
             && !self.stand_ins.contains_key(&node);
         if is_believed {
-            let enough = &held.indices[..self.sharding.data_shards()];
-            self.stand_ins.insert(node, enough.to_vec());
+            let indices = held.indices[..self.sharding.data_shards()].to_vec();
+            self.stand_ins.insert(node, StandIns { indices, credit: 1 });
         }
         is_believed
     }

@@ -30,7 +30,7 @@ pub enum RowForm {
 /// Why a committee has no such sharding.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub enum ShardingError {
-    /// The field has too few points for this many nodes.
+    /// With this many nodes, some h would leave the field too few points for the parity.
     #[error("the code has at most {MAX_SHARDS} shards, one for each node, not {0}")]
     Nodes(usize),
     /// A header could have this many bytes.

@@ -39,7 +39,7 @@ impl Sharding {
         if !self.is_row_of(&root, map.fingerprints(&data)) {
             return false;
         }
-        let shards = self.entries_at(data, selection.indices());
+        let shards = self.code().shards_at(&data, selection.indices());
         selection.root(&shards).as_ref() == Some(root.shards)
     }
 

@@ -156,7 +156,7 @@ impl<'a> Get<'a> {
         }
         if conduct == Conduct::Served {
             for manifest in &call.manifests {
-                self.picker.learn(manifest);
+                self.picker.learn(node, manifest);
             }
             // It has shown that it answers, so it is the first to be asked for more.
             self.queue.push_front(node);

@@ -40,7 +40,7 @@ impl Picker for AnyFew {
         requests
     }
 
-    fn learn(&mut self, manifest: &Manifest) {
+    fn learn(&mut self, _: NodeId, manifest: &Manifest) {
         self.known.extend(manifest.ids());
     }
 

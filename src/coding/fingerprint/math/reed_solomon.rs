@@ -45,6 +45,26 @@ impl ReedSolomon {
         program.run(&data.iter().collect::<Vec<_>>())
     }
 
+    /// The shards at these strictly ascending `indices`, without making all those between them.
+    /// Panics on a wrong count, on unequal lengths, or on an index that is not below the total.
+    pub fn shards_at(&self, data: &[Bytes], indices: &[u32]) -> Vec<Bytes> {
+        assert_eq!(data.len(), self.data);
+        assert!(indices.iter().all(|&index| (index as usize) < self.total));
+        check_lengths(data.iter());
+        let given = indices.iter().map_while(|&index| data.get(index as usize));
+        let mut shards: Vec<Bytes> = given.cloned().collect();
+        let parity = &indices[shards.len()..];
+        if !parity.is_empty() {
+            let known: Vec<_> = data.iter().enumerate().collect();
+            let wanted: Vec<_> = parity
+                .iter()
+                .map(|&index| self.point(index as usize))
+                .collect();
+            shards.extend(Interpolation::new(&known, self.zeros(), &wanted).run());
+        }
+        shards
+    }
+
     /// The data shards, from exactly as many `shards`, each with its index.
     ///
     /// Data shards that are given are returned as they are. Panics on a wrong count, on unequal
@@ -191,6 +211,20 @@ mod tests {
             for indices in [drawn, (1..=data).collect(), (total - data..total).collect()] {
                 let recovered = code.recover(&pick(&shards, indices));
                 assert!(recovered == shards[..data], "{data} of {total}");
+            }
+        }
+    }
+
+    #[test]
+    fn chosen_shards_are_those_of_the_whole_codeword() {
+        for (data, total, length) in CODES {
+            let shards = codeword(data, total, length);
+            let spread = (0..total).step_by(total.div_ceil(data)).collect();
+            for indices in [spread, vec![total - 1], Vec::from_iter(total - data..total)] {
+                let (indices, expected): (Vec<_>, Vec<_>) =
+                    pick(&shards, indices).into_iter().unzip();
+                let chosen = ReedSolomon::new(data, total).shards_at(&shards[..data], &indices);
+                assert!(chosen == expected, "{data} of {total}");
             }
         }
     }
