@@ -7,6 +7,7 @@
 mod bundle;
 pub mod cit;
 pub mod fingerprint;
+mod hashing;
 mod header;
 mod proof;
 mod seam;

@@ -5,6 +5,7 @@ use bytes::Bytes;
 use super::codes::TreeCodes;
 use super::hash;
 use crate::base::{ByLayer, DIGEST_BYTES, DeploymentDigest, Layer, SymbolHash};
+use crate::coding::hashing;
 use crate::coding::header::Header;
 use crate::coding::seam::CodedBlock;
 use crate::coding::symbol::{SymbolId, Symbols, slice};
@@ -87,7 +88,7 @@ impl CodedBlock for Tree {
 
 /// Adds a layer's parity to its data `symbols`, and returns the hashes of them all.
 fn complete(codes: &TreeCodes, layer: Layer, symbols: &mut Vec<Bytes>) -> Vec<SymbolHash> {
-    let work = codes.shape().size(layer) * hash::work(symbols[0].len());
+    let work = codes.shape().size(layer) * hashing::work(symbols[0].len());
     if work < PARALLEL_BYTES {
         symbols.extend(parity_of(codes, layer, symbols));
         return hashes_from(layer, 0, symbols);

@@ -7,7 +7,7 @@ use sha2::{Digest, Sha256};
 use tape_sha256::Message;
 
 use crate::base::DIGEST_BYTES;
-use crate::coding::cit::hash::many;
+use crate::coding::hashing::many;
 
 /// The hash of a leaf or of an inner node.
 pub type Hash = [u8; DIGEST_BYTES];

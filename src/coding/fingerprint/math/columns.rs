@@ -97,23 +97,19 @@ pub fn make(
     shards.map(|shard| bytes.slice_ref(shard)).collect()
 }
 
-/// Fresh memory in small pages takes longer to fault in than to code. Only advice: nothing changes
-/// if the kernel declines.
+/// Fresh memory in small pages takes longer to fault in than to code: the parity of 16 MiB took
+/// over twice as long without this. It is only advice, and nothing changes if the kernel declines.
 #[cfg(target_os = "linux")]
 fn ask_for_huge_pages(room: &mut [MaybeUninit<u8>]) {
-    use std::ffi::{c_int, c_void};
+    use rustix::mm::{Advice, madvise};
 
     const HUGE_PAGE: usize = 2 << 20;
-    const MADV_HUGEPAGE: c_int = 14;
-    unsafe extern "C" {
-        fn madvise(address: *mut c_void, length: usize, advice: c_int) -> c_int;
-    }
-
     let skipped = room.as_ptr().addr().wrapping_neg() % HUGE_PAGE;
     let length = room.len().saturating_sub(skipped) / HUGE_PAGE * HUGE_PAGE;
     if length > 0 {
+        let start = room[skipped..].as_mut_ptr().cast();
         // SAFETY: these are whole pages of `room`, and this advice leaves their contents alone.
-        unsafe { madvise(room[skipped..].as_mut_ptr().cast(), length, MADV_HUGEPAGE) };
+        let _ = unsafe { madvise(start, length, Advice::LinuxHugepage) };
     }
 }
 

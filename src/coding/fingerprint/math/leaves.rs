@@ -4,7 +4,7 @@ use bytes::Bytes;
 use sha2::{Digest, Sha256};
 use tape_sha256::Message;
 
-use crate::coding::cit::hash::many;
+use crate::coding::hashing::many;
 
 fn prefix(index: u32) -> [u8; 5] {
     let mut prefix = [0; 5];

@@ -9,5 +9,9 @@ pub fn run(job: impl Job) {
     if let Some(unit) = super::avx2::Avx2::detect() {
         return unit.run(job);
     }
+    #[cfg(target_arch = "aarch64")]
+    if let Some(unit) = super::neon::Neon::detect() {
+        return job.run_on(unit);
+    }
     job.run_on(Portable);
 }
