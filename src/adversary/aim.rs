@@ -101,8 +101,8 @@ impl fmt::Display for Aim {
             FoundBy::Counting => {
                 return write!(
                     f,
-                    "as few honest voters as will do: {lacking} of them cannot decode, and the \
-                     attack needs {needed}"
+                    "the fewest honest voters, which is {needed}; only {lacking} or fewer could \
+                     not decode"
                 );
             }
         };

@@ -34,6 +34,8 @@ pub struct Attack {
     pub aims: Vec<Aim>,
     /// For `equivocate`, what its search came to.
     pub equivocation: Option<Equivocation>,
+    /// The holder of a forged shard that the client has turned. It runs the honest code.
+    accomplice: Option<NodeId>,
 }
 
 impl Attack {
@@ -99,6 +101,7 @@ impl Attack {
             .node_ids()
             .filter(|&node| modes[node] == NodeMode::Honest)
             .collect();
+        let accomplice = forgery.filter(|_| recruits > 0).map(Forgery::accomplice);
         let to_recruit = match mode {
             ClientMode::Honest => 0,
             // One of the holders is the client's accomplice, and counts among its recruits.
@@ -147,7 +150,17 @@ impl Attack {
             tier: target.tier,
             aims,
             equivocation,
+            accomplice,
         }
+    }
+
+    /// Every node's mode as a report gives it, with an accomplice among the colluders.
+    pub fn reported_modes(&self) -> ByNode<NodeMode> {
+        let mut modes = self.modes.clone();
+        if let Some(accomplice) = self.accomplice {
+            modes[accomplice] = NodeMode::Collude;
+        }
+        modes
     }
 
     /// The aim that is carried out, if the client starves.

@@ -1,5 +1,6 @@
 //! The files that a command's arguments name: a block to read, and optional outputs.
 
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 use bytes::Bytes;
@@ -26,14 +27,30 @@ pub fn read_block(path: &Path, policy: &Policy) -> Result<Bytes, Failure> {
     }
 }
 
-/// Checks that the files that a command will write can be written, before it does its work.
+/// Checks that the files that a command will write can be written, and that none would replace
+/// another, before it does its work.
 pub fn check_outputs<'a>(
     paths: impl IntoIterator<Item = &'a Option<PathBuf>>,
 ) -> Result<(), Failure> {
+    let mut places = BTreeSet::new();
     for path in paths.into_iter().flatten() {
         files::check_writable(path)?;
+        let is_device = path.exists() && !path.is_file();
+        if !is_device && !places.insert(place_of(path)) {
+            return Err(Failure::input(format!(
+                "{} is given for two outputs: give each a file of its own",
+                path.display()
+            )));
+        }
     }
     Ok(())
+}
+
+/// One name for a file that need not exist, however the way to its folder is written.
+fn place_of(path: &Path) -> PathBuf {
+    let folder = Path::new(".").join(path).with_file_name("");
+    let name = path.file_name().unwrap_or_default();
+    folder.canonicalize().unwrap_or(folder).join(name)
 }
 
 /// Writes a file if its flag was given, and calls `content` only then.

@@ -6,7 +6,6 @@ use super::exit::{Exit, Failure, Finish};
 use super::runtime::block_on;
 use crate::base::NodeId;
 use crate::cluster::repair::{Repair, RepairError};
-use crate::planner::Plan;
 
 /// Have a running node rebuild its shares of committed blocks from the other nodes
 #[derive(clap::Args)]
@@ -35,14 +34,18 @@ pub fn run(args: Args, console: Console) -> Finish {
         })
     })?;
     console.result(&total, || {
-        let skipped = match cluster.plan() {
-            Plan::Tree(_) => "invalid or expired",
-            Plan::Fingerprint(_) => "invalid, expired or never its to hold",
-        };
+        let gone = total.skipped.saturating_sub(total.not_owed);
         let mut lines = format!(
-            "node {node}: {} rebuilt, {} intact, {} {skipped}, {} stalled\n",
-            total.rebuilt, total.intact, total.skipped, total.stalled
+            "node {node}: {} rebuilt, {} intact, {gone} invalid or expired, {} stalled\n",
+            total.rebuilt, total.intact, total.stalled
         );
+        if total.not_owed > 0 {
+            lines += &format!(
+                "it holds nothing of {} more, whose client committed junk shards and which it did \
+                 not sign for: only their signers keep them\n",
+                total.not_owed
+            );
+        }
         if total.stood_in > 0 {
             lines += &format!(
                 "for {} of the rebuilt, whose client committed junk shards, it keeps enough other \

@@ -87,5 +87,6 @@ fn add(total: Repaired, part: Repaired) -> Repaired {
         skipped: total.skipped.saturating_add(part.skipped),
         stalled: total.stalled.saturating_add(part.stalled),
         stood_in: total.stood_in.saturating_add(part.stood_in),
+        not_owed: total.not_owed.saturating_add(part.not_owed),
     }
 }

@@ -56,7 +56,7 @@ pub fn render(name: &str, experiment: &Experiment, report: &Report) -> String {
 
 /// A square for each node, coloured by its mode and its vote, and marked by what it served.
 fn nodes_section(experiment: &Experiment) -> String {
-    let modes = &experiment.attack.modes;
+    let modes = experiment.attack.reported_modes();
     let across = (modes.count() * 2).isqrt().max(8);
     let mut grid = Grid::new(across, NODE_PIXELS);
     for (node, &mode) in modes.iter() {

@@ -167,8 +167,8 @@ impl StallRates {
                       that k.\n";
         }
         if self.has_equivocation() {
-            lines += "The fingerprints' length is set by hand, so each trial also makes the first \
-                      try of the equivocate attack.\n";
+            lines += "NO GUARANTEE: the fingerprints' length is set by hand, so each trial also \
+                      makes the first try of the equivocate attack. The bound is on stalls.\n";
         }
         lines
     }

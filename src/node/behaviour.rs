@@ -44,13 +44,14 @@ pub struct Repaired {
     pub rebuilt: u64,
     /// Blocks whose share was there.
     pub intact: u64,
-    /// Blocks that are invalid or past their retention, or whose share the node neither signed for
-    /// nor can rebuild.
+    /// Blocks that are invalid, past their retention, or not owed.
     pub skipped: u64,
     /// Blocks that could not be retrieved.
     pub stalled: u64,
     /// Those of the rebuilt blocks for which the node holds stand-ins.
     pub stood_in: u64,
+    /// Those of the skipped blocks whose share the node cannot rebuild, and did not sign for.
+    pub not_owed: u64,
 }
 
 impl Repaired {
@@ -63,6 +64,7 @@ impl Repaired {
             skipped: 0,
             stalled: 0,
             stood_in: 0,
+            not_owed: 0,
         }
     }
 }

@@ -201,6 +201,7 @@ impl RemoteNode {
             skipped: done.skipped,
             stalled: done.stalled,
             stood_in: done.stood_in,
+            not_owed: done.not_owed,
         })
     }
 

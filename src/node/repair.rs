@@ -1,9 +1,10 @@
 //! Rebuilding a node's lost shares from the other nodes.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
+use bytes::Bytes;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::time::Instant;
 
@@ -11,7 +12,7 @@ use super::behaviour::Repaired;
 use super::surroundings::Surroundings;
 use crate::base::sync::lock;
 use crate::base::{Commitment, Height, NodeId};
-use crate::coding::{CodedBlock, Manifest, SymbolId, Verdict};
+use crate::coding::{Bundle, Manifest, SymbolId, Symbols, Verdict};
 use crate::protocol::chain_rules::{BlockState, Entry};
 use crate::protocol::node_rules::{Delivery, Intake};
 use crate::protocol::{CallError, Cause};
@@ -78,7 +79,11 @@ impl Repairer {
                     repaired.stood_in += 1;
                 }
                 Mended::Intact => repaired.intact += 1,
-                Mended::NotOwed | Mended::Skipped => repaired.skipped += 1,
+                Mended::NotOwed => {
+                    repaired.skipped += 1;
+                    repaired.not_owed += 1;
+                }
+                Mended::Skipped => repaired.skipped += 1,
                 Mended::Stalled => repaired.stalled += 1,
             }
             repaired.reached = entry.height;
@@ -129,14 +134,12 @@ impl Repairer {
             // This goes on if the caller hangs up, and no other repair may start meanwhile.
             let _turn = turn;
             let coding = intake.deployment().coding();
-            let coded = coding.encode_again(&certificate.header, block, &grounds.witness);
+            let coded = coding.encode_again(intake.header(), block, &grounds.witness);
             let (delivery, mended) = match (coded, grounds.stand_ins) {
                 (Some(coded), _) => (cut_share(intake, &*coded)?, Mended::Rebuilt),
                 // The client committed junk for some shards, so no path can be worked out. Without
                 // stand-ins, the signers' losses would add up for ever.
-                (None, Some(stand_ins)) if has_signed => {
-                    (intake.stand_in(stand_ins)?, Mended::StoodIn)
-                }
+                (None, Some(retrieved)) if has_signed => salvage(intake, retrieved)?,
                 (None, _) => return Ok(Mended::NotOwed),
             };
             shares.restore(&delivery, until)?;
@@ -176,12 +179,26 @@ impl Repairer {
     }
 }
 
-/// Takes the node's share of a coded block through the same checks as an upload.
-fn cut_share(mut intake: Intake, coded: &dyn CodedBlock) -> Result<Delivery, CallError> {
+/// The node's own share, if another node's stand-ins gave it back, and else all that was retrieved.
+fn salvage(intake: Intake, retrieved: Bundle) -> Result<(Delivery, Mended), CallError> {
+    let is_retrieved = |&id: &SymbolId| retrieved.manifest.ids().any(|other| other == id);
+    if !intake.assigned().iter().all(is_retrieved) {
+        return Ok((intake.stand_in(retrieved)?, Mended::StoodIn));
+    }
+    let verified = intake
+        .deployment()
+        .coding()
+        .verify(intake.header(), retrieved)?;
+    let symbols: BTreeMap<SymbolId, Bytes> = verified.symbols().collect();
+    Ok((cut_share(intake, &symbols)?, Mended::Rebuilt))
+}
+
+/// Takes the node's share of some symbols through the same checks as an upload.
+fn cut_share(mut intake: Intake, source: &dyn Symbols) -> Result<Delivery, CallError> {
     let deployment = intake.deployment().clone();
     for manifest in Manifest::fewest(intake.assigned()) {
         intake.announce(&manifest)?;
-        intake.take(deployment.coding().cut(coded, manifest)?)?;
+        intake.take(deployment.coding().cut(source, manifest)?)?;
     }
     Ok(intake.verify()?)
 }

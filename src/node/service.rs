@@ -236,6 +236,7 @@ impl node_server::Node for NodeCalls {
             skipped: repaired.skipped,
             stalled: repaired.stalled,
             stood_in: repaired.stood_in,
+            not_owed: repaired.not_owed,
         }))
     }
 }

@@ -93,6 +93,11 @@ impl Intake {
         &self.deployment
     }
 
+    /// The block that the share is of.
+    pub fn header(&self) -> &Header {
+        &self.header
+    }
+
     /// The node's whole share, ascending.
     pub fn assigned(&self) -> &[SymbolId] {
         &self.assigned

@@ -153,6 +153,12 @@ impl Report {
                 "",
                 format!("with the other holders' alone, SHA-256 {without}"),
             ));
+            if with == without {
+                facts.push((
+                    "",
+                    "they differ only in the padding, past the block's end".into(),
+                ));
+            }
         }
         if let Some(height) = self.invalid_at {
             let line = format!("the chain marked the block invalid at height {height}");

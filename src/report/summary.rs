@@ -235,7 +235,7 @@ impl Report {
     /// Adds what only the client that ran `dispersal` knows: who misbehaved, and how. Call it once.
     pub fn add_attack(&mut self, plan: &Plan, attack: &Attack, dispersal: &Dispersal) {
         self.client = attack.mode;
-        for (node, &mode) in attack.modes.iter() {
+        for (node, &mode) in attack.reported_modes().iter() {
             if mode != NodeMode::Honest {
                 self.malicious.entry(mode).or_default().push(node);
             }

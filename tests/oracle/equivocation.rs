@@ -16,8 +16,12 @@ fn holders(report: &Value) -> Vec<u64> {
     let holders = numbers(&report["equivocation"]["forgery"]["holders"]);
     let colluders = numbers(&report["malicious"]["collude"]);
     assert_eq!(report["malicious"].as_object().unwrap().len(), 1);
-    assert!(colluders.len() < FAULTY, "no room for the accomplice");
-    assert!(holders.iter().all(|holder| !colluders.contains(holder)));
+    assert!(colluders.len() <= FAULTY && colluders.contains(&holders[0]));
+    assert!(
+        holders[1..]
+            .iter()
+            .all(|holder| !colluders.contains(holder))
+    );
     let honest_voters = number(&report["plan"]["honest_voters"]);
     assert_eq!(holders.len() as u64, honest_voters + 1);
     holders

@@ -156,3 +156,35 @@ fn a_miscoded_row_is_convicted_on_a_live_chain_and_its_proof_verifies_offline() 
     let verified = cluster.cito("verify altered").exits(1);
     assert!(verified.text().contains("INVALID"));
 }
+
+#[test]
+fn one_file_for_two_outputs_is_refused() {
+    let flags = "--scheme fingerprint --nodes 4 --out same --report ./same";
+    assert_refused_by(&["run"], flags, &["two outputs"]);
+}
+
+#[test]
+fn a_sweep_varies_the_colluders_and_measures_equivocation_where_fingerprints_are_short() {
+    let folder = TempDir::new().unwrap();
+    let sweep = |flags: &str| cito_in(folder.path(), &format!("sweep --seed 1 {flags}"));
+    for scheme in FINGERPRINT_SCHEMES {
+        let flags = format!("--scheme {scheme} --nodes 10 --faulty 3");
+        sweep(&format!("{flags} --vary k")).fails(2, &["has no k"]);
+        let result = sweep(&format!("{flags} --values 3,4 --json"))
+            .exits(0)
+            .json();
+        assert_eq!(result["parameter"], "malicious");
+        assert_eq!(result["rows"][0]["stalls"], 0);
+        assert_eq!(result["rows"][1]["stall_rate"], 1.0);
+        assert!(result["rows"][0]["equivocation"].is_null());
+    }
+
+    // A first try wins at these two sizes with chances of 0.003 and 0.9995.
+    let short = "--scheme fingerprint --unsafe-fingerprint-bits 16 --faulty 5";
+    let result = sweep(&format!("{short} --vary nodes --values 12,22 --json"));
+    let rows = &result.exits(0).json()["rows"];
+    assert_eq!(rows[0]["equivocation"]["rate"], 0.0);
+    assert_eq!(rows[1]["equivocation"]["rate"], 1.0);
+    let csv = fs::read_to_string(folder.path().join("sweep.csv")).unwrap();
+    assert!(csv.lines().all(|line| line.split(',').count() == 16));
+}

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
-use cito::internal::adversary::ClientMode;
+use cito::internal::adversary::{ClientMode, NodeMode};
 use cito::internal::base::{Height, NodeId, Position};
 use cito::internal::cluster::assembly::NodeAssembly;
 use cito::internal::coding::{Header, Listing, Manifest, Verdict};
@@ -35,6 +35,7 @@ struct Counts {
     stood_in: u64,
     intact: u64,
     skipped: u64,
+    not_owed: u64,
 }
 
 fn repair(cluster: &Cluster, node: NodeId) -> Counts {
@@ -45,6 +46,7 @@ fn repair(cluster: &Cluster, node: NodeId) -> Counts {
         stood_in: number(&done["stood_in"]),
         intact: number(&done["intact"]),
         skipped: number(&done["skipped"]),
+        not_owed: number(&done["not_owed"]),
     }
 }
 
@@ -83,17 +85,21 @@ async fn a_lost_share_is_rebuilt_if_it_can_be_and_else_only_a_signer_keeps_stand
         for node in NodeId::first(4) {
             cluster.lose_disk(node);
             let signed = with_junk.iter().filter(|junk| junk.is_signed_by(node));
-            let stood_in = signed.count() as u64;
-            let first = Counts {
-                rebuilt: 2 + stood_in,
-                stood_in,
+            let signed = signed.count() as u64;
+            let unsigned = with_junk.len() as u64 - signed;
+            let first = repair(&cluster, node);
+            let expected = Counts {
+                rebuilt: 2 + signed,
+                stood_in: first.stood_in,
                 intact: 0,
-                skipped: with_junk.len() as u64 - stood_in,
+                skipped: unsigned,
+                not_owed: unsigned,
             };
-            assert_eq!(repair(&cluster, node), first);
+            assert_eq!(first, expected);
             let second = Counts {
                 intact: first.rebuilt,
-                skipped: first.skipped,
+                skipped: unsigned,
+                not_owed: unsigned,
                 ..Counts::default()
             };
             assert_eq!(repair(&cluster, node), second);
@@ -101,10 +107,14 @@ async fn a_lost_share_is_rebuilt_if_it_can_be_and_else_only_a_signer_keeps_stand
             for certificate in &rebuildable {
                 assert_eq!(held(&cluster, node, &certificate.header).await, 1);
             }
+            // A signer holds two stand-ins, or its own shard if another's stand-ins gave it back.
+            let mut shards = 0;
             for junk in &with_junk {
-                let expected = if junk.is_signed_by(node) { 2 } else { 0 };
-                assert_eq!(held(&cluster, node, &junk.header).await, expected);
+                let count = held(&cluster, node, &junk.header).await;
+                assert_eq!(count > 0, junk.is_signed_by(node));
+                shards += u64::from(count);
             }
+            assert_eq!(shards, signed + first.stood_in);
         }
 
         // Every node has now lost its disk once.
@@ -122,11 +132,6 @@ async fn a_lost_share_is_rebuilt_if_it_can_be_and_else_only_a_signer_keeps_stand
 
 #[tokio::test(flavor = "multi_thread")]
 async fn a_block_with_junk_outlives_every_signers_disk_while_f_signers_withhold() {
-    let stood_in = Counts {
-        rebuilt: 1,
-        stood_in: 1,
-        ..Counts::default()
-    };
     for scheme in FINGERPRINT_SCHEMES {
         let mut cluster = Cluster::up(7, &format!("--scheme {scheme} --faulty 2"), "");
         let certificate = commit_to(&cluster, ClientMode::Junk).await;
@@ -141,7 +146,7 @@ async fn a_block_with_junk_outlives_every_signers_disk_while_f_signers_withhold(
         };
         let replace_disk = |cluster: &mut Cluster, node| {
             cluster.lose_disk(node);
-            assert_eq!(repair(cluster, node), stood_in, "node {node}");
+            assert_eq!(repair(cluster, node).rebuilt, 1, "node {node}");
         };
 
         // An empty node is itself one of the f faults, until some signer has stand-ins.
@@ -168,6 +173,24 @@ async fn a_block_with_junk_outlives_every_signers_disk_while_f_signers_withhold(
 }
 
 #[tokio::test(flavor = "multi_thread")]
+async fn a_signer_whose_shard_is_among_anothers_stand_ins_keeps_just_that() {
+    let mut cluster = Cluster::up(4, "--scheme fingerprint", "");
+    let junk = commit_to(&cluster, ClientMode::Junk).await;
+    let [first, second, third] = junk.signers().collect::<Vec<_>>()[..] else {
+        panic!("the holder of the junk shard voted");
+    };
+    cluster.lose_disk(first);
+    assert_eq!(repair(&cluster, first).stood_in, 1);
+
+    // The first signer holds the shards of the other two, and nobody else has any.
+    cluster.lose_disk(second);
+    cluster.lose_disk(third);
+    let repaired = repair(&cluster, second);
+    assert_eq!((repaired.rebuilt, repaired.stood_in), (1, 0));
+    assert_eq!(held(&cluster, second, &junk.header).await, 1);
+}
+
+#[tokio::test(flavor = "multi_thread")]
 async fn stand_ins_are_kept_until_retention_ends_and_then_dropped() {
     let policy = Policy {
         retention_seconds: Some(3600),
@@ -179,14 +202,23 @@ async fn stand_ins_are_kept_until_retention_ends_and_then_dropped() {
             ..request(4, 1)
         };
         let committee = TestCommittee::new(&request, policy);
-        let cluster = start(&committee, &committee.all_honest()).await;
+        let commit_among = async |modes| {
+            let cluster = start(&committee, &modes).await;
+            let client = cluster.client();
+            let junk = commit(&client, &committee.file, ClientMode::Junk, block(1, LENGTH)).await;
+            (cluster, junk)
+        };
+        // The same block again, now that a signer is known. Its shard is then served by nobody.
+        let mut modes = committee.all_honest();
+        let (_, rehearsal) = commit_among(modes.clone()).await;
+        let signer = rehearsal.signers().next().unwrap();
+        modes[signer] = NodeMode::Withhold;
+        let (cluster, junk) = commit_among(modes).await;
         let client = cluster.client();
-        let junk = commit(&client, &committee.file, ClientMode::Junk, block(1, LENGTH)).await;
         let commitment = junk.header.commitment();
         let record = client.chain().lookup(commitment).await.unwrap().record;
 
-        // A signer again, with an empty disk.
-        let signer = junk.signers().next().unwrap();
+        // That signer again, with an empty disk.
         let table = Arc::new(MemoryTable::default());
         let assembly = NodeAssembly::new(client, Limits::default());
         let node = assembly.node(signer, committee.keys[signer].clone(), table.clone());

@@ -73,7 +73,9 @@ pub struct Get<'a> {
     round: usize,
     /// How many times over this round asks for what is missing.
     copies: usize,
-    /// How many of those are yet to be picked. `None` once the round's fetches have all started.
+    /// Whether some call has ended without its symbols since this round began.
+    has_failure: bool,
+    /// How many of those copies are yet to be picked. `None` once the round's fetches have all started.
     to_pick: Option<usize>,
     most_copies: usize,
     /// How long a round is given.
@@ -100,6 +102,7 @@ impl<'a> Get<'a> {
             conduct: ByNode::filled(nodes, Conduct::NotAsked),
             round: 0,
             copies: 1,
+            has_failure: false,
             to_pick: Some(1),
             most_copies: (ROUND_BYTES / length.max(1)).clamp(2, MAX_OPEN_CALLS),
             patience: timing.patience(length),
@@ -151,6 +154,7 @@ impl<'a> Get<'a> {
         let Some(call) = self.open.remove(&node) else {
             return;
         };
+        self.has_failure |= conduct != Conduct::Served;
         if conduct != Conduct::Silent {
             self.conduct[node] = conduct;
         }
@@ -163,9 +167,16 @@ impl<'a> Get<'a> {
         }
 
         if self.picker.is_complete() {
-            self.finish();
-        } else if !self.has_open_call_of_this_round() {
+            return self.finish();
+        }
+        if self.has_open_call_of_this_round() {
+            return;
+        }
+        if self.has_failure {
             self.widen();
+        } else {
+            // Every node served, and the round was only short of room.
+            self.start_round();
         }
     }
 
@@ -175,8 +186,13 @@ impl<'a> Get<'a> {
     }
 
     fn widen(&mut self) {
-        self.round += 1;
         self.copies = (2 * self.copies).min(self.most_copies);
+        self.start_round();
+    }
+
+    fn start_round(&mut self) {
+        self.round += 1;
+        self.has_failure = false;
         self.to_pick = Some(self.copies);
         self.widen_at = None;
     }

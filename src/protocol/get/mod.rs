@@ -1,9 +1,9 @@
 //! Retrieval as a machine: whom to ask, and when to widen the request.
 //!
-//! It asks a few nodes for just enough. Each further round asks for what is missing twice as many
-//! times over as the last, so that f slow or lying nodes cost about log f rounds. Late calls stay
-//! open, and still count when they end. It stops when the block is complete, or every node has
-//! been heard.
+//! It asks a few nodes for just enough. After a round in which some node failed or was late, the
+//! next asks for what is missing twice as many times over, so that f slow or lying nodes cost about
+//! log f rounds. Late calls stay open, and still count when they end. It stops when the block is
+//! complete, or every node has been heard.
 //!
 //! A driver carries out each [`GetAction`] of [`Get::poll_action`], and reports each [`GetEvent`]
 //! to [`Get::handle`], with the time since the get began. The machine never sees a symbol's bytes.

@@ -260,6 +260,21 @@ fn it_finds_the_honest_nodes_wherever_they_stand() {
 }
 
 #[test]
+fn more_data_shards_than_open_calls_are_fetched_with_no_other() {
+    let shards = Shards::new(2000, 400);
+    let mut rig = shards.rig();
+    let mut open = VecDeque::from(rig.asked());
+    let mut asked = Vec::new();
+    while let Some(node) = open.pop_front() {
+        asked.push(node);
+        open.extend(rig.step(GetEvent::Served, node));
+    }
+    asked.sort_unstable();
+    assert!(rig.decodes);
+    assert_eq!(asked, Vec::from_iter(0..1200));
+}
+
+#[test]
 fn a_claim_of_stand_ins_is_tried_once_and_only_if_it_names_enough() {
     let shards = Shards::new(4, 1);
     let mut rig = shards.rig();
