@@ -52,6 +52,34 @@ pub struct Manifest {
 }
 
 impl Manifest {
+    /// Checks that a listing names one or more symbols, ascending, of which the last `exists`.
+    pub(super) fn of_listing(
+        listing: Listing,
+        exists: impl Fn(SymbolId) -> bool,
+    ) -> Result<Self, BundleError> {
+        if !listing.indices.is_sorted_by(|a, b| a < b) {
+            return Err(BundleError::Order);
+        }
+        let manifest = Self {
+            layer: Layer::new(listing.layer),
+            indices: listing.indices,
+        };
+        manifest.check_within(exists)?;
+        Ok(manifest)
+    }
+
+    /// Refuses a manifest whose last symbol is not one that `exists`.
+    pub(super) fn check_within(
+        &self,
+        exists: impl Fn(SymbolId) -> bool,
+    ) -> Result<(), BundleError> {
+        let last = self.ids().last().ok_or(BundleError::Order)?;
+        if !exists(last) {
+            return Err(BundleError::NoSuchSymbol(last));
+        }
+        Ok(())
+    }
+
     /// The fewest manifests that name each of these symbols once, ascending.
     pub fn fewest(symbols: &[SymbolId]) -> Vec<Self> {
         let mut sorted = symbols.to_vec();

@@ -3,35 +3,14 @@
 use super::hash;
 use super::opening::Opening;
 use super::shape::Shape;
-use crate::base::Layer;
 use crate::coding::bundle::{Bundle, BundleError, BundleSize, Listing, Manifest, VerifiedBundle};
 use crate::coding::header::Header;
-use crate::coding::symbol::{SymbolId, Symbols};
+use crate::coding::symbol::Symbols;
 
 impl Shape {
     /// Checks that a listing names one or more symbols of the tree, ascending.
     pub fn manifest(&self, listing: Listing) -> Result<Manifest, BundleError> {
-        if !listing.indices.is_sorted_by(|a, b| a < b) {
-            return Err(BundleError::Order);
-        }
-        let manifest = Manifest {
-            layer: Layer::new(listing.layer),
-            indices: listing.indices,
-        };
-        self.check_contains(&manifest)?;
-        Ok(manifest)
-    }
-
-    fn check_contains(&self, manifest: &Manifest) -> Result<(), BundleError> {
-        let &index = manifest.indices.last().ok_or(BundleError::Order)?;
-        let last = SymbolId {
-            layer: manifest.layer,
-            index,
-        };
-        if !self.contains(last) {
-            return Err(BundleError::NoSuchSymbol(last));
-        }
-        Ok(())
+        Manifest::of_listing(listing, |id| self.contains(id))
     }
 
     fn opening(&self, manifest: &Manifest) -> Opening<'_> {
@@ -68,7 +47,7 @@ impl Shape {
             symbols,
             proof,
         } = bundle;
-        self.check_contains(&manifest)?;
+        manifest.check_within(|id| self.contains(id))?;
         let size = self.symbol_bytes(manifest.layer, header.length());
         let opening = self.opening(&manifest);
         // A client could commit to a symbol of another length, which no check could then sum.

@@ -9,7 +9,6 @@ use super::merkle;
 use super::root::Root;
 use super::shard::{SHARDS, opening_id, shard_id};
 use super::sharding::{RowForm, Sharding};
-use crate::base::Layer;
 use crate::coding::bundle::{Bundle, BundleError, BundleSize, Listing, Manifest, VerifiedBundle};
 use crate::coding::header::Header;
 use crate::coding::symbol::{SymbolId, Symbols, slice};
@@ -17,24 +16,11 @@ use crate::coding::symbol::{SymbolId, Symbols, slice};
 impl Sharding {
     /// Checks that a listing names one or more shards, ascending.
     pub(super) fn manifest(self, listing: Listing) -> Result<Manifest, BundleError> {
-        if !listing.indices.is_sorted_by(|a, b| a < b) {
-            return Err(BundleError::Order);
-        }
-        let manifest = Manifest {
-            layer: Layer::new(listing.layer),
-            indices: listing.indices,
-        };
-        self.check_contains(&manifest)?;
-        Ok(manifest)
+        Manifest::of_listing(listing, |id| self.contains(id))
     }
 
-    fn check_contains(self, manifest: &Manifest) -> Result<(), BundleError> {
-        let &index = manifest.indices.last().ok_or(BundleError::Order)?;
-        let layer = manifest.layer;
-        if layer != SHARDS || index as usize >= self.shards() {
-            return Err(BundleError::NoSuchSymbol(SymbolId { layer, index }));
-        }
-        Ok(())
+    fn contains(self, id: SymbolId) -> bool {
+        id.layer == SHARDS && (id.index as usize) < self.shards()
     }
 
     /// The size of a bundle, for a block of `length` bytes.
@@ -80,7 +66,7 @@ impl Sharding {
             symbols,
             mut proof,
         } = bundle;
-        self.check_contains(&manifest)?;
+        manifest.check_within(|id| self.contains(id))?;
         let length = header.length();
         let indices = &manifest.indices;
         // The size comes from the header alone. Otherwise a client could commit a row's entries as
