@@ -13,6 +13,7 @@ FROM scratch AS folders
 WORKDIR /folders/cluster
 WORKDIR /folders/data
 WORKDIR /folders/key
+WORKDIR /folders/keys/chain
 WORKDIR /folders/keys/node-0
 WORKDIR /folders/keys/node-1
 WORKDIR /folders/keys/node-2

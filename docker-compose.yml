@@ -46,6 +46,7 @@ services:
     command: ${CITO_PLAN:-}
     volumes:
       - cluster:/cluster
+      - chain-key:/keys/chain
       - node-0-key:/keys/node-0
       - node-1-key:/keys/node-1
       - node-2-key:/keys/node-2
@@ -66,9 +67,9 @@ services:
   chain:
     <<: *service
     command: [chain]
-    environment: *environment
+    environment: { <<: *environment, CITO_RECOVER: "${CITO_RECOVER:-false}" }
     healthcheck: { <<: *health, test: [CMD, cito, health, chain, --local] }
-    volumes: ["cluster:/cluster:ro", "chain-data:/data"]
+    volumes: ["cluster:/cluster:ro", "chain-key:/key:ro", "chain-data:/data"]
     ports: ["127.0.0.1::7400"]
 
   client:
@@ -193,6 +194,7 @@ services:
 
 volumes:
   cluster:
+  chain-key:
   node-0-key:
   node-1-key:
   node-2-key:

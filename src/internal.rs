@@ -194,7 +194,7 @@ pub mod cluster {
         pub use crate::cluster::folder::{Cluster, read_deployment};
     }
     pub mod keys {
-        pub use crate::cluster::keys::create_key;
+        pub use crate::cluster::keys::{SEAL_KEY_FILE, create_key, create_seal_key, read_seal_key};
     }
     pub mod options {
         pub use crate::cluster::options::PlanOptions;

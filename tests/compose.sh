@@ -125,6 +125,8 @@ confined() {
         | .Mounts | all([.Name, .RW] | IN([$project + "_cluster", false], [$own + "-key", false], [$own + "-data", true])))'
     [[ $(docker cp "$(container node-3):/key" - | tar --list | grep -c 'vote\.key$') == 1 ]] ||
         fail "node 3 does not see exactly one key"
+    [[ $(docker cp "$(container chain):/key" - | tar --list | grep -c 'seal\.key$') == 1 ]] ||
+        fail "the chain has no seal key"
 }
 
 a_file_comes_back_from_sixteen_confined_nodes() {

@@ -18,6 +18,9 @@ hash jq || fail "jq is needed"
 [[ -f $folder/authority.crt ]] || fail "$folder has no authority.crt: make it with \`cito init --tls\`"
 [[ -s $folder/keys/token ]] ||
     fail "$folder/keys/token must hold the bearer token for Alt-DA puts: make it with \`openssl rand -hex 32\`"
+seal=$folder/keys/chain/seal.key
+[[ -s $seal ]] || fail "$seal must hold the chain's seal key. If the chain has ever had one, put that back. \
+Otherwise make one: (umask 077; echo \"cito/seal-key/2:\$(openssl rand -hex 32)\" > $(printf %q "$seal"))"
 
 public=("$folder"/{deployment.json,cluster.toml,authority.crt})
 size=$(cat -- "${public[@]}" | wc -c)
@@ -52,6 +55,7 @@ objects() {
         role=${name%-*}
         keys=("$folder/keys/$name"/tls.{crt,key})
         if [[ $role == node ]]; then keys+=("$folder/keys/$name/vote.key"); fi
+        if [[ $role == chain ]]; then keys+=("$seal"); fi
         files Secret data "$name-key" "${keys[@]}"
         echo ---
         sed -E -e '/^ *#/d' -e "s/ # only:.* $role( .*)?\$//" -e '/ # only:/d' \

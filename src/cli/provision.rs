@@ -99,6 +99,9 @@ pub fn run(args: Args, console: Console) -> Finish {
         (cluster, Provision::Made)
     };
 
+    if let Err(error) = volumes.provide_seal_key(args.from.as_deref(), args.owner) {
+        console.warn(&error.to_string());
+    }
     // A lost key costs one node, which the others tolerate, so it must not keep them from starting.
     for node in cluster.deployment().members().keys() {
         if let Err(error) = cluster.node_key(node, &volumes.keys(Role::Node(node))) {

@@ -26,7 +26,7 @@ pub fn addresses(nodes: usize) -> Addresses {
 }
 
 /// A file that builds the image and makes its own deployment and keys. The image must have a folder
-/// under /keys for each node.
+/// under /keys for the chain and for each node.
 pub fn standalone(nodes: usize, faulty: usize) -> String {
     let about = format!(
         "\
@@ -85,9 +85,9 @@ pub fn for_folder(config: &ClusterConfig) -> String {
     render(about, &key_service, containers)
 }
 
-/// Whether a service has any secret, and so a volume for it. Without TLS only nodes do.
-pub fn has_keys(role: Role, tls: bool) -> bool {
-    tls || matches!(role, Role::Node(_))
+/// Whether a service has any secret, and so a volume for it. Without TLS the gateway has none.
+fn has_keys(role: Role, tls: bool) -> bool {
+    tls || role != Role::Gateway
 }
 
 /// `IP:PORT`, if the address is on IPv4's loopback.
@@ -122,7 +122,8 @@ impl Container {
 
     fn environment(&self) -> String {
         match self.role {
-            Role::Chain | Role::Gateway => "*environment".into(),
+            Role::Chain => r#"{ <<: *environment, CITO_RECOVER: "${CITO_RECOVER:-false}" }"#.into(),
+            Role::Gateway => "*environment".into(),
             Role::Node(node) => {
                 format!(r#"{{ <<: *environment, CITO_MODE: "${{CITO_MODE_{node}:-honest}}" }}"#)
             }

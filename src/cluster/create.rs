@@ -8,7 +8,7 @@ use super::authority::{self, AUTHORITY_FILE};
 use super::compose::{self, COMPOSE_FILE};
 use super::config::{CONFIG_FILE, ClusterConfig};
 use super::folder::{Cluster, DATA_FOLDER, DEPLOYMENT_FILE, create_deployment};
-use super::keys::{KEYS_FOLDER, create_key};
+use super::keys::{KEYS_FOLDER, create_key, create_seal_key};
 use crate::base::{ByNode, Role};
 use crate::planner::Plan;
 use crate::protocol::{Member, Policy, SecretKey};
@@ -32,8 +32,8 @@ pub fn obstacle(folder: &Path) -> Option<PathBuf> {
         .find(|path| path.exists())
 }
 
-/// Draws a key for each node, and writes every file of a new cluster, over none that exists.
-/// `config` must have an address for each of the plan's nodes.
+/// Draws the nodes' and the chain's keys, and writes every file of a new cluster, over none that
+/// exists. `config` must have an address for each of the plan's nodes.
 ///
 /// A failure leaves the files that were written before it, but never a deployment.
 pub fn create(
@@ -51,6 +51,7 @@ pub fn create(
     for (node, key) in keys.iter() {
         create_key(&Role::Node(node).keys(&folder), key)?;
     }
+    create_seal_key(&Role::Chain.keys(&folder))?;
     if config.tls {
         authority::issue(&folder, Role::all(keys.count()))?;
     }

@@ -12,7 +12,10 @@ use super::authority::AUTHORITY_FILE;
 use super::compose;
 use super::config::{CONFIG_FILE, ClusterConfig, MAX_CONFIG_BYTES};
 use super::folder::{Cluster, DEPLOYMENT_FILE, create_deployment, read_deployment};
-use super::keys::{VOTE_KEY_FILE, create_key, read_key};
+use super::keys::{
+    SEAL_KEY_FILE, VOTE_KEY_FILE, create_key, create_seal_key, read_key, read_seal_key,
+    write_seal_key,
+};
 use crate::base::Role;
 use crate::planner::Plan;
 use crate::protocol::{DeploymentFile, Policy, SecretKey};
@@ -44,6 +47,26 @@ pub enum VolumesError {
         /// This run's options, joined by spaces.
         wanted: String,
     },
+}
+
+/// What is amiss with the chain's seal key. None of it keeps the other services from starting.
+#[derive(Debug, thiserror::Error)]
+pub enum SealKeyError {
+    /// It cannot be written, as under a compose file that mounts no key volume for the chain.
+    #[error(
+        "the chain has no key volume that takes its seal key ({0}), so it will keep one in its \
+         data folder: give it the volume `chain-key`, as docs/compose.md shows"
+    )]
+    NoVolume(FileError),
+    /// The volume has one, and this folder of the source has another.
+    #[error(
+        "the chain keeps the seal key in its volume, which differs from the one in {}",
+        .0.display()
+    )]
+    Differs(PathBuf),
+    /// The volume's or the source's cannot be used.
+    #[error("the chain's seal key cannot be used: {0}")]
+    Unusable(#[from] FileError),
 }
 
 /// A cluster's volumes, which no other run changes while this lives.
@@ -118,7 +141,8 @@ impl Volumes {
     }
 
     /// Copies a folder that `cito init` made, with the containers' addresses in place of its own,
-    /// and gives the keys to the user `owner`. Its limits and timing are taken anew each time.
+    /// and gives the keys to the user `owner`. Its limits and timing are taken anew each time. The
+    /// seal key is left to [`Self::provide_seal_key`].
     pub fn import(&self, source: &Cluster, owner: Option<u32>) -> Result<Cluster, VolumesError> {
         if self.is_complete() {
             let stored = read_deployment(&self.public.join(DEPLOYMENT_FILE))?;
@@ -131,7 +155,7 @@ impl Volumes {
         config.addresses = compose::addresses(nodes);
 
         for role in Role::all(nodes) {
-            if compose::has_keys(role, config.tls) {
+            if config.tls || matches!(role, Role::Node(_)) {
                 copy_keys(&role.keys(&source.folder), &self.keys(role), owner)?;
             }
         }
@@ -140,6 +164,35 @@ impl Volumes {
             files::write(&self.public.join(AUTHORITY_FILE), &authority)?;
         }
         Ok(self.publish(source.file.clone(), config)?)
+    }
+
+    /// Sees to it that the chain's volume has a seal key, which belongs to the user `owner`. One that
+    /// is there stays, since the nodes hold heads that it sealed. Otherwise it is that of the
+    /// cluster's folder `source`, if there is one, or a new one.
+    pub fn provide_seal_key(
+        &self,
+        source: Option<&Path>,
+        owner: Option<u32>,
+    ) -> Result<(), SealKeyError> {
+        let folder = self.keys(Role::Chain);
+        let path = folder.join(SEAL_KEY_FILE);
+        let original = source
+            .map(|cluster| Role::Chain.keys(cluster))
+            .filter(|keys| keys.join(SEAL_KEY_FILE).exists());
+        if !path.exists() {
+            let written = match &original {
+                Some(keys) => write_seal_key(&folder, read_seal_key(keys)?),
+                None => create_seal_key(&folder),
+            };
+            written.map_err(SealKeyError::NoVolume)?;
+        }
+        // Also for a file that was there: the last run may have ended just before this step.
+        chown(&path, owner, owner).map_err(FileError::writing(&path))?;
+        let kept = read_seal_key(&folder)?;
+        match original {
+            Some(keys) if read_seal_key(&keys)? != kept => Err(SealKeyError::Differs(keys)),
+            _ => Ok(()),
+        }
     }
 
     fn is_complete(&self) -> bool {
@@ -160,11 +213,11 @@ impl Volumes {
     }
 }
 
-/// Copies every file of one service's folder, but for the hidden ones.
+/// Copies every file of one service's folder, but for the hidden ones and a seal key.
 fn copy_keys(from: &Path, to: &Path, owner: Option<u32>) -> Result<(), FileError> {
     for entry in fs::read_dir(from).map_err(FileError::reading(from))? {
         let name = entry.map_err(FileError::reading(from))?.file_name();
-        if !name.as_encoded_bytes().starts_with(b".") {
+        if !name.as_encoded_bytes().starts_with(b".") && name != SEAL_KEY_FILE {
             copy_key(&from.join(&name), &to.join(&name), owner)?;
         }
     }

@@ -18,6 +18,7 @@ mod promises;
 mod provision;
 mod rollup;
 mod run;
+mod seal_key;
 mod seams;
 mod shards;
 mod simulation;
