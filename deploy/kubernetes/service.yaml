@@ -14,7 +14,7 @@ metadata:
 spec:
   clusterIP: None
   # Callers judge a service by its answers. A name that came and went with the probe would only
-  # delay them, and would hide a node in crash mode from `cito fault`.
+  # delay them, and would hide a service whose disk is full, which still serves reads.
   publishNotReadyAddresses: true
   selector: *labels
   ports:
@@ -75,15 +75,19 @@ spec:
             - { name: grpc, containerPort: 7400 }
             - { name: metrics, containerPort: 9400 }
             - { name: alt-da, containerPort: 3100 } # only: client
-          # The kubelet's own gRPC probe cannot speak mutual TLS.
+          # The kubelet's own gRPC probe cannot speak mutual TLS. The two probes that restart a pod ask
+          # only for an answer: a restart empties no disk, and would interrupt the reads.
           startupProbe:
-            exec: &health { command: [cito, health, "@NAME@", --local] }
+            exec: &alive { command: [cito, health, "@NAME@", --local, --alive] }
             timeoutSeconds: 15
             periodSeconds: 5
-            # A store is checked in full when it opens, which takes long for a large one.
-            failureThreshold: 720
-          readinessProbe: { exec: *health, timeoutSeconds: 15, periodSeconds: 10 }
-          livenessProbe: { exec: *health, timeoutSeconds: 15, periodSeconds: 30, failureThreshold: 4 }
+            # Six hours, for the migration of a large store.
+            failureThreshold: 4320
+          readinessProbe:
+            exec: { command: [cito, health, "@NAME@", --local] }
+            timeoutSeconds: 15
+            periodSeconds: 10
+          livenessProbe: { exec: *alive, timeoutSeconds: 15, periodSeconds: 30, failureThreshold: 4 }
           resources:
             requests: { cpu: 50m, memory: 200Mi }
           securityContext:

@@ -9,7 +9,7 @@ use super::runtime::block_on;
 use crate::base::Role;
 use crate::cluster::folder::Cluster;
 use crate::transport::address::Addresses;
-use crate::transport::health::check_health;
+use crate::transport::health::{check_health, is_serving};
 
 /// Ask one service whether it is serving, as a container's health check does
 #[derive(clap::Args)]
@@ -23,10 +23,13 @@ pub struct Args {
     /// Ask on this machine's loopback, not at the address in cluster.toml
     #[arg(long)]
     local: bool,
+    /// Succeed if it answers at all, even that it is not serving, as a liveness probe should
+    #[arg(long)]
+    alive: bool,
 }
 
-/// Fails unless the service is serving. Under TLS it asks with that service's own identity, which
-/// is the only one that its container has.
+/// Fails unless the service is serving or, with `--alive`, answers. Under TLS it asks with that
+/// service's own identity, which is the only one that its container has.
 pub fn run(args: Args, console: Console) -> Finish {
     let service = args.service;
     let mut cluster = Cluster::open(&args.cluster.cluster)?;
@@ -37,12 +40,21 @@ pub fn run(args: Args, console: Console) -> Finish {
     if let Role::Node(node) = service {
         check_node(&cluster, node)?;
     }
-    block_on(async {
-        let health = check_health(&connector, service).await;
+    let serving = block_on(async {
+        let health = if args.alive {
+            is_serving(&connector, service).await
+        } else {
+            check_health(&connector, service).await.map(|()| true)
+        };
         health.map_err(|error| Failure::runtime(format!("{service}: {error}")))
     })?;
-    let result = json!({ "service": service.to_string(), "serving": true });
-    console.result(&result, || format!("{service} is serving\n"))?;
+    let result = json!({ "service": service.to_string(), "serving": serving });
+    let state = if serving {
+        "serving"
+    } else {
+        "alive, but not serving"
+    };
+    console.result(&result, || format!("{service} is {state}\n"))?;
     Ok(Exit::Done)
 }
 

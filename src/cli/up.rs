@@ -46,7 +46,7 @@ impl From<SupervisorError> for Failure {
     }
 }
 
-/// Prints its result once every service is serving, and returns when all their processes are gone.
+/// Prints its result once every service has started, and returns when their processes are gone.
 pub fn run(args: Args, console: Console) -> Finish {
     let cluster = Cluster::open(&args.dir)?;
     let nodes = cluster.config.addresses.nodes.count();
@@ -74,7 +74,8 @@ async fn supervise(
     let binary = env::current_exe().map_err(Failure::runtime)?;
     let command = |role| service_command(&binary, role, args, console.log_format);
     let services = supervisor.start(command).await?;
-    if supervisor.await_serving().await? == Startup::Serving {
+    let startup = supervisor.await_started(|text| console.warn(text)).await?;
+    if startup == Startup::Started {
         announce(cluster, &services, console)?;
         supervisor
             .await_stop(|ended| console.warn(&ended.to_string()))

@@ -11,6 +11,7 @@ pub mod keys;
 pub mod matrices;
 pub mod options;
 pub mod repair;
+pub mod startup;
 pub mod supervisor;
 pub mod survey;
 pub mod volumes;

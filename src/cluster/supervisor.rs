@@ -7,20 +7,16 @@ use std::fmt;
 use std::io;
 use std::process::{ExitStatus, Stdio};
 use std::sync::Arc;
-use std::time::Duration;
 
 use tokio::process::{Child, Command};
 use tokio::task::JoinSet;
-use tokio::time::{sleep, timeout};
+use tokio::time::timeout;
 use tokio_util::sync::CancellationToken;
 
+use super::startup::{NoAnswer, Patience, await_answers};
 use crate::base::Role;
 use crate::transport::Connector;
-use crate::transport::health::check_health;
 use crate::transport::server::{SHUTDOWN_GRACE, ServeError, listen};
-
-/// The pause before a service that is not serving yet is asked again.
-const HEALTH_INTERVAL: Duration = Duration::from_millis(50);
 
 /// Why a cluster's processes are not running.
 #[derive(Debug, thiserror::Error)]
@@ -31,9 +27,12 @@ pub enum SupervisorError {
     /// The operating system did not start this service's process.
     #[error("cannot start {0}: {1}")]
     Spawn(Role, io::Error),
-    /// This service ended before all were serving.
+    /// This service ended before all had started.
     #[error("the cluster did not start: {0}")]
     EndedEarly(EndedService),
+    /// This service neither answered nor ended.
+    #[error("the cluster did not start: {0}")]
+    Silent(#[from] NoAnswer),
     /// The cluster ran, and no service is left.
     #[error("every service has ended")]
     AllEnded,
@@ -68,8 +67,8 @@ impl fmt::Display for EndedService {
 /// Where the wait for a starting cluster ended.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Startup {
-    /// Every service has passed its health check.
-    Serving,
+    /// Every service has answered the health check.
+    Started,
     /// The order to stop came first.
     Stopped,
 }
@@ -121,13 +120,16 @@ impl Supervisor {
         Ok(started)
     }
 
-    /// Waits, with no deadline, until every service is serving. Fails if one ends before that.
-    pub async fn await_serving(&mut self) -> Result<Startup, SupervisorError> {
+    /// Waits until every service answers the health check, whatever it says, and tells `warn` what
+    /// is slow or amiss. Fails if one ends before that, or outlasts [`Patience::GENEROUS`].
+    pub async fn await_started(&mut self, warn: impl Fn(&str)) -> Result<Startup, SupervisorError> {
+        let connector = &self.connector;
+        let answers = await_answers(connector, roles(connector), Patience::GENEROUS, warn);
         tokio::select! {
             biased;
             () = self.stop.cancelled() => Ok(Startup::Stopped),
             Some(ended) = next_ended(&mut self.watchers) => Err(SupervisorError::EndedEarly(ended)),
-            () = all_serving(&self.connector) => Ok(Startup::Serving),
+            answered = answers => Ok(answered.map(|()| Startup::Started)?),
         }
     }
 
@@ -156,14 +158,6 @@ impl Supervisor {
 
 fn roles(connector: &Connector) -> impl Iterator<Item = Role> + use<> {
     Role::all(connector.addresses.nodes.count())
-}
-
-async fn all_serving(connector: &Connector) {
-    for role in roles(connector) {
-        while check_health(connector, role).await.is_err() {
-            sleep(HEALTH_INTERVAL).await;
-        }
-    }
 }
 
 /// The next service to end, or `None` if there are no more.

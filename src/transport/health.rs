@@ -9,14 +9,19 @@ use super::socket::Meter;
 use crate::base::Role;
 use crate::protocol::{CallError, Cause};
 
-/// Succeeds if `peer` answers the standard gRPC health check, soon, with SERVING.
-pub async fn check_health(connector: &Connector, peer: Role) -> Result<(), CallError> {
+/// Whether `peer` says SERVING to the standard gRPC health check. Fails unless it answers soon.
+pub async fn is_serving(connector: &Connector, peer: Role) -> Result<bool, CallError> {
     let link = connector.link(peer, Meter::default())?;
     let mut stub = HealthClient::new(link.channel());
     let call = async { Ok(stub.check(HealthCheckRequest::default()).await?) };
     let answer = link.call(connector.timing.call(0) / 4, call).await?;
-    match answer.get_ref().status() {
-        ServingStatus::Serving => Ok(()),
-        _ => Err(Cause::Unavailable.because("it is not serving")),
+    Ok(answer.get_ref().status() == ServingStatus::Serving)
+}
+
+/// Succeeds if `peer` answers that check, soon, with SERVING.
+pub async fn check_health(connector: &Connector, peer: Role) -> Result<(), CallError> {
+    if !is_serving(connector, peer).await? {
+        return Err(Cause::Unavailable.because("it is not serving"));
     }
+    Ok(())
 }

@@ -127,6 +127,8 @@ fn put_and_get_work_with_f_nodes_in_any_mode() {
     assert_eq!(number(&status["nodes_up"]), 6);
     assert_eq!(status["nodes"][1]["mode"], "collude");
     cluster.cito("health node-4").exits(1);
+    let alive = cluster.cito("health node-4 --alive --json").exits(0).json();
+    assert_eq!(alive["serving"], false);
 
     cluster.cito("fault all corrupt").exits(0);
     let get = format!("get {earliest} --out copy --json");
@@ -218,6 +220,7 @@ fn failures_name_their_cause() {
     assert!(status.contains("another deployment"));
 
     cluster.stop("chain");
+    cluster.cito("health chain --alive").exits(1);
     let at_chain = format!("cannot reach the chain at 127.0.0.1:{}", cluster.base_port);
     cluster.try_put(b"block", "").fails(1, &[&at_chain]);
     cluster
