@@ -2,13 +2,13 @@
 
 use serde_json::json;
 
-use super::cluster_args::{ClusterArgs, at_node, check_node, parse_node};
+use super::cluster_args::{ClusterArgs, at_node};
 use super::console::Console;
 use super::exit::{Exit, Failure, Finish};
+use super::node_set::NodeSet;
 use super::runtime::block_on;
 use crate::adversary::NodeMode;
 use crate::adversary::live::{self, SwitchError};
-use crate::base::NodeId;
 use crate::protocol::Cause;
 use crate::transport::Connector;
 
@@ -21,27 +21,13 @@ Examples:
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
-    /// A node's number, several joined by commas, or all
-    #[arg(value_name = "NODE", value_parser = parse_nodes)]
-    nodes: WhichNodes,
+    /// A node's number, a range such as 0-3, several of those joined by commas, or all
+    #[arg(value_name = "NODE", value_parser = NodeSet::parse)]
+    nodes: NodeSet,
     /// honest, crash, no-vote, bad-vote, withhold, corrupt, slow or collude
     mode: NodeMode,
     #[command(flatten)]
     cluster: ClusterArgs,
-}
-
-#[derive(Clone)]
-enum WhichNodes {
-    All,
-    Listed(Vec<NodeId>),
-}
-
-fn parse_nodes(text: &str) -> Result<WhichNodes, String> {
-    if text.eq_ignore_ascii_case("all") {
-        return Ok(WhichNodes::All);
-    }
-    let nodes = text.split(',').map(parse_node).collect::<Result<_, _>>()?;
-    Ok(WhichNodes::Listed(nodes))
 }
 
 /// Switches every named node that it can, and fails if there is one that it cannot.
@@ -49,13 +35,7 @@ pub fn run(args: Args, console: Console) -> Finish {
     let (cluster, connector) = args.cluster.open()?;
     let deployment = cluster.deployment();
     let mode = args.mode;
-    let nodes = match args.nodes {
-        WhichNodes::All => deployment.members().keys().collect(),
-        WhichNodes::Listed(nodes) => nodes,
-    };
-    for &node in &nodes {
-        check_node(&cluster, node)?;
-    }
+    let nodes = args.nodes.resolve(&cluster)?;
 
     let results =
         block_on(async { Ok(live::set_modes(&connector, deployment, &nodes, mode).await) })?;

@@ -18,6 +18,7 @@ mod health;
 mod init;
 mod ledger_args;
 mod node;
+mod node_set;
 mod paper;
 mod plan;
 mod plan_flags;

@@ -1,62 +1,179 @@
 //! `cito repair`.
 
-use super::cluster_args::{ClusterArgs, at_node, check_node, parse_node};
+use std::sync::Arc;
+
+use serde::Serialize;
+
+use super::cluster_args::{ClusterArgs, at_node};
 use super::console::{Console, progress_bar};
 use super::exit::{Exit, Failure, Finish};
+use super::node_set::NodeSet;
 use super::runtime::block_on;
 use crate::base::NodeId;
 use crate::cluster::repair::{Repair, RepairError};
+use crate::node::Repaired;
+use crate::protocol::Deployment;
+use crate::transport::Connector;
 
-/// Have a running node rebuild its shares of committed blocks from the other nodes
+const EXAMPLES: &str = "\
+Examples:
+  cito repair 3 --cluster demo
+  cito repair all --cluster demo";
+
+/// Have running nodes rebuild their shares of committed blocks from the other nodes
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  cito repair 3 --cluster demo")]
+#[command(after_help = EXAMPLES)]
 pub struct Args {
-    /// The node that was down, or lost its disk
-    #[arg(value_parser = parse_node)]
-    node: NodeId,
+    /// A node's number, a range such as 0-3, several of those joined by commas, or all
+    #[arg(value_name = "NODE", value_parser = NodeSet::parse)]
+    nodes: NodeSet,
     #[command(flatten)]
     cluster: ClusterArgs,
 }
 
-/// Repairs the node, and exits as stalled if any block could not be rebuilt.
+/// What became of several nodes.
+#[derive(Default, Serialize)]
+struct Summary {
+    nodes: Vec<NodeResult>,
+    /// Those whose repair did not reach its end.
+    failed: Vec<NodeId>,
+    /// Those that could not rebuild some block.
+    stalled: Vec<NodeId>,
+}
+
+/// One of several nodes. It has either a total or an error.
+#[derive(Serialize)]
+struct NodeResult {
+    node: NodeId,
+    #[serde(flatten)]
+    total: Option<Repaired>,
+    error: Option<String>,
+}
+
+/// Repairs the nodes one after another, and exits as stalled if any block could not be rebuilt.
+/// The result's form follows from how the nodes were named, and not from how many they are.
 pub fn run(args: Args, console: Console) -> Finish {
     let (cluster, connector) = args.cluster.open()?;
-    let node = check_node(&cluster, args.node)?;
+    let nodes = args.nodes.resolve(&cluster)?;
+    match args.nodes {
+        NodeSet::One(node) => run_one(&connector, cluster.deployment(), node, console),
+        _ => run_several(&connector, cluster.deployment(), &nodes, console),
+    }
+}
+
+fn run_one(
+    connector: &Arc<Connector>,
+    deployment: &Arc<Deployment>,
+    node: NodeId,
+    console: Console,
+) -> Finish {
     let total = block_on(async {
-        let repair = Repair::prepare(&connector, cluster.deployment(), node).await?;
-        let bar = progress_bar(repair.height().number() as usize, "repairing");
-        let repaired = repair
-            .run(|reached| bar.set_position(reached.number()))
-            .await;
-        repaired.map_err(|error| match error {
-            RepairError::Call(error) => at_node(&connector, node)(error),
-            RepairError::Stuck { .. } => Failure::runtime(error),
-        })
+        let repair = Repair::prepare(connector, deployment, node).await?;
+        carry_out(repair, connector, node).await
     })?;
-    console.result(&total, || {
-        let gone = total.skipped.saturating_sub(total.not_owed);
-        let mut lines = format!(
-            "node {node}: {} rebuilt, {} intact, {gone} invalid or expired, {} stalled\n",
-            total.rebuilt, total.intact, total.stalled
-        );
-        if total.not_owed > 0 {
-            lines += &format!(
-                "it holds nothing of {} more, whose client committed junk shards and which it did \
-                 not sign for: only their signers keep them\n",
-                total.not_owed
-            );
-        }
-        if total.stood_in > 0 {
-            lines += &format!(
-                "for {} of the rebuilt, whose client committed junk shards, it keeps enough other \
-                 shards to decode in place of its own\n",
-                total.stood_in
-            );
-        }
-        lines
-    })?;
+    console.result(&total, || describe(node, &total))?;
     if total.stalled > 0 {
         return Ok(Exit::Stalled);
     }
     Ok(Exit::Done)
+}
+
+/// Goes on past a node that fails.
+fn run_several(
+    connector: &Arc<Connector>,
+    deployment: &Arc<Deployment>,
+    nodes: &[NodeId],
+    console: Console,
+) -> Finish {
+    let summary = block_on(async {
+        // All are prepared first, so that a chain that is down is one error, and blames no node.
+        let mut repairs = Vec::new();
+        for &node in nodes {
+            repairs.push((node, Repair::prepare(connector, deployment, node).await?));
+        }
+        let mut summary = Summary::default();
+        for (node, repair) in repairs {
+            let outcome = carry_out(repair, connector, node).await;
+            if let Err(failure) = &outcome {
+                console.error(&failure.message);
+            }
+            summary.add(node, outcome);
+        }
+        Ok(summary)
+    })?;
+    console.result(&summary, || summary.text())?;
+    Ok(summary.exit())
+}
+
+async fn carry_out(
+    repair: Repair,
+    connector: &Connector,
+    node: NodeId,
+) -> Result<Repaired, Failure> {
+    let bar = progress_bar(repair.height().number() as usize, "repairing");
+    bar.set_message(format!("repairing node {node}"));
+    let repaired = repair
+        .run(|reached| bar.set_position(reached.number()))
+        .await;
+    repaired.map_err(|error| match error {
+        RepairError::Call(error) => at_node(connector, node)(error),
+        RepairError::Stuck { .. } => Failure::runtime(error),
+    })
+}
+
+impl Summary {
+    fn add(&mut self, node: NodeId, outcome: Result<Repaired, Failure>) {
+        let (total, error) = match outcome {
+            Ok(total) => (Some(total), None),
+            Err(failure) => (None, Some(failure.message)),
+        };
+        match &total {
+            None => self.failed.push(node),
+            Some(total) if total.stalled > 0 => self.stalled.push(node),
+            Some(_) => {}
+        }
+        self.nodes.push(NodeResult { node, total, error });
+    }
+
+    fn text(&self) -> String {
+        let lines = |result: &NodeResult| match &result.total {
+            Some(total) => describe(result.node, total),
+            None => format!("node {}: not repaired\n", result.node),
+        };
+        self.nodes.iter().map(lines).collect()
+    }
+
+    fn exit(&self) -> Exit {
+        if !self.failed.is_empty() {
+            Exit::Failed
+        } else if !self.stalled.is_empty() {
+            Exit::Stalled
+        } else {
+            Exit::Done
+        }
+    }
+}
+
+/// The lines that say what one node's repair came to.
+fn describe(node: NodeId, total: &Repaired) -> String {
+    let gone = total.skipped.saturating_sub(total.not_owed);
+    let mut lines = format!(
+        "node {node}: {} rebuilt, {} intact, {gone} invalid or expired, {} stalled\n",
+        total.rebuilt, total.intact, total.stalled
+    );
+    if total.not_owed > 0 {
+        lines += &format!(
+            "it holds nothing of {} more, whose client committed junk shards and which it did \
+             not sign for: only their signers keep them\n",
+            total.not_owed
+        );
+    }
+    if total.stood_in > 0 {
+        lines += &format!(
+            "for {} of the rebuilt, whose client committed junk shards, it keeps enough other \
+             shards to decode in place of its own\n",
+            total.stood_in
+        );
+    }
+    lines
 }

@@ -12,6 +12,7 @@ mod evidence;
 mod fingerprint_commands;
 mod formats;
 mod network;
+mod node_sets;
 mod paper;
 mod plan;
 mod promises;
