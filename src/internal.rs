@@ -187,6 +187,9 @@ pub mod cluster {
     pub mod assembly {
         pub use crate::cluster::assembly::NodeAssembly;
     }
+    pub mod audit {
+        pub use crate::cluster::audit::{Auditor, Fault, Findings};
+    }
     pub mod compose {
         pub use crate::cluster::compose::{COMPOSE_FILE, standalone};
     }

@@ -4,6 +4,7 @@
 //! clap prints a doc comment as help, so a struct of shared flags has a plain comment instead.
 
 mod advice;
+mod audit;
 mod bench;
 mod chain;
 mod client;
@@ -106,6 +107,7 @@ enum Command {
     Health(health::Args),
     Fault(fault::Args),
     Repair(repair::Args),
+    Audit(audit::Args),
     Verify(verify::Args),
     Code(code::Args),
     Paper(paper::Args),
@@ -143,6 +145,7 @@ impl Command {
             Self::Health(args) => health::run(args, console),
             Self::Fault(args) => fault::run(args, console),
             Self::Repair(args) => repair::run(args, console),
+            Self::Audit(args) => audit::run(args, console),
             Self::Verify(args) => verify::run(args, console),
             Self::Code(args) => code::run(args, console),
             Self::Paper(args) => paper::run(args, console),

@@ -2,6 +2,7 @@
 
 pub mod address_list;
 pub mod assembly;
+pub mod audit;
 pub mod authority;
 pub mod compose;
 pub mod config;

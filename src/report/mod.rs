@@ -1,5 +1,6 @@
 //! What a put or a get came to, for people and for programs.
 
+pub mod audit;
 mod facts;
 pub mod get;
 pub mod ledger;

@@ -4,6 +4,7 @@
 mod common;
 
 mod attacks;
+mod audit;
 mod blocks;
 mod cluster;
 mod durability;
