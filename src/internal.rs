@@ -93,7 +93,10 @@ pub mod protocol {
         pub use crate::protocol::chain_rules::{Entry, Head, Lookup, Record, Rejection, Verified};
     }
     pub mod node_rules {
-        pub use crate::protocol::node_rules::{Delivery, Fate, Intake, Refusal, check_deadline};
+        pub use crate::protocol::node_rules::{Delivery, Intake, Refusal, check_deadline};
+    }
+    pub mod pages {
+        pub use crate::protocol::pages::{Fact, LogEntry, Mark, Page, SealKey, SealedHead};
     }
 }
 
@@ -129,21 +132,24 @@ pub mod planner {
 }
 
 pub mod store {
-    pub use crate::store::Table;
+    pub use crate::store::{Change, Row, StoreError, Table};
+    pub mod chain_folder {
+        pub use crate::store::chain_folder::ChainFolder;
+    }
     pub mod disk {
-        pub use crate::store::disk::DiskTable;
+        pub use crate::store::disk::{Disk, DiskFile, FileName, SegmentName, ShelfName};
     }
     pub mod log {
         pub use crate::store::log::{AppendError, ChainLog};
     }
     pub mod memory {
-        pub use crate::store::memory::MemoryTable;
+        pub use crate::store::memory::{MemoryDisk, MemoryTable};
+    }
+    pub mod node {
+        pub use crate::store::node::{Holding, KeepError, NodeStore, ScrubCursor, Usage};
     }
     pub mod quota {
         pub use crate::store::quota::Account;
-    }
-    pub mod shares {
-        pub use crate::store::shares::{Cursor, KeepError, ShareStore, Usage};
     }
 }
 
@@ -167,12 +173,16 @@ pub mod transport {
 }
 
 pub mod chain {
-    pub use crate::chain::{Chain, ChainService, Clock, RemoteChain};
+    pub use crate::chain::{
+        Chain, ChainService, ChainSetup, ChainStatus, Clock, Followed, Following, Recovery,
+        RemoteChain,
+    };
 }
 
 pub mod node {
     pub use crate::node::{
-        Behaviour, FetchError, NodeService, NodeStatus, Offer, RemoteNode, Repaired,
+        Behaviour, FetchError, LogCopy, NodeService, NodeStatus, Offer, Pace, RemoteNode, Repaired,
+        ScrubReport,
     };
 }
 

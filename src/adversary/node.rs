@@ -11,11 +11,14 @@ use tokio::time::sleep;
 use super::modes::NodeMode;
 use super::tamper::flip_first_bit;
 use crate::base::sync::lock;
-use crate::base::{Commitment, DeploymentDigest, Height, Layer, Time};
+use crate::base::{Commitment, DeploymentDigest, Height, Layer, Role, Time};
 use crate::coding::Listing;
-use crate::node::{Behaviour, NodeService, NodeStatus, Offer, Repaired, Switch};
+use crate::node::{
+    Behaviour, LogCopy, NodeService, NodeStatus, Offer, Repaired, ScrubReport, Switch,
+};
 use crate::protocol::{CallError, Cause, SecretKey, Signature, Statement};
 use crate::store::quota::Account;
+use crate::telemetry::alarms::{Alarm, Alarms};
 use crate::transport::frames::{Frame, Frames};
 use crate::transport::offload;
 
@@ -31,37 +34,38 @@ pub fn misbehaving(service: NodeService, key: SecretKey, mode: NodeMode) -> Node
 /// Has a node start in `mode`, and lets any caller change that. `key` is the node's own.
 pub fn switchable(service: NodeService, key: SecretKey, mode: NodeMode) -> NodeService {
     let faulty = FaultyNode::around(&service, key, mode);
+    faulty.report_mode();
     service.with_behaviour(faulty.clone()).with_switch(faulty)
 }
 
 /// Answers each call as its mode says, and leaves the rest to an honest node. Its status names the
 /// mode.
-pub struct FaultyNode {
+struct FaultyNode {
     honest: Arc<dyn Behaviour>,
     key: SecretKey,
     deployment: DeploymentDigest,
     mode: Mutex<NodeMode>,
+    alarms: Alarms,
 }
 
 impl FaultyNode {
-    /// The votes that `honest` would not give are signed with `key`, for `deployment`.
-    pub fn new(
-        honest: Arc<dyn Behaviour>,
-        key: SecretKey,
-        deployment: DeploymentDigest,
-        mode: NodeMode,
-    ) -> Self {
-        Self {
-            honest,
+    /// The votes that the service would not give are signed with `key`.
+    fn around(service: &NodeService, key: SecretKey, mode: NodeMode) -> Arc<Self> {
+        let faulty = Self {
+            honest: service.behaviour(),
             key,
-            deployment,
+            deployment: service.deployment(),
             mode: Mutex::new(mode),
-        }
+            alarms: Alarms::new(Role::Node(service.id())),
+        };
+        Arc::new(faulty)
     }
 
-    fn around(service: &NodeService, key: SecretKey, mode: NodeMode) -> Arc<Self> {
-        let honest = service.behaviour();
-        Arc::new(Self::new(honest, key, service.deployment(), mode))
+    fn report_mode(&self) {
+        let mode = *lock(&self.mode);
+        let message =
+            gives_no_good_vote(mode).then(|| format!("in the mode {mode} it cannot vote"));
+        self.alarms.set(Alarm::NotVoting, message);
     }
 
     /// The mode, or the error with which a crashed node answers every call.
@@ -88,6 +92,14 @@ impl FaultyNode {
     }
 }
 
+/// Whether a node in this mode is of no use to a put.
+fn gives_no_good_vote(mode: NodeMode) -> bool {
+    matches!(
+        mode,
+        NodeMode::Crash | NodeMode::NoVote | NodeMode::BadVote | NodeMode::Slow
+    )
+}
+
 impl Switch for FaultyNode {
     fn set_mode(&self, mode: &str) -> Result<(), CallError> {
         let mode: NodeMode = mode
@@ -95,7 +107,12 @@ impl Switch for FaultyNode {
             .map_err(|error| Cause::Invalid.because(error))?;
         tracing::warn!(%mode, "the node's mode was set");
         *lock(&self.mode) = mode;
+        self.report_mode();
         Ok(())
+    }
+
+    fn plays_dead(&self) -> bool {
+        self.mode_unless_crashed().is_err()
     }
 }
 
@@ -158,12 +175,40 @@ impl Behaviour for FaultyNode {
         let mode = self.mode_unless_crashed()?;
         let mut status = self.honest.status(commitment).await?;
         status.mode = Some(mode.to_string());
+        status.can_vote &= !gives_no_good_vote(mode);
+        status.alarms.extend(self.alarms.list());
         Ok(status)
     }
 
     async fn repair(&self, after: Height) -> Result<Repaired, CallError> {
         self.mode_unless_crashed()?;
         self.honest.repair(after).await
+    }
+
+    async fn scrub(&self, cursor: Bytes) -> Result<ScrubReport, CallError> {
+        self.mode_unless_crashed()?;
+        self.honest.scrub(cursor).await
+    }
+
+    async fn log(&self, after: Option<Height>) -> Result<LogCopy, CallError> {
+        match self.mode_unless_crashed()? {
+            NodeMode::Withhold | NodeMode::Collude => Ok(LogCopy::default()),
+            NodeMode::Slow if after.is_some() => std::future::pending().await,
+            NodeMode::Corrupt => {
+                let mut copy = self.honest.log(after).await?;
+                copy.pages.iter_mut().for_each(flip_first_bit);
+                Ok(copy)
+            }
+            _ => self.honest.log(after).await,
+        }
+    }
+
+    /// A colluder that healed would hold the very shares that an attack has it lack.
+    async fn heal(&self) -> Result<bool, CallError> {
+        if self.mode_unless_crashed() != Ok(NodeMode::Honest) {
+            return Ok(false);
+        }
+        self.honest.heal().await
     }
 }
 

@@ -1,5 +1,6 @@
 //! Sizes as people write them, such as `10MB` or `16 MiB`.
 
+use std::fmt;
 use std::str::FromStr;
 
 const UNITS: [(&str, usize); 8] = [
@@ -29,6 +30,13 @@ impl FromStr for ByteSize {
     fn from_str(text: &str) -> Result<Self, Self::Err> {
         let bytes = parse(text.trim()).ok_or_else(|| ByteSizeError(text.into()))?;
         Ok(Self(bytes))
+    }
+}
+
+/// As a plain number, which parses again.
+impl fmt::Display for ByteSize {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
     }
 }
 

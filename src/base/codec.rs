@@ -92,6 +92,11 @@ impl Writer for Vec<u8> {}
 pub struct Reader(Bytes);
 
 impl Reader {
+    /// A reader of fields that no tag stands before.
+    pub fn new(bytes: Bytes) -> Self {
+        Self(bytes)
+    }
+
     fn take(&mut self, length: usize) -> Result<Bytes, FormatError> {
         if length > self.0.len() {
             return Err(FormatError::Truncated);

@@ -63,6 +63,11 @@ digest! {
     SearchDigest
 }
 
+digest! {
+    /// The running hash of the chain's log, which covers every entry up to some height.
+    LogHash
+}
+
 impl DeploymentDigest {
     /// Its first digits, which are enough for a person to tell two apart.
     pub fn short(&self) -> String {

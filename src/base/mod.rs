@@ -16,8 +16,8 @@ pub mod v1;
 pub mod v2;
 
 pub use digest::{
-    Commitment, DIGEST_BYTES, DeploymentDigest, MatrixDigest, ParseCommitmentError, SearchDigest,
-    SymbolHash,
+    Commitment, DIGEST_BYTES, DeploymentDigest, LogHash, MatrixDigest, ParseCommitmentError,
+    SearchDigest, SymbolHash,
 };
 pub use index::{Height, Layer, NodeId, Position, Tier};
 pub use indexed::{ByLayer, ByNode, ByTier};

@@ -2,6 +2,12 @@
 
 use std::fmt::Display;
 use std::ops::Range;
+use std::time::{Duration, UNIX_EPOCH};
+
+use super::time::Time;
+
+/// The last second of the year 9999. No later one can be written as a date.
+const LAST_SECOND: u64 = 253_402_300_799;
 
 /// A size to four digits, in powers of ten: a GB is 10⁹ bytes. Below a kB it is exact.
 pub fn bytes(count: u64) -> String {
@@ -17,6 +23,13 @@ pub fn bytes(count: u64) -> String {
         }
     }
     format!("{count} B")
+}
+
+/// A time of the chain's as a date in UTC, to the second. The chain's clock leaves out its downtime,
+/// so it may be behind the calendar.
+pub fn moment(time: Time) -> String {
+    let since_epoch = Duration::from_secs((time.millis() / 1000).min(LAST_SECOND));
+    humantime::format_rfc3339_seconds(UNIX_EPOCH + since_epoch).to_string()
 }
 
 /// The first `most` items joined by commas, and how many more there are: `1, 2 and 5 more`.

@@ -1,10 +1,18 @@
 //! The trusted chain: the seam [`Chain`] that nodes and clients hold, and the one process that
 //! stands behind it, with its service and its caller.
 
+mod checking;
+mod clock;
+mod copies;
+mod feed;
 mod remote;
 mod seam;
 mod service;
+mod state;
 
+pub use checking::Recovery;
+pub use clock::{Clock, system_clock};
 pub use remote::RemoteChain;
-pub use seam::Chain;
-pub use service::{ChainService, Clock, system_clock};
+pub use seam::{Chain, ChainStatus, Followed, Following};
+pub use service::ChainService;
+pub use state::{ChainSetup, StartError};

@@ -3,20 +3,25 @@
 use std::sync::Arc;
 
 use bytes::Bytes;
-use futures_util::stream::{self, TryStreamExt};
+use futures_util::stream::{self, StreamExt, TryStreamExt};
+use tonic::Streaming;
 use tonic::transport::Channel;
 
-use super::seam::Chain;
-use crate::base::{Commitment, Height, Role, Time};
+use super::clock::HEARTBEAT;
+use super::seam::{Chain, ChainStatus, Followed, Following};
+use crate::base::{Commitment, Height, NodeId, Role, Time};
 use crate::coding::IncorrectCodingProof;
 use crate::protocol::chain_rules::{Entry, Head, Lookup, Record};
+use crate::protocol::pages::{Mark, PAGE_BYTES, Page};
 use crate::protocol::{CallError, Cause, Certificate, Deployments};
 use crate::transport::link::Link;
 use crate::transport::messages::{
-    MAX_MESSAGE_BYTES, commitment_field, deployment_field, read_commitment,
+    MAX_MESSAGE_BYTES, commitment_field, deployment_field, marks_field, read_alarms,
+    read_commitment,
 };
 use crate::transport::pb::chain_client::ChainClient;
-use crate::transport::{Connector, Meter, frames, offload, pb};
+use crate::transport::status::tame;
+use crate::transport::{Connector, Meter, frames, offload, pb, within};
 
 /// The chain, over one connection that is made when it is first needed.
 pub struct RemoteChain {
@@ -74,6 +79,11 @@ impl RemoteChain {
     }
 }
 
+/// Reads a page in a peer's answer.
+pub(super) fn read_page(bytes: Bytes) -> Result<Page, CallError> {
+    Page::decode(bytes).map_err(|error| CallError::from(error).in_answer())
+}
+
 #[tonic::async_trait]
 impl Chain for RemoteChain {
     async fn head(&self) -> Result<Head, CallError> {
@@ -114,6 +124,7 @@ impl Chain for RemoteChain {
             height,
             certificate,
             invalid_at: Height::of_entry(found.invalid_at),
+            lacks_proof: found.lacks_proof,
         };
         Ok(Lookup {
             now,
@@ -135,7 +146,7 @@ impl Chain for RemoteChain {
     }
 
     async fn conviction(&self, record: &Record) -> Result<Option<IncorrectCodingProof>, CallError> {
-        let Some(height) = record.invalid_at else {
+        let Some(height) = record.invalid_at.filter(|_| !record.lacks_proof) else {
             return Ok(None);
         };
         let header = record.certificate.header.clone();
@@ -174,6 +185,72 @@ impl Chain for RemoteChain {
             });
         }
         Ok(entries)
+    }
+
+    async fn status(&self) -> Result<ChainStatus, CallError> {
+        let request = pb::ChainStatusRequest {
+            deployment: self.deployment(),
+        };
+        let ask = || async { Ok(self.stub().status(request.clone()).await?.into_inner()) };
+        match self.call(0, ask).await {
+            Ok(status) => Ok(ChainStatus {
+                head: Head {
+                    height: Height::new(status.height),
+                    now: Time::from_millis(status.now),
+                },
+                version: Some(tame(&status.version)),
+                can_commit: status.can_commit,
+                alarms: read_alarms(&status.alarms),
+            }),
+            // Release 1 has no such call.
+            Err(error) if error.cause == Cause::Denied => Ok(ChainStatus {
+                head: self.head().await?,
+                version: None,
+                can_commit: true,
+                alarms: Vec::new(),
+            }),
+            Err(error) => Err(error),
+        }
+    }
+
+    async fn follow(&self, node: NodeId, marks: &[Mark]) -> Result<Following, CallError> {
+        let request = pb::FollowRequest {
+            deployment: self.deployment(),
+            marks: marks_field(marks),
+            node: Some(node.number()),
+        };
+        let open = async { Ok(self.stub().follow(request).await?.into_inner()) };
+        let answers = self.link.call(self.link.timing().call(0), open).await?;
+        // The chain speaks once a second, however short a call's timeout is set.
+        let limit = self.link.timing().call(PAGE_BYTES) + HEARTBEAT;
+        let next = move |mut answers: Streaming<pb::FollowResponse>| async move {
+            let answer = within(limit, async { Ok(answers.message().await?) }).await?;
+            let answer = answer.ok_or_else(|| Cause::Unreachable.because("the chain stopped"))?;
+            let followed = Followed {
+                page: read_page(answer.page)?,
+                is_returning: answer.is_returning,
+            };
+            Ok(Some((followed, answers)))
+        };
+        Ok(stream::try_unfold(answers, next).boxed())
+    }
+
+    async fn page(&self, after: Height, until: Height) -> Result<Page, CallError> {
+        let request = pb::PageRequest {
+            deployment: self.deployment(),
+            after: after.number(),
+            until: until.number(),
+        };
+        let ask = || async { Ok(self.stub().page(request.clone()).await?.into_inner()) };
+        read_page(self.call(PAGE_BYTES, ask).await?.page)
+    }
+
+    async fn hand_over(&self, page: &Page) -> Result<Height, CallError> {
+        let request = pb::EncodedPage {
+            page: page.encode().into(),
+        };
+        let send = || async { Ok(self.stub().hand_over(request.clone()).await?.into_inner()) };
+        Ok(Height::new(self.call(PAGE_BYTES, send).await?.height))
     }
 
     /// The handle has a connection of its own, which closes when it is dropped.

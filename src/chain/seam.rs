@@ -2,11 +2,40 @@
 
 use std::sync::Arc;
 
-use crate::base::{Commitment, Height, Time};
+use futures_util::stream::BoxStream;
+
+use crate::base::{Commitment, Height, NodeId, Time};
 use crate::coding::IncorrectCodingProof;
 use crate::protocol::chain_rules::{Entry, Head, Lookup, Record};
+use crate::protocol::pages::{Mark, Page};
 use crate::protocol::{CallError, Cause, Certificate};
+use crate::telemetry::alarms::Raised;
 use crate::transport::Meter;
+
+/// What the chain says of itself.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct ChainStatus {
+    /// Where it stands. The time is [`Time::START`] while it has none.
+    pub head: Head,
+    /// The version of its program. Release 1 tells none, and no alarms.
+    pub version: Option<String>,
+    /// Whether it would take a certificate now.
+    pub can_commit: bool,
+    /// What is amiss.
+    pub alarms: Vec<Raised>,
+}
+
+/// One step of following the log.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Followed {
+    /// The next entries, if any. Its head has a time only at the log's end.
+    pub page: Page,
+    /// Whether the follower may have voted before it began to follow this time.
+    pub is_returning: bool,
+}
+
+/// The log without end. An error ends it, also one for a chain that has fallen silent.
+pub type Following = BoxStream<'static, Result<Followed, CallError>>;
 
 /// An ordered log of certificates and proofs, with a clock.
 ///
@@ -29,11 +58,25 @@ pub trait Chain: Send + Sync {
     /// Marks a block invalid, for good, and returns the height of the proof that did so.
     async fn convict(&self, proof: &IncorrectCodingProof) -> Result<Height, CallError>;
 
-    /// The proof that marked a record's block invalid, verified. `None` if there is none.
+    /// The proof that marked a record's block invalid, verified. `None` if there is none, or
+    /// if the chain has lost it.
     async fn conviction(&self, record: &Record) -> Result<Option<IncorrectCodingProof>, CallError>;
 
     /// The next few entries after a height, ascending. There are none only at the log's end.
     async fn entries_after(&self, height: Height) -> Result<Vec<Entry>, CallError>;
+
+    /// How the chain is.
+    async fn status(&self) -> Result<ChainStatus, CallError>;
+
+    /// The log from the first of `marks` that it has passed through, or else from its start.
+    async fn follow(&self, node: NodeId, marks: &[Mark]) -> Result<Following, CallError>;
+
+    /// The entries between two heights, or as many of the first as fill a page.
+    async fn page(&self, after: Height, until: Height) -> Result<Page, CallError>;
+
+    /// Gives the chain a page that it may have lost, and returns a height by which the log says all
+    /// that the page does. The cause is [`Cause::Denied`] if it cannot check the seal.
+    async fn hand_over(&self, page: &Page) -> Result<Height, CallError>;
 
     /// A handle on the same chain for one put or get, whose bytes `meter` counts.
     fn metered(&self, meter: Meter) -> Result<Arc<dyn Chain>, CallError>;

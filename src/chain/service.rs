@@ -1,187 +1,230 @@
 //! The chain's gRPC service: one trusted process that stands in for a blockchain.
 
+use std::convert::Infallible;
 use std::sync::Arc;
-use std::sync::atomic::Ordering;
-use std::time::{SystemTime, UNIX_EPOCH};
 
 use bytes::Bytes;
 use futures_util::stream::{self, BoxStream, StreamExt, TryStreamExt};
+use tokio::task::JoinSet;
+use tokio::time::sleep;
+use tokio_util::sync::CancellationToken;
 use tonic::service::Routes;
 use tonic::{Request, Response, Status, Streaming};
 use tonic_health::server::HealthReporter;
 
-use crate::base::{Commitment, Height, Time};
-use crate::coding::IncorrectCodingProof;
-use crate::protocol::chain_rules::Verified;
-use crate::protocol::{CallError, Cause, Certificate, CommitteeError, Deployments, Timing};
-use crate::store::Table;
-use crate::store::log::ChainLog;
+use super::checking::{Check, Recovery};
+use super::clock::HEARTBEAT;
+use super::feed;
+use super::state::{ChainSetup, StartError, State};
+use crate::base::{Commitment, Height, NodeId};
+use crate::protocol::pages::Page;
+use crate::protocol::{CallError, Cause};
+use crate::telemetry::alarms::Alarms;
 use crate::telemetry::metrics::METRICS;
 use crate::transport::budget::Budget;
+use crate::transport::health::report_health;
 use crate::transport::messages::{
-    MAX_MESSAGE_BYTES, commitment_field, named_deployment, read_commitment,
+    MAX_MESSAGE_BYTES, alarms_field, commitment_field, named_deployment, read_commitment,
+    read_marks,
 };
 use crate::transport::pb::chain_server::{self, ChainServer};
 use crate::transport::server::{Host, ServeError, account_of};
-use crate::transport::{Limits, frames, offload, pb, within};
+use crate::transport::{Connector, frames, offload, pb, within};
 
 /// The most entries that one call lists.
 const LIST_LIMIT: usize = 256;
 
-/// The system's time, which the chain's follows.
-pub type Clock = Arc<dyn Fn() -> Time + Send + Sync>;
-
-/// The real time of day.
-pub fn system_clock() -> Clock {
-    Arc::new(|| {
-        let since_epoch = SystemTime::now().duration_since(UNIX_EPOCH);
-        Time::START + since_epoch.unwrap_or_default()
-    })
-}
-
-/// The chain's log, behind its rules and its RPCs.
-#[derive(Clone)]
-pub struct ChainService(Arc<State>);
-
-struct State {
-    deployments: Deployments,
-    log: ChainLog,
-    clock: Clock,
-    timing: Timing,
-    budget: Budget,
-    /// The most bytes that a proof of any of the deployments can have.
-    largest_proof: usize,
+/// A whole chain, ready to be served.
+pub struct ChainService {
+    calls: ChainCalls,
+    check: Option<(Arc<Connector>, Recovery)>,
 }
 
 impl ChainService {
-    /// A chain whose log is in `table`. It refuses a committee whose keys lack proofs of
-    /// possession, which takes half a millisecond a node to find out.
+    /// A chain that checks its log against the nodes that `connector` reaches. It refuses a
+    /// committee whose keys lack proofs of possession, which takes half a millisecond a node to
+    /// find out.
     pub fn new(
-        deployments: Deployments,
-        table: Arc<dyn Table>,
-        clock: Clock,
-        limits: &Limits,
-        timing: Timing,
-    ) -> Result<Self, CommitteeError> {
-        let mut largest_proof = 0;
-        for deployment in deployments.all() {
-            deployment.committee()?;
-            let longest_block = deployment.policy().max_block_bytes;
-            largest_proof = largest_proof.max(deployment.coding().largest_proof(longest_block));
-        }
-        let log = ChainLog::new(table);
-        let height = log.head(clock()).map_or(Height::EMPTY, |head| head.height);
-        METRICS.chain_height.set(height.number() as i64);
-        Ok(Self(Arc::new(State {
-            deployments,
-            log,
-            clock,
-            timing,
-            budget: Budget::new(limits),
-            largest_proof,
-        })))
+        setup: ChainSetup,
+        connector: Arc<Connector>,
+        recovery: Recovery,
+    ) -> Result<Self, StartError> {
+        Ok(Self {
+            calls: ChainCalls::new(setup)?,
+            check: Some((connector, recovery)),
+        })
+    }
+
+    /// The same for a chain that is born and dies with its nodes, and so has nothing to check.
+    pub fn newborn(setup: ChainSetup) -> Result<Self, StartError> {
+        let calls = ChainCalls::new(setup)?;
+        calls.state.finish_check(None)?;
+        Ok(Self { calls, check: None })
+    }
+
+    /// Its alarms, for what only its process knows.
+    pub fn alarms(&self) -> &Alarms {
+        &self.calls.state.alarms
     }
 
     /// Serves until the host is stopped.
-    pub async fn serve(self, mut host: Host) -> Result<(), ServeError> {
+    pub async fn serve(mut self, mut host: Host) -> Result<(), ServeError> {
+        let state = self.calls.state.clone();
         // Every node keeps a connection, and they may all be on one machine.
-        let nodes = self.0.deployments.current().thresholds().nodes() as u32;
+        let nodes = state.deployments.current().thresholds().nodes() as u32;
         host.limits.connections = host.limits.connections.saturating_add(nodes);
         host.limits.connections_per_peer = host.limits.connections_per_peer.saturating_add(nodes);
-        let server = ChainServer::new(self).max_decoding_message_size(MAX_MESSAGE_BYTES);
+
+        // Dropping the set ends its tasks.
+        let mut upkeep = JoinSet::new();
+        if let Some((connector, recovery)) = self.check {
+            upkeep.spawn(Check::new(state.clone(), connector, recovery).run());
+        }
+        let health = HealthReporter::new();
+        let beating = beat(state, health.clone());
+        upkeep.spawn(async { match beating.await {} });
+
+        self.calls.stop = host.stop.clone();
+        let server = ChainServer::new(self.calls).max_decoding_message_size(MAX_MESSAGE_BYTES);
         let names = [chain_server::SERVICE_NAME];
-        host.serve(Routes::new(server), &names, HealthReporter::new())
-            .await
+        host.serve(Routes::new(server), &names, health).await
+    }
+}
+
+/// Keeps the time going, the followers told and the health check true.
+async fn beat(state: Arc<State>, health: HealthReporter) -> Infallible {
+    loop {
+        let beating = state.clone();
+        offload(move || {
+            if beating.tick().is_err() {
+                // Or they would take it for dead.
+                beating.publish();
+            }
+            beating.check_disk();
+        })
+        .await;
+        report_health(&health, !state.alarms.has_disk_trouble()).await;
+        sleep(HEARTBEAT).await;
+    }
+}
+
+/// The RPCs of `cito.v1.Chain`.
+struct ChainCalls {
+    state: Arc<State>,
+    budget: Budget,
+    /// The most bytes that a proof of any of the deployments can have.
+    largest_proof: usize,
+    stop: CancellationToken,
+}
+
+impl ChainCalls {
+    fn new(setup: ChainSetup) -> Result<Self, StartError> {
+        let proofs = setup.deployments.all().iter().map(|deployment| {
+            let longest_block = deployment.policy().max_block_bytes;
+            deployment.coding().largest_proof(longest_block)
+        });
+        Ok(Self {
+            largest_proof: proofs.max().unwrap_or(0),
+            budget: Budget::new(&setup.limits),
+            state: Arc::new(State::new(setup)?),
+            stop: CancellationToken::new(),
+        })
     }
 
     /// Refuses a caller of another deployment, which would take "unknown" for the truth.
     fn check_deployment(&self, field: &[u8]) -> Result<(), CallError> {
-        named_deployment(&self.0.deployments, field).map(drop)
+        named_deployment(&self.state.deployments, field).map(drop)
     }
 
-    /// Answers with `work`, which verifies or waits for the disk.
+    /// Answers with `work`, which verifies or waits for the disk, and makes do with a log that may
+    /// not be whole.
     async fn answer<T: Send + 'static>(
         &self,
         work: impl FnOnce(&State) -> Result<T, CallError> + Send + 'static,
     ) -> Result<Response<T>, Status> {
-        let state = self.0.clone();
+        _ = self.state.await_checked().await;
+        let state = self.state.clone();
         Ok(Response::new(offload(move || work(&state)).await?))
     }
-}
 
-impl State {
-    fn head(&self) -> Result<pb::HeadResponse, CallError> {
-        let head = self.log.head((self.clock)())?;
-        Ok(pb::HeadResponse {
-            height: head.height.number(),
-            now: head.now.millis(),
-        })
-    }
-
-    fn submit(&self, certificate: Bytes) -> Result<pb::Receipt, CallError> {
-        let certificate =
-            Verified::certificate(&self.deployments, Certificate::decode(certificate)?)?;
-        let height = self.log.commit(&certificate, (self.clock)())?;
-        let commitment = certificate.get().header.commitment();
-        tracing::info!(%commitment, height = height.number(), "committed");
-        Ok(receipt(height))
-    }
-
-    fn lookup(&self, commitment: Commitment) -> Result<pb::LookupResponse, CallError> {
-        let lookup = self.log.lookup(commitment, (self.clock)())?;
-        let mut response = pb::LookupResponse {
-            now: lookup.now.millis(),
-            ..Default::default()
-        };
-        if let Some(record) = lookup.record {
-            response.height = record.height.number();
-            response.certificate = record.certificate.encode().into();
-            response.invalid_at = Height::number_or_zero(record.invalid_at);
-        }
-        Ok(response)
-    }
-
-    fn convict(&self, proof: Bytes) -> Result<pb::Receipt, CallError> {
-        let proof = Verified::proof(&self.deployments, IncorrectCodingProof::decode(proof)?)?;
-        let height = self.log.convict(&proof, (self.clock)())?;
-        let commitment = proof.get().header.commitment();
-        let claim = proof.get().claim;
-        tracing::info!(%commitment, height = height.number(), "marked invalid: {claim}");
-        METRICS.convictions.inc();
-        Ok(receipt(height))
-    }
-
-    fn entry(&self, height: Height) -> Result<Bytes, CallError> {
-        let entry = self.log.entry(height)?;
-        entry.ok_or_else(|| Cause::NotFound.because(format!("the log has no entry {height}")))
-    }
-
-    fn list(&self, after: Height) -> Result<pb::ListResponse, CallError> {
-        let listed = self.log.list(after, LIST_LIMIT)?;
-        Ok(pb::ListResponse {
-            commitments: listed.into_iter().map(commitment_field).collect(),
-        })
+    /// The same for work that needs the whole log.
+    async fn answer_if_checked<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(&State) -> Result<T, CallError> + Send + 'static,
+    ) -> Result<Response<T>, Status> {
+        self.state.await_checked().await?;
+        self.answer(work).await
     }
 }
 
 fn receipt(height: Height) -> pb::Receipt {
-    let height = height.number();
-    // Appends end in any order, and a repeated submit gives an old height.
-    METRICS
-        .chain_height
-        .inner()
-        .fetch_max(height as i64, Ordering::Relaxed);
-    pb::Receipt { height }
+    pb::Receipt {
+        height: height.number(),
+    }
+}
+
+fn lookup(state: &State, commitment: Commitment) -> Result<pb::LookupResponse, CallError> {
+    let lookup = state.lookup(commitment)?;
+    let mut response = pb::LookupResponse {
+        now: lookup.now.millis(),
+        ..Default::default()
+    };
+    if let Some(record) = lookup.record {
+        response.height = record.height.number();
+        response.certificate = record.certificate.encode().into();
+        response.invalid_at = Height::number_or_zero(record.invalid_at);
+        response.lacks_proof = record.lacks_proof;
+    }
+    Ok(response)
+}
+
+fn entry(state: &State, height: Height) -> Result<Bytes, CallError> {
+    let was_checked = state.is_checked();
+    let is_in_log = height > Height::EMPTY && height <= state.head().height;
+    match state.note_read(state.log.entry(height))? {
+        Some(entry) => Ok(entry),
+        None if is_in_log => Err(Cause::Unavailable.because(format!(
+            "the proof at height {height} was lost with the chain's disk: a get through a client \
+             service newer than release 1 makes it again"
+        ))),
+        None if !was_checked => Err(state.not_checked()),
+        None => Err(Cause::NotFound.because(format!("the log has no entry {height}"))),
+    }
+}
+
+fn list(state: &State, after: Height) -> Result<pb::ListResponse, CallError> {
+    let was_checked = state.is_checked();
+    let listed = state.note_read(state.log.list(after, LIST_LIMIT))?;
+    // An empty list says that the log ends here.
+    if listed.is_empty() && !was_checked {
+        return Err(state.not_checked());
+    }
+    Ok(pb::ListResponse {
+        commitments: listed.into_iter().map(commitment_field).collect(),
+    })
+}
+
+fn page(state: &State, after: Height, until: Height) -> Result<pb::EncodedPage, CallError> {
+    let tip = state.log.tip()?;
+    let start = state.log.mark(after.min(tip.mark.height))?;
+    let page = state.page(start.unwrap_or(tip.mark), until, tip)?;
+    Ok(pb::EncodedPage {
+        page: page.encode().into(),
+    })
 }
 
 #[tonic::async_trait]
-impl chain_server::Chain for ChainService {
+impl chain_server::Chain for ChainCalls {
     async fn head(
         &self,
         request: Request<pb::HeadRequest>,
     ) -> Result<Response<pb::HeadResponse>, Status> {
         self.check_deployment(&request.get_ref().deployment)?;
-        self.answer(State::head).await
+        let head = self.answer(|state| Ok(state.head())).await?;
+        Ok(head.map(|head| pb::HeadResponse {
+            height: head.height.number(),
+            now: head.now.millis(),
+        }))
     }
 
     async fn submit(
@@ -189,7 +232,8 @@ impl chain_server::Chain for ChainService {
         request: Request<pb::SubmitRequest>,
     ) -> Result<Response<pb::Receipt>, Status> {
         let certificate = request.into_inner().certificate;
-        let submitted = self.answer(|state| state.submit(certificate)).await;
+        let submit = |state: &State| state.submit(certificate).map(receipt);
+        let submitted = self.answer_if_checked(submit).await;
         let result = if submitted.is_ok() {
             "accepted"
         } else {
@@ -205,7 +249,7 @@ impl chain_server::Chain for ChainService {
     ) -> Result<Response<pb::LookupResponse>, Status> {
         self.check_deployment(&request.get_ref().deployment)?;
         let commitment = read_commitment(&request.get_ref().commitment)?;
-        self.answer(move |state| state.lookup(commitment)).await
+        self.answer(move |state| lookup(state, commitment)).await
     }
 
     async fn convict(
@@ -213,14 +257,15 @@ impl chain_server::Chain for ChainService {
         request: Request<Streaming<pb::Chunk>>,
     ) -> Result<Response<pb::Receipt>, Status> {
         let account = account_of(&request);
-        let limit = self.0.largest_proof;
+        let limit = self.largest_proof;
         let receiving = async {
-            let room = self.0.budget.reserve(&account, limit).await;
+            let room = self.budget.reserve(&account, limit).await;
             let pieces = request.into_inner().map_ok(|chunk| chunk.data);
             Ok((frames::join(pieces, limit).await?, room))
         };
-        let (proof, _room) = within(self.0.timing.call(limit), receiving).await?;
-        self.answer(|state| state.convict(proof)).await
+        let (proof, _room) = within(self.state.timing.call(limit), receiving).await?;
+        self.answer_if_checked(|state| state.convict(proof).map(receipt))
+            .await
     }
 
     type EntryStream = BoxStream<'static, Result<pb::Chunk, Status>>;
@@ -231,17 +276,13 @@ impl chain_server::Chain for ChainService {
     ) -> Result<Response<Self::EntryStream>, Status> {
         self.check_deployment(&request.get_ref().deployment)?;
         let height = Height::new(request.get_ref().height);
-        let State {
-            budget,
-            timing,
-            largest_proof,
-            ..
-        } = &*self.0;
-        let room = budget
-            .reserve_within(timing.call(0), &account_of(&request), *largest_proof)
+        let limit = self.state.timing.call(0);
+        let room = self
+            .budget
+            .reserve_within(limit, &account_of(&request), self.largest_proof)
             .await?;
         let cut_into_chunks = move |state: &State| {
-            let pieces = stream::iter(frames::pieces(state.entry(height)?));
+            let pieces = stream::iter(frames::pieces(entry(state, height)?));
             Ok(room.cover(pieces.map(|data| Ok(pb::Chunk { data }))))
         };
         self.answer(cut_into_chunks).await
@@ -253,6 +294,71 @@ impl chain_server::Chain for ChainService {
     ) -> Result<Response<pb::ListResponse>, Status> {
         self.check_deployment(&request.get_ref().deployment)?;
         let after = Height::new(request.get_ref().after);
-        self.answer(move |state| state.list(after)).await
+        self.answer(move |state| list(state, after)).await
+    }
+
+    async fn status(
+        &self,
+        request: Request<pb::ChainStatusRequest>,
+    ) -> Result<Response<pb::ChainStatusResponse>, Status> {
+        self.check_deployment(&request.get_ref().deployment)?;
+        let status = self.answer(|state| Ok(state.status())).await?;
+        Ok(status.map(|status| pb::ChainStatusResponse {
+            height: status.head.height.number(),
+            now: status.head.now.millis(),
+            version: status.version.unwrap_or_default(),
+            can_commit: status.can_commit,
+            alarms: alarms_field(status.alarms),
+        }))
+    }
+
+    type FollowStream = BoxStream<'static, Result<pb::FollowResponse, Status>>;
+
+    async fn follow(
+        &self,
+        request: Request<pb::FollowRequest>,
+    ) -> Result<Response<Self::FollowStream>, Status> {
+        let request = request.into_inner();
+        self.check_deployment(&request.deployment)?;
+        let marks = read_marks(&request.marks)?;
+        let members = self.state.deployments.current().members();
+        let node = request.node.map(NodeId::new);
+        if let Some(node) = node.filter(|&node| members.get(node).is_none()) {
+            return Err(Status::invalid_argument(format!("there is no node {node}")));
+        }
+        let greet = move |state: &State| {
+            let start = state.note_read(state.log.first_shared(&marks))?;
+            let noted = node.map(|node| state.log.note_follower(node));
+            Ok((start, noted.transpose()? == Some(true)))
+        };
+        let (start, is_returning) = self.answer_if_checked(greet).await?.into_inner();
+        let respond = move |page: Page| pb::FollowResponse {
+            page: page.encode().into(),
+            is_returning,
+        };
+        let pages = feed::pages(self.state.clone(), start, self.stop.clone());
+        Ok(Response::new(
+            pages.map_ok(respond).map_err(Status::from).boxed(),
+        ))
+    }
+
+    async fn page(
+        &self,
+        request: Request<pb::PageRequest>,
+    ) -> Result<Response<pb::EncodedPage>, Status> {
+        let request = request.into_inner();
+        self.check_deployment(&request.deployment)?;
+        let [after, until] = [request.after, request.until].map(Height::new);
+        self.answer_if_checked(move |state| page(state, after, until))
+            .await
+    }
+
+    async fn hand_over(
+        &self,
+        request: Request<pb::EncodedPage>,
+    ) -> Result<Response<pb::Receipt>, Status> {
+        let page = request.into_inner().page;
+        self.answer_if_checked(|state| state.take_back(Page::decode(page)?).map(receipt))
+            .await
     }
 }

@@ -1,15 +1,34 @@
 //! `cito chain`.
 
+use std::path::Path;
+use std::sync::Arc;
+
+use clap::builder::FalseyValueParser;
+
 use super::exit::{Failure, Finish};
 use super::runtime::block_on;
 use super::service::{DataArgs, Service, ServiceArgs};
 use crate::base::Role;
-use crate::chain::{ChainService, system_clock};
+use crate::chain::{ChainService, ChainSetup, Recovery, StartError, system_clock};
+use crate::cluster::keys::{SEAL_KEY_FILE, find_seal_key};
+use crate::store::StoreError;
+use crate::store::chain_folder::ChainFolder;
+use crate::store::folder::{FolderError, FolderProblem};
+use crate::telemetry::alarms::Alarm;
+
+const EXAMPLES: &str = "\
+Examples:
+  cito chain --cluster demo
+  cito chain --cluster demo --recover";
 
 /// Run the trusted chain
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  cito chain --cluster demo")]
+#[command(after_help = EXAMPLES)]
 pub struct Args {
+    /// Set a damaged store aside, and take the log back from the nodes; with the seal key lost too,
+    /// take what f+1 of them agree on
+    #[arg(long, env = "CITO_RECOVER", value_parser = FalseyValueParser::new())]
+    recover: bool,
     #[command(flatten)]
     service: ServiceArgs,
     #[command(flatten)]
@@ -20,17 +39,62 @@ pub struct Args {
 pub fn run(args: Args) -> Finish {
     block_on(async {
         let service = Service::open(args.service, Role::Chain)?;
-        let table = service.open_table(args.data)?;
-        let deployments = service.cluster.deployment().clone().into();
+        let folder = service.data_folder(args.data);
+        let table = open_folder(&service, &folder, args.recover)?;
+        let keys = service.keys();
+        let key = find_seal_key(&keys, &folder)?;
         let config = &service.cluster.config;
-        let chain = ChainService::new(
-            deployments,
-            table,
-            system_clock(),
-            &config.limits,
-            config.timing,
-        )
-        .map_err(Failure::input)?;
+        let setup = ChainSetup {
+            deployments: service.cluster.deployment().clone().into(),
+            table: Arc::new(table),
+            secret: key.secret,
+            clock: system_clock(),
+            limits: config.limits,
+            timing: config.timing,
+        };
+        let recovery = match args.recover {
+            true => Recovery::WhatNodesAgreeOn,
+            false => Recovery::Strict,
+        };
+        let chain = ChainService::new(setup, service.connector.clone(), recovery)?;
+        let risk = key.is_in_data_folder.then(|| {
+            format!(
+                "its key would be lost with its data: move {} to {}",
+                folder.join(SEAL_KEY_FILE).display(),
+                keys.display()
+            )
+        });
+        chain.alarms().set(Alarm::KeyAtRisk, risk);
         service.run(|host| chain.serve(host)).await
     })
+}
+
+fn open_folder(service: &Service, folder: &Path, recover: bool) -> Result<ChainFolder, Failure> {
+    let deployment = service.cluster.deployment().digest();
+    let advise = |error: FolderError| match error.problem {
+        FolderProblem::Damaged(_) => Failure::input(format!(
+            "{error}: restore it, or start with --recover to take the log back from the nodes"
+        )),
+        _ => error.into(),
+    };
+    if !recover {
+        return ChainFolder::open(folder, deployment).map_err(advise);
+    }
+    let (table, aside) = ChainFolder::recover(folder, deployment)?;
+    if let Some(aside) = aside {
+        tracing::warn!(
+            "the store was damaged, and has been moved to {}: the log is taken back from the nodes",
+            aside.display()
+        );
+    }
+    Ok(table)
+}
+
+impl From<StartError> for Failure {
+    fn from(error: StartError) -> Self {
+        match error {
+            StartError::Store(StoreError::Full | StoreError::Failed(_)) => Self::runtime(error),
+            _ => Self::input(error),
+        }
+    }
 }

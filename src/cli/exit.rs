@@ -6,8 +6,8 @@ use std::io;
 use crate::adversary::modes::ModeError;
 use crate::protocol::{CallError, Cause};
 use crate::report::outcome::Outcome;
-use crate::store::disk::FolderError;
 use crate::store::files::FileError;
+use crate::store::folder::{FolderError, FolderProblem};
 use crate::transport::server::ServeError;
 
 /// The process's exit status. Scripts rely on the numbers.
@@ -79,7 +79,10 @@ impl From<ModeError> for Failure {
 
 impl From<FolderError> for Failure {
     fn from(error: FolderError) -> Self {
-        Self::input(error)
+        match error.problem {
+            FolderProblem::NoRoomToMigrate => Self::runtime(error),
+            _ => Self::input(error),
+        }
     }
 }
 

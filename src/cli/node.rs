@@ -1,14 +1,20 @@
 //! `cito node`.
 
+use clap::value_parser;
+
 use super::cluster_args::{check_node, parse_node};
-use super::exit::{Failure, Finish};
+use super::exit::{Exit, Failure, Finish};
 use super::runtime::block_on;
 use super::service::{DataArgs, Service, ServiceArgs};
 use crate::adversary::NodeMode;
 use crate::adversary::node::switchable;
+use crate::base::byte_size::ByteSize;
 use crate::base::{NodeId, Role};
 use crate::client::Client;
 use crate::cluster::assembly::NodeAssembly;
+use crate::node::Pace;
+use crate::store::folder::{FolderError, FolderProblem};
+use crate::store::node::NodeStore;
 
 /// Run one oracle node
 #[derive(clap::Args)]
@@ -23,6 +29,15 @@ pub struct Args {
     /// The mode to start in; any but honest needs --allow-faults
     #[arg(long, env = "CITO_MODE", default_value = "honest")]
     mode: NodeMode,
+    /// The share of its time that it spends rebuilding lost shares while puts or gets go on; 0
+    /// leaves that to `cito repair`
+    #[arg(long, value_name = "PERCENT", env = "CITO_HEAL_PERCENT")]
+    #[arg(default_value_t = Pace::default().heal_percent, value_parser = value_parser!(u8).range(..=100))]
+    heal_percent: u8,
+    /// How much of its store it reads each second to find damage; 0 for nothing
+    #[arg(long, value_name = "SIZE", env = "CITO_SCRUB_RATE")]
+    #[arg(default_value_t = ByteSize(Pace::default().scrub_bytes_per_second as usize))]
+    scrub_rate: ByteSize,
     #[command(flatten)]
     service: ServiceArgs,
     #[command(flatten)]
@@ -44,10 +59,21 @@ pub fn run(args: Args) -> Finish {
         let id = check_node(cluster, args.id)?;
         let key = cluster.node_key(id, &service.keys())?;
         let client = Client::connect(&service.connector, cluster.deployment().clone().into())?;
-        let table = service.open_table(args.data)?;
+        let folder = service.data_folder(args.data);
+        let limits = cluster.config.limits;
+        let deployments = client.deployments().clone();
+        let opening = move || NodeStore::open_folder(&folder, id, deployments, limits.quotas());
+        let Some(store) = service.unless_stopped(opening).await else {
+            return Ok(Exit::Done);
+        };
 
-        let assembly = NodeAssembly::new(client, cluster.config.limits);
-        let mut node = assembly.node(id, key.clone(), table);
+        let pace = Pace {
+            heal_percent: args.heal_percent,
+            scrub_bytes_per_second: args.scrub_rate.0 as u64,
+        };
+        let assembly = NodeAssembly::new(client, limits);
+        let store = store.map_err(advise)?.into();
+        let mut node = assembly.node(key.clone(), store).with_pace(pace);
         if args.allow_faults {
             tracing::warn!(
                 service = %role,
@@ -58,4 +84,13 @@ pub fn run(args: Args) -> Finish {
         }
         service.run(|host| node.serve(host)).await
     })
+}
+
+fn advise(error: FolderError) -> Failure {
+    match error.problem {
+        FolderProblem::Damaged(_) => Failure::input(format!(
+            "{error}: restore it, or move it away, and the node will rebuild its shares"
+        )),
+        _ => error.into(),
+    }
 }

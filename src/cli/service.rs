@@ -8,6 +8,7 @@ use std::sync::Arc;
 use std::thread;
 
 use axum::Router;
+use tokio::sync::oneshot;
 use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 
@@ -16,7 +17,6 @@ use super::exit::{Exit, Failure, Finish};
 use super::runtime::stop_on_signal;
 use crate::base::Role;
 use crate::cluster::folder::Cluster;
-use crate::store::disk::DiskTable;
 use crate::transport::admission::{Incoming, accept_tcp};
 use crate::transport::server::{Host, ServeError, listen};
 use crate::transport::{Connector, http};
@@ -101,12 +101,21 @@ impl Service {
         self.args.cluster.keys(self.role)
     }
 
-    /// Opens its store, or makes one. That of another service or deployment is refused.
-    pub fn open_table(&self, args: DataArgs) -> Result<Arc<DiskTable>, Failure> {
-        let in_cluster = self.role.data(&self.cluster.folder);
-        let folder = args.data.unwrap_or(in_cluster);
-        let table = DiskTable::open(&folder, self.role, self.cluster.deployment().digest())?;
-        Ok(Arc::new(table))
+    /// Where its store is, or is to be.
+    pub fn data_folder(&self, args: DataArgs) -> PathBuf {
+        args.data.unwrap_or(self.role.data(&self.cluster.folder))
+    }
+
+    /// The outcome of long work that is safe to cut off, such as a migration, or `None` if the order
+    /// to stop comes first. The work has a thread of its own, for which the runtime does not wait.
+    pub async fn unless_stopped<T: Send + 'static>(
+        &self,
+        work: impl FnOnce() -> T + Send + 'static,
+    ) -> Option<T> {
+        let (finish, finished) = oneshot::channel();
+        thread::spawn(move || finish.send(work()));
+        let outcome = self.stop.run_until_cancelled(finished).await?;
+        Some(outcome.expect("the work does not panic"))
     }
 
     /// Serves `router` in the background until the service stops. The logs call it `what`.

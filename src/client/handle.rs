@@ -136,7 +136,7 @@ impl Client {
                 tracing::info!(%commitment, layer, missing = stall.stopping_set.len(), "stalled");
             }
             Verdict::IncorrectCoding(proof) if retrieval.invalid_at.is_none() => {
-                retrieval.invalid_at = convict(&*chain, proof).await;
+                retrieval.invalid_at = convict(&*chain, proof).await.or(record.invalid_at);
             }
             Verdict::IncorrectCoding(_) => {}
         }
@@ -181,8 +181,12 @@ async fn convict(chain: &dyn Chain, proof: &IncorrectCodingProof) -> Option<Heig
 
 #[tonic::async_trait]
 impl BlockSource for Client {
-    async fn block(&self, commitment: Commitment) -> Result<(Verdict, Grounds), CallError> {
-        let retrieval = self.retrieve(commitment, rand::random()).await?;
+    async fn block(
+        &self,
+        commitment: Commitment,
+        seed: u64,
+    ) -> Result<(Verdict, Grounds), CallError> {
+        let retrieval = self.retrieve(commitment, seed).await?;
         Ok((retrieval.verdict, retrieval.grounds))
     }
 }

@@ -2,11 +2,10 @@
 
 use std::sync::Arc;
 
-use crate::base::NodeId;
 use crate::client::Client;
 use crate::node::{NodeService, Surroundings};
 use crate::protocol::SecretKey;
-use crate::store::Table;
+use crate::store::node::NodeStore;
 use crate::transport::Limits;
 
 /// Makes the nodes of one process, which share one way to the chain and to the other nodes.
@@ -28,8 +27,8 @@ impl NodeAssembly {
         )))
     }
 
-    /// An honest node whose shares are in `table`. `key` is that of member `id`.
-    pub fn node(&self, id: NodeId, key: SecretKey, table: Arc<dyn Table>) -> NodeService {
-        NodeService::new(id, key, table, self.0.clone())
+    /// An honest node with this store. `key` is that of the store's node.
+    pub fn node(&self, key: SecretKey, store: Arc<NodeStore>) -> NodeService {
+        NodeService::new(key, store, self.0.clone())
     }
 }

@@ -51,6 +51,29 @@ pub fn read_seal_key(folder: &Path) -> Result<[u8; 32], FileError> {
     read_secret(&folder.join(SEAL_KEY_FILE), SEAL_KEY_PREFIX)
 }
 
+/// A seal key, and where it is kept.
+pub struct FoundSealKey {
+    /// The key itself.
+    pub secret: [u8; 32],
+    /// Whether it would be lost together with the log.
+    pub is_in_data_folder: bool,
+}
+
+/// The chain's seal key, from its folder of `keys`. A cluster of release 1 has none, and gains one
+/// here. Only if that folder takes no file, as in an older container, is the key kept with the
+/// `data`.
+pub fn find_seal_key(keys: &Path, data: &Path) -> Result<FoundSealKey, FileError> {
+    let has_key = |folder: &Path| folder.join(SEAL_KEY_FILE).exists();
+    if !has_key(keys) && !has_key(data) {
+        create_seal_key(keys).or_else(|_| create_seal_key(data))?;
+    }
+    let is_in_data_folder = !has_key(keys);
+    Ok(FoundSealKey {
+        secret: read_seal_key(if is_in_data_folder { data } else { keys })?,
+        is_in_data_folder,
+    })
+}
+
 fn create_secret(path: &Path, prefix: &str, secret: [u8; 32]) -> Result<(), FileError> {
     let text = format!("{prefix}{}\n", hex::encode(secret));
     files::create_secret(path, text.as_bytes())

@@ -9,6 +9,7 @@ use tonic_health::server::HealthReporter;
 use super::messages::{get_responses, put_response};
 use super::operations::Gateway;
 use crate::protocol::{CallError, Cause};
+use crate::telemetry::alarms::VERSION;
 use crate::transport::messages::{MAX_MESSAGE_BYTES, named_deployment, read_commitment};
 use crate::transport::pb::client_server::{self, ClientServer};
 use crate::transport::server::{Host, ServeError, account_of};
@@ -96,6 +97,8 @@ impl client_server::Client for Gateway {
         request: Request<pb::ClientStatusRequest>,
     ) -> Result<Response<pb::ClientStatusResponse>, Status> {
         named_deployment(self.client.deployments(), &request.get_ref().deployment)?;
-        Ok(Response::new(pb::ClientStatusResponse {}))
+        Ok(Response::new(pb::ClientStatusResponse {
+            version: VERSION.into(),
+        }))
     }
 }

@@ -13,7 +13,7 @@ use crate::adversary::NodeMode;
 use crate::adversary::node::misbehaving;
 use crate::base::v1::names::draws;
 use crate::base::{ByNode, NodeId, Position, Sampler};
-use crate::chain::{ChainService, system_clock};
+use crate::chain::{ChainService, ChainSetup, system_clock};
 use crate::client::Client;
 use crate::cluster::assembly::NodeAssembly;
 use crate::node::NodeService;
@@ -21,7 +21,8 @@ use crate::planner::Plan;
 use crate::protocol::{
     CallError, Cause, Deployment, DeploymentFile, Deployments, Member, Policy, SecretKey, Timing,
 };
-use crate::store::memory::MemoryTable;
+use crate::store::memory::{MemoryDisk, MemoryTable};
+use crate::store::node::NodeStore;
 use crate::transport::address::{Address, Addresses};
 use crate::transport::admission::accept_tcp;
 use crate::transport::server::{Host, ServeError};
@@ -50,7 +51,7 @@ fn seeded_key(seed: u64, node: NodeId) -> SecretKey {
 }
 
 /// A running chain and committee, with no gateway and no TLS. The servers end when this is dropped.
-/// Shares are kept in memory, and are not expired.
+/// Shares are kept in memory, and are neither expired nor healed.
 pub struct LocalCluster {
     /// The way to its servers.
     pub connector: Arc<Connector>,
@@ -110,8 +111,9 @@ impl LocalCluster {
         let assembly = NodeAssembly::new(client.clone(), limits);
         let mut crashed = Vec::new();
         for ((node, key), socket) in keys.iter().zip(sockets.nodes) {
-            let table = Arc::new(MemoryTable::default());
-            let honest = assembly.node(node, key.clone(), table).without_settling();
+            let disk = Arc::new(MemoryDisk::default());
+            let store = NodeStore::open(disk, node, deployments.clone(), limits.quotas())?;
+            let honest = assembly.node(key.clone(), store.into()).without_upkeep();
             match behave(node, honest, key.clone()) {
                 Some(service) => {
                     servers.spawn(service.serve(listen(socket, limits)?));
@@ -140,9 +142,16 @@ async fn chain_in_memory(
     limits: Limits,
     timing: Timing,
 ) -> Result<ChainService, CallError> {
-    let table = Arc::new(MemoryTable::default());
+    let setup = ChainSetup {
+        deployments,
+        table: Arc::new(MemoryTable::default()),
+        secret: rand::random(),
+        clock: system_clock(),
+        limits,
+        timing,
+    };
     // It checks every member's key, which takes seconds in a large committee.
-    offload(move || ChainService::new(deployments, table, system_clock(), &limits, timing))
+    offload(move || ChainService::newborn(setup))
         .await
         .map_err(|error| Cause::Invalid.because(error))
 }

@@ -1,13 +1,16 @@
 //! The calls that a node answers, apart from gRPC. An honest node and a malicious one both fit
 //! here.
 
+use bytes::Bytes;
 use serde::Serialize;
 
 use crate::base::{Commitment, Height, Tier, Time};
 use crate::coding::{Header, Listing};
+use crate::protocol::pages::{Mark, SealedHead};
 use crate::protocol::{CallError, Signature};
+use crate::store::node::Usage;
 use crate::store::quota::Account;
-use crate::store::shares::Usage;
+use crate::telemetry::alarms::Raised;
 use crate::transport::frames::Frames;
 
 /// What a client asks a node to vote for.
@@ -32,6 +35,38 @@ pub struct NodeStatus {
     pub held_symbols: u32,
     /// The name of its mode, if it allows faults.
     pub mode: Option<String>,
+    /// The version of its program. Release 1 tells none, and nothing of what follows.
+    pub version: Option<String>,
+    /// Whether it would vote for a share now. One of release 1 is taken to.
+    pub can_vote: bool,
+    /// The height up to which it has followed the log.
+    pub height: Option<Height>,
+    /// The latest time that it has had from the chain.
+    pub time: Option<Time>,
+    /// Until when it counts toward f, since it may have voted from a disk that it has lost.
+    pub exposed_until: Option<Time>,
+    /// What is amiss.
+    pub alarms: Vec<Raised>,
+}
+
+/// What a node shows of its copy of the chain's log.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct LogCopy {
+    /// The head with the latest time that it has seen.
+    pub latest: Option<SealedHead>,
+    /// Marks of the copy, from its end back.
+    pub marks: Vec<Mark>,
+    /// The encoded pages that were asked for, ascending.
+    pub pages: Vec<Bytes>,
+}
+
+/// How far a node got with checking what it stores beside its committed shares.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct ScrubReport {
+    /// Where to go on. Empty once all has been checked.
+    pub cursor: Bytes,
+    /// The parts that were found damaged.
+    pub damaged: u64,
 }
 
 /// How far a repair got, and what became of the blocks on the way.
@@ -42,7 +77,7 @@ pub struct Repaired {
     pub reached: Height,
     /// Blocks whose share was rebuilt.
     pub rebuilt: u64,
-    /// Blocks whose share was there.
+    /// Blocks whose share was there, and whole.
     pub intact: u64,
     /// Blocks that are invalid, past their retention, or not owed.
     pub skipped: u64,
@@ -92,12 +127,25 @@ pub trait Behaviour: Send + Sync {
     /// Says what is stored, in all and of one block.
     async fn status(&self, commitment: Option<Commitment>) -> Result<NodeStatus, CallError>;
 
-    /// Rebuilds the missing shares of the next few entries of the log after a height.
+    /// Checks the shares of the next few entries of the log after a height, and rebuilds those that
+    /// are missing or damaged.
     async fn repair(&self, after: Height) -> Result<Repaired, CallError>;
+
+    /// Checks the next part of all else that is stored. An empty `cursor` is the start.
+    async fn scrub(&self, cursor: Bytes) -> Result<ScrubReport, CallError>;
+
+    /// Shows the copy of the log, with the next few pages that end above `after`, if that is given.
+    async fn log(&self, after: Option<Height>) -> Result<LogCopy, CallError>;
+
+    /// Tries to rebuild one share that is due, unasked. Returns whether there was one.
+    async fn heal(&self) -> Result<bool, CallError>;
 }
 
 /// The control that a node offers if it allows faults.
 pub trait Switch: Send + Sync {
     /// Changes the node's behaviour to the mode of this name.
     fn set_mode(&self, mode: &str) -> Result<(), CallError>;
+
+    /// Whether the node acts as if it had crashed.
+    fn plays_dead(&self) -> bool;
 }

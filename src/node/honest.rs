@@ -2,20 +2,23 @@
 
 use std::sync::Arc;
 
+use bytes::Bytes;
 use futures_util::stream::{self, StreamExt};
 use tokio::time::Instant;
 
-use super::behaviour::{Behaviour, NodeStatus, Offer, Repaired};
+use super::behaviour::{Behaviour, LogCopy, NodeStatus, Offer, Repaired, ScrubReport};
+use super::condition::Node;
 use super::repair::Repairer;
-use super::surroundings::Surroundings;
-use crate::base::{Commitment, Height, NodeId, Time};
+use crate::base::{Commitment, Height, Time};
 use crate::coding::{Bundle, BundleError, Coding, Header, Listing, Manifest, SymbolId};
-use crate::protocol::node_rules::{Intake, Refusal, check_deadline};
+use crate::protocol::node_rules::{Delivery, Intake, Refusal, check_deadline};
 use crate::protocol::{CallError, Cause, Policy, SecretKey, Signature, Statement};
+use crate::store::StoreError;
+use crate::store::node::{KeepError, NodeStore, ShareRecord};
 use crate::store::quota::Account;
-use crate::store::shares::{ShareRecord, ShareStore};
+use crate::telemetry::alarms::VERSION;
 use crate::telemetry::metrics::{MALFORMED, METRICS, ROOT_MISMATCH};
-use crate::transport::budget::Budget;
+use crate::transport::budget::{Budget, Reservation};
 use crate::transport::frames::{self, Frame, Frames};
 use crate::transport::{offload, within};
 
@@ -63,35 +66,38 @@ impl NoVote {
 
 /// A node that keeps every rule.
 pub(super) struct HonestNode {
-    id: NodeId,
+    node: Arc<Node>,
     key: SecretKey,
-    surroundings: Arc<Surroundings>,
-    shares: Arc<ShareStore>,
     repairer: Repairer,
     budget: Budget,
 }
 
+/// A share that has been verified, with all that a vote for it takes.
+struct Ballot {
+    delivery: Delivery,
+    statement: Statement,
+    account: Account,
+    _room: Reservation,
+}
+
 impl HonestNode {
-    /// `key` is that of member `id`, and `shares` is its store.
-    pub fn new(
-        id: NodeId,
-        key: SecretKey,
-        shares: Arc<ShareStore>,
-        surroundings: Arc<Surroundings>,
-    ) -> Self {
+    /// `key` is the node's own.
+    pub fn new(node: Arc<Node>, key: SecretKey) -> Self {
         Self {
-            id,
             key,
-            repairer: Repairer::new(id, shares.clone(), surroundings.clone()),
-            budget: Budget::new(&surroundings.limits),
-            surroundings,
-            shares,
+            repairer: Repairer::new(node.clone()),
+            budget: Budget::new(&node.surroundings.limits),
+            node,
         }
     }
 
+    /// A share whose description is damaged counts as absent.
     async fn record(&self, commitment: Commitment) -> Result<Option<ShareRecord>, CallError> {
-        let shares = self.shares.clone();
-        Ok(offload(move || shares.record(commitment)).await?)
+        let read = move |store: &NodeStore| match store.record(commitment) {
+            Err(StoreError::Damaged(_)) => Ok(None),
+            read => read,
+        };
+        self.node.with_store(read).await
     }
 
     /// The header that an offer brings, or else the stored one.
@@ -104,7 +110,7 @@ impl HonestNode {
     }
 
     async fn check_deadline(&self, policy: &Policy, deadline: Time) -> Result<(), CallError> {
-        let clock = &self.surroundings.clock;
+        let clock = &self.node.surroundings.clock;
         if check_deadline(policy, deadline, clock.estimate().await?).is_ok() {
             return Ok(());
         }
@@ -125,7 +131,12 @@ impl HonestNode {
         let header = self.header(offer).await?;
         let length = header.length();
         let statement = Statement::new(&header, offer.tier, offer.deadline);
-        let mut intake = Intake::new(&self.surroundings.deployments, self.id, header, offer.tier)?;
+        let mut intake = Intake::new(
+            &self.node.surroundings.deployments,
+            self.node.id,
+            header,
+            offer.tier,
+        )?;
         let deployment = intake.deployment().clone();
         let coding = deployment.coding();
         let bytes = coding.packed_bytes(intake.assigned(), length);
@@ -146,18 +157,62 @@ impl HonestNode {
                 intake.take(bundle)?;
             }
         };
-        let room = within(self.surroundings.timing.call(bytes), receiving).await?;
+        let room = within(self.node.surroundings.timing.call(bytes), receiving).await?;
 
-        let shares = self.shares.clone();
+        let verify = move || {
+            let delivery = intake.verify().map_err(NoVote::Unverified)?;
+            Ok::<_, NoVote>(Arc::new(Ballot {
+                delivery,
+                statement,
+                account,
+                _room: room,
+            }))
+        };
+        let ballot = offload(verify).await?;
+        let mut voted = self.keep_and_sign(ballot.clone()).await;
+        if matches!(voted, Err(KeepError::Quota(_))) && self.catch_up().await.is_ok() {
+            voted = self.keep_and_sign(ballot).await;
+        }
+        match &voted {
+            Ok(_) => self.node.note_quota(None),
+            Err(KeepError::Quota(error)) => self.node.note_quota(Some(*error)),
+            Err(_) => {}
+        }
+        Ok(voted?)
+    }
+
+    async fn keep_and_sign(&self, ballot: Arc<Ballot>) -> Result<Signature, KeepError> {
+        let store = self.node.store.clone();
         let key = self.key.clone();
         offload(move || {
-            let _room = room;
-            let delivery = intake.verify().map_err(NoVote::Unverified)?;
             // A vote that went out before its share was on disk could be lost with a crash.
-            shares.keep(&delivery, statement.deadline, &account)?;
-            Ok(statement.sign(&key))
+            store.keep(&ballot.delivery, ballot.statement.deadline, &ballot.account)?;
+            Ok(ballot.statement.sign(&key))
         })
         .await
+    }
+
+    /// Waits until the store knows of every block that is committed by now, so that nobody is
+    /// refused for bytes that no longer count.
+    async fn catch_up(&self) -> Result<(), CallError> {
+        let surroundings = &self.node.surroundings;
+        within(surroundings.timing.call(0) / 4, async {
+            let height = surroundings.chain.head().await?.height;
+            let mut followed = self.node.followed.subscribe();
+            _ = followed
+                .wait_for(|followed| followed.is_none_or(|followed| followed >= height))
+                .await;
+            Ok(())
+        })
+        .await
+    }
+
+    /// Whether the node can tell the chain's time, without which it checks no deadline.
+    async fn has_time(&self) -> bool {
+        let surroundings = &self.node.surroundings;
+        let is_following = self.node.followed.borrow().is_some();
+        let limit = surroundings.timing.call(0) / 6;
+        is_following || within(limit, surroundings.clock.estimate()).await.is_ok()
     }
 }
 
@@ -181,9 +236,10 @@ impl Behaviour for HonestNode {
         frames: Frames,
     ) -> Result<Signature, CallError> {
         let started = Instant::now();
+        self.node.note_call();
         let voted = self.vote(account, &offer, frames).await;
         METRICS.observe("store", started.elapsed());
-        let node = self.id.number();
+        let node = self.node.id.number();
         let commitment = offer.commitment;
         match voted {
             Ok(signature) => {
@@ -208,11 +264,14 @@ impl Behaviour for HonestNode {
         wanted: Vec<Listing>,
     ) -> Result<Frames, CallError> {
         let started = Instant::now();
+        if !self.repairer.is_healing(commitment) {
+            self.node.note_call();
+        }
         let record = self.record(commitment).await?;
         // A request that is wrong for any block is refused as that, also if this one is not held.
         let deployment = match &record {
-            Some(record) => self.shares.deployment_of(record)?.clone(),
-            None => self.surroundings.deployments.current().clone(),
+            Some(record) => record.deployment.clone(),
+            None => self.node.surroundings.deployments.current().clone(),
         };
         let manifests = wanted
             .into_iter()
@@ -231,11 +290,14 @@ impl Behaviour for HonestNode {
         let bytes = deployment
             .coding()
             .packed_bytes(&ids, record.header.length());
-        let limit = self.surroundings.timing.call(bytes);
+        let limit = self.node.surroundings.timing.call(bytes);
         let room = self.budget.reserve_within(limit, &account, bytes).await?;
-        let shares = self.shares.clone();
+        let store = self.node.store.clone();
         let cut_bundles = move || -> Result<Vec<Bundle>, CallError> {
-            let symbols = shares.symbols(record, &ids)?;
+            let symbols = store.symbols(&record, &ids).map_err(|error| match error {
+                StoreError::Damaged(_) => Cause::NotFound.because(error),
+                error => error.into(),
+            })?;
             let cut = |manifest| Ok(deployment.coding().cut(&symbols, manifest)?);
             manifests.into_iter().map(cut).collect()
         };
@@ -253,15 +315,46 @@ impl Behaviour for HonestNode {
             Some(commitment) => self.record(commitment).await?,
             None => None,
         };
-        let shares = self.shares.clone();
-        Ok(NodeStatus {
-            usage: offload(move || shares.usage()).await?,
-            held_symbols: record.map_or(0, |record| record.held.len() as u32),
-            mode: None,
-        })
+        let has_time = self.has_time().await;
+        let node = self.node.clone();
+        let describe = move |store: &NodeStore| {
+            let usage = node.review()?;
+            Ok(NodeStatus {
+                usage,
+                held_symbols: record.map_or(0, |record| record.held.len() as u32),
+                mode: None,
+                version: Some(VERSION.into()),
+                can_vote: has_time && !node.alarms.has_disk_trouble() && !node.refuses_everyone(),
+                height: Some(store.tip()?.height),
+                time: store.latest_head().map(|head| head.time),
+                exposed_until: store.exposed_until(),
+                alarms: node.alarms.list(),
+            })
+        };
+        self.node.with_store(describe).await
     }
 
     async fn repair(&self, after: Height) -> Result<Repaired, CallError> {
         self.repairer.repair_after(after).await
+    }
+
+    async fn scrub(&self, cursor: Bytes) -> Result<ScrubReport, CallError> {
+        self.repairer.scrub(cursor).await
+    }
+
+    async fn log(&self, after: Option<Height>) -> Result<LogCopy, CallError> {
+        let show = move |store: &NodeStore| {
+            let pages = after.map(|after| store.pages_after(after)).transpose()?;
+            Ok(LogCopy {
+                latest: store.latest_head(),
+                marks: store.marks()?,
+                pages: pages.unwrap_or_default(),
+            })
+        };
+        self.node.with_store(show).await
+    }
+
+    async fn heal(&self) -> Result<bool, CallError> {
+        self.repairer.heal().await
     }
 }

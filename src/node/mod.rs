@@ -3,14 +3,19 @@
 
 mod behaviour;
 mod clock;
+mod condition;
+mod following;
+mod healing;
 mod honest;
 mod remote;
 mod repair;
+mod rpcs;
 mod service;
-mod settling;
 mod surroundings;
+mod upkeep;
 
-pub use behaviour::{Behaviour, NodeStatus, Offer, Repaired, Switch};
+pub use behaviour::{Behaviour, LogCopy, NodeStatus, Offer, Repaired, ScrubReport, Switch};
+pub use healing::Pace;
 pub use remote::{FetchError, RemoteNode};
 pub use service::NodeService;
 pub use surroundings::{BlockSource, Surroundings};

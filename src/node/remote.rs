@@ -2,17 +2,20 @@
 
 use std::sync::Arc;
 
+use bytes::Bytes;
 use futures_util::stream::{self, StreamExt, TryStreamExt};
 use tonic::transport::Channel;
 
-use super::behaviour::{NodeStatus, Offer, Repaired};
-use crate::base::{Commitment, Height, NodeId, Role};
+use super::behaviour::{NodeStatus, Offer, Repaired, ScrubReport};
+use crate::base::{Commitment, Height, NodeId, Role, Time};
 use crate::coding::{Bundle, BundleError, Header, Manifest, VerifiedBundle};
 use crate::protocol::{CallError, Cause, Deployment, Signature};
-use crate::store::shares::Usage;
+use crate::store::node::Usage;
 use crate::transport::frames::{self, Frame};
 use crate::transport::link::Link;
-use crate::transport::messages::{MAX_MESSAGE_BYTES, commitment_field, deployment_field};
+use crate::transport::messages::{
+    MAX_MESSAGE_BYTES, commitment_field, deployment_field, read_alarms,
+};
 use crate::transport::pb::fault_client::FaultClient;
 use crate::transport::pb::node_client::NodeClient;
 use crate::transport::pb::offer::Block;
@@ -172,18 +175,39 @@ impl RemoteNode {
             let message = format!("node {} answers at its address", status.node);
             return Err(Cause::BadAnswer.because(message));
         }
+        let version = (!status.version.is_empty()).then(|| tame(&status.version));
+        let time = |millis| (millis > 0).then_some(Time::from_millis(millis));
         Ok(NodeStatus {
             usage: Usage {
                 shares: status.shares,
                 bytes: status.stored_bytes,
                 uncommitted_bytes: status.uncommitted_bytes,
+                lacking: status.lacking,
             },
             held_symbols: status.held_symbols,
             mode: (!status.mode.is_empty()).then(|| tame(&status.mode)),
+            can_vote: status.can_vote || version.is_none(),
+            height: version.as_ref().map(|_| Height::new(status.height)),
+            version,
+            time: time(status.time),
+            exposed_until: time(status.exposed_until),
+            alarms: read_alarms(&status.alarms),
         })
     }
 
-    /// Has it rebuild its missing shares of the next few entries of the log after a height.
+    /// Has it check the next part of what a repair does not come by. An empty `cursor` is the
+    /// start. The cause is [`Cause::Denied`] if it is of release 1.
+    pub async fn scrub(&self, cursor: Bytes) -> Result<ScrubReport, CallError> {
+        let longest_block = self.deployment.policy().max_block_bytes;
+        let request = pb::ScrubRequest { cursor };
+        let call = async { Ok(self.stub().scrub(request).await?.into_inner()) };
+        let limit = self.link.timing().call(longest_block);
+        let pb::ScrubResponse { cursor, damaged } = self.link.call(limit, call).await?;
+        Ok(ScrubReport { cursor, damaged })
+    }
+
+    /// Has it check its shares of the next few entries of the log after a height, and rebuild those
+    /// that are missing or damaged.
     pub async fn repair(&self, after: Height) -> Result<Repaired, CallError> {
         let longest_block = self.deployment.policy().max_block_bytes;
         let request = pb::RepairRequest {

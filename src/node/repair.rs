@@ -1,6 +1,6 @@
-//! Rebuilding a node's lost shares from the other nodes.
+//! Rebuilding a node's lost shares from the other nodes, unasked or on a caller's word.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
@@ -8,83 +8,87 @@ use bytes::Bytes;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::time::Instant;
 
-use super::behaviour::Repaired;
-use super::surroundings::Surroundings;
+use super::behaviour::{Repaired, ScrubReport};
+use super::condition::Node;
 use crate::base::sync::lock;
-use crate::base::{Commitment, Height, NodeId};
-use crate::coding::{Bundle, Manifest, SymbolId, Symbols, Verdict};
-use crate::protocol::chain_rules::{BlockState, Entry};
+use crate::base::{Commitment, Height, Time};
+use crate::coding::{Bundle, SymbolId, Verdict};
+use crate::protocol::chain_rules::{BlockState, Record};
 use crate::protocol::node_rules::{Delivery, Intake};
 use crate::protocol::{CallError, Cause};
-use crate::store::shares::ShareStore;
+use crate::store::node::{Holding, NodeStore, ScrubCursor};
+use crate::telemetry::metrics::METRICS;
 use crate::transport::offload;
 
-/// A repair call starts on no further block after this long, so that its caller sees progress.
+/// A call starts on nothing further after this long, so that its caller sees progress.
 const SLICE: Duration = Duration::from_secs(2);
-/// The most blocks that a node remembers it cannot rebuild. Past that it forgets the oldest.
-const MOST_REMEMBERED: usize = 1 << 16;
 
-/// What became of one entry of the log.
+/// What became of one block.
+#[derive(Clone, Copy)]
 enum Mended {
-    /// Its block has other entries too, and is dealt with at its latest certificate.
-    Elsewhere,
     Rebuilt,
     /// Its share cannot be rebuilt, and the node now holds stand-ins for it.
     StoodIn,
     Intact,
     /// Its share cannot be rebuilt, and the node did not sign for it.
     NotOwed,
-    Skipped,
+    /// It is invalid, or its retention has ended.
+    Gone,
     Stalled,
 }
 
+/// The right to run the one repair that callers may have at a time. Work on another thread goes on
+/// if the caller hangs up, so that holds it too.
+type Turn = Arc<OwnedSemaphorePermit>;
+
 /// Repairs one node's store.
 pub(super) struct Repairer {
-    node: NodeId,
-    shares: Arc<ShareStore>,
-    surroundings: Arc<Surroundings>,
-    /// Held by the one repair that may run at a time.
-    running: Arc<Semaphore>,
-    /// The certificates that came to [`Mended::NotOwed`]. Finding that out takes a retrieval and a
-    /// coding, which any caller could otherwise have the node repeat without end.
-    not_owed: Mutex<BTreeSet<(Height, Commitment)>>,
+    node: Arc<Node>,
+    turns: Arc<Semaphore>,
+    /// The block that it last set out to rebuild unasked.
+    healing: Mutex<Option<Commitment>>,
 }
 
 impl Repairer {
     /// A repairer of the shares of `node`, which is idle until it is called.
-    pub fn new(node: NodeId, shares: Arc<ShareStore>, surroundings: Arc<Surroundings>) -> Self {
+    pub fn new(node: Arc<Node>) -> Self {
         Self {
             node,
-            shares,
-            surroundings,
-            running: Arc::new(Semaphore::new(1)),
-            not_owed: Mutex::default(),
+            turns: Arc::new(Semaphore::new(1)),
+            healing: Mutex::default(),
         }
+    }
+
+    fn take_turn(&self) -> Result<Turn, CallError> {
+        match self.turns.clone().try_acquire_owned() {
+            Ok(turn) => Ok(Arc::new(turn)),
+            Err(_) => Err(Cause::Exhausted.because("this node is already being repaired")),
+        }
+    }
+
+    /// Whether a fetch of this block is likely the node's own.
+    pub fn is_healing(&self, commitment: Commitment) -> bool {
+        *lock(&self.healing) == Some(commitment)
     }
 
     /// Goes through the next few entries after a height, and at least one if there is any.
     pub async fn repair_after(&self, after: Height) -> Result<Repaired, CallError> {
-        let Ok(turn) = self.running.clone().try_acquire_owned() else {
-            return Err(Cause::Exhausted.because("this node is already being repaired"));
-        };
-        let turn = Arc::new(turn);
+        let turn = self.take_turn()?;
+        let chain = &self.node.surroundings.chain;
         let started = Instant::now();
         let mut repaired = Repaired::starting_after(after);
-        for entry in self.surroundings.chain.entries_after(after).await? {
-            match self.mend(entry, turn.clone()).await? {
-                Mended::Elsewhere => {}
-                Mended::Rebuilt => repaired.rebuilt += 1,
-                Mended::StoodIn => {
-                    repaired.rebuilt += 1;
-                    repaired.stood_in += 1;
+        for entry in chain.entries_after(after).await? {
+            let (record, now) = chain.record(entry.commitment).await?;
+            // A block with several entries is counted at its latest certificate, if this repair
+            // gets that far. So one that was renewed is mended at the earlier ones too.
+            let is_latest = record.height == entry.height;
+            if record.height >= entry.height {
+                let mended = self.mend(record, now, Some(turn.clone())).await?;
+                if is_latest
+                    || matches!(mended, Mended::Rebuilt | Mended::StoodIn | Mended::Stalled)
+                {
+                    count(&mut repaired, mended);
                 }
-                Mended::Intact => repaired.intact += 1,
-                Mended::NotOwed => {
-                    repaired.skipped += 1;
-                    repaired.not_owed += 1;
-                }
-                Mended::Skipped => repaired.skipped += 1,
-                Mended::Stalled => repaired.stalled += 1,
             }
             repaired.reached = entry.height;
             if started.elapsed() > SLICE {
@@ -94,88 +98,156 @@ impl Repairer {
         Ok(repaired)
     }
 
+    /// Checks what a repair does not come by, from `cursor` on, for a few seconds.
+    pub async fn scrub(&self, cursor: Bytes) -> Result<ScrubReport, CallError> {
+        let turn = self.take_turn()?;
+        let is_first = cursor.is_empty();
+        let mut next = Some(ScrubCursor::decode(cursor)?);
+        let check = move |store: &NodeStore| {
+            let _turn = turn;
+            let started = Instant::now();
+            let mut damaged = u64::from(is_first && store.scrub_index()?);
+            while let Some(cursor) = next {
+                let scrubbed = store.scrub(cursor, false)?;
+                damaged += u64::from(scrubbed.is_damaged);
+                next = scrubbed.next;
+                if started.elapsed() > SLICE {
+                    break;
+                }
+            }
+            let cursor = next.map_or(Bytes::new(), |next| next.encode().into());
+            Ok(ScrubReport { cursor, damaged })
+        };
+        self.node.with_store(check).await
+    }
+
+    /// Tries to rebuild the share that has waited longest. Returns whether one was due.
+    pub async fn heal(&self) -> Result<bool, CallError> {
+        let is_following = self.node.followed.borrow().is_some();
+        let head = self.node.store.latest_head();
+        let Some(head) = head.filter(|_| is_following && !self.node.alarms.has_disk_trouble())
+        else {
+            return Ok(false);
+        };
+        let wanted = self
+            .node
+            .with_store(move |store| store.next_wanted(head.time));
+        let Some(commitment) = wanted.await? else {
+            return Ok(false);
+        };
+        *lock(&self.healing) = Some(commitment);
+        let mending = async {
+            let (record, now) = self.node.surroundings.chain.record(commitment).await?;
+            self.mend(record, now, None).await
+        };
+        let mended = mending.await;
+        // Whatever came of it, a share that is still wanted must not stand before all the others.
+        let now = self.node.store.latest_head().unwrap_or(head).time;
+        self.node
+            .with_store(move |store| store.postpone(commitment, now))
+            .await?;
+        mended.map(|_| true)
+    }
+
+    /// Checks the share of a block of which the chain has `record` at `now`, and rebuilds it if
+    /// need be.
     async fn mend(
         &self,
-        Entry { height, commitment }: Entry,
-        turn: Arc<OwnedSemaphorePermit>,
+        record: Record,
+        now: Time,
+        turn: Option<Turn>,
     ) -> Result<Mended, CallError> {
-        let Surroundings {
-            deployments,
-            chain,
-            source,
-            ..
-        } = &*self.surroundings;
-        let (record, now) = chain.record(commitment).await?;
-        if record.height != height {
-            return Ok(Mended::Elsewhere);
+        let surroundings = &self.node.surroundings;
+        let commitment = record.certificate.header.commitment();
+        let policy = surroundings
+            .deployments
+            .of(&record.certificate.header)?
+            .policy();
+        let mended = match record.state(policy, now) {
+            BlockState::Committed => {
+                let until = record.retained_until(policy);
+                self.rebuild(record, until, now, turn).await?
+            }
+            _ => Mended::Gone,
+        };
+        let node = self.node.id.number();
+        match mended {
+            Mended::Rebuilt => tracing::info!(node, %commitment, "rebuilt a share"),
+            Mended::StoodIn => tracing::info!(node, %commitment, "kept stand-ins for a share"),
+            Mended::NotOwed | Mended::Gone => {
+                let excuse = move |store: &NodeStore| store.excuse(commitment);
+                self.node.with_store(excuse).await?
+            }
+            Mended::Intact | Mended::Stalled => {}
         }
-        let policy = deployments.of(&record.certificate.header)?.policy();
-        if record.state(policy, now) != BlockState::Committed {
-            return Ok(Mended::Skipped);
-        }
-        let until = record.retained_until(policy);
-        let certificate = record.certificate;
+        Ok(mended)
+    }
+
+    async fn rebuild(
+        &self,
+        Record { certificate, .. }: Record,
+        until: Time,
+        now: Time,
+        turn: Option<Turn>,
+    ) -> Result<Mended, CallError> {
+        let surroundings = &self.node.surroundings;
+        let id = self.node.id;
         let header = certificate.header.clone();
-        let intake = Intake::new(deployments, self.node, header, certificate.tier)?;
-        if self.holds_enough(commitment, &intake).await? {
-            return Ok(Mended::Intact);
+        let commitment = header.commitment();
+        let intake = Intake::new(&surroundings.deployments, id, header, certificate.tier)?;
+        let has_signed = certificate.is_signed_by(id);
+        let checking_turn = turn.clone();
+        let check = move |store: &NodeStore| {
+            let _turn = checking_turn;
+            store.check(&certificate, now)
+        };
+        match self.node.with_store(check).await? {
+            Holding::Intact => return Ok(Mended::Intact),
+            Holding::Excused => return Ok(Mended::NotOwed),
+            Holding::Lacking => {}
         }
-        if lock(&self.not_owed).contains(&(height, commitment)) {
-            return Ok(Mended::NotOwed);
-        }
-        let (block, grounds) = match source.block(commitment).await? {
+
+        // Nodes that rebuild the same block, and tries at different times, ask different nodes.
+        let seed = now.millis() ^ u64::from(id.number()) << 44;
+        let (block, grounds) = match surroundings.source.block(commitment, seed).await? {
             (Verdict::Block(block), grounds) => (block, grounds),
             (Verdict::Stalled(_), _) => return Ok(Mended::Stalled),
-            (Verdict::IncorrectCoding(_), _) => return Ok(Mended::Skipped),
+            (Verdict::IncorrectCoding(_), _) => return Ok(Mended::Gone),
         };
-        let shares = self.shares.clone();
-        let has_signed = certificate.is_signed_by(self.node);
-        let rebuild = move || -> Result<Mended, CallError> {
-            // This goes on if the caller hangs up, and no other repair may start meanwhile.
+        let store = self.node.store.clone();
+        offload(move || {
             let _turn = turn;
             let coding = intake.deployment().coding();
             let coded = coding.encode_again(intake.header(), block, &grounds.witness);
             let (delivery, mended) = match (coded, grounds.stand_ins) {
-                (Some(coded), _) => (cut_share(intake, &*coded)?, Mended::Rebuilt),
+                (Some(coded), _) => (intake.cut_from(&*coded)?, Mended::Rebuilt),
                 // The client committed junk for some shards, so no path can be worked out. Without
                 // stand-ins, the signers' losses would add up for ever.
                 (None, Some(retrieved)) if has_signed => salvage(intake, retrieved)?,
                 (None, _) => return Ok(Mended::NotOwed),
             };
-            shares.restore(&delivery, until)?;
+            store.restore(&delivery, until)?;
+            METRICS.rebuilt_shares.inc();
             Ok(mended)
-        };
-        let mended = offload(rebuild).await?;
-        let node = self.node.number();
-        match mended {
-            Mended::Rebuilt => tracing::info!(node, %commitment, "rebuilt a share"),
-            Mended::StoodIn => tracing::info!(node, %commitment, "kept stand-ins for a share"),
-            _ => self.remember_not_owed(height, commitment),
-        }
-        Ok(mended)
+        })
+        .await
     }
+}
 
-    fn remember_not_owed(&self, height: Height, commitment: Commitment) {
-        let mut not_owed = lock(&self.not_owed);
-        if not_owed.len() == MOST_REMEMBERED {
-            not_owed.pop_first();
+fn count(repaired: &mut Repaired, mended: Mended) {
+    match mended {
+        Mended::Rebuilt => repaired.rebuilt += 1,
+        Mended::StoodIn => {
+            repaired.rebuilt += 1;
+            repaired.stood_in += 1;
         }
-        not_owed.insert((height, commitment));
-    }
-
-    /// Whether the store has the node's whole share, or stand-ins for it.
-    async fn holds_enough(
-        &self,
-        commitment: Commitment,
-        intake: &Intake,
-    ) -> Result<bool, CallError> {
-        let shares = self.shares.clone();
-        let Some(stored) = offload(move || shares.record(commitment)).await? else {
-            return Ok(false);
-        };
-        let has_share = intake.assigned().iter().all(|id| stored.held.contains(id));
-        let held: Vec<SymbolId> = stored.held.into_iter().collect();
-        Ok(has_share || intake.deployment().coding().stands_in(&held))
+        Mended::Intact => repaired.intact += 1,
+        Mended::NotOwed => {
+            repaired.skipped += 1;
+            repaired.not_owed += 1;
+        }
+        Mended::Gone => repaired.skipped += 1,
+        Mended::Stalled => repaired.stalled += 1,
     }
 }
 
@@ -190,15 +262,5 @@ fn salvage(intake: Intake, retrieved: Bundle) -> Result<(Delivery, Mended), Call
         .coding()
         .verify(intake.header(), retrieved)?;
     let symbols: BTreeMap<SymbolId, Bytes> = verified.symbols().collect();
-    Ok((cut_share(intake, &symbols)?, Mended::Rebuilt))
-}
-
-/// Takes the node's share of some symbols through the same checks as an upload.
-fn cut_share(mut intake: Intake, source: &dyn Symbols) -> Result<Delivery, CallError> {
-    let deployment = intake.deployment().clone();
-    for manifest in Manifest::fewest(intake.assigned()) {
-        intake.announce(&manifest)?;
-        intake.take(deployment.coding().cut(source, manifest)?)?;
-    }
-    Ok(intake.verify()?)
+    Ok((intake.cut_from(&symbols)?, Mended::Rebuilt))
 }

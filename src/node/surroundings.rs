@@ -12,8 +12,13 @@ use crate::transport::Limits;
 /// Where a node gets a block from, to rebuild its share of it.
 #[tonic::async_trait]
 pub trait BlockSource: Send + Sync {
-    /// Retrieves a committed block from the nodes, with what it was decoded from.
-    async fn block(&self, commitment: Commitment) -> Result<(Verdict, Grounds), CallError>;
+    /// Retrieves a committed block from the nodes, with what it was decoded from. `seed` sets whom
+    /// it asks first.
+    async fn block(
+        &self,
+        commitment: Commitment,
+        seed: u64,
+    ) -> Result<(Verdict, Grounds), CallError>;
 }
 
 /// The nodes of one process can share this, and with it one connection to the chain.

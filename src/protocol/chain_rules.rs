@@ -36,6 +36,8 @@ pub struct Record {
     pub certificate: Certificate,
     /// Where the incorrect-coding proof stands, if the block was marked invalid.
     pub invalid_at: Option<Height>,
+    /// Whether the chain has lost that proof with its disk. Retrieving the block gives it again.
+    pub lacks_proof: bool,
 }
 
 /// The chain's answer about one commitment. Its parts were read together: if there is no record,
@@ -77,6 +79,14 @@ impl Record {
     /// When the block's retention ends, under its deployment's policy.
     pub fn retained_until(&self, policy: &Policy) -> Time {
         policy.retained_until(self.certificate.deadline)
+    }
+
+    /// Whether the log has no use for a further certificate with this deadline.
+    ///
+    /// A second certificate counts only if it extends the retention. It must count then: otherwise
+    /// a block that was put again near the end of its term would be acknowledged and then dropped.
+    pub fn covers(&self, policy: &Policy, deadline: Time) -> bool {
+        self.invalid_at.is_some() || self.retained_until(policy) >= policy.retained_until(deadline)
     }
 
     /// The block's state at `now`, under its deployment's policy.
@@ -150,12 +160,8 @@ impl Verified<Certificate> {
     }
 
     /// Whether the log has no use for this certificate, because `record` stands.
-    ///
-    /// A second certificate counts only if it extends the retention. It must count then: otherwise
-    /// a block that was put again near the end of its term would be acknowledged and then dropped.
     pub fn adds_nothing_to(&self, record: &Record) -> bool {
-        let renewed_until = self.policy.retained_until(self.value.deadline);
-        record.invalid_at.is_some() || record.retained_until(&self.policy) >= renewed_until
+        record.covers(&self.policy, self.value.deadline)
     }
 
     /// Refuses it past its deadline, when its signers may have dropped their shares.

@@ -1,6 +1,7 @@
 //! The rules: deployments, votes and certificates, what a node and the chain accept, and the two
 //! machines that decide how a block is put and got. No I/O, and time is an argument.
 
+pub mod agreement;
 mod certificate;
 pub mod chain_rules;
 mod deployment;
@@ -11,6 +12,7 @@ pub mod get;
 mod guarantee;
 mod keys;
 pub mod node_rules;
+pub mod pages;
 mod policy;
 mod provenance;
 pub mod put;

@@ -1,14 +1,13 @@
-//! What a node takes, when it votes, and when it may let a share go.
+//! What a node takes, and when it votes.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use super::chain_rules::Lookup;
 use super::deployment::{Deployment, HeaderError};
 use super::deployments::Deployments;
 use super::policy::Policy;
 use crate::base::{NodeId, Tier, Time};
-use crate::coding::{Bundle, BundleError, Header, Manifest, SymbolId, VerifiedBundle};
+use crate::coding::{Bundle, BundleError, Header, Manifest, SymbolId, Symbols, VerifiedBundle};
 
 /// Why a node gives no vote for what it was sent.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
@@ -124,6 +123,16 @@ impl Intake {
         Ok(())
     }
 
+    /// Takes the node's share of some symbols through the same checks as an upload.
+    pub fn cut_from(mut self, source: &dyn Symbols) -> Result<Delivery, Refusal> {
+        for manifest in Manifest::fewest(&self.assigned) {
+            self.announce(&manifest)?;
+            let bundle = self.deployment.coding().cut(source, manifest)?;
+            self.take(bundle)?;
+        }
+        self.verify()
+    }
+
     /// Verifies a bundle that this node retrieved, to keep in place of a share that cannot be
     /// rebuilt. It must be enough to stand in for that.
     pub fn stand_in(mut self, bundle: Bundle) -> Result<Delivery, Refusal> {
@@ -176,32 +185,5 @@ impl Delivery {
             Some(&lacked) => Err(Refusal::Incomplete(lacked)),
             None => Ok(()),
         }
-    }
-}
-
-/// What the chain's answer means for a share.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Fate {
-    /// A vote of this node may still be used.
-    Wait,
-    /// The block is committed, and is kept until then.
-    Keep(Time),
-    /// No promise of this node rests on it any more.
-    Drop,
-}
-
-/// Judges a share. `signed` is the latest deadline that the node has signed for it.
-pub fn fate(policy: &Policy, signed: Time, lookup: &Lookup) -> Fate {
-    let retained = lookup
-        .record
-        .as_ref()
-        .map(|record| record.retained_until(policy));
-    let promised = retained.map_or(signed, |until| until.max(signed));
-    if lookup.now > promised {
-        return Fate::Drop;
-    }
-    match retained {
-        Some(until) if until >= signed => Fate::Keep(until),
-        _ => Fate::Wait,
     }
 }

@@ -176,6 +176,11 @@ pub fn write(path: &Path, bytes: &[u8]) -> Result<(), FileError> {
     written.map_err(FileError::writing(path))
 }
 
+/// As [`write()`] for a regular file, with the system's own error.
+pub(super) fn replace_file(path: &Path, bytes: &[u8]) -> io::Result<()> {
+    replace(path, bytes, PUBLIC_MODE)
+}
+
 /// Writes a file that must not exist yet, and its folder. It appears whole or not at all.
 pub fn create_public(path: &Path, bytes: &[u8]) -> Result<(), FileError> {
     create_new(path, bytes, PUBLIC_MODE).map_err(FileError::writing(path))

@@ -1,17 +1,23 @@
-//! A node's shares and the chain's log, each written once over a transactional table that is in
-//! memory for experiments and in redb for a real cluster. Also plain files, read and written
-//! safely.
+//! What services keep: a node's shares and its copy of the log, and the chain's log. Each is
+//! written once, over a disk or a table that is in memory for experiments and in a data folder for
+//! a real cluster. Also plain files, read and written safely.
 //!
 //! Every call here may wait for a disk.
 
+mod buffered;
+pub mod chain_folder;
+mod database;
 pub mod disk;
 pub mod files;
+pub mod folder;
 pub mod log;
 pub mod memory;
+pub mod node;
+pub mod node_folder;
 mod overlay;
 pub mod quota;
-mod share_record;
-pub mod shares;
+mod record;
+mod shelf;
 mod table;
 
-pub use table::Table;
+pub use table::{Change, Row, StoreError, Table, report_disk};

@@ -36,6 +36,14 @@ impl Counters {
         }
     }
 
+    /// Has these counters read 0 before their first use, so that the first rise is seen.
+    fn starting_at_zero(self, values: &[&'static str]) -> Self {
+        for value in values {
+            self.add(value, 0);
+        }
+        self
+    }
+
     /// Adds to the counter whose label has this value.
     pub fn add(&self, value: &'static str, amount: u64) {
         self.family
@@ -82,6 +90,19 @@ pub struct Metrics {
     pub stored_shares: Gauge,
     /// The height of the chain's log.
     pub chain_height: Gauge,
+    /// The chain's time, in seconds.
+    pub chain_time: Gauge,
+    /// Entries that the chain had lost, and took back from nodes.
+    pub recovered_entries: Counter,
+    /// The height up to which a node has followed the log.
+    pub followed_height: Gauge,
+    /// The blocks whose share a node should hold, and lacks.
+    pub lacking_shares: Gauge,
+    /// Shares that a node has rebuilt.
+    pub rebuilt_shares: Counter,
+    /// Damage that a node found in its store, by the part that it was in.
+    pub damage: Counters,
+    alarms: Family<Labels, Gauge>,
     durations: Family<Labels, Histogram>,
 }
 
@@ -149,11 +170,41 @@ impl Metrics {
                 "Blocks that a node holds a share of",
             ),
             chain_height: register(&mut chain, "chain_height", "Entries in the chain's log"),
+            chain_time: register(&mut chain, "chain_time_seconds", "The chain's own time"),
+            recovered_entries: register(
+                &mut chain,
+                "recovered_entries",
+                "Entries that the chain had lost, and took back from nodes",
+            ),
+            followed_height: register(
+                &mut node,
+                "followed_height",
+                "The height up to which a node has followed the log",
+            ),
+            lacking_shares: register(
+                &mut node,
+                "lacking_shares",
+                "Blocks whose share a node should hold, and lacks",
+            ),
+            rebuilt_shares: register(&mut node, "rebuilt_shares", "Shares that were rebuilt"),
+            damage: Counters::register(
+                &mut node,
+                "damage",
+                "part",
+                "Damage that a node found in its store",
+            )
+            .starting_at_zero(&["share", "log", "index"]),
+            alarms: register(&mut all, "alarm", "1 while an alarm is raised"),
             durations: register_durations(&mut all),
             of_all: all,
             of_node: node,
             of_chain: chain,
         }
+    }
+
+    /// The gauge of one kind of alarm, which is served from its first use on.
+    pub fn alarm(&self, kind: &'static str) -> Gauge {
+        self.alarms.get_or_create_owned(&[("kind", kind)])
     }
 
     /// Notes how long one operation took.

@@ -1,8 +1,9 @@
-//! Asking any service whether it is serving.
+//! The standard health check: asking any service whether it is serving, and answering.
 
 use tonic_health::pb::HealthCheckRequest;
 use tonic_health::pb::health_check_response::ServingStatus;
 use tonic_health::pb::health_client::HealthClient;
+use tonic_health::server::HealthReporter;
 
 use super::connector::Connector;
 use super::socket::Meter;
@@ -24,4 +25,13 @@ pub async fn check_health(connector: &Connector, peer: Role) -> Result<(), CallE
         return Err(Cause::Unavailable.because("it is not serving"));
     }
     Ok(())
+}
+
+/// Sets what a service answers to the standard health check.
+pub async fn report_health(reporter: &HealthReporter, is_serving: bool) {
+    let status = match is_serving {
+        true => tonic_health::ServingStatus::Serving,
+        false => tonic_health::ServingStatus::NotServing,
+    };
+    reporter.set_service_status("", status).await;
 }

@@ -4,11 +4,17 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 
+use super::pb;
+use super::status::tame;
 use crate::base::{Commitment, DeploymentDigest};
+use crate::protocol::pages::{MAX_MARKS, Mark};
 use crate::protocol::{CallError, Cause, Deployment, Deployments};
+use crate::telemetry::alarms::Raised;
 
 /// The longest gRPC message that a service or a caller takes, but for a put's ledger.
 pub const MAX_MESSAGE_BYTES: usize = (1 << 20) + 1024;
+/// The most of a peer's alarms that are kept.
+const MAX_ALARMS: usize = 16;
 
 /// A commitment, as a message's field.
 pub fn commitment_field(commitment: Commitment) -> Bytes {
@@ -42,4 +48,40 @@ pub fn named_deployment<'a>(
         .try_into()
         .map_err(|_| Cause::Invalid.because("a deployment's digest has 32 bytes"))?;
     Ok(deployments.get(DeploymentDigest::from_bytes(digest))?)
+}
+
+/// Marks, as a message's field.
+pub fn marks_field(marks: &[Mark]) -> Vec<pb::Mark> {
+    let field = |mark: &Mark| pb::Mark {
+        height: mark.height.number(),
+        hash: Bytes::copy_from_slice(mark.hash.as_bytes()),
+    };
+    marks.iter().map(field).collect()
+}
+
+/// Reads a message's marks.
+pub fn read_marks(field: &[pb::Mark]) -> Result<Vec<Mark>, CallError> {
+    if field.len() > MAX_MARKS {
+        return Err(Cause::Invalid.because(format!("a message has at most {MAX_MARKS} marks")));
+    }
+    let read = |mark: &pb::Mark| match mark.hash[..].try_into() {
+        Ok(hash) => Ok(Mark::from_stored((mark.height, hash))),
+        Err(_) => Err(Cause::Invalid.because("a running hash has 32 bytes")),
+    };
+    field.iter().map(read).collect()
+}
+
+/// Alarms, as a message's field.
+pub fn alarms_field(alarms: Vec<Raised>) -> Vec<pb::Alarm> {
+    let field = |Raised { kind, message }| pb::Alarm { kind, message };
+    alarms.into_iter().map(field).collect()
+}
+
+/// Reads a peer's alarms, whose words are then safe to print.
+pub fn read_alarms(field: &[pb::Alarm]) -> Vec<Raised> {
+    let read = |alarm: &pb::Alarm| Raised {
+        kind: tame(&alarm.kind),
+        message: tame(&alarm.message),
+    };
+    field.iter().take(MAX_ALARMS).map(read).collect()
 }

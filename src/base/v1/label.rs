@@ -11,7 +11,7 @@ pub const VERSION: u32 = 1;
 /// version is refused as newer and not as damaged.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Label {
-    /// The [`VERSION`] of the cito that made the folder.
+    /// The folder's format version.
     pub version: u32,
     /// The service that keeps its data here, such as `chain` or `node-3`.
     #[serde(default)]

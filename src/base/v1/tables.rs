@@ -3,11 +3,11 @@
 //! A key starts with one byte for its kind. A counter is a big-endian `u64`, and a key whose
 //! counters are all zero is left out.
 
-use bytes::{BufMut, Bytes};
+use bytes::Bytes;
 
-use crate::base::codec::{Format, FormatError, Reader, Writer};
+use crate::base::codec::{Format, FormatError, Reader};
 
-/// The keys of a node's store.
+/// The keys of a node's store that a migration reads. Its others held only what follows from these.
 pub mod node_keys {
     /// A block's [`super::ShareV1`].
     pub fn share(commitment: &[u8; 32]) -> Vec<u8> {
@@ -18,24 +18,6 @@ pub mod node_keys {
     pub fn symbol(commitment: &[u8; 32], index: u32) -> Vec<u8> {
         [b"s", &commitment[..], &index.to_be_bytes()].concat()
     }
-
-    /// An empty value, which says when to ask the chain about a block again: 0 while uncommitted.
-    pub fn review(time: u64, commitment: &[u8; 32]) -> Vec<u8> {
-        [&reviews_from(time), &commitment[..]].concat()
-    }
-
-    /// What sorts after every review before `time`, and before all the others.
-    pub fn reviews_from(time: u64) -> Vec<u8> {
-        [b"w", &time.to_be_bytes()[..]].concat()
-    }
-
-    /// One counter: the uncommitted bytes that are charged to an account.
-    pub fn account(name: &str) -> Vec<u8> {
-        [b"c", name.as_bytes()].concat()
-    }
-
-    /// Three counters: shares, their bytes, and the uncommitted among those bytes.
-    pub const TOTALS: &[u8] = b"t";
 }
 
 /// The keys of the chain's store.
@@ -84,26 +66,7 @@ impl ShareV1 {
         version: 1,
     };
 
-    /// Its one encoding.
-    pub fn encode(&self) -> Vec<u8> {
-        let mut bytes = Self::FORMAT.writer();
-        bytes.put_counted(&self.header);
-        bytes.put_u64(self.deadline);
-        bytes.put_u64(self.kept_until);
-        bytes.put_counted(&self.account);
-        bytes.put_count(self.held.len());
-        for &place in &self.held {
-            put_place(&mut bytes, place);
-        }
-        bytes.put_count(self.small_symbols.len());
-        for (place, symbol) in &self.small_symbols {
-            put_place(&mut bytes, *place);
-            bytes.put_counted(symbol);
-        }
-        bytes
-    }
-
-    /// The inverse of [`Self::encode`].
+    /// Reads its one encoding.
     pub fn decode(bytes: Bytes) -> Result<Self, FormatError> {
         let mut reader = Self::FORMAT.reader(bytes)?;
         let mut share = Self {
@@ -124,11 +87,6 @@ impl ShareV1 {
         reader.finish()?;
         Ok(share)
     }
-}
-
-fn put_place(bytes: &mut Vec<u8>, (layer, index): PlaceV1) {
-    bytes.put_u8(layer);
-    bytes.put_u32(index);
 }
 
 fn read_place(reader: &mut Reader) -> Result<PlaceV1, FormatError> {

@@ -1,9 +1,10 @@
-//! Format version 2, of the formats that the fingerprint schemes need. Like version 1, it is frozen
-//! once it is released.
+//! Format version 2: what the fingerprint schemes need, the log as nodes follow it, and a node's
+//! data folder. Like version 1, it is frozen once it is released.
 //!
-//! Everything else of theirs, and everything of the other schemes, is written in version 1.
-//! docs/formats.md specifies each field.
+//! Everything else is written in version 1. docs/formats.md specifies each field.
 
 pub mod deployment;
+pub mod log;
 pub mod names;
 pub mod records;
+pub mod store;

@@ -1,0 +1,333 @@
+//! The check that the chain makes at every start: its folder may be an old copy, or empty, and it
+//! cannot tell that by itself.
+//!
+//! Each node is consulted by a task of its own, until N − f of them hold nothing that the log
+//! lacks. So a node that lies, trickles or is silent holds up no other.
+
+use std::convert::Infallible;
+use std::sync::Arc;
+use std::time::Duration;
+
+use futures_util::future::join_all;
+use futures_util::stream::{self, StreamExt};
+use tokio::sync::{Semaphore, watch};
+use tokio::time::{Instant, sleep, timeout};
+
+use super::copies::{RemoteCopy, Shown};
+use super::state::State;
+use crate::base::{ByNode, NodeId, Position, Thresholds, Time, text};
+use crate::protocol::agreement::{agreed_entries, agreed_time};
+use crate::protocol::pages::{Mark, SealedHead, Vouched};
+use crate::protocol::{CallError, MAX_OPEN_CALLS};
+use crate::telemetry::alarms::Alarm;
+use crate::transport::{Connector, offload};
+
+/// The most calls for pages that are open. Each answer may have a mebibyte.
+const MAX_PAGE_CALLS: usize = 32;
+/// The first pause before a node is asked again. It grows with the time that the check has taken.
+const LEAST_PAUSE: Duration = Duration::from_millis(20);
+
+/// What the chain does about entries that bear the seal of a key which it does not have, and that
+/// fewer than f+1 nodes agree on.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Recovery {
+    /// It waits for the right key, unless N − f nodes are without them.
+    Strict,
+    /// It gives them up.
+    WhatNodesAgreeOn,
+}
+
+/// How a node's copy stands to the log.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Standing {
+    /// It has not answered.
+    Unheard,
+    /// It has entries that do not lead on from the log's end.
+    Astray,
+    /// Past this mark of the log, it has entries under another key's seal.
+    Foreign(Mark),
+    /// It has nothing that the log lacks.
+    Level,
+}
+
+#[derive(Debug, Clone, Copy)]
+struct Finding {
+    standing: Standing,
+    latest: Option<SealedHead>,
+}
+
+type Findings = ByNode<Finding>;
+
+fn count(findings: &Findings, counts: impl Fn(Standing) -> bool) -> usize {
+    let standings = findings.values().map(|finding| finding.standing);
+    standings.filter(|&standing| counts(standing)).count()
+}
+
+/// One check of the log.
+pub(super) struct Check {
+    state: Arc<State>,
+    connector: Arc<Connector>,
+    recovery: Recovery,
+    thresholds: Thresholds,
+    started: Instant,
+    findings: watch::Sender<Findings>,
+    connections: Semaphore,
+    page_calls: Semaphore,
+}
+
+impl Check {
+    /// A check against the nodes that `connector` reaches.
+    pub fn new(state: Arc<State>, connector: Arc<Connector>, recovery: Recovery) -> Self {
+        let thresholds = state.deployments.current().thresholds();
+        let unheard = Finding {
+            standing: Standing::Unheard,
+            latest: None,
+        };
+        Self {
+            state,
+            connector,
+            recovery,
+            thresholds,
+            started: Instant::now(),
+            findings: watch::Sender::new(ByNode::filled(thresholds.nodes(), unheard)),
+            connections: Semaphore::new(MAX_OPEN_CALLS),
+            page_calls: Semaphore::new(MAX_PAGE_CALLS),
+        }
+    }
+
+    /// Returns once the log is whole, and the chain's clock runs.
+    pub async fn run(self) {
+        let nodes = NodeId::first(self.thresholds.nodes());
+        let everyone = join_all(nodes.map(|node| self.level_with(node)));
+        tokio::select! {
+            biased;
+            _ = everyone => {}
+            () = self.await_quorum() => {}
+            () = self.take_what_nodes_agree_on() => {}
+            never = self.keep_telling() => match never {},
+        }
+        let shown = self.latest_time();
+        loop {
+            let state = self.state.clone();
+            if offload(move || state.note_read(state.finish_check(shown)))
+                .await
+                .is_ok()
+            {
+                return;
+            }
+            self.pause().await;
+        }
+    }
+
+    async fn pause(&self) {
+        let longest = self.state.timing.patience(0) * 2;
+        sleep((LEAST_PAUSE + self.started.elapsed() / 4).min(longest)).await;
+    }
+
+    /// Returns a moment after N − f nodes are level. That moment gives the others their say.
+    async fn await_quorum(&self) {
+        self.await_count(self.thresholds.quorum(), |standing| {
+            standing == Standing::Level
+        })
+        .await;
+        sleep(self.state.timing.patience(0)).await;
+    }
+
+    async fn await_count(&self, least: usize, counts: impl Fn(Standing) -> bool) {
+        let mut findings = self.findings.subscribe();
+        _ = findings
+            .wait_for(|findings| count(findings, &counts) >= least)
+            .await;
+    }
+
+    /// Consults a node until it is level.
+    async fn level_with(&self, node: NodeId) {
+        let mut may_move = false;
+        loop {
+            match self.consult(node, may_move).await {
+                Ok(Standing::Level) => return,
+                Ok(Standing::Astray) => {
+                    // Its copy may only have a gap. The others first get to fill that, so that
+                    // entries keep their heights.
+                    let is_heard = |standing| standing != Standing::Unheard;
+                    self.await_count(self.thresholds.quorum(), is_heard).await;
+                    may_move = true;
+                }
+                Ok(_) => {}
+                Err(error) => tracing::debug!(node = node.number(), "showed no log: {error}"),
+            }
+            self.pause().await;
+        }
+    }
+
+    fn copy_of(&self, node: NodeId) -> Result<RemoteCopy, CallError> {
+        RemoteCopy::new(&self.connector, self.state.deployments.current(), node)
+    }
+
+    async fn consult(&self, node: NodeId, may_move: bool) -> Result<Standing, CallError> {
+        let _connection = self.connections.acquire().await;
+        let copy = self.copy_of(node)?;
+        let Shown { latest, marks } = copy.show().await?;
+        let standing = self.take_entries(&copy, &marks, may_move).await?;
+        self.findings
+            .send_modify(|findings| findings[node] = Finding { standing, latest });
+        Ok(standing)
+    }
+
+    async fn first_shared(&self, marks: &[Mark]) -> Result<Mark, CallError> {
+        let state = self.state.clone();
+        let marks = marks.to_vec();
+        Ok(offload(move || state.note_read(state.log.first_shared(&marks))).await?)
+    }
+
+    /// Takes what the log lacks from a copy that has these marks.
+    async fn take_entries(
+        &self,
+        copy: &RemoteCopy,
+        marks: &[Mark],
+        may_move: bool,
+    ) -> Result<Standing, CallError> {
+        let end = marks.first().copied().unwrap_or(Mark::start());
+        let mut taken = Mark::start().height;
+        loop {
+            let _turn = self.page_calls.acquire().await;
+            let shared = self.first_shared(marks).await?;
+            if shared == end {
+                return Ok(Standing::Level);
+            }
+            let after = match may_move {
+                true => shared.height,
+                // Other nodes may have brought the log further meanwhile.
+                false => self.state.tip.borrow().mark.height,
+            };
+            let pages = copy.pages_after(after.max(taken)).await?;
+            let Some(last) = pages.last() else {
+                return Ok(if may_move {
+                    Standing::Level
+                } else {
+                    Standing::Astray
+                });
+            };
+            taken = last.end().height;
+
+            let state = self.state.clone();
+            let absorb = move || {
+                let sent = pages.len();
+                let sealed = pages.into_iter().map_while(|page| state.key.vouch(page));
+                let vouched: Vec<Vouched> = sealed.collect();
+                let absorbed = state.absorb(&vouched, may_move);
+                absorbed.map(|absorbed| (absorbed, vouched.len() == sent))
+            };
+            let (absorbed, is_all_sealed) = offload(absorb).await?;
+            if absorbed.is_astray {
+                return Ok(Standing::Astray);
+            }
+            if !is_all_sealed {
+                return Ok(Standing::Foreign(shared));
+            }
+        }
+    }
+
+    /// Takes the entries under another key that f+1 nodes hold. It returns only if the rest may be
+    /// given up, and nothing more is to be had.
+    async fn take_what_nodes_agree_on(&self) {
+        let is_foreign = |standing| matches!(standing, Standing::Foreign(_));
+        let is_settled = |standing| is_foreign(standing) || standing == Standing::Level;
+        loop {
+            self.await_count(self.thresholds.quorum(), is_settled).await;
+            // Each node that is heard may be the one that makes f+1.
+            let everyone = self.await_count(self.thresholds.nodes(), is_settled);
+            _ = timeout(self.state.timing.call(0), everyone).await;
+            match self.take_agreed().await {
+                Ok(()) if self.recovery == Recovery::WhatNodesAgreeOn => return,
+                Ok(()) => {}
+                Err(error) => tracing::debug!("cannot take what the nodes agree on: {error}"),
+            }
+            sleep(self.state.timing.call(0)).await;
+        }
+    }
+
+    async fn take_agreed(&self) -> Result<(), CallError> {
+        let faulty = self.thresholds.faulty();
+        let as_foreign = |(node, finding): (NodeId, &Finding)| match finding.standing {
+            Standing::Foreign(shared) => Some((node, shared)),
+            _ => None,
+        };
+        let foreign: Vec<_> = self
+            .findings
+            .borrow()
+            .iter()
+            .filter_map(as_foreign)
+            .collect();
+        let marks = foreign.iter().map(|&(_, shared)| shared);
+        let mut reached = marks
+            .min_by_key(|mark| mark.height)
+            .unwrap_or(Mark::start());
+        let mut nodes: Vec<NodeId> = foreign.into_iter().map(|(node, _)| node).collect();
+        while nodes.len() > faulty {
+            let after = reached.height;
+            let ask = |node| async move {
+                let pages = self.copy_of(node).ok()?.pages_after(after).await.ok()?;
+                (!pages.is_empty()).then_some((node, pages))
+            };
+            let answers = stream::iter(nodes).map(ask).buffered(MAX_PAGE_CALLS);
+            let answers: Vec<_> = answers.collect().await;
+            let copies: Vec<_>;
+            (nodes, copies) = answers.into_iter().flatten().unzip();
+
+            let state = self.state.clone();
+            let absorb = move || {
+                let agreed = agreed_entries(reached, &copies, faulty)?;
+                let end = agreed.end();
+                Some(state.absorb(&[agreed], true).map(|_| end))
+            };
+            let Some(end) = offload(absorb).await.transpose()? else {
+                break;
+            };
+            reached = end;
+        }
+        Ok(())
+    }
+
+    /// The latest time that a seal proves, or that f+1 nodes tell.
+    fn latest_time(&self) -> Option<Time> {
+        let findings = self.findings.borrow();
+        let heads = findings.values().filter_map(|finding| finding.latest);
+        let heads: Vec<SealedHead> = heads.filter(|head| head.time > Time::START).collect();
+        let sealed = heads.iter().filter(|head| self.state.key.has_sealed(head));
+        let told = heads.iter().map(|head| head.time).collect();
+        let proved = sealed.map(|head| head.time).max();
+        proved.max(agreed_time(told, self.thresholds.faulty()))
+    }
+
+    /// Raises the alarm for a check that takes longer than it should, and keeps it true.
+    async fn keep_telling(&self) -> Infallible {
+        loop {
+            sleep(self.state.timing.call(0) / 10).await;
+            let findings = self.findings.borrow().clone();
+            self.state
+                .alarms
+                .set(Alarm::Checking, Some(self.describe(&findings)));
+        }
+    }
+
+    fn describe(&self, findings: &Findings) -> String {
+        let quorum = self.thresholds.quorum();
+        let awaited = findings.keys_where(|finding| finding.standing != Standing::Level);
+        let mut message = format!(
+            "it commits nothing until it has all that {quorum} nodes hold of the log, and still \
+             waits for these: {}",
+            text::list(&awaited, 12)
+        );
+        let foreign = count(findings, |standing| {
+            matches!(standing, Standing::Foreign(_))
+        });
+        if foreign > 0 {
+            message += &format!(
+                ". {foreign} of them have entries that were sealed with another key: give the \
+                 chain that key, or have it recover what f+1 nodes agree on"
+            );
+        }
+        message
+    }
+}

@@ -1,0 +1,80 @@
+//! The log as a stream, for one follower.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use futures_util::stream::{self, Stream};
+use tokio::sync::watch;
+use tokio::time::sleep;
+use tokio_util::sync::CancellationToken;
+
+use super::state::State;
+use crate::protocol::CallError;
+use crate::protocol::pages::{Mark, Page};
+use crate::store::log::Tip;
+use crate::transport::offload;
+
+/// How long a stream stays open for the last commits, once the chain has been told to stop.
+const LINGER: Duration = Duration::from_millis(100);
+
+struct Feed {
+    state: Arc<State>,
+    tips: watch::Receiver<Tip>,
+    sent: Mark,
+    stop: CancellationToken,
+}
+
+/// The pages after one of the log's marks, until `stop`. Each is made only when it is asked for, so
+/// a slow follower gets fewer and fuller ones, and one that hangs holds nothing.
+pub(super) fn pages(
+    state: Arc<State>,
+    start: Mark,
+    stop: CancellationToken,
+) -> impl Stream<Item = Result<Page, CallError>> {
+    let mut tips = state.tip.subscribe();
+    tips.mark_changed();
+    let feed = Feed {
+        state,
+        tips,
+        sent: start,
+        stop,
+    };
+    stream::try_unfold(feed, async |mut feed| {
+        Ok(feed.next().await?.map(|page| (page, feed)))
+    })
+}
+
+impl Feed {
+    async fn next(&mut self) -> Result<Option<Page>, CallError> {
+        loop {
+            let stopped = async {
+                self.stop.cancelled().await;
+                sleep(LINGER).await;
+            };
+            tokio::select! {
+                biased;
+                _ = self.tips.changed() => {}
+                () = stopped => return Ok(None),
+            }
+            let tip = *self.tips.borrow_and_update();
+            // An entry is stored a moment before it is published.
+            if tip.mark.height >= self.sent.height {
+                return self.page_up_to(tip).await.map(Some);
+            }
+        }
+    }
+
+    async fn page_up_to(&mut self, tip: Tip) -> Result<Page, CallError> {
+        if tip.mark == self.sent {
+            return Ok(self.state.key.seal(self.sent, Vec::new(), tip.now));
+        }
+        let state = self.state.clone();
+        let start = self.sent;
+        let page = offload(move || state.page(start, tip.mark.height, tip)).await?;
+        self.sent = page.end();
+        if self.sent != tip.mark {
+            self.tips.mark_changed();
+        }
+        Ok(page)
+    }
+}

@@ -1,0 +1,298 @@
+//! What the chain does, apart from gRPC: it keeps the log and the clock, and says how it is.
+
+use std::sync::{Arc, Mutex};
+
+use bytes::Bytes;
+use tokio::sync::watch;
+use tokio::time::timeout;
+
+use super::clock::{Bearings, Clock, Running};
+use super::seam::ChainStatus;
+use crate::base::sync::lock;
+use crate::base::{Commitment, Height, Role, Time};
+use crate::coding::IncorrectCodingProof;
+use crate::protocol::chain_rules::{Head, Lookup, Verified};
+use crate::protocol::pages::{Mark, Page, SealKey, Vouched};
+use crate::protocol::{CallError, Cause, Certificate, CommitteeError, Deployments, Timing};
+use crate::store::log::{Absorbed, AppendError, ChainLog, Tip};
+use crate::store::{StoreError, Table, report_disk};
+use crate::telemetry::alarms::{Alarm, Alarms, VERSION};
+use crate::telemetry::metrics::METRICS;
+use crate::transport::Limits;
+
+/// What a chain is made from.
+pub struct ChainSetup {
+    /// Those whose blocks it orders.
+    pub deployments: Deployments,
+    /// Where its log is.
+    pub table: Arc<dyn Table>,
+    /// What it seals its heads with.
+    pub secret: [u8; 32],
+    /// The system's time.
+    pub clock: Clock,
+    /// How much it takes on.
+    pub limits: Limits,
+    /// How long calls may take.
+    pub timing: Timing,
+}
+
+/// Why a chain cannot start.
+#[derive(Debug, thiserror::Error)]
+pub enum StartError {
+    /// A key lacks its proof of possession.
+    #[error(transparent)]
+    Committee(#[from] CommitteeError),
+    /// The log cannot be read, or cannot be migrated.
+    #[error("the chain's log cannot be opened: {0}")]
+    Store(#[from] StoreError),
+}
+
+/// One chain. Every call but [`Self::await_checked`] may wait for the disk.
+pub(super) struct State {
+    pub deployments: Deployments,
+    pub log: ChainLog,
+    pub key: SealKey,
+    pub timing: Timing,
+    pub alarms: Alarms,
+    /// The log's end as followers are told it.
+    pub tip: watch::Sender<Tip>,
+    wall: Clock,
+    /// `None` until the log has been checked.
+    clock: Mutex<Option<Running>>,
+    is_checked: watch::Sender<bool>,
+    /// Why the last write failed, until one as large as an entry has succeeded.
+    failed_write: Mutex<Option<StoreError>>,
+}
+
+impl State {
+    /// A chain that has yet to check its log.
+    pub fn new(setup: ChainSetup) -> Result<Self, StartError> {
+        for deployment in setup.deployments.all() {
+            deployment.committee()?;
+        }
+        let log = ChainLog::open(setup.table)?;
+        let state = Self {
+            key: SealKey::new(&setup.secret, setup.deployments.current().digest()),
+            deployments: setup.deployments,
+            tip: watch::Sender::new(log.tip()?),
+            log,
+            timing: setup.timing,
+            alarms: Alarms::new(Role::Chain),
+            wall: setup.clock,
+            clock: Mutex::default(),
+            is_checked: watch::Sender::new(false),
+            failed_write: Mutex::default(),
+        };
+        state.publish();
+        Ok(state)
+    }
+
+    /// Ends the check, and starts the clock. `shown` is the latest time that the nodes have had.
+    pub fn finish_check(&self, shown: Option<Time>) -> Result<(), StoreError> {
+        let tip = self.log.tip()?;
+        let bearings = Bearings {
+            stored: tip.now,
+            stored_wall: self.log.wall()?,
+            shown,
+            wall: (self.wall)(),
+        };
+        let has_past = tip.now > Time::START || tip.mark != Mark::start() || shown.is_some();
+        if bearings.stored_wall.is_none() && has_past {
+            _ = self.note_write(self.log.note_any_follower());
+        }
+        *lock(&self.clock) = Some(Running::starting_at(bearings.resume_at()));
+        // A full disk must not keep it from serving. No certificate is taken before a tick succeeds.
+        _ = self.tick();
+        self.alarms.set(Alarm::Checking, None);
+        self.is_checked.send_replace(true);
+        Ok(())
+    }
+
+    /// Whether the log is known to be whole.
+    pub fn is_checked(&self) -> bool {
+        *self.is_checked.borrow()
+    }
+
+    /// Gives a check that is under way a moment, which is all that it takes in a healthy cluster.
+    pub async fn await_checked(&self) -> Result<(), CallError> {
+        let mut is_checked = self.is_checked.subscribe();
+        let waiting = is_checked.wait_for(|&is_checked| is_checked);
+        match timeout(self.timing.call(0) / 8, waiting).await {
+            Ok(_) => Ok(()),
+            Err(_) => Err(self.not_checked()),
+        }
+    }
+
+    /// The answer to whatever needs the whole log, while it is being checked.
+    pub fn not_checked(&self) -> CallError {
+        let quorum = self.deployments.current().thresholds().quorum();
+        Cause::Unavailable.because(format!(
+            "the chain is checking its log against the nodes' copies, and needs to hear from \
+             {quorum} of them: try again"
+        ))
+    }
+
+    /// Stores the time, if the clock runs and has moved. After a failure the old time stands, which
+    /// is safe.
+    pub fn tick(&self) -> Result<(), StoreError> {
+        let mut clock = lock(&self.clock);
+        let Some(moved) = clock.and_then(Running::step) else {
+            return Ok(());
+        };
+        self.note_write(self.log.advance(moved.time(), (self.wall)()))?;
+        *clock = Some(moved);
+        self.publish();
+        Ok(())
+    }
+
+    /// Tells the followers where the log stands, also if that is no news.
+    pub fn publish(&self) {
+        self.tip.send_modify(|published| {
+            if let Ok(tip) = self.note_read(self.log.tip()) {
+                METRICS.chain_height.set(tip.mark.height.number() as i64);
+                METRICS.chain_time.set((tip.now.millis() / 1000) as i64);
+                *published = tip;
+            }
+        });
+    }
+
+    /// Passes on the outcome of a read, and raises the alarm if it met damage.
+    pub fn note_read<T>(&self, read: Result<T, StoreError>) -> Result<T, StoreError> {
+        if let Err(error @ StoreError::Damaged(_)) = &read {
+            let message = format!("{error}: restart the chain, and have it recover its log");
+            self.alarms.set(Alarm::LogDamaged, Some(message));
+        }
+        read
+    }
+
+    fn note_write<T>(&self, written: Result<T, StoreError>) -> Result<T, StoreError> {
+        if let Err(error @ (StoreError::Full | StoreError::Failed(_))) = &written {
+            *lock(&self.failed_write) = Some(error.clone());
+            self.report_disk();
+        }
+        self.note_read(written)
+    }
+
+    fn note_append(&self, appended: Result<Height, AppendError>) -> Result<Height, CallError> {
+        if let Err(AppendError::Store(error)) = appended {
+            return Ok(self.note_write(Err(error))?);
+        }
+        self.publish();
+        Ok(appended?)
+    }
+
+    fn report_disk(&self) {
+        let failed = lock(&self.failed_write).clone();
+        let trouble = (!self.log.has_room()).then_some(StoreError::Full);
+        report_disk(&self.alarms, trouble.or(failed), "nothing can be committed");
+    }
+
+    /// Finds out whether the disk takes writes, and has the alarms say so.
+    pub fn check_disk(&self) {
+        let has_failed = lock(&self.failed_write).is_some();
+        if has_failed && self.log.probe().is_ok() {
+            *lock(&self.failed_write) = None;
+        }
+        self.report_disk();
+    }
+
+    /// The log's height and the chain's time.
+    pub fn head(&self) -> Head {
+        _ = self.tick();
+        let Tip { mark, now } = *self.tip.borrow();
+        Head {
+            height: mark.height,
+            now,
+        }
+    }
+
+    /// How the chain is.
+    pub fn status(&self) -> ChainStatus {
+        self.check_disk();
+        ChainStatus {
+            head: self.head(),
+            version: Some(VERSION.into()),
+            can_commit: self.is_checked() && !self.alarms.has_disk_trouble(),
+            alarms: self.alarms.list(),
+        }
+    }
+
+    /// What the log holds of a block. Until the log is checked, no block is called unknown.
+    pub fn lookup(&self, commitment: Commitment) -> Result<Lookup, CallError> {
+        let was_checked = self.is_checked();
+        _ = self.tick();
+        let lookup = self.note_read(self.log.lookup(commitment))?;
+        if lookup.record.is_none() && !was_checked {
+            return Err(self.not_checked());
+        }
+        Ok(lookup)
+    }
+
+    /// Commits the block of an encoded certificate. The log must have been checked.
+    pub fn submit(&self, certificate: Bytes) -> Result<Height, CallError> {
+        let certificate = Certificate::decode(certificate)?;
+        let certificate = Verified::certificate(&self.deployments, certificate)?;
+        self.tick()?;
+        let height = self.note_append(self.log.commit(&certificate))?;
+        let commitment = certificate.get().header.commitment();
+        tracing::info!(%commitment, height = height.number(), "committed");
+        Ok(height)
+    }
+
+    /// Marks the block of an encoded proof invalid. The log must have been checked.
+    pub fn convict(&self, proof: Bytes) -> Result<Height, CallError> {
+        let proof = Verified::proof(&self.deployments, IncorrectCodingProof::decode(proof)?)?;
+        let height = self.note_append(self.log.convict(&proof))?;
+        let commitment = proof.get().header.commitment();
+        let claim = proof.get().claim;
+        tracing::info!(%commitment, height = height.number(), "marked invalid: {claim}");
+        METRICS.convictions.inc();
+        Ok(height)
+    }
+
+    /// The page from one of the log's marks up to a height, or less if that is too much. It has the
+    /// time of `tip` if it ends there.
+    pub fn page(&self, start: Mark, until: Height, tip: Tip) -> Result<Page, StoreError> {
+        let entries = self.note_read(self.log.entries(start, until.min(tip.mark.height)))?;
+        let reached = entries.last().map_or(start.height, |entry| entry.height);
+        let time = (reached == tip.mark.height).then_some(tip.now);
+        Ok(self.key.seal(start, entries, time.unwrap_or(Time::START)))
+    }
+
+    /// Takes back entries that the log may lack, as [`ChainLog::absorb`] does.
+    pub fn absorb(&self, vouched: &[Vouched], may_move: bool) -> Result<Absorbed, StoreError> {
+        let absorbed = self.note_write(self.log.absorb(vouched, &self.deployments, may_move))?;
+        let Absorbed {
+            restored, moved, ..
+        } = absorbed;
+        if restored + moved > 0 {
+            METRICS.recovered_entries.inc_by(restored + moved);
+            self.publish();
+            let height = self.tip.borrow().mark.height.number();
+            tracing::warn!(
+                height,
+                "the log was behind the nodes' copies, and has taken back {restored} entries at \
+                 their old heights and {moved} at new ones"
+            );
+        }
+        Ok(absorbed)
+    }
+
+    /// Takes back a page that a node hands over, and its time. The log must have been checked.
+    /// Returns the log's height then.
+    pub fn take_back(&self, page: Page) -> Result<Height, CallError> {
+        let time = page.head().time;
+        let Some(vouched) = self.key.vouch(page) else {
+            return Err(Cause::Denied.because("that page was not sealed with the chain's key"));
+        };
+        self.absorb(&[vouched], true)?;
+        let mut clock = lock(&self.clock);
+        if clock.is_some_and(|clock| clock.time() < time) {
+            tracing::warn!("the chain's time was behind what it had told a node, and moves up");
+            *clock = Some(Running::starting_at(time));
+        }
+        drop(clock);
+        self.tick()?;
+        Ok(self.log.tip()?.mark.height)
+    }
+}

@@ -1,0 +1,123 @@
+//! What the parts of one node share: its store, and how it is.
+
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use tokio::sync::watch;
+use tokio::time::Instant;
+
+use super::surroundings::Surroundings;
+use crate::base::sync::lock;
+use crate::base::{Height, NodeId, Role, Time, text};
+use crate::protocol::CallError;
+use crate::store::node::{NodeStore, Usage};
+use crate::store::quota::QuotaError;
+use crate::store::{StoreError, report_disk};
+use crate::telemetry::alarms::{Alarm, Alarms};
+use crate::telemetry::metrics::METRICS;
+use crate::transport::offload;
+
+/// A node counts as busy for this long after a call.
+const BUSY_FOR: Duration = Duration::from_secs(2);
+
+/// One node, apart from its key.
+pub(super) struct Node {
+    pub id: NodeId,
+    pub store: Arc<NodeStore>,
+    pub surroundings: Arc<Surroundings>,
+    pub alarms: Alarms,
+    /// The height up to which the store has heard of the log's entries, while the node follows it.
+    pub followed: watch::Sender<Option<Height>>,
+    last_call: Mutex<Option<Instant>>,
+    /// The quota that last refused a share, and the uncommitted bytes then.
+    spent_quota: Mutex<Option<(QuotaError, u64)>>,
+}
+
+impl Node {
+    /// A node of which nothing is known to be amiss.
+    pub fn new(id: NodeId, store: Arc<NodeStore>, surroundings: Arc<Surroundings>) -> Arc<Self> {
+        Arc::new(Self {
+            id,
+            store,
+            surroundings,
+            alarms: Alarms::new(Role::Node(id)),
+            followed: watch::Sender::new(None),
+            last_call: Mutex::default(),
+            spent_quota: Mutex::default(),
+        })
+    }
+
+    /// Runs work on the store, which may wait for the disk.
+    pub async fn with_store<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(&NodeStore) -> Result<T, StoreError> + Send + 'static,
+    ) -> Result<T, CallError> {
+        let store = self.store.clone();
+        Ok(offload(move || work(&store)).await?)
+    }
+
+    /// Notes that a put or a get has called.
+    pub fn note_call(&self) {
+        *lock(&self.last_call) = Some(Instant::now());
+    }
+
+    /// Whether puts or gets are going on.
+    pub fn is_busy(&self) -> bool {
+        lock(&self.last_call).is_some_and(|called| called.elapsed() < BUSY_FOR)
+    }
+
+    /// Notes that a quota refused a share, or with `None` that one was stored.
+    pub fn note_quota(&self, refusal: Option<QuotaError>) {
+        let uncommitted = |_| {
+            self.store
+                .usage()
+                .map_or(0, |usage| usage.uncommitted_bytes)
+        };
+        *lock(&self.spent_quota) = refusal.zip(refusal.map(uncommitted));
+    }
+
+    /// Whether the quota of all clients together is spent, as of the last [`Self::review`].
+    pub fn refuses_everyone(&self) -> bool {
+        matches!(*lock(&self.spent_quota), Some((QuotaError::Total(_), _)))
+    }
+
+    /// Brings the alarms about the store and its gauges up to date. This may wait for the disk.
+    pub fn review(&self) -> Result<Usage, StoreError> {
+        report_disk(&self.alarms, self.store.disk_trouble(), "it cannot vote");
+        let usage = self.store.usage()?;
+        METRICS.stored_shares.set(usage.shares as i64);
+        METRICS.stored_bytes.set(usage.bytes as i64);
+        METRICS
+            .uncommitted_bytes
+            .set(usage.uncommitted_bytes as i64);
+        METRICS.lacking_shares.set(usage.lacking as i64);
+
+        let mut spent = lock(&self.spent_quota);
+        // With nothing uncommitted, it was the share that was too large.
+        spent.take_if(|&mut (_, bytes)| usage.uncommitted_bytes < bytes || bytes == 0);
+        let refusal = spent.map(|(error, _)| error.to_string());
+        drop(spent);
+        self.alarms.set(Alarm::QuotaSpent, refusal);
+
+        let now = self
+            .store
+            .latest_head()
+            .map_or(Time::START, |head| head.time);
+        // An ordinary put is committed a moment before the last node has its share.
+        let is_overdue =
+            self.alarms.is_raised(Alarm::Rebuilding) || self.store.next_wanted(now)?.is_some();
+        let lack = (is_overdue && usage.lacking > 0)
+            .then(|| format!("it lacks its share of {} of the blocks", usage.lacking));
+        self.alarms.set(Alarm::Rebuilding, lack);
+
+        let exposure = self.store.exposed_until().map(|until| {
+            format!(
+                "its store is new or was restored, so it may have lost shares that it voted for: \
+                 it counts toward f until {} by the chain's clock",
+                text::moment(until)
+            )
+        });
+        self.alarms.set(Alarm::LostVotes, exposure);
+        Ok(usage)
+    }
+}

@@ -1,0 +1,209 @@
+//! A node's RPCs, over any behaviour.
+
+use std::sync::Arc;
+
+use bytes::Bytes;
+use futures_util::stream::{BoxStream, StreamExt, TryStreamExt};
+use tonic::{Request, Response, Status, Streaming};
+use tonic_health::server::HealthReporter;
+
+use super::behaviour::{Behaviour, Offer, Switch};
+use super::condition::Node;
+use crate::base::{Height, Tier, Time};
+use crate::coding::{Header, Listing};
+use crate::protocol::pages::Page;
+use crate::protocol::{CallError, Cause};
+use crate::transport::health::report_health;
+use crate::transport::messages::{
+    alarms_field, deployment_field, marks_field, named_deployment, read_commitment,
+};
+use crate::transport::pb::offer::Block;
+use crate::transport::pb::store_request::Part;
+use crate::transport::pb::{fault_server, node_server};
+use crate::transport::server::account_of;
+use crate::transport::{pb, within};
+
+/// The RPCs of `cito.v1.Node`.
+pub(super) struct NodeCalls {
+    pub node: Arc<Node>,
+    pub behaviour: Arc<dyn Behaviour>,
+}
+
+/// Reads an upload's first message.
+fn read_offer(first: Option<pb::StoreRequest>) -> Result<Offer, CallError> {
+    let Some(Part::Offer(pb::Offer {
+        block: Some(block),
+        tier,
+        deadline,
+    })) = first.and_then(|request| request.part)
+    else {
+        return Err(Cause::Invalid.because("an upload starts with an offer that names a block"));
+    };
+    let (commitment, header) = match block {
+        Block::Header(bytes) => {
+            let header = Header::decode(bytes)?;
+            (header.commitment(), Some(header))
+        }
+        Block::Commitment(bytes) => (read_commitment(&bytes)?, None),
+    };
+    let Ok(tier) = u8::try_from(tier) else {
+        return Err(Cause::Invalid.because(format!("the deployment has no tier {tier}")));
+    };
+    Ok(Offer {
+        commitment,
+        header,
+        tier: Tier::new(tier),
+        deadline: Time::from_millis(deadline),
+    })
+}
+
+#[tonic::async_trait]
+impl node_server::Node for NodeCalls {
+    async fn store(
+        &self,
+        request: Request<Streaming<pb::StoreRequest>>,
+    ) -> Result<Response<pb::StoreResponse>, Status> {
+        let account = account_of(&request);
+        let mut parts = request.into_inner();
+        let first = async { Ok(parts.message().await?) };
+        let offer = read_offer(within(self.node.surroundings.timing.call(0), first).await?)?;
+        let frames = parts.map(|request| match request?.part {
+            Some(Part::Frame(frame)) => Ok(frame.into()),
+            _ => Err(Cause::Invalid.because("only frames may follow the offer")),
+        });
+        let signature = self.behaviour.store(account, offer, frames.boxed()).await?;
+        Ok(Response::new(pb::StoreResponse {
+            signature: Bytes::copy_from_slice(&signature),
+        }))
+    }
+
+    type FetchStream = BoxStream<'static, Result<pb::Frame, Status>>;
+
+    async fn fetch(
+        &self,
+        request: Request<pb::FetchRequest>,
+    ) -> Result<Response<Self::FetchStream>, Status> {
+        let account = account_of(&request);
+        let request = request.into_inner();
+        let wanted: Vec<Listing> = request.batches.into_iter().map(Listing::from).collect();
+        // Otherwise a short request could ask for the share many times over.
+        if !Listing::are_disjoint(&wanted) {
+            return Err(Status::invalid_argument(
+                "a request has at most one batch for each layer, ascending",
+            ));
+        }
+        let commitment = read_commitment(&request.commitment)?;
+        let frames = self.behaviour.fetch(account, commitment, wanted).await?;
+        Ok(Response::new(
+            frames.map_ok(pb::Frame::from).map_err(Status::from).boxed(),
+        ))
+    }
+
+    async fn status(
+        &self,
+        request: Request<pb::NodeStatusRequest>,
+    ) -> Result<Response<pb::NodeStatusResponse>, Status> {
+        let commitment = match &request.get_ref().commitment[..] {
+            [] => None,
+            field => Some(read_commitment(field)?),
+        };
+        let status = self.behaviour.status(commitment).await?;
+        Ok(Response::new(pb::NodeStatusResponse {
+            deployment: deployment_field(self.node.surroundings.deployments.current()),
+            node: self.node.id.number(),
+            shares: status.usage.shares,
+            stored_bytes: status.usage.bytes,
+            uncommitted_bytes: status.usage.uncommitted_bytes,
+            held_symbols: status.held_symbols,
+            mode: status.mode.unwrap_or_default(),
+            version: status.version.unwrap_or_default(),
+            can_vote: status.can_vote,
+            height: Height::number_or_zero(status.height),
+            time: status.time.map_or(0, Time::millis),
+            lacking: status.usage.lacking,
+            exposed_until: status.exposed_until.map_or(0, Time::millis),
+            alarms: alarms_field(status.alarms),
+        }))
+    }
+
+    async fn repair(
+        &self,
+        request: Request<pb::RepairRequest>,
+    ) -> Result<Response<pb::RepairResponse>, Status> {
+        let repaired = self
+            .behaviour
+            .repair(Height::new(request.get_ref().after))
+            .await?;
+        Ok(Response::new(pb::RepairResponse {
+            reached: repaired.reached.number(),
+            rebuilt: repaired.rebuilt,
+            intact: repaired.intact,
+            skipped: repaired.skipped,
+            stalled: repaired.stalled,
+            stood_in: repaired.stood_in,
+            not_owed: repaired.not_owed,
+        }))
+    }
+
+    async fn scrub(
+        &self,
+        request: Request<pb::ScrubRequest>,
+    ) -> Result<Response<pb::ScrubResponse>, Status> {
+        let report = self.behaviour.scrub(request.into_inner().cursor).await?;
+        Ok(Response::new(pb::ScrubResponse {
+            cursor: report.cursor,
+            damaged: report.damaged,
+        }))
+    }
+
+    async fn log(
+        &self,
+        request: Request<pb::LogRequest>,
+    ) -> Result<Response<pb::LogResponse>, Status> {
+        let request = request.into_inner();
+        named_deployment(&self.node.surroundings.deployments, &request.deployment)?;
+        let copy = self.behaviour.log(request.after.map(Height::new)).await?;
+        let latest = copy.latest.map(|head| Page::from(head).encode());
+        Ok(Response::new(pb::LogResponse {
+            node: self.node.id.number(),
+            latest: latest.unwrap_or_default().into(),
+            marks: marks_field(&copy.marks),
+            pages: copy.pages,
+        }))
+    }
+}
+
+/// What a node answers to the standard health check.
+#[derive(Clone)]
+pub(super) struct Health {
+    pub node: Arc<Node>,
+    pub switch: Option<Arc<dyn Switch>>,
+    pub reporter: HealthReporter,
+}
+
+impl Health {
+    /// A node whose disk takes no writes is not serving, and one that plays dead must look it.
+    pub async fn update(self) {
+        let plays_dead = self.switch.is_some_and(|switch| switch.plays_dead());
+        let is_serving = !plays_dead && !self.node.alarms.has_disk_trouble();
+        report_health(&self.reporter, is_serving).await;
+    }
+}
+
+/// The RPC of `cito.v1.Fault`.
+pub(super) struct FaultCalls {
+    pub switch: Arc<dyn Switch>,
+    pub health: Health,
+}
+
+#[tonic::async_trait]
+impl fault_server::Fault for FaultCalls {
+    async fn set_mode(
+        &self,
+        request: Request<pb::SetModeRequest>,
+    ) -> Result<Response<pb::SetModeResponse>, Status> {
+        self.switch.set_mode(&request.get_ref().mode)?;
+        self.health.clone().update().await;
+        Ok(Response::new(pb::SetModeResponse {}))
+    }
+}

@@ -1,0 +1,102 @@
+//! Which shares a node must rebuild, and when it tries.
+
+use std::time::Duration;
+
+use super::block::Block;
+use super::state::NodeStore;
+use crate::base::{Commitment, Time};
+use crate::protocol::Certificate;
+use crate::store::table::{StoreError, unless_damaged};
+
+/// How long after a commit a node waits for its share: the client's upload may be on its way.
+const FIRST_WAIT: Duration = Duration::from_secs(3);
+/// The wait after a failed try doubles up to this.
+const LONGEST_WAIT: Duration = Duration::from_secs(60);
+
+/// What a node has of a committed block.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Holding {
+    /// Its share, or stand-ins for it, and every byte has just been checked.
+    Intact,
+    /// Less than that, or something damaged.
+    Lacking,
+    /// The same, and it has found that it can have no share.
+    Excused,
+}
+
+impl NodeStore {
+    /// The block whose share should be rebuilt next, if any is due at the chain's time `now`.
+    pub fn next_wanted(&self, now: Time) -> Result<Option<Commitment>, StoreError> {
+        let _entered = self.enter();
+        self.catalogue.next_wanted(now)
+    }
+
+    /// Notes that the chain has taken a certificate, and reads all of the node's share of it.
+    pub fn check(&self, certificate: &Certificate, now: Time) -> Result<Holding, StoreError> {
+        let _entered = self.enter_to_change()?;
+        self.note_committed(certificate, now)?;
+        let commitment = certificate.header.commitment();
+        let read = self.catalogue.block(commitment)?;
+        let is_whole =
+            read.has_share() && unless_damaged(self.read_whole(commitment, &read))?.is_some();
+        self.catalogue.update(commitment, |block| {
+            // A disk may fail one read and not the next.
+            if is_whole && block.pieces == read.pieces {
+                block.is_damaged = false;
+            }
+            if block.serves(certificate.tier) {
+                Holding::Intact
+            } else if block.is_excused {
+                Holding::Excused
+            } else {
+                Holding::Lacking
+            }
+        })
+    }
+
+    /// Puts off the next try at a share, for longer each time.
+    pub fn postpone(&self, commitment: Commitment, now: Time) -> Result<(), StoreError> {
+        let _entered = self.enter();
+        self.catalogue.update(commitment, |block| {
+            if block.is_wanted() {
+                let failures = block.retry.1;
+                let wait = Duration::from_secs(1 << failures.min(16)).min(LONGEST_WAIT);
+                block.retry = (now + wait, failures.saturating_add(1));
+            }
+        })
+    }
+
+    /// Notes that there is no share to rebuild, until the block is certified anew. Finding that out
+    /// may take a retrieval and a coding, which a caller could otherwise have repeated without end.
+    pub fn excuse(&self, commitment: Commitment) -> Result<(), StoreError> {
+        let _entered = self.enter();
+        self.note_excused(commitment)
+    }
+
+    pub(super) fn note_excused(&self, commitment: Commitment) -> Result<(), StoreError> {
+        self.catalogue.update(commitment, |block| {
+            block.is_excused = *block != Block::default();
+        })
+    }
+
+    /// Notes a certificate that the chain had taken by `now`. They may come in any order, and again.
+    pub(super) fn note_committed(
+        &self,
+        certificate: &Certificate,
+        now: Time,
+    ) -> Result<(), StoreError> {
+        let Ok(deployment) = self.deployments.of(&certificate.header) else {
+            return Ok(());
+        };
+        let until = Some(deployment.policy().retained_until(certificate.deadline));
+        let commitment = certificate.header.commitment();
+        self.catalogue.update(commitment, |block| {
+            if until > block.kept_until || block.certified.is_none() {
+                block.certified = Some(certificate.tier);
+                block.is_excused = false;
+                block.retry = (now + FIRST_WAIT, 0);
+            }
+            block.kept_until = block.kept_until.max(until);
+        })
+    }
+}

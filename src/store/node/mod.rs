@@ -1,0 +1,26 @@
+//! A node's store: its shares, and its copy of the chain's log.
+//!
+//! Both are records on shelves, which are the truth. The index only says where they lie and what
+//! follows from them. So it is written at leisure, and is made again if it is lost.
+
+mod block;
+mod catalogue;
+mod copy;
+mod healing;
+mod index;
+mod keeping;
+mod migration;
+mod notes;
+mod opening;
+mod reading;
+mod runs;
+mod scrubbing;
+mod state;
+mod upkeep;
+
+pub use catalogue::Usage;
+pub use healing::Holding;
+pub use keeping::KeepError;
+pub use reading::ShareRecord;
+pub use scrubbing::ScrubCursor;
+pub use state::NodeStore;

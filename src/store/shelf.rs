@@ -1,0 +1,401 @@
+//! A row of segments, to whose end records are appended. Nothing in one is ever written twice.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Mutex};
+
+use bytes::BufMut;
+
+use super::disk::{Disk, DiskFile, FileName, SegmentName, ShelfName};
+use super::record::{StoredRecord, Unwritten};
+use super::table::{StoreError, unless_damaged};
+use crate::base::codec::{FormatError, Reader};
+use crate::base::sync::lock;
+
+/// A segment takes no further record once it is this long.
+const SEGMENT_BYTES: u64 = 32 << 20;
+
+/// A place on a shelf. They sort in the order of writing, and the default is before all others.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Place {
+    /// The number of a segment.
+    pub segment: u32,
+    /// The bytes before it in that segment.
+    pub offset: u64,
+}
+
+impl Place {
+    /// Where the segment with this number starts.
+    pub fn start_of(segment: u32) -> Self {
+        Self { segment, offset: 0 }
+    }
+
+    /// Adds it to a key or a value. Keys then sort as their places do.
+    pub fn put(self, bytes: &mut Vec<u8>) {
+        bytes.put_u32(self.segment);
+        bytes.put_u64(self.offset);
+    }
+
+    /// The inverse of [`Self::put`].
+    pub fn read(reader: &mut Reader) -> Result<Self, FormatError> {
+        Ok(Self {
+            segment: reader.u32()?,
+            offset: reader.u64()?,
+        })
+    }
+}
+
+/// Where one record lies, or several in a row.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Extent {
+    /// Its first byte.
+    pub place: Place,
+    /// Its length.
+    pub bytes: u64,
+}
+
+impl Extent {
+    /// The place after its last byte.
+    pub fn end(self) -> Place {
+        Place {
+            offset: self.place.offset + self.bytes,
+            ..self.place
+        }
+    }
+
+    /// Adds it to a value.
+    pub fn put(self, bytes: &mut Vec<u8>) {
+        self.place.put(bytes);
+        bytes.put_u64(self.bytes);
+    }
+
+    /// The inverse of [`Self::put`].
+    pub fn read(reader: &mut Reader) -> Result<Self, FormatError> {
+        Ok(Self {
+            place: Place::read(reader)?,
+            bytes: reader.u64()?,
+        })
+    }
+}
+
+/// A segment that has been written to since the shelf was opened.
+struct OpenSegment {
+    name: SegmentName,
+    file: Arc<dyn DiskFile>,
+    written: AtomicU64,
+    /// Locked during a sync, so that all who wait meanwhile share the next one.
+    synced: Mutex<u64>,
+    /// After a failed sync the system may call pages clean that never reached the disk, so a later
+    /// sync that succeeds would prove nothing.
+    failure: Mutex<Option<StoreError>>,
+}
+
+impl OpenSegment {
+    /// Returns once the first `length` bytes survive a crash.
+    fn sync_up_to(&self, length: u64) -> Result<(), StoreError> {
+        let mut synced = lock(&self.synced);
+        if *synced >= length {
+            return Ok(());
+        }
+        if let Some(failure) = &*lock(&self.failure) {
+            return Err(failure.clone());
+        }
+        let written = self.written.load(Ordering::Acquire);
+        if let Err(error) = self.file.sync() {
+            *lock(&self.failure) = Some(error.clone());
+            // Or the next start would find these records in the cache, and trust them.
+            _ = self.file.truncate(*synced);
+            return Err(error);
+        }
+        *synced = written;
+        Ok(())
+    }
+}
+
+/// Which segments there are, and which records are on their way.
+struct Contents {
+    markers: BTreeMap<u32, u64>,
+    /// Where the next record goes, unless it starts a new segment.
+    end: Place,
+    /// The records whose [`Appended`] lives.
+    unsettled: BTreeSet<Place>,
+}
+
+/// One shelf of a disk, which no other may write to meanwhile.
+pub struct Shelf {
+    disk: Arc<dyn Disk>,
+    name: ShelfName,
+    /// Locked during a write. Each start begins a new segment, so nothing is written after a torn
+    /// record.
+    open: Mutex<Option<Arc<OpenSegment>>>,
+    contents: Mutex<Contents>,
+}
+
+/// A record that has been written, but may not yet survive a crash. It counts as unsettled until
+/// this is dropped.
+pub struct Appended<'a> {
+    /// Where it lies.
+    pub extent: Extent,
+    shelf: &'a Shelf,
+    segment: Arc<OpenSegment>,
+}
+
+impl Appended<'_> {
+    /// Returns once it survives a crash. Records that wait at the same time share one sync.
+    pub fn sync(&self) -> Result<(), StoreError> {
+        self.segment.sync_up_to(self.extent.end().offset)
+    }
+}
+
+impl Drop for Appended<'_> {
+    fn drop(&mut self) {
+        let mut contents = lock(&self.shelf.contents);
+        contents.unsettled.remove(&self.extent.place);
+    }
+}
+
+impl Shelf {
+    /// Lists its segments, and reads none.
+    pub fn open(disk: Arc<dyn Disk>, name: ShelfName) -> Result<Self, StoreError> {
+        let segments = disk.segments()?.into_iter();
+        let markers: BTreeMap<u32, u64> = segments
+            .filter(|segment| segment.shelf == name)
+            .map(|segment| (segment.number, segment.marker))
+            .collect();
+        let last = markers.keys().next_back().copied().unwrap_or(0);
+        let contents = Contents {
+            markers,
+            end: Place::start_of(last.saturating_add(1)),
+            unsettled: BTreeSet::new(),
+        };
+        Ok(Self {
+            disk,
+            name,
+            open: Mutex::new(None),
+            contents: Mutex::new(contents),
+        })
+    }
+
+    /// Puts every further record after `place`, which may lie in a segment that is gone.
+    pub fn skip_past(&self, place: Place) {
+        let mut open = lock(&self.open);
+        let mut contents = lock(&self.contents);
+        if place > contents.end {
+            *open = None;
+            contents.end = Place::start_of(place.segment.saturating_add(1));
+        }
+    }
+
+    /// The numbers of its segments, ascending.
+    pub fn segments(&self) -> Vec<u32> {
+        lock(&self.contents).markers.keys().copied().collect()
+    }
+
+    /// The place before which every record is settled.
+    pub fn settled(&self) -> Place {
+        let contents = lock(&self.contents);
+        contents.unsettled.first().copied().unwrap_or(contents.end)
+    }
+
+    /// Writes a record, if that leaves `reserve` bytes of the disk free.
+    pub fn append(&self, record: &Unwritten, reserve: u64) -> Result<Appended<'_>, StoreError> {
+        let bytes = record.bytes();
+        let mut open = lock(&self.open);
+        if self.disk.room() < bytes + reserve {
+            return Err(StoreError::Full);
+        }
+        let is_usable = |segment: &Arc<OpenSegment>| {
+            segment.written.load(Ordering::Acquire) < SEGMENT_BYTES
+                && lock(&segment.failure).is_none()
+        };
+        let segment = match open.clone().filter(is_usable) {
+            Some(segment) => segment,
+            None => {
+                self.close(&mut open)?;
+                open.insert(self.start_segment()?).clone()
+            }
+        };
+
+        let offset = segment.written.load(Ordering::Acquire);
+        let parts = record.parts(segment.name.marker);
+        if let Err(error) = segment.file.write(offset, &parts) {
+            if segment.file.truncate(offset).is_err() {
+                _ = self.close(&mut open);
+            }
+            return Err(error);
+        }
+        segment.written.store(offset + bytes, Ordering::Release);
+        let place = Place {
+            segment: segment.name.number,
+            offset,
+        };
+        let extent = Extent { place, bytes };
+        let mut contents = lock(&self.contents);
+        contents.unsettled.insert(place);
+        contents.end = extent.end();
+        Ok(Appended {
+            extent,
+            shelf: self,
+            segment,
+        })
+    }
+
+    /// Makes every record survive a crash. After a failure, those since the last sync are gone.
+    pub fn sync(&self) -> Result<(), StoreError> {
+        let Some(segment) = lock(&self.open).clone() else {
+            return Ok(());
+        };
+        let synced = segment.sync_up_to(segment.written.load(Ordering::Acquire));
+        if synced.is_err() {
+            self.retire(segment.name.number);
+        }
+        synced
+    }
+
+    /// Puts no further record in this segment.
+    pub fn retire(&self, segment: u32) {
+        let mut open = lock(&self.open);
+        if lock(&self.contents).end.segment == segment {
+            _ = self.close(&mut open);
+        }
+    }
+
+    fn close(&self, open: &mut Option<Arc<OpenSegment>>) -> Result<(), StoreError> {
+        let Some(segment) = open.take() else {
+            return Ok(());
+        };
+        lock(&self.contents).end = Place::start_of(segment.name.number.saturating_add(1));
+        if lock(&segment.failure).is_some() {
+            return Ok(());
+        }
+        segment.sync_up_to(segment.written.load(Ordering::Acquire))
+    }
+
+    fn start_segment(&self) -> Result<Arc<OpenSegment>, StoreError> {
+        let name = SegmentName {
+            shelf: self.name,
+            number: lock(&self.contents).end.segment,
+            // Never zero, which is what a hole reads as.
+            marker: rand::random::<u64>() | 1 << 63,
+        };
+        let file = self.disk.create(FileName::Segment(name));
+        // A file that was left behind would share its number with the next try's.
+        let file = file.inspect_err(|_| _ = self.disk.remove(FileName::Segment(name)))?;
+        let mut contents = lock(&self.contents);
+        contents.markers.insert(name.number, name.marker);
+        Ok(Arc::new(OpenSegment {
+            name,
+            file,
+            written: AtomicU64::new(0),
+            synced: Mutex::new(0),
+            failure: Mutex::new(None),
+        }))
+    }
+
+    fn name_of(&self, number: u32) -> Result<SegmentName, StoreError> {
+        match lock(&self.contents).markers.get(&number) {
+            Some(&marker) => Ok(SegmentName {
+                shelf: self.name,
+                number,
+                marker,
+            }),
+            None => Err(StoreError::Damaged("its file is missing".into())),
+        }
+    }
+
+    /// A segment's file and marker.
+    fn file(&self, number: u32) -> Result<(Arc<dyn DiskFile>, u64), StoreError> {
+        let name = self.name_of(number)?;
+        Ok((self.disk.open(FileName::Segment(name))?, name.marker))
+    }
+
+    /// The record that starts an extent.
+    pub fn read(&self, extent: Extent) -> Result<StoredRecord, StoreError> {
+        let (file, marker) = self.file(extent.place.segment)?;
+        StoredRecord::read(&file, marker, extent.place.offset)
+    }
+
+    /// Every whole record within an extent.
+    pub fn read_all(&self, extent: Extent) -> Result<Vec<StoredRecord>, StoreError> {
+        let mut records = Vec::new();
+        let Some((file, marker)) = unless_damaged(self.file(extent.place.segment))? else {
+            return Ok(records);
+        };
+        let mut rest = extent.place.offset..extent.end().offset;
+        while let Some(record) = StoredRecord::find(&file, marker, rest.clone())? {
+            rest.start = record.span.end;
+            records.push(record);
+        }
+        Ok(records)
+    }
+
+    /// The first whole record at or after a place, with where it lies.
+    pub fn find(&self, from: Place) -> Result<Option<(Extent, StoredRecord)>, StoreError> {
+        let mut from = from;
+        loop {
+            let contents = lock(&self.contents);
+            let Some((&segment, _)) = contents.markers.range(from.segment..).next() else {
+                return Ok(None);
+            };
+            drop(contents);
+            from = from.max(Place::start_of(segment));
+            if let Some(record) = unless_damaged(self.find_in_segment(from))?.flatten() {
+                let Range { start, end } = record.span;
+                let extent = Extent {
+                    place: Place {
+                        segment,
+                        offset: start,
+                    },
+                    bytes: end - start,
+                };
+                return Ok(Some((extent, record)));
+            }
+            let Some(next) = segment.checked_add(1) else {
+                return Ok(None);
+            };
+            from = Place::start_of(next);
+        }
+    }
+
+    fn find_in_segment(&self, from: Place) -> Result<Option<StoredRecord>, StoreError> {
+        let (file, marker) = self.file(from.segment)?;
+        StoredRecord::find(&file, marker, from.offset..file.length()?)
+    }
+
+    /// Syncs the segments from `place` on. A process that was killed may have left records in the
+    /// system's cache only, and they must not be voted for as they are.
+    pub fn sync_from(&self, place: Place) -> Result<(), StoreError> {
+        let segments = self.segments().into_iter();
+        for number in segments.filter(|&number| number >= place.segment) {
+            if let Some((file, _)) = unless_damaged(self.file(number))? {
+                file.sync()?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Gives back the space of all that is not `live` in a segment that lies before
+    /// [`Self::settled`]. The extents must be ascending.
+    pub fn reclaim(&self, segment: u32, live: &[Extent]) -> Result<(), StoreError> {
+        let Some(name) = unless_damaged(self.name_of(segment))?.map(FileName::Segment) else {
+            return Ok(());
+        };
+        if live.is_empty() {
+            self.disk.remove(name)?;
+            lock(&self.contents).markers.remove(&segment);
+            return Ok(());
+        }
+        let Some(file) = unless_damaged(self.disk.open(name))? else {
+            return Ok(());
+        };
+        let starts = std::iter::once(0).chain(live.iter().map(|extent| extent.end().offset));
+        let ends = live.iter().map(|extent| extent.place.offset);
+        for (start, end) in starts.zip(ends.chain([file.length()?])) {
+            if start < end {
+                file.punch(start..end)?;
+            }
+        }
+        Ok(())
+    }
+}
