@@ -8,13 +8,13 @@ use std::process::Command;
 use std::sync::Arc;
 
 use bytes::Bytes;
-use cito::internal::base::{Commitment, Height, NodeId, Role, Tier, Time};
+use cito::internal::base::{Commitment, Height, NodeId, Role, Tier};
 use cito::internal::cluster::folder::{Cluster, read_deployment};
 use cito::internal::coding::{Bundle, Header, Manifest, SymbolId, Verdict};
 use cito::internal::protocol::{Deployment, DeploymentError, DeploymentFile};
-use cito::internal::store::disk::DiskTable;
+use cito::internal::store::chain_folder::ChainFolder;
 use cito::internal::store::log::ChainLog;
-use cito::internal::store::shares::ShareStore;
+use cito::internal::store::node::NodeStore;
 use cito::internal::transport::Limits;
 use serde_json::{Value, json};
 use tempfile::TempDir;
@@ -57,24 +57,26 @@ impl Fixture {
         fs::read(folder(self.scheme).join(name)).unwrap().into()
     }
 
-    fn table(&self, owner: Role) -> Arc<DiskTable> {
-        let copy = self.scratch.path().join(owner.to_string());
-        fs::create_dir_all(&copy).unwrap();
+    /// A fresh copy of a service's data folder.
+    fn data(&self, owner: Role) -> PathBuf {
+        let copy = TempDir::new_in(&self.scratch).unwrap().keep();
         for file in ["label.json", "store.redb"] {
             fs::write(copy.join(file), self.read(&format!("data/{owner}/{file}"))).unwrap();
         }
-        Arc::new(DiskTable::open(&copy, owner, self.deployment.digest()).unwrap())
+        copy
     }
 
     /// All that a node's store has of a block, if anything.
     fn held(&self, node: u32, commitment: Commitment) -> Option<(Header, Bundle)> {
-        let table = self.table(Role::Node(NodeId::new(node)));
+        let node = NodeId::new(node);
+        let deployments = self.deployment.clone().into();
         let quotas = Limits::default().quotas();
-        let store = ShareStore::new(self.deployment.clone().into(), table, quotas);
+        let folder = self.data(Role::Node(node));
+        let store = NodeStore::open_folder(&folder, node, deployments, quotas).unwrap();
         let record = store.record(commitment).unwrap()?;
         let header = record.header.clone();
         let ids: Vec<SymbolId> = record.held.iter().copied().collect();
-        let symbols = store.symbols(record, &ids).unwrap();
+        let symbols = store.symbols(&record, &ids).unwrap();
         let manifest = Manifest::fewest(&ids).remove(0);
         Some((
             header,
@@ -187,7 +189,8 @@ fn the_stored_certificates_witnesses_and_proof_verify() {
 #[test]
 fn the_stored_log_has_each_certificate_and_the_conviction() {
     for fixture in fixtures() {
-        let log = ChainLog::new(fixture.table(Role::Chain));
+        let table = ChainFolder::open(&fixture.data(Role::Chain), fixture.deployment.digest());
+        let log = ChainLog::open(Arc::new(table.unwrap())).unwrap();
         let entry = |height| log.entry(Height::of_entry(height).unwrap()).unwrap();
         let mut expected = vec![fixture.commitment("honest"), fixture.commitment("junk's")];
         if fixture.scheme == "fingerprint-tree" {
@@ -197,7 +200,7 @@ fn the_stored_log_has_each_certificate_and_the_conviction() {
         assert_eq!(log.list(Height::EMPTY, 10).unwrap(), expected);
         assert_eq!(entry(1), Some(fixture.read("certificate.bin")));
         for (at, commitment) in expected.into_iter().enumerate() {
-            let record = log.lookup(commitment, Time::START).unwrap().record.unwrap();
+            let record = log.lookup(commitment).unwrap().record.unwrap();
             record.certificate.verify(&fixture.deployment).unwrap();
             assert_eq!(record.invalid_at.is_some(), at >= 2);
         }

@@ -12,7 +12,9 @@ use cito::internal::client::Receipt;
 use cito::internal::client::ledger::Sent;
 use cito::internal::coding::{Listing, Manifest, Verdict};
 use cito::internal::lab::cluster::LocalCluster;
-use cito::internal::node::{Behaviour, FetchError, NodeService, NodeStatus, Offer, Repaired};
+use cito::internal::node::{
+    Behaviour, FetchError, LogCopy, NodeService, NodeStatus, Offer, Repaired, ScrubReport,
+};
 use cito::internal::planner::cost::Payload;
 use cito::internal::protocol::{CallError, Cause, Policy, Signature, Timing};
 use cito::internal::store::quota::Account;
@@ -101,6 +103,18 @@ impl Behaviour for Repentant {
 
     async fn repair(&self, after: Height) -> Result<Repaired, CallError> {
         self.honest.repair(after).await
+    }
+
+    async fn scrub(&self, cursor: Bytes) -> Result<ScrubReport, CallError> {
+        self.honest.scrub(cursor).await
+    }
+
+    async fn log(&self, after: Option<Height>) -> Result<LogCopy, CallError> {
+        self.honest.log(after).await
+    }
+
+    async fn heal(&self) -> Result<bool, CallError> {
+        self.honest.heal().await
     }
 }
 

@@ -4,21 +4,23 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
-use cito::internal::base::{Commitment, Height, NodeId};
-use cito::internal::chain::Chain;
+use cito::internal::base::{Commitment, DeploymentDigest, Height, NodeId};
+use cito::internal::chain::{Chain, ChainStatus, Followed, Following};
 use cito::internal::client::Client;
 use cito::internal::cluster::assembly::NodeAssembly;
 use cito::internal::coding::{IncorrectCodingProof, Verdict};
 use cito::internal::lab::cluster::LocalCluster;
 use cito::internal::protocol::chain_rules::{Entry, Head, Lookup, Record};
+use cito::internal::protocol::pages::{LogEntry, Mark, Page, SealKey};
 use cito::internal::protocol::{
     CallError, Cause, Certificate, Deployments, Policy, Scheme, Timing,
 };
-use cito::internal::store::memory::MemoryTable;
+use cito::internal::transport::server::Host;
 use cito::internal::transport::{Limits, Meter};
+use futures_util::stream::{self, StreamExt, TryStreamExt};
 
 use crate::common::schemes::committee;
-use crate::common::{TestCommittee, block, request};
+use crate::common::{TestCommittee, block, eventually, request};
 
 /// How far apart the entries of a [`Contract`] stand.
 const GAP: u64 = 10;
@@ -85,6 +87,43 @@ impl Chain for Contract {
         Ok(first.into_iter().collect())
     }
 
+    async fn status(&self) -> Result<ChainStatus, CallError> {
+        Ok(ChainStatus {
+            head: self.head().await?,
+            ..self.inner.status().await?
+        })
+    }
+
+    async fn follow(&self, node: NodeId, marks: &[Mark]) -> Result<Following, CallError> {
+        assert_eq!(marks, [Mark::start()], "its one follower has an empty disk");
+        let mut reached = Mark::start();
+        let with_gaps = move |Followed { page, is_returning }| {
+            let spread_entry = |entry: &LogEntry| LogEntry {
+                height: spread(entry.height),
+                fact: entry.fact.clone(),
+            };
+            let entries = page.entries().iter().map(spread_entry).collect();
+            let key = SealKey::new(&[0; 32], DeploymentDigest::from_bytes([0; 32]));
+            let page = key.seal(reached, entries, page.head().time);
+            reached = page.end();
+            Followed { page, is_returning }
+        };
+        Ok(self
+            .inner
+            .follow(node, marks)
+            .await?
+            .map_ok(with_gaps)
+            .boxed())
+    }
+
+    async fn page(&self, _: Height, _: Height) -> Result<Page, CallError> {
+        Err(Cause::Denied.because("no follower of it loses a page"))
+    }
+
+    async fn hand_over(&self, _: &Page) -> Result<Height, CallError> {
+        Err(Cause::Denied.because("a contract loses no entry"))
+    }
+
     fn metered(&self, _: Meter) -> Result<Arc<dyn Chain>, CallError> {
         Ok(Arc::new(self.clone()))
     }
@@ -131,10 +170,8 @@ async fn clients_and_nodes_work_with_a_chain_that_is_slow_and_has_gaps() {
     // Node 0 again, with an empty disk.
     let id = NodeId::new(0);
     let assembly = NodeAssembly::new(client, Limits::default());
-    let empty = Arc::new(MemoryTable::default());
-    let node = assembly
-        .node(id, committee.keys[id].clone(), empty)
-        .behaviour();
+    let empty = committee.store(id);
+    let node = assembly.node(committee.keys[id].clone(), empty).behaviour();
     let mut reached = Height::EMPTY;
     for (height, rebuilt) in [(GAP, 1), (2 * GAP, 1), (2 * GAP, 0)] {
         let repaired = node.repair(reached).await.unwrap();
@@ -143,6 +180,21 @@ async fn clients_and_nodes_work_with_a_chain_that_is_slow_and_has_gaps() {
         assert_eq!(repaired.rebuilt, rebuilt);
     }
     assert_eq!(node.status(None).await.unwrap().usage.shares, 2);
+
+    // And once more, left to itself.
+    let empty = committee.store(id);
+    let node = assembly.node(committee.keys[id].clone(), empty.clone());
+    let _serving = tokio::spawn(node.serve(Host {
+        incoming: stream::pending().boxed(),
+        limits: Limits::default(),
+        credentials: None,
+        discoverable: false,
+        stop: Default::default(),
+    }));
+    eventually("it heals", || {
+        (empty.usage().unwrap().shares == 2).then_some(())
+    });
+    assert_eq!(empty.tip().unwrap().height, Height::new(2 * GAP));
 }
 
 #[tokio::test(flavor = "multi_thread")]

@@ -11,15 +11,12 @@ use cito::internal::cluster::assembly::NodeAssembly;
 use cito::internal::coding::{Header, Listing, Manifest, Verdict};
 use cito::internal::node::FetchError;
 use cito::internal::planner::PlanRequest;
-use cito::internal::protocol::chain_rules::Lookup;
-use cito::internal::protocol::node_rules::Fate;
 use cito::internal::protocol::{Certificate, Policy, Scheme};
-use cito::internal::store::Table;
-use cito::internal::store::memory::MemoryTable;
-use cito::internal::store::shares::Cursor;
+use cito::internal::store::node::Usage;
 use cito::internal::transport::Limits;
 
 use crate::common::experiment::{MISCODE, commit, patient, start};
+use crate::common::feed::tell;
 use crate::common::liars::FalseHolder;
 use crate::common::processes::Cluster;
 use crate::common::schemes::{FINGERPRINT_SCHEMES, committee};
@@ -215,29 +212,19 @@ async fn stand_ins_are_kept_until_retention_ends_and_then_dropped() {
         modes[signer] = NodeMode::Withhold;
         let (cluster, junk) = commit_among(modes).await;
         let client = cluster.client();
-        let commitment = junk.header.commitment();
-        let record = client.chain().lookup(commitment).await.unwrap().record;
 
         // That signer again, with an empty disk.
-        let table = Arc::new(MemoryTable::default());
+        let store = committee.store(signer);
         let assembly = NodeAssembly::new(client, Limits::default());
-        let node = assembly.node(signer, committee.keys[signer].clone(), table.clone());
+        let node = assembly.node(committee.keys[signer].clone(), store.clone());
         let repaired = node.behaviour().repair(Height::EMPTY).await.unwrap();
         assert_eq!(repaired.stood_in, 1);
 
-        let store = committee.store(table.clone());
-        let due = |now| store.due(&mut Cursor::default(), now, 10).unwrap();
-        let settle = |now| {
-            let record = record.clone();
-            store.settle(commitment, &Lookup { now, record })
-        };
         let end = junk.deadline + Duration::from_secs(3600);
-        assert_eq!(due(end), []);
-        assert_eq!(settle(end), Ok(Fate::Keep(end)));
-        let past_the_end = end + Duration::from_millis(1);
-        assert_eq!(due(past_the_end), [commitment]);
-        assert_eq!(settle(past_the_end), Ok(Fate::Drop));
-        assert_eq!(table.keys(&[], &[0xff], 10), Ok(Vec::new()));
+        assert_eq!(tell(&store, &[junk], end), 0);
+        assert_eq!(store.usage().unwrap().lacking, 0);
+        assert_eq!(tell(&store, &[], end + Duration::from_millis(1)), 1);
+        assert_eq!(store.usage(), Ok(Usage::default()));
     }
 }
 

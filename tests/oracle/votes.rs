@@ -15,8 +15,8 @@ use cito::internal::protocol::{
 };
 use cito::internal::store::log::{AppendError, ChainLog};
 use cito::internal::store::memory::MemoryTable;
+use cito::internal::store::node::KeepError;
 use cito::internal::store::quota::Account;
-use cito::internal::store::shares::KeepError;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
@@ -57,7 +57,7 @@ fn a_node_given_one_symbol_too_few_or_too_many_does_not_vote() {
     let check = |seed: u64, node: NodeId, omitted: prop::sample::Index| {
         let tree = committee.tree(seed);
         let whole = committee.tree_plan().share(node, TIER_0).symbols();
-        let store = committee.store(Arc::new(MemoryTable::default()));
+        let store = committee.store(NODE_0);
         let keep = |delivery| store.keep(&delivery, at(9), &Account::new("client"));
 
         let mut too_few = whole.clone();
@@ -303,14 +303,17 @@ fn the_chains_time_never_goes_back_so_a_passed_deadline_is_final() {
     let certified = |seed, deadline| certified(&committee, &committee.tree(seed), deadline);
     let table = Arc::new(MemoryTable::default());
 
-    let log = ChainLog::new(table.clone());
+    let log = ChainLog::open(table.clone()).unwrap();
     let first = certified(1, 5000);
-    assert_eq!(log.commit(&first, at(5000)), Ok(Height::new(1)));
-    assert_eq!(log.commit(&first, at(9000)), Ok(Height::new(1)));
-    assert_eq!(log.lookup(commitment(2), at(9000)).unwrap().record, None);
+    log.advance(at(5000), at(1)).unwrap();
+    assert_eq!(log.commit(&first), Ok(Height::new(1)));
+    log.advance(at(9000), at(1)).unwrap();
+    assert_eq!(log.commit(&first), Ok(Height::new(1)));
+    assert_eq!(log.lookup(commitment(2)).unwrap().record, None);
 
-    let restarted = ChainLog::new(table);
-    let commit = |deadline| restarted.commit(&certified(2, deadline), at(1000));
+    let restarted = ChainLog::open(table).unwrap();
+    restarted.advance(at(1000), at(1)).unwrap();
+    let commit = |deadline| restarted.commit(&certified(2, deadline));
     let late = Rejection::Late(Duration::from_millis(1));
     assert_eq!(commit(8999), Err(AppendError::Rejected(late)));
     assert_eq!(commit(9000), Ok(Height::new(2)));
@@ -326,10 +329,9 @@ fn a_later_certificate_renews_retention_but_never_clears_a_conviction() {
     };
     let committee = TestCommittee::new(&request(7, 2), policy);
     let (tree, proof) = badly_padded(&committee);
-    let log = ChainLog::new(Arc::new(MemoryTable::default()));
-    let now = at(1000);
-    let commit = |deadline| log.commit(&certified(&committee, &tree, deadline), now);
-    let convict = || log.convict(&proof, now);
+    let log = ChainLog::open(Arc::new(MemoryTable::default())).unwrap();
+    let commit = |deadline| log.commit(&certified(&committee, &tree, deadline));
+    let convict = || log.convict(&proof);
 
     let not_committed = AppendError::Rejected(Rejection::NotCommitted);
     assert_eq!(convict(), Err(not_committed));
@@ -339,7 +341,7 @@ fn a_later_certificate_renews_retention_but_never_clears_a_conviction() {
     assert_eq!(convict(), Ok(Height::new(3)));
     assert_eq!(convict(), Ok(Height::new(3)));
     assert_eq!(commit(4000), Ok(Height::new(2)));
-    let lookup = log.lookup(tree.header().commitment(), now).unwrap();
+    let lookup = log.lookup(tree.header().commitment()).unwrap();
     assert_eq!(lookup.record.unwrap().invalid_at, Some(Height::new(3)));
 }
 

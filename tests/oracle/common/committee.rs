@@ -15,8 +15,8 @@ use cito::internal::protocol::{
     Certificate, Deployment, DeploymentFile, Deployments, Policy, Scheme, SecretKey, Statement,
     Tally, Timing, Vote,
 };
-use cito::internal::store::Table;
-use cito::internal::store::shares::ShareStore;
+use cito::internal::store::memory::MemoryDisk;
+use cito::internal::store::node::NodeStore;
 use cito::internal::transport::Limits;
 
 use super::{block, request};
@@ -125,9 +125,11 @@ impl TestCommittee {
         self.deliver(tree, node, tier, &symbols).unwrap()
     }
 
-    /// A node's store in `table`, with the default quotas.
-    pub fn store(&self, table: Arc<dyn Table>) -> ShareStore {
-        ShareStore::new(self.deployments(), table, Limits::default().quotas())
+    /// An empty store of `node` in memory, with the default quotas.
+    pub fn store(&self, node: NodeId) -> Arc<NodeStore> {
+        let disk = Arc::new(MemoryDisk::default());
+        let quotas = Limits::default().quotas();
+        Arc::new(NodeStore::open(disk, node, self.deployments(), quotas).unwrap())
     }
 
     /// The modes in which no node misbehaves.

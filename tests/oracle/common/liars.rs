@@ -6,7 +6,9 @@ use std::sync::{Arc, Mutex};
 use bytes::Bytes;
 use cito::internal::base::{Commitment, Height};
 use cito::internal::coding::Listing;
-use cito::internal::node::{Behaviour, NodeService, NodeStatus, Offer, Repaired};
+use cito::internal::node::{
+    Behaviour, LogCopy, NodeService, NodeStatus, Offer, Repaired, ScrubReport,
+};
 use cito::internal::protocol::{CallError, Signature};
 use cito::internal::store::quota::Account;
 use cito::internal::transport::frames::{Frame, Frames};
@@ -90,7 +92,7 @@ impl client_server::Client for Script {
         &self,
         _: Request<ClientStatusRequest>,
     ) -> Result<Response<ClientStatusResponse>, Status> {
-        Ok(Response::new(ClientStatusResponse {}))
+        Ok(Response::new(ClientStatusResponse::default()))
     }
 }
 
@@ -141,5 +143,17 @@ impl Behaviour for FalseHolder {
 
     async fn repair(&self, after: Height) -> Result<Repaired, CallError> {
         self.honest.repair(after).await
+    }
+
+    async fn scrub(&self, cursor: Bytes) -> Result<ScrubReport, CallError> {
+        self.honest.scrub(cursor).await
+    }
+
+    async fn log(&self, after: Option<Height>) -> Result<LogCopy, CallError> {
+        self.honest.log(after).await
+    }
+
+    async fn heal(&self) -> Result<bool, CallError> {
+        self.honest.heal().await
     }
 }

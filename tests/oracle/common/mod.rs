@@ -3,6 +3,7 @@
 mod caller;
 mod committee;
 pub mod experiment;
+pub mod feed;
 pub mod http;
 pub mod liars;
 pub mod processes;

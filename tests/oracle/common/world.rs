@@ -7,11 +7,12 @@ use std::time::Duration;
 use cito::internal::adversary::NodeMode;
 use cito::internal::adversary::node::misbehaving;
 use cito::internal::base::{ByNode, NodeId, Role, Sampler, Time};
-use cito::internal::chain::{ChainService, Clock};
+use cito::internal::chain::{ChainService, ChainSetup, Clock, Recovery};
 use cito::internal::client::Client;
 use cito::internal::cluster::assembly::NodeAssembly;
 use cito::internal::protocol::{Deployments, SecretKey, Timing};
-use cito::internal::store::memory::MemoryTable;
+use cito::internal::store::memory::{MemoryDisk, MemoryTable};
+use cito::internal::store::node::NodeStore;
 use cito::internal::transport::address::{Address, Addresses};
 use cito::internal::transport::server::Host;
 use cito::internal::transport::{Connector, Dial, Io, Limits};
@@ -67,38 +68,42 @@ impl World {
         // A table stands for a disk: it outlives its process.
         let table = Arc::new(MemoryTable::default());
         let deployments = self.deployments.clone();
-        let timing = self.connector.timing;
+        let connector = self.connector.clone();
         let skew = self.skew.clone();
         let clock: Clock = Arc::new(move || {
             let start = Time::from_millis(skew.load(Ordering::Relaxed));
             start + turmoil::sim_elapsed().unwrap_or_default()
         });
         self.sim.host(Role::Chain.to_string(), move || {
-            let chain = ChainService::new(
-                deployments.clone(),
-                table.clone(),
-                clock.clone(),
-                &Limits::default(),
-                timing,
-            );
+            let setup = ChainSetup {
+                deployments: deployments.clone(),
+                table: table.clone(),
+                secret: [7; 32],
+                clock: clock.clone(),
+                limits: Limits::default(),
+                timing: connector.timing,
+            };
+            let chain = ChainService::new(setup, connector.clone(), Recovery::Strict);
             async { Ok(chain?.serve(host().await?).await?) }
         });
     }
 
     fn add_node(&mut self, node: NodeId, key: SecretKey, mode: NodeMode) {
-        let table = Arc::new(MemoryTable::default());
+        let disk = Arc::new(MemoryDisk::default());
         let connector = self.connector.clone();
         let deployments = self.deployments.clone();
         self.sim.host(Role::Node(node).to_string(), move || {
-            let table = table.clone();
+            let disk = disk.clone();
             let connector = connector.clone();
             let deployments = deployments.clone();
             let key = key.clone();
             async move {
+                let quotas = Limits::default().quotas();
+                let store = NodeStore::open(disk, node, deployments.clone(), quotas)?;
                 // A client's links belong to the runtime that it is made in.
                 let client = Client::connect(&connector, deployments)?;
                 let assembly = NodeAssembly::new(client, Limits::default());
-                let honest = assembly.node(node, key.clone(), table);
+                let honest = assembly.node(key.clone(), store.into());
                 Ok(misbehaving(honest, key, mode).serve(host().await?).await?)
             }
         });
