@@ -1,13 +1,18 @@
 //! Running the real binary, and building small deployments.
 
+mod cached_file;
 mod caller;
 mod committee;
 pub mod experiment;
+pub mod faulty_disk;
 pub mod feed;
 pub mod http;
+pub mod inspector;
 pub mod liars;
 pub mod processes;
+pub mod scenario;
 pub mod schemes;
+pub mod storm;
 pub mod world;
 
 use std::io::Write;
