@@ -3,7 +3,7 @@
 use std::sync::{Arc, Mutex};
 
 use bytes::Bytes;
-use tokio::sync::watch;
+use tokio::sync::{SetOnce, watch};
 use tokio::time::timeout;
 
 use super::clock::{Bearings, Clock, Running};
@@ -59,7 +59,8 @@ pub(super) struct State {
     wall: Clock,
     /// `None` until the log has been checked.
     clock: Mutex<Option<Running>>,
-    is_checked: watch::Sender<bool>,
+    /// It wakes the calls that wait for it in a fixed order, so that a simulation repeats.
+    checked: SetOnce<()>,
     /// Why the last write failed, until one as large as an entry has succeeded.
     failed_write: Mutex<Option<StoreError>>,
 }
@@ -80,7 +81,7 @@ impl State {
             alarms: Alarms::new(Role::Chain),
             wall: setup.clock,
             clock: Mutex::default(),
-            is_checked: watch::Sender::new(false),
+            checked: SetOnce::new(),
             failed_write: Mutex::default(),
         };
         state.publish();
@@ -104,20 +105,18 @@ impl State {
         // A full disk must not keep it from serving. No certificate is taken before a tick succeeds.
         _ = self.tick();
         self.alarms.set(Alarm::Checking, None);
-        self.is_checked.send_replace(true);
+        _ = self.checked.set(());
         Ok(())
     }
 
     /// Whether the log is known to be whole.
     pub fn is_checked(&self) -> bool {
-        *self.is_checked.borrow()
+        self.checked.initialized()
     }
 
     /// Gives a check that is under way a moment, which is all that it takes in a healthy cluster.
     pub async fn await_checked(&self) -> Result<(), CallError> {
-        let mut is_checked = self.is_checked.subscribe();
-        let waiting = is_checked.wait_for(|&is_checked| is_checked);
-        match timeout(self.timing.call(0) / 8, waiting).await {
+        match timeout(self.timing.call(0) / 8, self.checked.wait()).await {
             Ok(_) => Ok(()),
             Err(_) => Err(self.not_checked()),
         }
