@@ -131,6 +131,30 @@ impl Check {
         })
         .await;
         sleep(self.state.timing.patience(0)).await;
+        // Taking a node's entries needs more calls than finding that it has none. Once the clock
+        // runs, the other nodes may drop those blocks' shares.
+        let taking = async {
+            while self.has_seen_head_ahead().await {
+                sleep(LEAST_PAUSE).await;
+            }
+        };
+        _ = timeout(self.state.timing.call(0), taking).await;
+    }
+
+    /// Whether a node that is not level has shown a sealed head which the log does not have. Without
+    /// a seal, a liar could hold up every start.
+    async fn has_seen_head_ahead(&self) -> bool {
+        let findings = self.findings.borrow().clone();
+        for Finding { standing, latest } in findings.into_vec() {
+            if let Some(head) = latest
+                && standing != Standing::Level
+                && self.state.key.has_sealed(&head)
+                && self.first_shared(&[head.mark]).await != Ok(head.mark)
+            {
+                return true;
+            }
+        }
+        false
     }
 
     async fn await_count(&self, least: usize, counts: impl Fn(Standing) -> bool) {
@@ -168,9 +192,11 @@ impl Check {
         let _connection = self.connections.acquire().await;
         let copy = self.copy_of(node)?;
         let Shown { latest, marks } = copy.show().await?;
+        self.findings
+            .send_modify(|findings| findings[node].latest = latest);
         let standing = self.take_entries(&copy, &marks, may_move).await?;
         self.findings
-            .send_modify(|findings| findings[node] = Finding { standing, latest });
+            .send_modify(|findings| findings[node].standing = standing);
         Ok(standing)
     }
 

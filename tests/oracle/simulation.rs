@@ -8,12 +8,19 @@
 
 use std::collections::BTreeMap;
 use std::ops::Range;
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
 
-use crate::common::rounds;
+use cito::internal::base::{NodeId, Role};
+use cito::internal::coding::Verdict;
+use cito::internal::protocol::Policy;
+use tokio::time::sleep;
+
 use crate::common::scenario::{Fate, Outcome, simulate};
 use crate::common::schemes::soaked_schemes;
 use crate::common::storm::Accident;
+use crate::common::world::{TICK, World};
+use crate::common::{TestCommittee, block, request, rounds};
 
 /// Six for each scheme.
 const SEEDS: u64 = 42;
@@ -128,4 +135,47 @@ fn a_seed_repeats() {
         }
         assert_eq!(one, other, "seed {seed}");
     }
+}
+
+/// Storms seldom bring this about: the other nodes are level at once, and their deadline is past.
+#[test]
+fn an_entry_that_one_node_holds_is_taken_back_before_the_others_drop_its_shares() {
+    let policy = Policy {
+        horizon_seconds: 6,
+        ..Policy::default()
+    };
+    let committee = Arc::new(TestCommittee::new(&request(4, 1), policy));
+    let mut world = World::new(0, committee.clone(), committee.all_honest());
+    world.add_client(async move |client| {
+        // The nodes read the chain's time for the first put, and so can vote while cut off.
+        client.put(&committee.deployment, block(1, 100)).await?;
+        sleep(Duration::from_secs(4)).await;
+        let put = client.put(&committee.deployment, block(2, 100)).await?;
+        assert!(put.receipt.committed.is_ok());
+        sleep(Duration::from_secs(20)).await;
+        let retrieval = client.retrieve(put.receipt.commitment, 0).await?;
+        assert!(retrieval.verdict == Verdict::Block(block(2, 100)));
+        Ok(())
+    });
+    let run_until = |world: &mut World, seconds| {
+        while world.elapsed().as_secs() < seconds {
+            world.step();
+        }
+    };
+    let links = [1, 2, 3].map(|node| [Role::Chain, Role::Node(NodeId::new(node))]);
+
+    run_until(&mut world, 3);
+    let backup = world.disk(Role::Chain).rows();
+    for ends in links {
+        world.set_link(ends, None);
+    }
+    run_until(&mut world, 7);
+    world.kill(Role::Chain);
+    world.disk(Role::Chain).replace(backup);
+    for ends in links {
+        world.set_link(ends, Some(TICK));
+    }
+    run_until(&mut world, 20);
+    world.start(Role::Chain);
+    while !world.step() {}
 }
