@@ -280,8 +280,11 @@ impl Shelf {
             marker: rand::random::<u64>() | 1 << 63,
         };
         let file = self.disk.create(FileName::Segment(name));
-        // A file that was left behind would share its number with the next try's.
-        let file = file.inspect_err(|_| _ = self.disk.remove(FileName::Segment(name)))?;
+        let file = file.inspect_err(|_| {
+            _ = self.disk.remove(FileName::Segment(name));
+            // If the file stays, the next start could take it for another with its number.
+            lock(&self.contents).end = Place::start_of(name.number.saturating_add(1));
+        })?;
         let mut contents = lock(&self.contents);
         contents.markers.insert(name.number, name.marker);
         Ok(Arc::new(OpenSegment {

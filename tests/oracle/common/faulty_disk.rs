@@ -266,12 +266,17 @@ impl Disk for FaultyDisk {
             platters.files.push(CachedFile::default());
             drive.try_write()?;
         }
+        // The folder is synced, and with it every delete.
+        drive.platters.removed.clear();
         Ok(self.handle(file))
     }
 
     fn remove(&self, name: FileName) -> Result<(), StoreError> {
         let mut drive = self.drive();
         drive.burn_fuse()?;
+        if drive.trouble == Some(Trouble::Writes) {
+            drive.try_write()?;
+        }
         let Platters { names, removed, .. } = &mut drive.platters;
         removed.extend(names.remove_entry(&name));
         Ok(())
