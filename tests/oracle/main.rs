@@ -10,6 +10,7 @@ mod cluster;
 mod durability;
 mod equivocation;
 mod evidence;
+mod faulty_store;
 mod fingerprint_commands;
 mod formats;
 mod network;

@@ -12,6 +12,7 @@ pub mod liars;
 pub mod processes;
 pub mod scenario;
 pub mod schemes;
+pub mod store_model;
 pub mod storm;
 pub mod world;
 
