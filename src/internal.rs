@@ -96,7 +96,9 @@ pub mod protocol {
         pub use crate::protocol::node_rules::{Delivery, Intake, Refusal, check_deadline};
     }
     pub mod pages {
-        pub use crate::protocol::pages::{Fact, LogEntry, Mark, Page, SealKey, SealedHead};
+        pub use crate::protocol::pages::{
+            Fact, LogEntry, Mark, PAGE_BYTES, Page, SealKey, SealedHead,
+        };
     }
 }
 
@@ -148,6 +150,9 @@ pub mod store {
     pub mod node {
         pub use crate::store::node::{Holding, KeepError, NodeStore, ScrubCursor, Usage};
     }
+    pub mod node_folder {
+        pub use crate::store::node_folder::NodeFolder;
+    }
     pub mod quota {
         pub use crate::store::quota::Account;
     }
@@ -158,13 +163,16 @@ pub mod transport {
     pub mod address {
         pub use crate::transport::address::{Address, Addresses};
     }
+    pub mod admission {
+        pub use crate::transport::admission::accept_tcp;
+    }
     pub mod frames {
         pub use crate::transport::frames::{Frame, Frames, read_bundle, split};
     }
     pub mod pb {
         pub use crate::transport::pb::{
-            ClientStatusRequest, ClientStatusResponse, GetRequest, GetResponse, PutRequest,
-            PutResponse, client_client, client_server, get_response,
+            ClientStatusRequest, ClientStatusResponse, GetRequest, GetResponse, LogRequest,
+            PutRequest, PutResponse, client_client, client_server, get_response, node_client,
         };
     }
     pub mod server {

@@ -8,6 +8,7 @@ pub mod http;
 pub mod liars;
 pub mod processes;
 pub mod schemes;
+pub mod site;
 pub mod world;
 
 use std::io::Write;
