@@ -43,7 +43,7 @@ impl Database {
     pub fn open(path: &Path) -> Self {
         Self {
             path: path.into(),
-            access: RwLock::new(reopen(path)),
+            access: RwLock::new(reopen(path, false)),
         }
     }
 
@@ -68,15 +68,15 @@ impl Database {
         create(path).map(drop)
     }
 
-    /// Reads the whole file again, past any cache, and fails if it is damaged.
+    /// Reads the whole file again, past any cache, and fails if it is damaged or gone.
     pub fn check(&self) -> Result<(), StoreError> {
-        self.replace(|| reopen(&self.path));
+        self.recover();
         self.read(|_| Ok(())).map(drop)
     }
 
     /// Deletes the file, which leaves the table empty.
     pub fn clear(&self) -> Result<(), StoreError> {
-        self.replace(|| match fs::remove_file(&self.path) {
+        self.replace(|_| match fs::remove_file(&self.path) {
             Err(error) if error.kind() != io::ErrorKind::NotFound => Access::Closed(error.into()),
             _ => Access::Absent,
         });
@@ -134,14 +134,15 @@ impl Database {
     }
 
     fn recover(&self) {
-        self.replace(|| reopen(&self.path));
+        self.replace(|had_file| reopen(&self.path, had_file));
     }
 
-    /// The old database lets go of the file before `open` runs.
-    fn replace(&self, open: impl FnOnce() -> Access) {
+    /// The old database lets go of the file before `open` runs, which is told whether there was one.
+    fn replace(&self, open: impl FnOnce(bool) -> Access) {
         let mut access = self.access.write().unwrap_or_else(PoisonError::into_inner);
+        let had_file = !matches!(*access, Access::Absent);
         close(&mut access);
-        *access = open();
+        *access = open(had_file);
     }
 }
 
@@ -188,11 +189,11 @@ impl Table for Database {
             return written.inspect_err(|_| self.recover());
         }
         let mut refusal = StoreError::Failed("its file cannot be written".into());
-        self.replace(|| match open_for_writing(&self.path) {
+        self.replace(|had_file| match open_for_writing(&self.path, had_file) {
             Ok(database) => Access::Writable(database),
             Err(error) => {
                 refusal = error;
-                reopen(&self.path)
+                reopen(&self.path, had_file)
             }
         });
         let written = self.try_write(&changes).ok_or(refusal)?;
@@ -222,17 +223,23 @@ fn create(path: &Path) -> Result<redb::Database, StoreError> {
     })
 }
 
-fn open_for_writing(path: &Path) -> Result<redb::Database, StoreError> {
-    if !path.try_exists()? {
+fn open_for_writing(path: &Path, had_file: bool) -> Result<redb::Database, StoreError> {
+    if !had_file && !path.try_exists()? {
         return create(path);
     }
     guarded(|| Ok(builder().open(path)?))
 }
 
 /// Opens a file with as much access as can be had.
-fn reopen(path: &Path) -> Access {
+///
+/// One that was deleted while in use must not pass for an empty table: its owner would go on from
+/// there, and take all that it had stored for unknown.
+fn reopen(path: &Path, had_file: bool) -> Access {
     if let Ok(false) = path.try_exists() {
-        return Access::Absent;
+        return match had_file {
+            true => Access::Closed(StoreError::Damaged("its file is missing".into())),
+            false => Access::Absent,
+        };
     }
     match guarded(|| Ok(builder().open(path)?)) {
         Ok(database) => Access::Writable(database),
