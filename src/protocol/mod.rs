@@ -13,6 +13,8 @@ mod guarantee;
 mod keys;
 pub mod node_rules;
 pub mod pages;
+#[cfg(test)]
+mod pages_tests;
 mod policy;
 mod provenance;
 pub mod put;

@@ -18,6 +18,8 @@ mod overlay;
 pub mod quota;
 mod record;
 mod shelf;
+#[cfg(test)]
+mod shelf_tests;
 mod table;
 
 pub use table::{Change, Row, StoreError, Table, report_disk};

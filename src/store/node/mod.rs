@@ -14,6 +14,8 @@ mod notes;
 mod opening;
 mod reading;
 mod runs;
+#[cfg(test)]
+mod runs_tests;
 mod scrubbing;
 mod state;
 mod upkeep;
