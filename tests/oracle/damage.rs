@@ -28,6 +28,7 @@ fn a_stopped_node_starts_after_a_flip_in_any_file_and_loses_one_share_at_most() 
     let mut site = Site::up();
     let puts = site.put_all(0..5);
     site.await_followers(0..4);
+    site.await_tick(0);
     let log = site.log();
     site.stop_nodes(0..4);
     let folder = site.data("node-0");
@@ -59,6 +60,7 @@ fn a_node_finds_damage_that_nobody_reads_and_is_whole_again_with_no_command() {
     let mut site = Site::up();
     let puts = site.put_all(0..4);
     site.await_followers(0..4);
+    (0..4).for_each(|node| site.await_tick(node));
     let log = site.log();
     site.stop_nodes(0..4);
     let [first, second, third, fourth] =

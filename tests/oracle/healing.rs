@@ -27,6 +27,8 @@ fn await_rise(what: &str, counter: &AtomicU64, from: u64) {
 fn a_node_that_missed_blocks_and_one_that_was_wiped_heal_with_no_command() {
     let mut site = Site::up();
     let mut puts = site.put_all(0..2);
+    site.await_followers([2]);
+    site.await_tick(2);
     site.stop_nodes([2]);
     puts.extend(site.put_all(2..5));
     site.wipe("node-3");
@@ -54,10 +56,12 @@ fn a_wiped_node_counts_toward_f_for_as_long_as_a_held_back_certificate_is_good()
     let mut site = Site::up();
     let certificate = site.hold_back(1, AMPLE);
     site.await_followers(0..4);
+    site.await_tick(0);
     // A restart that loses nothing, of a cluster that is new, exposes nothing.
     site.stop_nodes([0]);
     site.start_nodes([0], "");
     site.await_followers(0..4);
+    site.await_tick(0);
     for node in 0..4 {
         assert_eq!(site.status(node).exposed_until, None);
     }

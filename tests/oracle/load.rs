@@ -9,8 +9,8 @@ use crate::common::site::meddler::Controls;
 use crate::common::site::{AMPLE, CHAIN, Put, Site, UNAIDED, files};
 use crate::common::{block, eventually};
 
-/// Under a minute, so that one restart of the chain ends it.
-const BRIEF: Duration = Duration::from_secs(55);
+/// With a second of retention, this ends within three skipped minutes.
+const BRIEF: Duration = Duration::from_secs(175);
 
 #[test]
 fn a_quota_of_one_share_never_refuses_a_put_for_bytes_that_are_committed() {
@@ -88,9 +88,8 @@ fn the_disk_is_given_back_when_retention_ends_also_between_lasting_shares_and_wh
     site.start_chain_at(&date);
     let mut lasting = Vec::new();
     for seed in 0..4 {
-        site.put_with(block(seed, 1_000_000), BRIEF + Duration::from_secs(120));
-        let lifetime = BRIEF + Duration::from_secs(300);
-        lasting.push(site.put_with(block(10 + seed, 100_000), lifetime));
+        site.put_with(block(seed, 1_000_000), BRIEF);
+        lasting.push(site.put_with(block(10 + seed, 100_000), 2 * BRIEF));
     }
     site.await_followers([0]);
     assert_eq!(files::under(&shares).len(), 1);
@@ -112,7 +111,7 @@ fn the_disk_is_given_back_when_retention_ends_also_between_lasting_shares_and_wh
         (files::space(&shares) < stored * 11 / 10).then_some(())
     });
     site.await_status(0, "can vote again", |status| status.can_vote);
-    lasting.push(site.put_with(Site::content(20), BRIEF + Duration::from_secs(60)));
+    lasting.push(site.put_with(Site::content(20), BRIEF));
     site.assert_kept(&lasting);
 
     for _ in 0..3 {

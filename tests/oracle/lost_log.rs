@@ -85,7 +85,6 @@ fn a_chain_on_an_empty_folder_calls_nothing_unknown_until_the_log_is_back() {
     let puts = site.put_all(0..3);
     let held_back = site.hold_back(3, AMPLE);
     let unknown = Commitment::from_bytes([9; 32]);
-    site.await_followers(0..4);
     let time_before = site.head().now;
     site.await_followers(0..4);
     site.stop_nodes(0..4);
@@ -189,10 +188,8 @@ fn with_the_key_lost_too_the_chain_takes_what_f_plus_one_nodes_agree_on() {
 
     // A node that has scrubbed has its copy sealed with the new key, and so is believed alone.
     site.scrub(1);
-    for _ in 0..2 {
-        let now = site.status(1).time;
-        site.await_status(1, "hears the time", |status| status.time > now);
-    }
+    site.await_tick(1);
+    site.await_tick(1);
     site.stop_nodes([0, 2, 3]);
     site.wipe(CHAIN);
     site.start(CHAIN, "");

@@ -193,6 +193,13 @@ impl Site {
         }
     }
 
+    /// Waits until a node hears a later time, by when it has acted on the one that it has now.
+    #[track_caller]
+    pub fn await_tick(&self, node: u32) {
+        let heard = self.status(node).time;
+        self.await_status(node, "hears the time", |status| status.time > heard);
+    }
+
     /// The entries of a short log that a node can show, ascending.
     pub fn copy_of_log(&self, node: u32) -> Vec<LogEntry> {
         let request = LogRequest {
