@@ -148,6 +148,9 @@ pub mod store {
     pub mod node {
         pub use crate::store::node::{Holding, KeepError, NodeStore, ScrubCursor, Usage};
     }
+    pub mod node_folder {
+        pub use crate::store::node_folder::NodeFolder;
+    }
     pub mod quota {
         pub use crate::store::quota::Account;
     }

@@ -18,6 +18,9 @@ pub mod node_keys {
     pub fn symbol(commitment: &[u8; 32], index: u32) -> Vec<u8> {
         [b"s", &commitment[..], &index.to_be_bytes()].concat()
     }
+
+    /// Three counters: the shares, their bytes, and the bytes of those that are uncommitted.
+    pub const TOTALS: &[u8] = b"t";
 }
 
 /// The keys of the chain's store.

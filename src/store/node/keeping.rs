@@ -52,6 +52,9 @@ pub(super) struct Terms<'a> {
     pub account: &'a Account,
     /// Whether it is refused past a quota.
     pub is_charged: bool,
+    /// Whether it survives a crash at once. If not, it must be safe elsewhere until the shelf is
+    /// synced.
+    pub is_synced: bool,
 }
 
 /// The symbols that a delivery adds to a share.
@@ -107,6 +110,7 @@ impl NodeStore {
             kept_until: None,
             account,
             is_charged: true,
+            is_synced: true,
         };
         self.store(delivery, terms)
     }
@@ -118,6 +122,7 @@ impl NodeStore {
             kept_until: Some(until),
             account: &Account::default(),
             is_charged: false,
+            is_synced: true,
         };
         self.store(delivery, terms)
     }
@@ -179,7 +184,7 @@ impl NodeStore {
             held: addition.held.iter().map(|id| id.to_stored()).collect(),
             small: addition.small.iter().map(sized).collect(),
         };
-        Ok(self.write_piece(commitment, &piece, &body)?)
+        Ok(self.write_piece(commitment, &piece, &body, terms.is_synced)?)
     }
 
     /// For how many tiers these symbols are enough.
@@ -232,11 +237,15 @@ impl NodeStore {
         commitment: Commitment,
         piece: &PieceV2,
         body: &[Bytes],
+        is_synced: bool,
     ) -> Result<(), StoreError> {
         let description = piece.encode();
         let record = Unwritten::new(&description, body);
         let appended = self.shares.append(&record, RESERVE_BYTES);
-        let synced = appended.and_then(|appended| appended.sync().map(|()| appended));
+        let synced = appended.and_then(|appended| match is_synced {
+            true => appended.sync().map(|()| appended),
+            false => Ok(appended),
+        });
         let failure = synced.as_ref().err().cloned();
         *lock(&self.failed_write) = failure.map(|error| (error, record.bytes()));
         let appended = synced?;

@@ -4,201 +4,218 @@
 //! where it stopped, and release 1 can still open the folder. Only if the disk fills up are the
 //! moved shares deleted from the old database early, to make room for the rest.
 
-use std::collections::btree_map::Entry;
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 use std::fs;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
-
-use bytes::Bytes;
 
 use super::block::stored_time;
 use super::keeping::{KeepError, Terms};
+use super::old_shares::{self, OldShare, OldShares};
 use super::state::NodeStore;
-use crate::base::Time;
-use crate::base::codec::FormatError;
 use crate::base::v1::label;
-use crate::base::v1::tables::{ShareV1, node_keys};
-use crate::coding::{Header, Manifest, SymbolId};
-use crate::protocol::node_rules::{Delivery, Intake, Refusal};
-use crate::store::buffered::key_after;
+use crate::base::{Commitment, Time};
 use crate::store::database::{Check, Database};
-use crate::store::folder::{DATABASE_FILE, DataFolder, FolderProblem};
+use crate::store::folder::{DATABASE_FILE, DataFolder, FolderError, FolderProblem};
+use crate::store::node_folder::NodeFolder;
 use crate::store::quota::Account;
-use crate::store::table::{Change, Row, StoreError, Table, unless_damaged};
+use crate::store::table::{StoreError, Table, unless_damaged};
 use crate::telemetry::metrics::METRICS;
 
-/// How many shares are listed at a time. The index is written after each such batch.
-const BATCH: usize = 256;
+/// The index is written after so many shares.
+const SHARES_A_CHECKPOINT: u64 = 1024;
+/// A transaction takes no further share once it deletes this many keys.
+const DELETES_AT_ONCE: usize = 8192;
+
+impl NodeStore {
+    /// Moves every share of version 1 in `folder`, which must be this store's, and then deletes the
+    /// old database. With none, it does nothing. It must end before the store is put to other use.
+    pub fn migrate(&self, folder: &NodeFolder) -> Result<(), FolderError> {
+        let folder = folder.folder();
+        let file = folder.path().join(DATABASE_FILE);
+        if !file.try_exists().map_err(|error| folder.refuse(error))? {
+            return Ok(());
+        }
+        let migration = Migration {
+            store: self,
+            folder,
+            file,
+            refused: BTreeSet::new(),
+        };
+        migration.run().map_err(|error| {
+            folder.refuse(match error {
+                StoreError::Full => FolderProblem::NoRoomToMigrate,
+                StoreError::Damaged(reason) => {
+                    FolderProblem::Damaged(format!("{DATABASE_FILE}: {reason}"))
+                }
+                error => error.into(),
+            })
+        })
+    }
+}
 
 /// How far one reading of the old database got.
+#[derive(Clone, Copy)]
 enum Pass {
     Complete,
-    /// The disk filled up at the share with this key.
-    FullAt(Vec<u8>),
+    /// The disk filled up at the share of this block.
+    FullAt(Commitment),
 }
 
-/// Moves every share into `store`, which must be that of `folder`, and deletes the old database.
-/// With none, it does nothing.
-pub(super) fn migrate(folder: &DataFolder, store: &NodeStore) -> Result<(), FolderProblem> {
-    let file = folder.path().join(DATABASE_FILE);
-    if !file.try_exists()? {
-        return Ok(());
+struct Migration<'a> {
+    store: &'a NodeStore,
+    folder: &'a DataFolder,
+    /// The old database.
+    file: PathBuf,
+    /// The blocks whose share was found, and is damaged.
+    refused: BTreeSet<Commitment>,
+}
+
+impl Migration<'_> {
+    fn run(mut self) -> Result<(), StoreError> {
+        let node = self.store.node.number();
+        let version = label::VERSION;
+        tracing::info!(node, "migrating the data folder from version {version}");
+        let mut old = Database::open_untouched(&self.file, Check::Least)?;
+        let expected = old_shares::count(&old)?;
+        let mut pass = self.move_shares(&old)?;
+        if let Pass::FullAt(_) = pass {
+            tracing::info!(node, "the disk is full, so {DATABASE_FILE} must shrink");
+            drop(old);
+            old = open_to_shrink(&self.file)?;
+        }
+        while let Pass::FullAt(end) = pass {
+            self.make_room(&old, end)?;
+            pass = self.move_shares(&old)?;
+        }
+        drop(old);
+
+        self.store.shares.sync()?;
+        let shares = self.store.usage()?.shares;
+        let missing = expected.map_or(1, |expected| expected.saturating_sub(shares));
+        self.note_losses(missing.max(self.refused.len() as u64));
+        self.folder.write_label()?;
+        fs::remove_file(&self.file)?;
+        self.folder.sync()?;
+        _ = self.store.checkpoint();
+        tracing::info!(node, shares, "the data folder has been migrated");
+        Ok(())
     }
-    let node = store.node.number();
-    tracing::info!(node, "migrating the data folder from format version 1");
-    move_all(folder, store, &file).map_err(|error| match error {
-        StoreError::Full => FolderProblem::NoRoomToMigrate,
-        StoreError::Damaged(reason) => FolderProblem::Damaged(format!("{DATABASE_FILE}: {reason}")),
-        error => error.into(),
-    })?;
-    let shares = store.usage()?.shares;
-    tracing::info!(node, shares, "the data folder has been migrated");
-    Ok(())
-}
 
-fn move_all(folder: &DataFolder, store: &NodeStore, file: &Path) -> Result<(), StoreError> {
-    while let Pass::FullAt(key) = move_shares(store, file)? {
-        make_room(folder, file, &key)?;
+    /// A node that has lost a share may have voted for it, and then counts toward f for a while,
+    /// like one that has lost its disk. That is what it assumes unless it is told otherwise here.
+    fn note_losses(&self, lost: u64) {
+        if lost == 0 {
+            return self.store.note_past(false, Time::START, Duration::ZERO);
+        }
+        METRICS.damage.add("share", lost);
+        let node = self.store.node.number();
+        tracing::warn!(
+            node,
+            lost,
+            "{DATABASE_FILE} is damaged: lost shares of committed blocks will be rebuilt"
+        );
     }
-    // Every vote has its share, as it had before.
-    store.note_past(false, Time::START, Duration::ZERO);
-    folder.write_label()?;
-    fs::remove_file(file)?;
-    Ok(folder.sync()?)
-}
 
-/// The next shares from the key `from` up to the key `to`.
-fn list(old: &Database, from: &[u8], to: &[u8]) -> Result<Vec<Row>, StoreError> {
-    old.scan(from, to, BATCH)
-}
-
-fn first_key() -> Vec<u8> {
-    node_keys::share(&[0; 32])
-}
-
-fn move_shares(store: &NodeStore, file: &Path) -> Result<Pass, StoreError> {
-    // Each share is verified against its header, so one damaged page costs only what is in it.
-    let old = Database::open_untouched(file, Check::Least)?;
-    let end = key_after(&node_keys::share(&[0xff; 32]));
-    let mut from = first_key();
-    loop {
-        let rows = list(&old, &from, &end)?;
-        let Some((last, _)) = rows.last() else {
-            return Ok(Pass::Complete);
-        };
-        from = key_after(last);
-        for (key, value) in rows {
-            match move_share(store, &old, value) {
+    fn move_shares(&mut self, old: &Database) -> Result<Pass, StoreError> {
+        let mut shares = OldShares::of(old)?;
+        let mut seen = 0;
+        while let Some(share) = shares.next_share()? {
+            let commitment = share.header.commitment();
+            match self.move_share(old, &share) {
                 Ok(()) => {}
-                Err(KeepError::Store(StoreError::Full)) => return Ok(Pass::FullAt(key)),
+                Err(KeepError::Store(StoreError::Full)) => return Ok(Pass::FullAt(commitment)),
                 Err(KeepError::Store(error @ StoreError::Failed(_))) => return Err(error),
-                Err(error) => {
-                    METRICS.damage.add("share", 1);
-                    let node = store.node.number();
-                    let commitment = hex::encode(&key[1..]);
-                    tracing::warn!(node, %commitment, "a share must be rebuilt: {error}");
-                }
+                Err(error) => self.refuse(commitment, &error)?,
+            }
+            seen += 1;
+            if seen % SHARES_A_CHECKPOINT == 0 {
+                // The records are what counts, and the index can be made from them.
+                _ = self.store.checkpoint();
             }
         }
-        // The records are what counts, and the index can be made from them.
-        _ = store.checkpoint();
-    }
-}
-
-fn move_share(store: &NodeStore, old: &Database, value: Bytes) -> Result<(), KeepError> {
-    let share = ShareV1::decode(value).map_err(StoreError::from)?;
-    let header = Header::decode(share.header.clone()).map_err(StoreError::from)?;
-    let held: BTreeSet<SymbolId> = share
-        .held
-        .iter()
-        .map(|&id| SymbolId::from_stored(id))
-        .collect();
-    let terms = Terms {
-        deadline: Time::from_millis(share.deadline),
-        kept_until: stored_time(share.kept_until),
-        account: &Account::new(String::from_utf8_lossy(&share.account)),
-        is_charged: false,
-    };
-    let commitment = header.commitment();
-    let moved = store.catalogue.block(commitment)?;
-    if moved.has_share()
-        && moved.deadline >= terms.deadline
-        && moved.kept_until >= terms.kept_until
-        && let Some(record) = unless_damaged(store.read_whole(commitment, &moved))?
-        && record.held.is_superset(&held)
-    {
-        return Ok(());
+        Ok(Pass::Complete)
     }
 
-    let small = share.small_symbols.into_iter();
-    let mut symbols: BTreeMap<SymbolId, Bytes> = small
-        .map(|(place, symbol)| (SymbolId::from_stored(place), symbol))
-        .collect();
-    for &id in &held {
-        if let Entry::Vacant(bulk) = symbols.entry(id) {
-            let key = node_keys::symbol(commitment.as_bytes(), id.index);
-            let symbol = old
-                .get(&key)?
-                .ok_or(StoreError::from(FormatError::Truncated))?;
-            bulk.insert(symbol);
+    fn refuse(&mut self, commitment: Commitment, error: &KeepError) -> Result<(), StoreError> {
+        // Then the damage is in the new index, and the share must not be given up for it.
+        if self.store.index.is_broken() {
+            return Err(StoreError::Failed("its index must be made again".into()));
         }
-    }
-    store.store(&verify(store, header, &held, &symbols)?, terms)
-}
-
-/// The share of the highest tier that is `held`, or else stand-ins.
-fn verify(
-    store: &NodeStore,
-    header: Header,
-    held: &BTreeSet<SymbolId>,
-    symbols: &BTreeMap<SymbolId, Bytes>,
-) -> Result<Delivery, Refusal> {
-    let deployment = store.deployments.of(&header)?;
-    let intake = |tier| Intake::new(&store.deployments, store.node, header.clone(), tier);
-    let tiers: Vec<_> = deployment.votes_needed().keys().collect();
-    for &tier in tiers.iter().rev() {
-        let intake = intake(tier)?;
-        if intake.assigned().iter().all(|id| held.contains(id)) {
-            return intake.cut_from(symbols);
+        if self.refused.insert(commitment) {
+            let node = self.store.node.number();
+            tracing::warn!(node, %commitment, "a share cannot be migrated: {error}");
         }
+        Ok(())
     }
-    let held: Vec<SymbolId> = held.iter().copied().collect();
-    let listing = Manifest::fewest(&held)
-        .pop()
-        .ok_or(Refusal::Unannounced)?
-        .listing();
-    let manifest = deployment.coding().manifest(listing)?;
-    intake(tiers[0])?.stand_in(deployment.coding().cut(symbols, manifest)?)
+
+    fn move_share(&self, old: &Database, share: &OldShare) -> Result<(), KeepError> {
+        if self.is_moved(share)? {
+            return Ok(());
+        }
+        let account = Account::new(String::from_utf8_lossy(&share.stored.account));
+        for delivery in share.verify(old, &self.store.deployments, self.store.node)? {
+            let terms = Terms {
+                deadline: Time::from_millis(share.stored.deadline),
+                kept_until: stored_time(share.stored.kept_until),
+                account: &account,
+                is_charged: false,
+                is_synced: false,
+            };
+            self.store.store(&delivery, terms)?;
+        }
+        Ok(())
+    }
+
+    /// Whether all of a share can be read back from the new store, on terms no worse.
+    fn is_moved(&self, share: &OldShare) -> Result<bool, StoreError> {
+        let commitment = share.header.commitment();
+        let moved = self.store.catalogue.block(commitment)?;
+        let has_terms = moved.deadline >= Time::from_millis(share.stored.deadline)
+            && moved.kept_until >= stored_time(share.stored.kept_until);
+        if !moved.has_share() || !has_terms {
+            return Ok(false);
+        }
+        let record = unless_damaged(self.store.read_whole(commitment, &moved))?;
+        Ok(record.is_some_and(|record| record.held.is_superset(&share.held)))
+    }
+
+    /// Deletes the moved shares before that of `end` from the old database, and shrinks it. If
+    /// neither gains anything, the disk is full for good.
+    fn make_room(&self, old: &Database, end: Commitment) -> Result<(), StoreError> {
+        let length_before = fs::metadata(&self.file)?.len();
+        self.store.shares.sync()?;
+        let mut shares = OldShares::of(old)?;
+        let mut has_deleted = false;
+        loop {
+            let mut deletes = Vec::new();
+            while deletes.len() < DELETES_AT_ONCE
+                && let Some(share) = shares.next_share()?
+                && share.header.commitment() < end
+            {
+                if self.is_moved(&share)? {
+                    deletes.extend(share.deletes());
+                }
+            }
+            if deletes.is_empty() {
+                break;
+            }
+            // From here on release 1 would find shares missing.
+            self.folder.write_label()?;
+            old.write(deletes)?;
+            has_deleted = true;
+        }
+        old.shrink()?;
+        if !has_deleted && fs::metadata(&self.file)?.len() >= length_before {
+            return Err(StoreError::Full);
+        }
+        Ok(())
+    }
 }
 
-/// Deletes the shares before the key `end` from the old database, and shrinks it. If there are
-/// none, no room can be made.
-fn make_room(folder: &DataFolder, file: &Path, end: &[u8]) -> Result<(), StoreError> {
-    let bytes_before = fs::metadata(file)?.len();
-    let untouched = Database::open_untouched(file, Check::Least)?;
-    let has_moved_any = !list(&untouched, &first_key(), end)?.is_empty();
-    drop(untouched);
-    if !has_moved_any && folder.version().ok().flatten() == Some(label::VERSION) {
-        return Err(StoreError::Full);
-    }
-    // From here on release 1 would find shares missing.
-    folder.write_label()?;
-    let old = Database::open(file);
-    while let Some((key, value)) = old.scan(&first_key(), end, 1)?.pop() {
-        let held = ShareV1::decode(value).map_or(Vec::new(), |share| share.held);
-        let commitment = key.last_chunk().ok_or(FormatError::Truncated)?;
-        let symbols = held
-            .iter()
-            .map(|&(_, index)| node_keys::symbol(commitment, index));
-        let mut deletes: Vec<Change> = symbols.map(|key| (key, None)).collect();
-        deletes.push((key, None));
-        old.write(deletes)?;
-    }
-    old.shrink()?;
-    drop(old);
-    if !has_moved_any && fs::metadata(file)?.len() >= bytes_before {
-        return Err(StoreError::Full);
-    }
-    Ok(())
+/// A database with a damaged page is never written to. It can still be migrated, given room.
+fn open_to_shrink(file: &Path) -> Result<Database, StoreError> {
+    let whole = unless_damaged(Database::open_untouched(file, Check::Whole))?;
+    drop(whole.ok_or(StoreError::Full)?);
+    Ok(Database::open(file))
 }

@@ -11,6 +11,7 @@ mod index;
 mod keeping;
 mod migration;
 mod notes;
+mod old_shares;
 mod opening;
 mod reading;
 mod runs;

@@ -5,7 +5,6 @@ use std::sync::{Arc, PoisonError};
 
 use super::copy::decode_page;
 use super::index::kind;
-use super::migration::migrate;
 use super::state::NodeStore;
 use crate::base::NodeId;
 use crate::base::v2::store::PieceV2;
@@ -53,7 +52,7 @@ impl NodeStore {
         let folder = disk.folder();
         let store = Self::open(disk.clone(), node, deployments, quotas)
             .map_err(|error| folder.refuse(error))?;
-        migrate(folder, &store).map_err(|problem| folder.refuse(problem))?;
+        store.migrate(&disk)?;
         Ok(store)
     }
 
