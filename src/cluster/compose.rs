@@ -224,6 +224,8 @@ x-environment: &environment
   CITO_LISTEN: 0.0.0.0:{PORT}
   CITO_METRICS: 0.0.0.0:9400
   CITO_LOG_FORMAT: ${{CITO_LOG_FORMAT:-text}}
+  # With no value here it is passed on only if it is set. Only the nodes read it.
+  CITO_HEAL_PERCENT:
 
 x-health: &health
   interval: 10s
