@@ -2,6 +2,7 @@
 
 use std::fs::{self, File};
 use std::io;
+use std::ops::Range;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::{Path, PathBuf};
 use std::sync::{PoisonError, RwLock};
@@ -60,6 +61,16 @@ impl Database {
         Ok(Self {
             path: path.into(),
             access: RwLock::new(Access::ReadOnly(database)),
+        })
+    }
+
+    /// The parts of a file that hold nothing, and so may become zeros. They are those that a check
+    /// of every page in use does not read. Nobody may have the file open for writing.
+    pub fn unused_spans(path: &Path) -> Result<Vec<Range<u64>>, StoreError> {
+        guarded(|| {
+            let overlay = Overlay::open(path)?;
+            snapshot(&builder().create_with_backend(overlay.clone())?)?;
+            Ok(overlay.unread())
         })
     }
 

@@ -8,7 +8,7 @@ use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom};
 use std::ops::Range;
 use std::path::Path;
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
 
 use redb::{BackendError, StorageBackend};
 
@@ -18,8 +18,8 @@ use crate::base::sync::lock;
 const PAGE_BYTES: u64 = 4096;
 
 /// Storage for redb that starts as a file's contents. What is written to it is lost when it drops.
-#[derive(Debug)]
-pub struct Overlay(Mutex<FileView>);
+#[derive(Debug, Clone)]
+pub struct Overlay(Arc<Mutex<FileView>>);
 
 #[derive(Debug)]
 struct FileView {
@@ -30,6 +30,8 @@ struct FileView {
     length: u64,
     /// Each page that was written to, whole, by its number.
     written: HashMap<u64, Vec<u8>>,
+    /// For each page up to the last that redb has read, whether it has read any of it.
+    was_read: Vec<bool>,
 }
 
 /// The part of a read or a write that falls in one page.
@@ -44,12 +46,27 @@ impl Overlay {
     pub fn open(path: &Path) -> io::Result<Self> {
         let file = File::open(path)?;
         let length = file.metadata()?.len();
-        Ok(Self(Mutex::new(FileView {
+        Ok(Self(Arc::new(Mutex::new(FileView {
             file,
             visible: length,
             length,
             written: HashMap::new(),
-        })))
+            was_read: Vec::new(),
+        }))))
+    }
+
+    /// The runs of whole pages that redb has not read, ascending, up to the length that it sees.
+    pub fn unread(&self) -> Vec<Range<u64>> {
+        let view = lock(&self.0);
+        let mut unread = Vec::new();
+        let mut start = 0;
+        for run in view.was_read.chunk_by(bool::eq) {
+            let end = start + run.len() as u64 * PAGE_BYTES;
+            unread.extend((!run[0]).then_some(start..end));
+            start = end;
+        }
+        unread.extend((start < view.length).then_some(start..view.length));
+        unread
     }
 }
 
@@ -59,6 +76,13 @@ impl FileView {
             Some(end) if end <= self.length => Ok(()),
             _ => Err(io::ErrorKind::UnexpectedEof.into()),
         }
+    }
+
+    fn note_read(&mut self, offset: u64, length: usize) {
+        let first = (offset / PAGE_BYTES) as usize;
+        let end = (offset + length as u64).div_ceil(PAGE_BYTES) as usize;
+        self.was_read.resize(self.was_read.len().max(end), false);
+        self.was_read[first..end].fill(true);
     }
 
     /// The file's bytes, with the written pages laid over them.
@@ -121,6 +145,7 @@ impl StorageBackend for Overlay {
         let mut view = lock(&self.0);
         view.check_bounds(offset, out.len())
             .map_err(BackendError::Io)?;
+        view.note_read(offset, out.len());
         view.read(offset, out).map_err(BackendError::Io)
     }
 

@@ -5,8 +5,9 @@
 //! moved shares deleted from the old database early, to make room for the rest.
 
 use std::collections::BTreeSet;
-use std::fs;
-use std::path::{Path, PathBuf};
+use std::fs::{self, File};
+use std::os::unix::fs::MetadataExt;
+use std::path::PathBuf;
 use std::time::Duration;
 
 use super::block::stored_time;
@@ -14,8 +15,10 @@ use super::keeping::{KeepError, Terms};
 use super::old_shares::{self, OldShare, OldShares};
 use super::state::NodeStore;
 use crate::base::v1::label;
+use crate::base::v2::store::FOLDER_VERSION;
 use crate::base::{Commitment, Time};
 use crate::store::database::{Check, Database};
+use crate::store::disk::DiskFile;
 use crate::store::folder::{DATABASE_FILE, DataFolder, FolderError, FolderProblem};
 use crate::store::node_folder::NodeFolder;
 use crate::store::quota::Account;
@@ -76,19 +79,17 @@ impl Migration<'_> {
         let node = self.store.node.number();
         let version = label::VERSION;
         tracing::info!(node, "migrating the data folder from version {version}");
-        let mut old = Database::open_untouched(&self.file, Check::Least)?;
-        let expected = old_shares::count(&old)?;
-        let mut pass = self.move_shares(&old)?;
-        if let Pass::FullAt(_) = pass {
+        let expected = old_shares::count(&self.open_to_read()?)?;
+        let mut is_checked = false;
+        while let Pass::FullAt(end) = self.move_shares()? {
+            if !std::mem::replace(&mut is_checked, true) {
+                // One with a damaged page is never written to. It can still be migrated, given room.
+                let whole = unless_damaged(Database::open_untouched(&self.file, Check::Whole))?;
+                whole.ok_or(StoreError::Full)?;
+            }
             tracing::info!(node, "the disk is full, so {DATABASE_FILE} must shrink");
-            drop(old);
-            old = open_to_shrink(&self.file)?;
+            self.make_room(end)?;
         }
-        while let Pass::FullAt(end) = pass {
-            self.make_room(&old, end)?;
-            pass = self.move_shares(&old)?;
-        }
-        drop(old);
 
         self.store.shares.sync()?;
         let shares = self.store.usage()?.shares;
@@ -117,7 +118,12 @@ impl Migration<'_> {
         );
     }
 
-    fn move_shares(&mut self, old: &Database) -> Result<Pass, StoreError> {
+    fn open_to_read(&self) -> Result<Database, StoreError> {
+        Database::open_untouched(&self.file, Check::Least)
+    }
+
+    fn move_shares(&mut self) -> Result<Pass, StoreError> {
+        let old = &self.open_to_read()?;
         let mut shares = OldShares::of(old)?;
         let mut seen = 0;
         while let Some(share) = shares.next_share()? {
@@ -180,13 +186,31 @@ impl Migration<'_> {
         Ok(record.is_some_and(|record| record.held.is_superset(&share.held)))
     }
 
-    /// Deletes the moved shares before that of `end` from the old database, and shrinks it. If
-    /// neither gains anything, the disk is full for good.
-    fn make_room(&self, old: &Database, end: Commitment) -> Result<(), StoreError> {
-        let length_before = fs::metadata(&self.file)?.len();
+    /// Deletes the moved shares before that of `end` from the old database, and gives their space
+    /// back. If that gains nothing, the disk is full for good.
+    fn make_room(&self, end: Commitment) -> Result<(), StoreError> {
+        let used = || fs::metadata(&self.file).map(|metadata| metadata.blocks());
+        let used_before = used()?;
         self.store.shares.sync()?;
-        let mut shares = OldShares::of(old)?;
-        let mut has_deleted = false;
+        // The deletes need a little room too. Those that were made before that ran out will give it.
+        unless_full(self.delete_moved(end))?;
+        self.punch_unused()?;
+        let has_deleted = self.folder.version().ok().flatten() == Some(FOLDER_VERSION);
+        if has_deleted && used()? >= used_before {
+            // For a file system without holes. Elsewhere this would fill the holes that the file
+            // has, and so take room before it gave any.
+            unless_full(Database::open(&self.file).shrink())?;
+            self.punch_unused()?;
+        }
+        match used()? < used_before {
+            true => Ok(()),
+            false => Err(StoreError::Full),
+        }
+    }
+
+    fn delete_moved(&self, end: Commitment) -> Result<(), StoreError> {
+        let old = Database::open(&self.file);
+        let mut shares = OldShares::of(&old)?;
         loop {
             let mut deletes = Vec::new();
             while deletes.len() < DELETES_AT_ONCE
@@ -198,24 +222,28 @@ impl Migration<'_> {
                 }
             }
             if deletes.is_empty() {
-                break;
+                return Ok(());
             }
             // From here on release 1 would find shares missing.
             self.folder.write_label()?;
             old.write(deletes)?;
-            has_deleted = true;
         }
-        old.shrink()?;
-        if !has_deleted && fs::metadata(&self.file)?.len() >= length_before {
-            return Err(StoreError::Full);
+    }
+
+    fn punch_unused(&self) -> Result<(), StoreError> {
+        let unused = unless_damaged(Database::unused_spans(&self.file))?;
+        let file = File::options().write(true).open(&self.file)?;
+        for span in unused.ok_or(StoreError::Full)? {
+            file.punch(span)?;
         }
-        Ok(())
+        // Some file systems count the space as free only after this.
+        Ok(file.sync_all()?)
     }
 }
 
-/// A database with a damaged page is never written to. It can still be migrated, given room.
-fn open_to_shrink(file: &Path) -> Result<Database, StoreError> {
-    let whole = unless_damaged(Database::open_untouched(file, Check::Whole))?;
-    drop(whole.ok_or(StoreError::Full)?);
-    Ok(Database::open(file))
+fn unless_full(written: Result<(), StoreError>) -> Result<(), StoreError> {
+    match written {
+        Err(StoreError::Full) => Ok(()),
+        written => written,
+    }
 }
