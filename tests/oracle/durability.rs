@@ -1,7 +1,8 @@
 //! What is acknowledged survives: `kill -9`, a full disk, a spent quota, and a long load.
 //!
 //! `CITO_KILL_ROUNDS` and `CITO_PUTS` make the soak tests longer, and `CITO_SCHEMES` picks the
-//! schemes of the kill rounds.
+//! schemes of the kill rounds. Those start from folders of version 1, with as many kills during
+//! their migration as under load.
 
 use std::process::Command;
 use std::sync::Arc;
@@ -13,17 +14,20 @@ use cito::internal::base::{Commitment, NodeId, Position, Sampler};
 use cito::internal::coding::Manifest;
 use cito::internal::protocol::Scheme;
 use futures_util::future::try_join_all;
+use rustix::process::Signal;
 
+use crate::common::old_folders::OldCluster;
 use crate::common::processes::Cluster;
 use crate::common::schemes::soaked_schemes;
 use crate::common::{BINARY, TIER_0, block, eventually, number, rounds};
 
 const LENGTH: usize = 60_000;
-/// A restart reads the whole store. An unbounded load would grow the store during each restart, and
-/// so make every round longer than the last by some factor.
+/// The blocks that release 1 left.
+const OLD_BLOCKS: u64 = 24;
+/// Every put is checked in the end, so a slow restart must not let their number grow.
 const PUTS_A_ROUND: u64 = 20;
 
-/// Puts that go on through restarts, of the blocks with the seeds from 0 up.
+/// Puts that go on through restarts, of the blocks with the seeds after the old ones.
 #[derive(Default)]
 struct Load {
     /// How many puts have been started.
@@ -44,7 +48,7 @@ impl Load {
                 tokio::time::sleep(Duration::from_millis(2)).await;
                 continue;
             }
-            let seed = self.started.fetch_add(1, Ordering::Relaxed);
+            let seed = OLD_BLOCKS + self.started.fetch_add(1, Ordering::Relaxed);
             match oracle.put(block(seed, LENGTH)).await {
                 Ok(commitment) => {
                     puts.push((seed, commitment));
@@ -82,7 +86,26 @@ fn kill_among_puts(cluster: &mut Cluster, load: &Load, sampler: &mut Sampler) {
     for victim in sampler.distinct(victims, services.len()) {
         cluster.kill(&services[victim as usize]);
     }
-    cluster.start_all();
+    cluster.start_all_without_healing();
+}
+
+/// Kills one service after another while it migrates its folder. Gives the number of kills that
+/// found a node's migration unfinished.
+fn kill_migrations(cluster: &mut Cluster, old: &OldCluster, sampler: &mut Sampler) -> usize {
+    let mut unfinished = 0;
+    for _ in 0..kill_rounds() {
+        match NodeId::first(cluster.nodes).nth(sampler.below(cluster.nodes + 1)) {
+            Some(node) => {
+                unfinished += usize::from(old.interrupt_node(cluster, node, Signal::KILL, sampler))
+            }
+            None => old.interrupt_chain(cluster, sampler),
+        }
+    }
+    unfinished
+}
+
+fn kill_rounds() -> u64 {
+    rounds("CITO_KILL_ROUNDS", 4)
 }
 
 /// Of each of the first `blocks`, a node has its whole share or none, and never none if it signed.
@@ -126,15 +149,18 @@ fn mebibytes(cluster: &Cluster, service: &str, field: &str) -> u64 {
     kibibytes.parse::<u64>().unwrap() / 1024
 }
 
-/// Kills services under load, and then checks every acknowledged put and every vote.
+/// Kills services as they migrate and under load, and then checks every acknowledged put and every vote.
 async fn assert_survives_kills(scheme: Scheme, sampler: &mut Sampler) {
-    let mut cluster = Cluster::up(4, &format!("--scheme {scheme}"), "");
+    let mut cluster = Cluster::init(4, &format!("--scheme {scheme}"), "");
+    let old = OldCluster::write(&cluster, OLD_BLOCKS, LENGTH);
+    let unfinished = kill_migrations(&mut cluster, &old, sampler);
+    cluster.start_all_without_healing();
     let oracle = Arc::new(Oracle::open(cluster.path("cluster")).await.unwrap());
     let load = Arc::new(Load::default());
     let workers: Vec<_> = (0..3)
         .map(|_| tokio::spawn(load.clone().work(oracle.clone())))
         .collect();
-    for _ in 0..rounds("CITO_KILL_ROUNDS", 4) {
+    for _ in 0..kill_rounds() {
         kill_among_puts(&mut cluster, &load, sampler);
     }
     load.done.store(true, Ordering::Relaxed);
@@ -142,19 +168,21 @@ async fn assert_survives_kills(scheme: Scheme, sampler: &mut Sampler) {
     for service in cluster.services() {
         cluster.kill(&service);
     }
-    cluster.start_all();
+    cluster.start_all_without_healing();
 
     let oracle = Oracle::open(cluster.path("cluster")).await.unwrap();
-    for &(seed, commitment) in &acknowledged {
+    let old_commitments = old.log.iter().map(|old| old.header.commitment());
+    for (seed, commitment) in (0..).zip(old_commitments).chain(acknowledged.clone()) {
         assert!(oracle.get(commitment).await.unwrap() == block(seed, LENGTH));
     }
     let started = load.started.load(Ordering::Relaxed);
-    let votes = assert_shares_are_whole(&cluster, started).await;
+    let votes = assert_shares_are_whole(&cluster, OLD_BLOCKS + started).await;
     println!(
-        "{scheme}: {} of {started} puts were acknowledged, and {votes} votes have their shares",
+        "{scheme}: {unfinished} migrations were cut short, {} of {started} puts were \
+         acknowledged, and {votes} votes have their shares",
         acknowledged.len(),
     );
-    assert!(votes >= 3 * acknowledged.len());
+    assert!(votes >= 3 * acknowledged.len() + 4 * old.log.len());
 }
 
 #[tokio::test(flavor = "multi_thread")]

@@ -1,25 +1,32 @@
 //! The stored formats stay what docs/formats.md says, and a cluster that was stored in them opens.
 //!
-//! The page's vectors come from a separate implementation of it. Never make tests/fixtures/v1
+//! The page's vectors come from a separate implementation of it. Never make tests/fixtures
 //! again: it stands for what users have stored.
 
 use std::fs;
 use std::path::Path;
 
-use cito::internal::base::{ByNode, DeploymentDigest, Layer, NodeId};
+use cito::internal::base::{ByNode, DeploymentDigest, Height, Layer, NodeId, Position};
 use cito::internal::cluster::folder::read_deployment;
-use cito::internal::cluster::keys::create_key;
+use cito::internal::cluster::keys::{create_key, read_seal_key};
 use cito::internal::coding::cit::hash;
 use cito::internal::coding::{Header, IncorrectCodingProof, Listing, SymbolId};
-use cito::internal::protocol::{Committee, SecretKey, Statement, Tally, Vote};
+use cito::internal::protocol::pages::{Fact, LogEntry, Mark, Page, SealKey};
+use cito::internal::protocol::{Certificate, Committee, SecretKey, Statement, Tally, Vote};
+use cito::internal::store::node::NodeStore;
+use cito::internal::transport::Limits;
 use sha2::{Digest, Sha256};
 
 use crate::common::processes::Cluster;
 use crate::common::{NODE_0, TIER_0, at, cito, number};
 
 const FIXTURE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures/v1");
+const FIXTURES_V2: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures/v2");
 const BASE: Layer = Layer::new(4);
 const BLOCK: &[u8] = b"the first block of a side chain";
+/// How many shares each node of a stored cluster has.
+const V1_SHARES: [u64; 4] = [2, 1, 2, 2];
+const V2_SHARES: [u64; 5] = [3, 4, 4, 3, 4];
 
 /// The indented lines under `name` on the page, joined.
 fn vector(name: &str) -> String {
@@ -55,6 +62,58 @@ fn copy(from: &Path, to: &Path) {
     }
 }
 
+/// A copy of a stored cluster, with its vote keys and on free ports.
+fn copy_of_cluster(stored: &Path, nodes: u8) -> Cluster {
+    let cluster = Cluster::empty(nodes.into());
+    let folder = cluster.path("cluster");
+    copy(stored, &folder);
+    for node in 0..nodes {
+        let keys = folder.join(format!("keys/node-{node}"));
+        create_key(&keys, &key(node)).unwrap();
+        let stored = fs::read_to_string(keys.join("vote.key")).unwrap();
+        assert_eq!(stored, format!("cito/key/1:{:064x}\n", node + 1));
+    }
+    let mut config = fs::read_to_string(folder.join("cluster.toml")).unwrap();
+    for offset in 0..u16::from(nodes) + 2 {
+        let stored_port = format!(":{}\"", 7400 + offset);
+        let free_port = format!(":{}\"", cluster.base_port + offset);
+        config = config.replace(&stored_port, &free_port);
+    }
+    fs::write(folder.join("cluster.toml"), config).unwrap();
+    cluster
+}
+
+/// The `fingerprint-tree` cluster, with its data folders of version 2 and its seal key.
+fn copy_of_version_2() -> Cluster {
+    let fixtures = Path::new(FIXTURES_V2);
+    let cluster = copy_of_cluster(&fixtures.join("fingerprint-tree"), 5);
+    fs::remove_dir_all(cluster.path("cluster/data")).unwrap();
+    copy(&fixtures.join("folders"), &cluster.path("cluster"));
+    cluster
+}
+
+/// How many shares each node has.
+fn shares(cluster: &Cluster) -> Vec<u64> {
+    let status = cluster.status("");
+    let of_node = |node| number(&status["nodes"][node]["shares"]);
+    (0..cluster.nodes).map(of_node).collect()
+}
+
+/// Holds a running copy of version 2 to all that was put.
+fn assert_version_2_is_whole(cluster: &Cluster) {
+    let counting: Vec<u8> = (0..6000).map(|at| (at % 251) as u8).collect();
+    assert_eq!(number(&cluster.status("")["height"]), 5);
+    assert_eq!(shares(cluster), V2_SHARES);
+    for which in ["honest", "junk's"] {
+        let commitment = vector(&format!("the {which} commitment under fingerprint-tree"));
+        cluster.assert_holds(&commitment, &counting);
+    }
+    cluster.assert_holds(&vector("the commitment of the block put since"), BLOCK);
+    let spoilt = vector("the spoilt block's commitment under fingerprint-tree");
+    assert_eq!(cluster.status(&spoilt)["commitment"]["state"], "invalid");
+    cluster.cito(&format!("get {spoilt}")).exits(5);
+}
+
 #[test]
 fn hashes_headers_votes_and_certificates_match_their_vectors() {
     assert_vector(
@@ -83,6 +142,28 @@ fn hashes_headers_votes_and_certificates_match_their_vectors() {
         "the certificate of nodes 0, 1 and 2, of 4",
         certificate.encode(),
     );
+}
+
+#[test]
+fn running_hashes_seals_and_pages_match_their_vectors() {
+    let certificate = hex::decode(vector("the certificate of nodes 0, 1 and 2, of 4")).unwrap();
+    let certificate = Certificate::decode(certificate.into()).unwrap();
+    let commitment = certificate.header.commitment();
+    let entry = |height, fact| LogEntry {
+        height: Height::new(height),
+        fact,
+    };
+    let first = Mark::start().after(&entry(1, Fact::Committed(certificate)));
+    assert_vector("the running hash at height 1", first.hash.as_bytes());
+
+    let key = SealKey::new(&[0x33; 32], DeploymentDigest::from_bytes([0x11; 32]));
+    let page = key.seal(first, vec![entry(2, Fact::Convicted(commitment))], at(4000));
+    assert_vector("the running hash at height 2", page.end().hash.as_bytes());
+    let head = page.head().to_stored();
+    assert_vector("the key's name", head.key);
+    assert_vector("the seal at height 2 and time 4000", head.tag);
+    assert_vector("the page of entry 2, with that seal", page.encode());
+    assert_eq!(Page::decode(page.encode().into()), Ok(page));
 }
 
 #[test]
@@ -135,23 +216,8 @@ fn the_stored_certificate_and_proof_verify() {
 
 #[test]
 fn the_stored_cluster_opens_whole_and_goes_on() {
-    let mut cluster = Cluster::empty(4);
-    let folder = cluster.path("cluster");
-    copy(Path::new(FIXTURE), &folder);
-    for node in 0..4 {
-        let keys = folder.join(format!("keys/node-{node}"));
-        create_key(&keys, &key(node)).unwrap();
-        let stored = fs::read_to_string(keys.join("vote.key")).unwrap();
-        assert_eq!(stored, format!("cito/key/1:{:064x}\n", node + 1));
-    }
-    let mut config = fs::read_to_string(folder.join("cluster.toml")).unwrap();
-    for offset in 0..6 {
-        let stored_port = format!(":{}\"", 7400 + offset);
-        let free_port = format!(":{}\"", cluster.base_port + offset);
-        config = config.replace(&stored_port, &free_port);
-    }
-    fs::write(folder.join("cluster.toml"), config).unwrap();
-    cluster.start_all();
+    let mut cluster = copy_of_cluster(Path::new(FIXTURE), 4);
+    cluster.start_all_without_healing();
 
     let good = vector("the block's commitment");
     let bad = vector("the other block's commitment");
@@ -159,8 +225,41 @@ fn the_stored_cluster_opens_whole_and_goes_on() {
     assert_eq!(number(&status["height"]), 3);
     assert!((0..4).all(|node| number(&status["nodes"][node]["held_symbols"]) >= 218));
     cluster.assert_holds(&good, BLOCK);
+    assert_eq!(shares(&cluster), V1_SHARES);
+    assert!(!cluster.path("cluster/data/node-0/store.redb").exists());
     assert_eq!(cluster.status(&bad)["commitment"]["state"], "invalid");
     cluster.cito(&format!("get {bad}")).exits(5);
     cluster.assert_holds(&cluster.put(b"the next block"), b"the next block");
     assert_eq!(number(&cluster.status("")["height"]), 4);
+}
+
+#[test]
+fn the_stored_folders_of_version_2_open_whole_and_go_on() {
+    let mut cluster = copy_of_version_2();
+    let deployment = cluster.files().deployment().clone();
+    let secret = read_seal_key(&cluster.path("cluster/keys/chain")).unwrap();
+    let key = SealKey::new(&secret, deployment.digest());
+    for node in NodeId::first(5) {
+        let folder = cluster.path(&format!("cluster/data/node-{node}"));
+        let quotas = Limits::default().quotas();
+        let store = NodeStore::open_folder(&folder, node, deployment.clone().into(), quotas);
+        let store = store.unwrap();
+        assert_vector(
+            "the running hash at its end",
+            store.tip().unwrap().hash.as_bytes(),
+        );
+        assert!(key.has_sealed(&store.latest_head().unwrap()));
+    }
+
+    cluster.start_all_without_healing();
+    assert_version_2_is_whole(&cluster);
+    cluster.assert_holds(&cluster.put(b"the next block"), b"the next block");
+}
+
+#[test]
+fn the_stored_copies_of_the_log_give_an_empty_chain_all_of_it() {
+    let mut cluster = copy_of_version_2();
+    fs::remove_dir_all(cluster.path("cluster/data/chain")).unwrap();
+    cluster.start_all_without_healing();
+    assert_version_2_is_whole(&cluster);
 }

@@ -12,6 +12,7 @@ mod equivocation;
 mod evidence;
 mod fingerprint_commands;
 mod formats;
+mod migration;
 mod network;
 mod node_sets;
 mod paper;

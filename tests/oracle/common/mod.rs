@@ -6,6 +6,8 @@ pub mod experiment;
 pub mod feed;
 pub mod http;
 pub mod liars;
+pub mod old_folders;
+pub mod old_node;
 pub mod processes;
 pub mod schemes;
 pub mod world;

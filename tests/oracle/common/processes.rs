@@ -174,6 +174,16 @@ impl Cluster {
         }
     }
 
+    /// The same with no healing, which would hide a share that a node had lost.
+    pub fn start_all_without_healing(&mut self) {
+        for service in self.services() {
+            if service.starts_with("node") && !self.processes.contains_key(&service) {
+                self.start_with(&service, "--heal-percent 0");
+            }
+        }
+        self.start_all();
+    }
+
     /// Starts every service, with these flags and a door on the gateway, and gives the door's port.
     pub fn start_with_door(&mut self, flags: &str) -> u16 {
         let port = self.base_port + 31;
