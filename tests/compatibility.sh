@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Has release 1's binary and a newer one work together: each drives the other's services, the two
-# serve one cluster side by side, and each reopens the stores that the other wrote.
+# serve one cluster side by side, and a cluster under load is upgraded one service at a time.
 #
 #   tests/compatibility.sh [OLD_CITO] NEW_CITO
 #
@@ -107,7 +107,8 @@ start() {
     for service in "$@"; do
         command=("$service")
         [[ $service != node-* ]] || command=(node --id "$service" --allow-faults)
-        "$work/bin/$version" "${command[@]}" </dev/null >>"$service.log" 2>&1 &
+        # A node that healed by itself would hide a share that it had lost.
+        CITO_HEAL_PERCENT=0 "$work/bin/$version" "${command[@]}" </dev/null >>"$service.log" 2>&1 &
         pids[$service]=$!
     done
 }
@@ -179,7 +180,6 @@ lose_and_repair() {
 }
 
 # drive DRIVER SERVER FLAG...: one version makes a cluster and uses it, and the other serves it.
-# Then the two change places over the same stores, and change back.
 drive() {
     local driver=$1 server=$2
     shift 2
@@ -210,39 +210,18 @@ drive() {
     exits 3 "$driver" put patient.toml --client bad-proof
     exits 3 "$driver" put patient.toml --client hide
     convict "$driver"
-
-    reopen "$driver" "$server" first
-    put "$server" second
-    reopen "$server" "$driver" first second
     stop "${services[@]}"
-}
-
-# reopen SERVER DRIVER NAME...: restarts every service as SERVER, which must find all as it was.
-reopen() {
-    local server=$1 driver=$2 name before
-    local kept='[.height, .commitment.invalid_at, (.nodes[] | .shares, .stored_bytes)]'
-    shift 2
-    exits 0 "$driver" status "$(<miscoded.id)" --json
-    before=$(jq --compact-output "$kept" out)
-    stop "${services[@]}"
-    start "$server" "${services[@]}"
-    await "$driver"
-    exits 0 "$driver" status "$(<miscoded.id)" --json
-    printed ".commitment.state == \"invalid\" and $kept == $before"
-    exits 5 "$driver" get "$(<miscoded.id)"
-    for name in "$@"; do
-        get "$driver" "$name"
-    done
 }
 
 # mix ONE OTHER FLAG...: an optimistic cluster, in which ONE is the client service and two nodes,
-# and OTHER is the chain and the other two.
+# and OTHER is the other two. The chain is new, since new nodes need that.
 mix() {
     local one=$1 other=$2
     shift 2
     new_cluster "$one" --optimistic "$@"
     start "$one" client node-0 node-1
-    start "$other" chain node-2 node-3
+    start "$other" node-2 node-3
+    start new chain
     await "$one"
 
     put "$one" cheap
@@ -257,6 +236,137 @@ mix() {
     get "$other" cheap
     get "$one" dear
     convict "$other"
+    stop "${services[@]}"
+}
+
+# load VERSION: puts a block and gets one of its earlier ones, again and again, until the file
+# `enough` exists. It adds the name of each block to `acknowledged-VERSION`, and a line to `failures`
+# for each command that fails, unless that began in an outage.
+load() {
+    local version=$1 round=0 name before names=()
+    until [[ -e enough ]]; do
+        name=$version-$((round++))
+        head -c 20000 /dev/urandom >"$name"
+        before=$(<phase)
+        if timeout 60 "$work/bin/$version" put "$name" >"$name.id" 2>"$version.err"; then
+            names+=("$name")
+            echo "$name" >>"acknowledged-$version"
+        else
+            note_failure "$version" "$before" "put $name"
+        fi
+        ((${#names[@]} > 0)) || continue
+        name=${names[RANDOM % ${#names[@]}]}
+        before=$(<phase)
+        if timeout 60 "$work/bin/$version" get "$(<"$name.id")" >"$version.got" 2>"$version.err"; then
+            cmp --silent "$version.got" "$name" || echo "$name came back changed" >>failures
+        else
+            note_failure "$version" "$before" "get $name"
+        fi
+    done
+}
+
+# note_failure VERSION PHASE COMMAND: of a command that began in that phase.
+note_failure() {
+    [[ $2 == outage* ]] || echo "in \"$2\" the $1 cito's $3 said: $(<"$1.err")" >>failures
+    sleep 0.1
+}
+
+# enter PHASE: tells the load. A rename, so that it never reads half a name.
+enter() {
+    echo "$1" >phase.next
+    mv phase.next phase
+}
+
+# await_load: waits until each version has put two more blocks, and so done a whole put and get.
+await_load() {
+    local version goal give_up=$((SECONDS + 90))
+    local -A before=([old]=$(wc -l <acknowledged-old) [new]=$(wc -l <acknowledged-new))
+    for version in old new; do
+        goal=$((before[$version] + 2))
+        while (($(wc -l <"acknowledged-$version") < goal)); do
+            [[ ! -s failures ]] || fail "$(<failures)"
+            ((SECONDS < give_up)) || fail "the $version cito commits nothing in \"$(<phase)\""
+            sleep 0.05
+        done
+    done
+}
+
+# replace SERVICE: stops the old one under load, and starts the new one.
+replace() {
+    if [[ $1 == node-* ]]; then
+        enter "$1 is down"
+        stop "$1"
+        await_load
+    else
+        enter "outage of $1"
+        # No command of the phase before is left to fail.
+        await_load
+        stop "$1"
+    fi
+    start new "$1"
+    await new
+    enter "$1 is new"
+    await_load
+}
+
+# refuses SERVICE ARGUMENT...: release 1 must not start on that service's folder, or change it.
+refuses() {
+    local before
+    before=$(checksums "cluster/data/$1")
+    exits 2 old "${@:2}"
+    grep -q 'has format version 2' command.log || fail "the old $1 said: $(<command.log)"
+    [[ $(checksums "cluster/data/$1") == "$before" ]] || fail "the old $1 changed its folder"
+}
+
+checksums() { find "$1" -type f -exec cksum {} + | sort; }
+
+# upgrade FLAG...: takes a cluster of release 1 through docs/upgrading.md, while both versions'
+# commands put and get. None may fail, except while the chain or the client service is down.
+upgrade() {
+    local service version name height invalid_at
+    new_cluster old "$@"
+    start old "${services[@]}"
+    await old
+    put old first
+    convict old
+    exits 0 old status "$(<miscoded.id)" --json
+    invalid_at=$(jq .commitment.invalid_at out)
+
+    touch acknowledged-{old,new} failures
+    enter "all is old"
+    for version in old new; do
+        load "$version" &
+        pids[load-$version]=$!
+    done
+    await_load
+    for service in chain node-{0..3} client; do
+        replace "$service"
+    done
+    touch enough
+    wait "${pids[load-old]}" "${pids[load-new]}"
+    unset 'pids[load-old]' 'pids[load-new]'
+    [[ ! -s failures ]] || fail "$(<failures)"
+
+    [[ -s cluster/keys/chain/seal.key ]] || fail "the chain has gained no seal key"
+    [[ -z $(find cluster/data/node-* -name store.redb) ]] || fail "an old database is left"
+    exits 5 old get "$(<miscoded.id)" --proof proof.bin
+    exits 0 old verify proof.bin
+    exits 0 new status "$(<first.id)" --json
+    printed 'all(.nodes[]; .held_symbols > 0)'
+    height=$(jq .height out)
+    stop "${services[@]}"
+    refuses chain chain
+    refuses node-0 node --id 0
+
+    # The key and the nodes' copies are now all that the log needs, with release 1's part of it.
+    rm -r cluster/data/chain
+    start new "${services[@]}"
+    await new
+    exits 0 new status "$(<miscoded.id)" --json
+    printed ".height == $height and .commitment.invalid_at == $invalid_at"
+    for name in first $(cat acknowledged-{old,new}); do
+        get new "$name"
+    done
     stop "${services[@]}"
 }
 
@@ -284,4 +394,6 @@ check drive new old
 check drive new old --tls
 check mix old new --scheme exact
 check mix new old --scheme k-dispersal --tls
+check upgrade
+check upgrade --scheme exact --tls
 echo "compatibility: $passed passed, 0 failed"

@@ -218,17 +218,34 @@ four_containers_cut_off_change_nothing() {
     survives cut_off rejoin node-{6..9}
 }
 
-a_node_that_lost_its_disk_is_repaired() {
-    quietly compose rm --stop --force node-10
-    quietly docker volume rm "${name}_node-10-data"
+# lose_data SERVICE: removes its container and its data volume.
+lose_data() {
+    quietly compose rm --stop --force "$1"
+    quietly docker volume rm "${name}_$1-data"
+}
+
+# has_share NODE: of the first block.
+has_share() {
+    cito status "$first" --json </dev/null | jq --exit-status ".nodes[$1].held_symbols > 0"
+}
+
+a_node_that_lost_its_disk_heals_by_itself() {
+    lose_data node-10
     up node-10
+    eventually has_share 10
+}
+
+a_node_that_is_told_not_to_heal_waits_for_repair() {
+    lose_data node-11
+    CITO_HEAL_PERCENT=0 up --no-deps node-11
     eventually nodes_up 16
+    exits 0 docker inspect "$(container node-11)"
+    holds '.[0].Config.Env | index("CITO_HEAL_PERCENT=0")'
     exits 0 cito status "$first" --json
-    holds '.nodes[10] | .shares == 0 and .held_symbols == 0'
-    exits 0 cito repair 10 --json
+    holds '.nodes[11] | .shares == 0 and .held_symbols == 0'
+    exits 0 cito repair 11 --json
     holds '.rebuilt > 0 and .stalled == 0'
-    exits 0 cito status "$first" --json
-    holds '.nodes[10].held_symbols > 0'
+    quietly has_share 11
 }
 
 a_miscoded_block_is_marked_invalid() {
@@ -238,6 +255,41 @@ a_miscoded_block_is_marked_invalid() {
     exits 0 cito status "$miscoded" --json
     holds '.commitment.state == "invalid"'
     http 422 "$door/get/0x$prefix$miscoded"
+}
+
+# Prints the log's height, and where the miscoded block was convicted.
+log_state() {
+    cito status "$miscoded" --json </dev/null | jq --compact-output '[.height, .commitment.invalid_at]'
+}
+
+# log_is_back STATE
+log_is_back() {
+    [[ $(log_state) == "$1" ]] || fail "the log stands at $(log_state), not at $1"
+    comes_back "$first"
+    put
+}
+
+a_chain_that_lost_its_volume_takes_the_log_back() {
+    local before
+    before=$(log_state)
+    lose_data chain
+    up --wait chain
+    log_is_back "$before"
+}
+
+a_damaged_chain_is_recovered_as_the_docs_say() {
+    local before
+    before=$(log_state)
+    quietly compose stop chain
+    head -c 8192 /dev/urandom >store.redb
+    tar --create --owner 65532 --group 65532 store.redb | docker cp --archive - "$(container chain):/data"
+    quietly compose start chain
+    eventually has_logged chain 'start with --recover'
+
+    CITO_RECOVER=true quietly compose up --detach --wait chain
+    has_logged chain 'has been moved to' || fail "the chain does not say where its store went"
+    up --wait chain
+    log_is_back "$before"
 }
 
 a_hidden_block_is_not_committed() {
@@ -334,8 +386,11 @@ cases=(
     a_node_that_starts_in_crash_mode_is_unhealthy_and_left_running
     four_stopped_containers_change_nothing
     four_containers_cut_off_change_nothing
-    a_node_that_lost_its_disk_is_repaired
+    a_node_that_lost_its_disk_heals_by_itself
+    a_node_that_is_told_not_to_heal_waits_for_repair
     a_miscoded_block_is_marked_invalid
+    a_chain_that_lost_its_volume_takes_the_log_back
+    a_damaged_chain_is_recovered_as_the_docs_say
     a_hidden_block_is_not_committed
     starve_does_not_stall_a_safe_cluster
     everything_outlasts_down_and_up_and_a_changed_scheme_is_refused
