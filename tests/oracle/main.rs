@@ -17,6 +17,7 @@ mod formats;
 mod healing;
 mod load;
 mod lost_log;
+mod migration;
 mod network;
 mod node_sets;
 mod paper;
