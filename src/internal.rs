@@ -133,6 +133,9 @@ pub mod planner {
 
 pub mod store {
     pub use crate::store::{Change, Row, StoreError, Table};
+    pub mod backup {
+        pub use crate::store::backup::{Part, Sink, Source, WriteError};
+    }
     pub mod chain_folder {
         pub use crate::store::chain_folder::ChainFolder;
     }
@@ -140,13 +143,15 @@ pub mod store {
         pub use crate::store::disk::{Disk, DiskFile, FileName, SegmentName, ShelfName};
     }
     pub mod log {
-        pub use crate::store::log::{AppendError, ChainLog};
+        pub use crate::store::log::{AppendError, ChainLog, ChainSink};
     }
     pub mod memory {
         pub use crate::store::memory::{MemoryDisk, MemoryTable};
     }
     pub mod node {
-        pub use crate::store::node::{Holding, KeepError, NodeStore, ScrubCursor, Usage};
+        pub use crate::store::node::{
+            Holding, KeepError, NodeSink, NodeSource, NodeStore, ScrubCursor, Usage,
+        };
     }
     pub mod quota {
         pub use crate::store::quota::Account;
@@ -211,6 +216,9 @@ pub mod cluster {
     }
     pub mod options {
         pub use crate::cluster::options::PlanOptions;
+    }
+    pub mod repair {
+        pub use crate::cluster::repair::{Repair, RepairError};
     }
 }
 

@@ -18,7 +18,7 @@ use crate::node::{
 };
 use crate::protocol::{CallError, Cause, SecretKey, Signature, Statement};
 use crate::store::quota::Account;
-use crate::telemetry::alarms::{Alarm, Alarms};
+use crate::telemetry::alarms::{Alarm, Alarms, Raised};
 use crate::transport::frames::{Frame, Frames};
 use crate::transport::offload;
 
@@ -113,6 +113,10 @@ impl Switch for FaultyNode {
 
     fn plays_dead(&self) -> bool {
         self.mode_unless_crashed().is_err()
+    }
+
+    fn alarms(&self) -> Vec<Raised> {
+        self.alarms.list()
     }
 }
 

@@ -32,6 +32,12 @@ pub fn moment(time: Time) -> String {
     humantime::format_rfc3339_seconds(UNIX_EPOCH + since_epoch).to_string()
 }
 
+/// A number with a noun whose plural adds an s: `1 share`, `2 shares`.
+pub fn count(number: u64, noun: &str) -> String {
+    let ending = if number == 1 { "" } else { "s" };
+    format!("{number} {noun}{ending}")
+}
+
 /// The first `most` items joined by commas, and how many more there are: `1, 2 and 5 more`.
 pub fn list<T: Display>(items: &[T], most: usize) -> String {
     let shown = row(items.iter().take(most));

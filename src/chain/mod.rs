@@ -1,6 +1,7 @@
 //! The trusted chain: the seam [`Chain`] that nodes and clients hold, and the one process that
 //! stands behind it, with its service and its caller.
 
+mod backup;
 mod checking;
 mod clock;
 mod copies;

@@ -14,10 +14,12 @@ use crate::coding::IncorrectCodingProof;
 use crate::protocol::chain_rules::{Entry, Head, Lookup, Record};
 use crate::protocol::pages::{Mark, PAGE_BYTES, Page};
 use crate::protocol::{CallError, Cause, Certificate, Deployments};
+use crate::telemetry::alarms::Condition;
+use crate::transport::backup::{Download, MAX_PART_BYTES};
 use crate::transport::link::Link;
 use crate::transport::messages::{
     MAX_MESSAGE_BYTES, commitment_field, deployment_field, marks_field, read_alarms,
-    read_commitment,
+    read_commitment, read_condition,
 };
 use crate::transport::pb::chain_client::ChainClient;
 use crate::transport::status::tame;
@@ -37,19 +39,41 @@ impl RemoteChain {
         connector: &Arc<Connector>,
         deployments: &Deployments,
     ) -> Result<Arc<dyn Chain>, CallError> {
-        Self::with_meter(connector, deployments, Meter::default())
+        let chain = Self::new(connector, deployments, Meter::default())?;
+        Ok(Arc::new(chain))
     }
 
-    fn with_meter(
+    /// The same with the calls that only this process has, and no other [`Chain`]. `meter` counts
+    /// the bytes on its socket.
+    pub fn new(
         connector: &Arc<Connector>,
         deployments: &Deployments,
         meter: Meter,
-    ) -> Result<Arc<dyn Chain>, CallError> {
-        Ok(Arc::new(Self {
+    ) -> Result<Self, CallError> {
+        Ok(Self {
             link: connector.link(Role::Chain, meter)?,
             connector: connector.clone(),
             deployments: deployments.clone(),
-        }))
+        })
+    }
+
+    /// Its version and its alarms, which it tells at once.
+    pub async fn condition(&self) -> Result<Condition, CallError> {
+        let request = pb::AlarmsRequest {
+            deployment: self.deployment(),
+        };
+        let call = async { Ok(self.stub().alarms(request).await?.into_inner()) };
+        read_condition(self.link.call(self.link.timing().call(0) / 4, call).await)
+    }
+
+    /// Asks for a backup of its store.
+    pub async fn backup(self) -> Result<Download, CallError> {
+        let request = pb::BackupRequest {
+            deployment: self.deployment(),
+            node: None,
+        };
+        let mut stub = self.stub().max_decoding_message_size(MAX_PART_BYTES);
+        Download::start(self.link, stub.backup(request)).await
     }
 
     fn stub(&self) -> ChainClient<Channel> {
@@ -255,6 +279,7 @@ impl Chain for RemoteChain {
 
     /// The handle has a connection of its own, which closes when it is dropped.
     fn metered(&self, meter: Meter) -> Result<Arc<dyn Chain>, CallError> {
-        Self::with_meter(&self.connector, &self.deployments, meter)
+        let chain = Self::new(&self.connector, &self.deployments, meter)?;
+        Ok(Arc::new(chain))
     }
 }

@@ -12,6 +12,7 @@ use tonic::service::Routes;
 use tonic::{Request, Response, Status, Streaming};
 use tonic_health::server::HealthReporter;
 
+use super::backup::ChainSource;
 use super::checking::{Check, Recovery};
 use super::clock::HEARTBEAT;
 use super::feed;
@@ -21,11 +22,12 @@ use crate::protocol::pages::Page;
 use crate::protocol::{CallError, Cause};
 use crate::telemetry::alarms::Alarms;
 use crate::telemetry::metrics::METRICS;
+use crate::transport::backup::{BackupStream, Backups};
 use crate::transport::budget::Budget;
 use crate::transport::health::report_health;
 use crate::transport::messages::{
-    MAX_MESSAGE_BYTES, alarms_field, commitment_field, named_deployment, read_commitment,
-    read_marks,
+    MAX_MESSAGE_BYTES, alarms_field, alarms_response, commitment_field, named_deployment,
+    read_commitment, read_marks,
 };
 use crate::transport::pb::chain_server::{self, ChainServer};
 use crate::transport::server::{Host, ServeError, account_of};
@@ -112,6 +114,7 @@ async fn beat(state: Arc<State>, health: HealthReporter) -> Infallible {
 struct ChainCalls {
     state: Arc<State>,
     budget: Budget,
+    backups: Backups,
     /// The most bytes that a proof of any of the deployments can have.
     largest_proof: usize,
     stop: CancellationToken,
@@ -126,6 +129,7 @@ impl ChainCalls {
         Ok(Self {
             largest_proof: proofs.max().unwrap_or(0),
             budget: Budget::new(&setup.limits),
+            backups: Backups::new(setup.timing),
             state: Arc::new(State::new(setup)?),
             stop: CancellationToken::new(),
         })
@@ -360,5 +364,26 @@ impl chain_server::Chain for ChainCalls {
         let page = request.into_inner().page;
         self.answer_if_checked(|state| state.take_back(Page::decode(page)?).map(receipt))
             .await
+    }
+
+    async fn alarms(
+        &self,
+        request: Request<pb::AlarmsRequest>,
+    ) -> Result<Response<pb::AlarmsResponse>, Status> {
+        self.check_deployment(&request.get_ref().deployment)?;
+        Ok(Response::new(alarms_response(self.state.alarms.list())))
+    }
+
+    type BackupStream = BackupStream;
+
+    async fn backup(
+        &self,
+        request: Request<pb::BackupRequest>,
+    ) -> Result<Response<BackupStream>, Status> {
+        self.check_deployment(&request.get_ref().deployment)?;
+        self.state.await_checked().await?;
+        let state = self.state.clone();
+        let source = offload(|| ChainSource::new(state).map_err(CallError::from)).await?;
+        Ok(self.backups.send(source, &self.stop)?)
     }
 }

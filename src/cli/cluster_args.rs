@@ -47,6 +47,18 @@ pub fn parse_node(text: &str) -> Result<NodeId, String> {
         .map_err(|_| "a node is a number from 0, such as 3 or node-3".into())
 }
 
+/// Reads `chain`, `client` or a node, in any letter case.
+pub fn parse_role(text: &str) -> Result<Role, &'static str> {
+    for role in [Role::Chain, Role::Gateway] {
+        if role.to_string().eq_ignore_ascii_case(text) {
+            return Ok(role);
+        }
+    }
+    parse_node(text)
+        .map(Role::Node)
+        .map_err(|_| "a service is chain, client, or a node such as node-3")
+}
+
 /// Gives `node` back if the cluster has it.
 pub fn check_node(cluster: &Cluster, node: NodeId) -> Result<NodeId, Failure> {
     let last = cluster.deployment().members().last_key();

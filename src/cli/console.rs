@@ -79,3 +79,10 @@ pub fn progress_bar(length: usize, label: &'static str) -> ProgressBar {
     bar.enable_steady_tick(Duration::from_millis(250));
     bar
 }
+
+/// The same for a count of bytes whose end is not known.
+pub fn byte_counter(label: &'static str) -> ProgressBar {
+    let style = ProgressStyle::with_template("{msg} {decimal_bytes} {elapsed}")
+        .expect("the template is valid");
+    progress_bar(0, label).with_style(style)
+}

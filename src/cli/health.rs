@@ -1,17 +1,20 @@
 //! `cito health`.
 
+use serde::Serialize;
 use serde_json::json;
 
-use super::cluster_args::{ClusterArgs, check_node, parse_node};
+use super::cluster_args::{ClusterArgs, check_node, parse_role};
 use super::console::Console;
 use super::exit::{Exit, Failure, Finish};
 use super::runtime::block_on;
 use crate::base::Role;
 use crate::cluster::folder::Cluster;
+use crate::cluster::survey::ask_condition;
+use crate::telemetry::alarms::Condition;
 use crate::transport::address::Addresses;
-use crate::transport::health::{check_health, is_serving};
+use crate::transport::health::is_serving;
 
-/// Ask one service whether it is serving, as a container's health check does
+/// Ask one service whether it is serving, as a container's health check does, and what is amiss
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  cito health node-3 --cluster demo")]
 pub struct Args {
@@ -28,6 +31,15 @@ pub struct Args {
     alive: bool,
 }
 
+/// What a service that answered has said.
+#[derive(Serialize)]
+struct Health {
+    service: String,
+    serving: bool,
+    #[serde(flatten)]
+    condition: Condition,
+}
+
 /// Fails unless the service is serving or, with `--alive`, answers. Under TLS it asks with that
 /// service's own identity, which is the only one that its container has.
 pub fn run(args: Args, console: Console) -> Finish {
@@ -40,14 +52,33 @@ pub fn run(args: Args, console: Console) -> Finish {
     if let Role::Node(node) = service {
         check_node(&cluster, node)?;
     }
-    let serving = block_on(async {
-        let health = if args.alive {
-            is_serving(&connector, service).await
-        } else {
-            check_health(&connector, service).await.map(|()| true)
+    let (serving, condition) = block_on(async {
+        let answer = is_serving(&connector, service).await;
+        let serving = answer.map_err(|error| Failure::runtime(format!("{service}: {error}")))?;
+        if args.alive {
+            return Ok((serving, None));
+        }
+        // The health check alone decides the exit status, as it does for any other prober.
+        let condition = ask_condition(&connector, cluster.deployment(), service).await;
+        let unknown = |error| {
+            console.warn(&format!("{service} did not tell its alarms: {error}"));
+            Condition::default()
         };
-        health.map_err(|error| Failure::runtime(format!("{service}: {error}")))
+        Ok((serving, Some(condition.unwrap_or_else(unknown))))
     })?;
+    let Some(condition) = condition else {
+        return report_alive(service, serving, console);
+    };
+    let health = Health {
+        service: service.to_string(),
+        serving,
+        condition,
+    };
+    console.result(&health, || health.text())?;
+    health.exit()
+}
+
+fn report_alive(service: Role, serving: bool, console: Console) -> Finish {
     let result = json!({ "service": service.to_string(), "serving": serving });
     let state = if serving {
         "serving"
@@ -58,15 +89,33 @@ pub fn run(args: Args, console: Console) -> Finish {
     Ok(Exit::Done)
 }
 
-fn parse_role(text: &str) -> Result<Role, &'static str> {
-    for role in [Role::Chain, Role::Gateway] {
-        if role.to_string().eq_ignore_ascii_case(text) {
-            return Ok(role);
+impl Health {
+    /// Empty for a service that is not serving, which is an error.
+    fn text(&self) -> String {
+        if !self.serving {
+            return String::new();
         }
+        let mut text = format!("{} is serving\n", self.service);
+        if let Some(version) = &self.condition.version {
+            text += &format!("version: {version}\n");
+        }
+        for alarm in &self.condition.alarms {
+            text += &format!("{}: {}\n", alarm.kind, alarm.message);
+        }
+        text
     }
-    parse_node(text)
-        .map(Role::Node)
-        .map_err(|_| "a service is chain, client, or a node such as node-3")
+
+    fn exit(&self) -> Finish {
+        if self.serving {
+            return Ok(Exit::Done);
+        }
+        let mut message = format!("{}: it is not serving", self.service);
+        for (number, alarm) in self.condition.alarms.iter().enumerate() {
+            message += if number == 0 { ": " } else { "; " };
+            message += &alarm.message;
+        }
+        Err(Failure::runtime(message))
+    }
 }
 
 fn move_to_loopback(addresses: &mut Addresses) {

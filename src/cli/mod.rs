@@ -5,6 +5,7 @@
 
 mod advice;
 mod audit;
+mod backup;
 mod bench;
 mod chain;
 mod client;
@@ -108,6 +109,7 @@ enum Command {
     Fault(fault::Args),
     Repair(repair::Args),
     Audit(audit::Args),
+    Backup(backup::Args),
     Verify(verify::Args),
     Code(code::Args),
     Paper(paper::Args),
@@ -146,6 +148,7 @@ impl Command {
             Self::Fault(args) => fault::run(args, console),
             Self::Repair(args) => repair::run(args, console),
             Self::Audit(args) => audit::run(args, console),
+            Self::Backup(args) => backup::run(args, console),
             Self::Verify(args) => verify::run(args, console),
             Self::Code(args) => code::run(args, console),
             Self::Paper(args) => paper::run(args, console),

@@ -10,9 +10,10 @@ use super::exit::{Exit, Failure, Finish};
 use super::node_set::NodeSet;
 use super::runtime::block_on;
 use crate::base::NodeId;
+use crate::cluster::folder::Cluster;
 use crate::cluster::repair::{Repair, RepairError};
 use crate::node::Repaired;
-use crate::protocol::Deployment;
+use crate::report::exposure::Exposure;
 use crate::transport::Connector;
 
 const EXAMPLES: &str = "\
@@ -20,7 +21,7 @@ Examples:
   cito repair 3 --cluster demo
   cito repair all --cluster demo";
 
-/// Have running nodes rebuild their shares of committed blocks from the other nodes
+/// Have running nodes verify all that they store, and rebuild what is missing or damaged
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
@@ -29,6 +30,17 @@ pub struct Args {
     nodes: NodeSet,
     #[command(flatten)]
     cluster: ClusterArgs,
+}
+
+/// What one node's repair came to.
+#[derive(Serialize)]
+struct Total {
+    #[serde(flatten)]
+    blocks: Repaired,
+    /// The damaged parts of the rest of its store. `None` if it does not check that.
+    damaged: Option<u64>,
+    #[serde(flatten)]
+    exposure: Exposure,
 }
 
 /// What became of several nodes.
@@ -46,7 +58,7 @@ struct Summary {
 struct NodeResult {
     node: NodeId,
     #[serde(flatten)]
-    total: Option<Repaired>,
+    total: Option<Total>,
     error: Option<String>,
 }
 
@@ -56,23 +68,23 @@ pub fn run(args: Args, console: Console) -> Finish {
     let (cluster, connector) = args.cluster.open()?;
     let nodes = args.nodes.resolve(&cluster)?;
     match args.nodes {
-        NodeSet::One(node) => run_one(&connector, cluster.deployment(), node, console),
-        _ => run_several(&connector, cluster.deployment(), &nodes, console),
+        NodeSet::One(node) => run_one(&connector, &cluster, node, console),
+        _ => run_several(&connector, &cluster, &nodes, console),
     }
 }
 
 fn run_one(
     connector: &Arc<Connector>,
-    deployment: &Arc<Deployment>,
+    cluster: &Cluster,
     node: NodeId,
     console: Console,
 ) -> Finish {
     let total = block_on(async {
-        let repair = Repair::prepare(connector, deployment, node).await?;
+        let repair = prepare(connector, cluster, node).await?;
         carry_out(repair, connector, node).await
     })?;
     console.result(&total, || describe(node, &total))?;
-    if total.stalled > 0 {
+    if total.blocks.stalled > 0 {
         return Ok(Exit::Stalled);
     }
     Ok(Exit::Done)
@@ -81,7 +93,7 @@ fn run_one(
 /// Goes on past a node that fails.
 fn run_several(
     connector: &Arc<Connector>,
-    deployment: &Arc<Deployment>,
+    cluster: &Cluster,
     nodes: &[NodeId],
     console: Console,
 ) -> Finish {
@@ -89,7 +101,7 @@ fn run_several(
         // All are prepared first, so that a chain that is down is one error, and blames no node.
         let mut repairs = Vec::new();
         for &node in nodes {
-            repairs.push((node, Repair::prepare(connector, deployment, node).await?));
+            repairs.push((node, prepare(connector, cluster, node).await?));
         }
         let mut summary = Summary::default();
         for (node, repair) in repairs {
@@ -105,31 +117,41 @@ fn run_several(
     Ok(summary.exit())
 }
 
-async fn carry_out(
-    repair: Repair,
-    connector: &Connector,
+async fn prepare(
+    connector: &Arc<Connector>,
+    cluster: &Cluster,
     node: NodeId,
-) -> Result<Repaired, Failure> {
+) -> Result<Repair, Failure> {
+    let limits = &cluster.config.limits;
+    Ok(Repair::prepare(connector, cluster.deployment(), limits, node).await?)
+}
+
+async fn carry_out(repair: Repair, connector: &Connector, node: NodeId) -> Result<Total, Failure> {
     let bar = progress_bar(repair.height().number() as usize, "repairing");
     bar.set_message(format!("repairing node {node}"));
     let repaired = repair
         .run(|reached| bar.set_position(reached.number()))
         .await;
-    repaired.map_err(|error| match error {
+    let outcome = repaired.map_err(|error| match error {
         RepairError::Call(error) => at_node(connector, node)(error),
-        RepairError::Stuck { .. } => Failure::runtime(error),
+        RepairError::Stuck { .. } | RepairError::Endless(_) => Failure::runtime(error),
+    })?;
+    Ok(Total {
+        blocks: outcome.total,
+        damaged: outcome.damaged,
+        exposure: Exposure::new(&outcome.status, None),
     })
 }
 
 impl Summary {
-    fn add(&mut self, node: NodeId, outcome: Result<Repaired, Failure>) {
+    fn add(&mut self, node: NodeId, outcome: Result<Total, Failure>) {
         let (total, error) = match outcome {
             Ok(total) => (Some(total), None),
             Err(failure) => (None, Some(failure.message)),
         };
         match &total {
             None => self.failed.push(node),
-            Some(total) if total.stalled > 0 => self.stalled.push(node),
+            Some(total) if total.blocks.stalled > 0 => self.stalled.push(node),
             Some(_) => {}
         }
         self.nodes.push(NodeResult { node, total, error });
@@ -155,7 +177,25 @@ impl Summary {
 }
 
 /// The lines that say what one node's repair came to.
-fn describe(node: NodeId, total: &Repaired) -> String {
+fn describe(node: NodeId, total: &Total) -> String {
+    let mut lines = describe_blocks(node, &total.blocks);
+    match total.damaged {
+        None => lines += "it is of release 1, and checks nothing else that it stores\n",
+        Some(0) => {}
+        Some(damaged) => {
+            lines += &format!(
+                "it found {damaged} damaged in the rest of its store (the index, the log and \
+                 uncommitted shares), and mends that by itself\n"
+            );
+        }
+    }
+    if let Some(exposure) = total.exposure.describe() {
+        lines += &format!("{exposure}\n");
+    }
+    lines
+}
+
+fn describe_blocks(node: NodeId, total: &Repaired) -> String {
     let gone = total.skipped.saturating_sub(total.not_owed);
     let mut lines = format!(
         "node {node}: {} rebuilt, {} intact, {gone} invalid or expired, {} stalled\n",

@@ -7,14 +7,14 @@ use super::console::Console;
 use super::exit::{Exit, Finish};
 use super::runtime::block_on;
 use crate::base::Commitment;
-use crate::report::overview::Overview;
+use crate::report::overview::{Overview, Rows};
 
 const EXAMPLES: &str = "\
 Examples:
   cito status --cluster demo --wait 30
   cito status COMMITMENT --cluster demo";
 
-/// Show the chain's height, who is up, and what each node stores; exit 0 if a put could commit
+/// Show who is up, what each node stores, and what is amiss; exit 0 if a put could commit
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
@@ -22,9 +22,12 @@ pub struct Args {
     commitment: Option<Commitment>,
     #[command(flatten)]
     cluster: ClusterArgs,
-    /// Wait up to this long for the chain, the client service and a quorum
+    /// Wait up to this long until a put could commit
     #[arg(long, value_name = "SECONDS", default_value_t = 0)]
     wait: u32,
+    /// List every node; above 32, only those with something amiss are listed otherwise
+    #[arg(long)]
+    all: bool,
 }
 
 /// Prints the overview, also of a cluster that is down.
@@ -35,7 +38,8 @@ pub fn run(args: Args, console: Console) -> Finish {
         let deployment = cluster.deployment();
         Ok(Overview::await_ready(&connector, deployment, args.commitment, patience).await?)
     })?;
-    console.result(&overview, || overview.text())?;
+    let rows = if args.all { Rows::All } else { Rows::Troubled };
+    console.result(&overview, || overview.text(rows))?;
     if !overview.ready {
         return Ok(Exit::Failed);
     }

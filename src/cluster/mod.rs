@@ -4,6 +4,7 @@ pub mod address_list;
 pub mod assembly;
 pub mod audit;
 pub mod authority;
+pub mod backup;
 pub mod compose;
 pub mod config;
 pub mod create;

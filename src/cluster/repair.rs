@@ -1,16 +1,28 @@
-//! Having a running node rebuild its shares of every committed block.
+//! Having a running node check all of its store, and rebuild its shares of every committed block.
 //!
-//! The node does the work, a part of the log at a call. This side asks until it is through.
+//! The node does the work, a part at a call. This side asks until it is through.
 
 use std::sync::Arc;
+use std::time::Duration;
+
+use bytes::Bytes;
+use tokio::time::{Instant, sleep};
 
 use crate::base::{Height, NodeId};
 use crate::chain::RemoteChain;
-use crate::node::{RemoteNode, Repaired};
-use crate::protocol::{CallError, Deployment};
-use crate::transport::{Connector, Meter};
+use crate::node::{NodeStatus, RemoteNode, Repaired};
+use crate::protocol::chain_rules::Head;
+use crate::protocol::{CallError, Cause, Deployment, Timing};
+use crate::transport::{Connector, Limits, Meter};
 
-/// Why a repair ended before the chain's height. What the node had rebuilt by then, it keeps.
+/// The pause between two looks at a node that has yet to hear from the chain.
+const POLL_INTERVAL: Duration = Duration::from_millis(50);
+/// What an entry is taken to cost a node's check of its store, with its rows in the index.
+const BYTES_FOR_AN_ENTRY: u64 = 16 << 10;
+/// What that check gets beyond the time of its bytes, for the shares that arrive meanwhile.
+const SCRUB_SLACK: Duration = Duration::from_secs(300);
+
+/// Why a repair did not reach its end. What the node had rebuilt by then, it keeps.
 #[derive(Debug, thiserror::Error)]
 pub enum RepairError {
     /// A call to the node failed. The error does not name the node.
@@ -26,13 +38,29 @@ pub enum RepairError {
         /// How far it should have got.
         height: Height,
     },
+    /// The node went on checking its store for longer than any store of this cluster can take.
+    #[error("node {0} does not come to the end of checking its store")]
+    Endless(NodeId),
+}
+
+/// What a whole repair came to.
+pub struct Outcome {
+    /// What became of the committed blocks.
+    pub total: Repaired,
+    /// The other parts of the store that were found damaged. Release 1 checks none.
+    pub damaged: Option<u64>,
+    /// How the node is afterwards.
+    pub status: NodeStatus,
 }
 
 /// The repair of one node, up to the height that the chain had when this was made.
 pub struct Repair {
     node: NodeId,
     peer: RemoteNode,
-    height: Height,
+    head: Head,
+    timing: Timing,
+    /// The most that a node can hold of blocks that are not committed.
+    quota_bytes: u64,
 }
 
 impl Repair {
@@ -43,38 +71,96 @@ impl Repair {
     pub async fn prepare(
         connector: &Arc<Connector>,
         deployment: &Arc<Deployment>,
+        limits: &Limits,
         node: NodeId,
     ) -> Result<Self, CallError> {
         let chain = RemoteChain::connect(connector, &deployment.clone().into())?;
-        let height = chain.head().await?.height;
-        let peer = RemoteNode::new(connector, deployment, node, Meter::default())?;
-        Ok(Self { node, peer, height })
+        Ok(Self {
+            node,
+            head: chain.head().await?,
+            peer: RemoteNode::new(connector, deployment, node, Meter::default())?,
+            timing: connector.timing,
+            quota_bytes: limits.total_quota_bytes,
+        })
     }
 
     /// The height that the repair must reach.
     pub fn height(&self) -> Height {
-        self.height
+        self.head.height
     }
 
     /// Runs the repair, and adds up what the node reports. `on_progress` hears each height that
     /// the node reaches.
-    pub async fn run(self, on_progress: impl Fn(Height)) -> Result<Repaired, RepairError> {
+    pub async fn run(self, on_progress: impl Fn(Height)) -> Result<Outcome, RepairError> {
         // A node that is down is an error even if the log is empty.
         self.peer.status(None).await?;
+        let total = self.walk(on_progress).await?;
+        let uncommitted_bytes = self.await_following().await?.usage.uncommitted_bytes;
+        Ok(Outcome {
+            total,
+            damaged: self.scrub(uncommitted_bytes).await?,
+            status: self.peer.status(None).await?,
+        })
+    }
+
+    async fn walk(&self, on_progress: impl Fn(Height)) -> Result<Repaired, RepairError> {
         let mut total = Repaired::starting_after(Height::EMPTY);
-        while total.reached < self.height {
+        while total.reached < self.height() {
             let part = self.peer.repair(total.reached).await?;
             if part.reached <= total.reached {
                 return Err(RepairError::Stuck {
                     node: self.node,
                     reached: total.reached,
-                    height: self.height,
+                    height: self.height(),
                 });
             }
             total = add(total, part);
             on_progress(total.reached);
         }
         Ok(total)
+    }
+
+    /// Gives a node that has just started a moment to hear from the chain, since only then does it
+    /// know whether it counts toward f.
+    async fn await_following(&self) -> Result<NodeStatus, CallError> {
+        let give_up = Instant::now() + self.timing.call(0) / 4;
+        loop {
+            let status = self.peer.status(None).await?;
+            let has_heard = status.version.is_none() || status.time >= Some(self.head.now);
+            if has_heard || Instant::now() >= give_up {
+                return Ok(status);
+            }
+            sleep(POLL_INTERVAL).await;
+        }
+    }
+
+    /// Has the node check the rest of its store, and returns how many parts were damaged.
+    ///
+    /// Only the node knows what its cursor means. So it gets the time in which all that it can have
+    /// is read at the slowest rate, and a call for each second of that: it works longer on each.
+    async fn scrub(&self, uncommitted_bytes: u64) -> Result<Option<u64>, RepairError> {
+        let log_bytes = self.height().number().saturating_mul(BYTES_FOR_AN_ENTRY);
+        let bytes = log_bytes.saturating_add(uncommitted_bytes.min(self.quota_bytes));
+        let reading = self.timing.call(bytes.try_into().unwrap_or(usize::MAX));
+        let allowed = reading + SCRUB_SLACK;
+        let started = Instant::now();
+        let mut cursor = Bytes::new();
+        let mut damaged: u64 = 0;
+        for _ in 0..allowed.as_secs() {
+            let report = match self.peer.scrub(cursor.clone()).await {
+                Err(error) if error.cause == Cause::Denied && cursor.is_empty() => return Ok(None),
+                report => report?,
+            };
+            damaged = damaged.saturating_add(report.damaged);
+            if report.cursor.is_empty() {
+                return Ok(Some(damaged));
+            }
+            if report.cursor == cursor || started.elapsed() > allowed {
+                break;
+            }
+            cursor = report.cursor;
+        }
+        Err(RepairError::Endless(self.node))
     }
 }
 

@@ -15,10 +15,12 @@ use crate::client::Receipt;
 use crate::coding::{Header, Verdict};
 use crate::protocol::chain_rules::Record;
 use crate::protocol::{CallError, Cause, Deployment, MAX_OPEN_CALLS};
+use crate::telemetry::alarms::Condition;
 use crate::transport::link::Link;
 use crate::transport::messages::{commitment_field, deployment_field};
 use crate::transport::pb::client_client::ClientClient;
 use crate::transport::pb::get_response::Outcome;
+use crate::transport::status::tame;
 use crate::transport::{Connector, Meter, frames, offload, pb};
 
 /// What a get through the gateway came to.
@@ -92,14 +94,17 @@ impl RemoteGateway {
         timing.call(2 * length).saturating_mul(calls)
     }
 
-    /// Succeeds if the gateway answers soon, and serves this deployment.
-    pub async fn status(&self) -> Result<(), CallError> {
+    /// Its version, if it is up and of this deployment. It has no alarms.
+    pub async fn status(&self) -> Result<Condition, CallError> {
         let request = pb::ClientStatusRequest {
             deployment: deployment_field(&self.deployment),
         };
-        let call = async { Ok(self.stub().status(request).await?) };
-        self.link.call(self.link.timing().call(0) / 4, call).await?;
-        Ok(())
+        let call = async { Ok(self.stub().status(request).await?.into_inner()) };
+        let status = self.link.call(self.link.timing().call(0) / 4, call).await?;
+        Ok(Condition {
+            version: (!status.version.is_empty()).then(|| tame(&status.version)),
+            alarms: Vec::new(),
+        })
     }
 
     /// Puts a block. A receipt that says "committed" is for this very block, and the chain agrees.

@@ -148,4 +148,7 @@ pub trait Switch: Send + Sync {
 
     /// Whether the node acts as if it had crashed.
     fn plays_dead(&self) -> bool;
+
+    /// The alarms that its mode has raised.
+    fn alarms(&self) -> Vec<Raised>;
 }

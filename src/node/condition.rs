@@ -103,11 +103,8 @@ impl Node {
             .store
             .latest_head()
             .map_or(Time::START, |head| head.time);
-        // An ordinary put is committed a moment before the last node has its share.
-        let is_overdue =
-            self.alarms.is_raised(Alarm::Rebuilding) || self.store.next_wanted(now)?.is_some();
-        let lack = (is_overdue && usage.lacking > 0)
-            .then(|| format!("it lacks its share of {} of the blocks", usage.lacking));
+        let overdue = self.store.overdue(now)?;
+        let lack = (overdue > 0).then(|| format!("it lacks its share of {overdue} of the blocks"));
         self.alarms.set(Alarm::Rebuilding, lack);
 
         let exposure = self.store.exposed_until().map(|until| {

@@ -11,10 +11,12 @@ use crate::base::{Commitment, Height, NodeId, Role, Time};
 use crate::coding::{Bundle, BundleError, Header, Manifest, VerifiedBundle};
 use crate::protocol::{CallError, Cause, Deployment, Signature};
 use crate::store::node::Usage;
+use crate::telemetry::alarms::Condition;
+use crate::transport::backup::{Download, MAX_PART_BYTES};
 use crate::transport::frames::{self, Frame};
 use crate::transport::link::Link;
 use crate::transport::messages::{
-    MAX_MESSAGE_BYTES, commitment_field, deployment_field, read_alarms,
+    MAX_MESSAGE_BYTES, commitment_field, deployment_field, read_alarms, read_condition,
 };
 use crate::transport::pb::fault_client::FaultClient;
 use crate::transport::pb::node_client::NodeClient;
@@ -193,6 +195,25 @@ impl RemoteNode {
             exposed_until: time(status.exposed_until),
             alarms: read_alarms(&status.alarms),
         })
+    }
+
+    /// Its version and its alarms, which it tells at once.
+    pub async fn condition(&self) -> Result<Condition, CallError> {
+        let request = pb::AlarmsRequest {
+            deployment: deployment_field(&self.deployment),
+        };
+        let call = async { Ok(self.stub().alarms(request).await?.into_inner()) };
+        read_condition(self.link.call(self.link.timing().call(0) / 4, call).await)
+    }
+
+    /// Asks for a backup of its store.
+    pub async fn backup(self) -> Result<Download, CallError> {
+        let request = pb::BackupRequest {
+            deployment: deployment_field(&self.deployment),
+            node: Some(self.id.number()),
+        };
+        let mut stub = self.stub().max_decoding_message_size(MAX_PART_BYTES);
+        Download::start(self.link, stub.backup(request)).await
     }
 
     /// Has it check the next part of what a repair does not come by. An empty `cursor` is the

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use futures_util::stream::{BoxStream, StreamExt, TryStreamExt};
+use tokio_util::sync::CancellationToken;
 use tonic::{Request, Response, Status, Streaming};
 use tonic_health::server::HealthReporter;
 
@@ -13,20 +14,25 @@ use crate::base::{Height, Tier, Time};
 use crate::coding::{Header, Listing};
 use crate::protocol::pages::Page;
 use crate::protocol::{CallError, Cause};
+use crate::store::node::NodeSource;
+use crate::transport::backup::{BackupStream, Backups};
 use crate::transport::health::report_health;
 use crate::transport::messages::{
-    alarms_field, deployment_field, marks_field, named_deployment, read_commitment,
+    alarms_field, alarms_response, deployment_field, marks_field, named_deployment, read_commitment,
 };
 use crate::transport::pb::offer::Block;
 use crate::transport::pb::store_request::Part;
 use crate::transport::pb::{fault_server, node_server};
 use crate::transport::server::account_of;
-use crate::transport::{pb, within};
+use crate::transport::{offload, pb, within};
 
 /// The RPCs of `cito.v1.Node`.
 pub(super) struct NodeCalls {
     pub node: Arc<Node>,
     pub behaviour: Arc<dyn Behaviour>,
+    pub switch: Option<Arc<dyn Switch>>,
+    pub backups: Backups,
+    pub stop: CancellationToken,
 }
 
 /// Reads an upload's first message.
@@ -170,6 +176,37 @@ impl node_server::Node for NodeCalls {
             marks: marks_field(&copy.marks),
             pages: copy.pages,
         }))
+    }
+
+    async fn alarms(
+        &self,
+        request: Request<pb::AlarmsRequest>,
+    ) -> Result<Response<pb::AlarmsResponse>, Status> {
+        let deployments = &self.node.surroundings.deployments;
+        named_deployment(deployments, &request.get_ref().deployment)?;
+        let mut alarms = self.node.alarms.list();
+        alarms.extend(self.switch.iter().flat_map(|switch| switch.alarms()));
+        Ok(Response::new(alarms_response(alarms)))
+    }
+
+    type BackupStream = BackupStream;
+
+    async fn backup(
+        &self,
+        request: Request<pb::BackupRequest>,
+    ) -> Result<Response<BackupStream>, Status> {
+        let request = request.into_inner();
+        named_deployment(&self.node.surroundings.deployments, &request.deployment)?;
+        let id = self.node.id;
+        if request.node.is_some_and(|meant| meant != id.number()) {
+            let message = format!("node {id} answers at its address");
+            return Err(Status::invalid_argument(message));
+        }
+        // A behaviour that refuses to show its log, as a crashed one does, shows no store either.
+        self.behaviour.log(None).await?;
+        let store = self.node.store.clone();
+        let source = offload(|| NodeSource::new(store).map_err(CallError::from)).await?;
+        Ok(self.backups.send(source, &self.stop)?)
     }
 }
 

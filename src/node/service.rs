@@ -17,6 +17,7 @@ use super::upkeep::{close, keep_house};
 use crate::base::{DeploymentDigest, NodeId};
 use crate::protocol::SecretKey;
 use crate::store::node::NodeStore;
+use crate::transport::backup::Backups;
 use crate::transport::messages::MAX_MESSAGE_BYTES;
 use crate::transport::pb::fault_server::{self, FaultServer};
 use crate::transport::pb::node_server::{self, NodeServer};
@@ -117,6 +118,9 @@ impl NodeService {
         let calls = NodeCalls {
             node: node.clone(),
             behaviour,
+            switch: switch.clone(),
+            backups: Backups::new(node.surroundings.timing),
+            stop: host.stop.clone(),
         };
         let mut names = vec![node_server::SERVICE_NAME];
         let mut routes =

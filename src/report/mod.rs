@@ -1,6 +1,7 @@
 //! What a put or a get came to, for people and for programs.
 
 pub mod audit;
+pub mod exposure;
 mod facts;
 pub mod get;
 pub mod ledger;

@@ -47,6 +47,11 @@ impl ChainFolder {
             opened => Ok((opened?, None)),
         }
     }
+
+    /// Its lock and its label.
+    pub(super) fn folder(&self) -> &DataFolder {
+        &self.folder
+    }
 }
 
 /// The database is made under another name before the label, so that a crash at any point leaves a

@@ -32,6 +32,18 @@ pub struct SegmentName {
     pub marker: u64,
 }
 
+impl SegmentName {
+    /// The name for a new segment, with a marker of its own.
+    pub fn fresh(shelf: ShelfName, number: u32) -> Self {
+        Self {
+            shelf,
+            number,
+            // Never zero, which is what a hole reads as.
+            marker: rand::random::<u64>() | 1 << 63,
+        }
+    }
+}
+
 /// The name of one of a node's files.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum FileName {

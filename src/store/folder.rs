@@ -159,6 +159,18 @@ impl DataFolder {
         Ok(())
     }
 
+    /// Deletes both labels, so that no service starts on what is written here next.
+    pub(super) fn remove_label(&self) -> Result<(), FolderError> {
+        let remove = |name| fs::remove_file(self.path.join(name));
+        let removed = remove(LABEL_FILE).and(remove(SPARE_LABEL_FILE));
+        removed.and(self.sync()).map_err(|error| self.refuse(error))
+    }
+
+    /// Whether a file of this name is one of the labels.
+    pub(super) fn is_label(name: &str) -> bool {
+        [LABEL_FILE, SPARE_LABEL_FILE].contains(&name)
+    }
+
     /// Moves the database and the labels into a new folder within this one, which may be a mount,
     /// and returns that. A crash leaves a folder that is still damaged, or unused.
     pub(super) fn set_aside(&self) -> io::Result<PathBuf> {

@@ -4,6 +4,7 @@
 //!
 //! Every call here may wait for a disk.
 
+pub mod backup;
 mod buffered;
 pub mod chain_folder;
 mod database;

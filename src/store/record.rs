@@ -12,7 +12,7 @@ use crate::base::codec::FormatError;
 use crate::base::v2::store::{CHUNK_BYTES, FrameV2, without_checksum};
 
 /// The most bytes before a body. A damaged length can make a reader take no more than this.
-const MAX_FRONT_BYTES: u64 = 16 << 20;
+pub const MAX_FRONT_BYTES: u64 = 16 << 20;
 /// How much is read at a time where the whole is not needed at once.
 const WINDOW_BYTES: u64 = 1 << 20;
 
@@ -59,13 +59,10 @@ impl<'a> Unwritten<'a> {
 
     /// What is written, in order, to the segment with this marker.
     pub fn parts(&self, marker: u64) -> Vec<Bytes> {
-        let mut front = self.frame(marker).encode();
-        front.put_slice(self.description);
-        for &checksum in &self.checksums {
-            front.put_u32(checksum);
-        }
-        front.put_u32(crc32fast::hash(&front));
-        [&[front.into()], self.body].concat()
+        let checksums = self.checksums.iter().flat_map(|sum| sum.to_be_bytes());
+        let checksums: Vec<u8> = checksums.collect();
+        let front = encode_front(&self.frame(marker), self.description, &checksums);
+        [&[front], self.body].concat()
     }
 
     fn frame(&self, marker: u64) -> FrameV2 {
@@ -75,6 +72,20 @@ impl<'a> Unwritten<'a> {
             body_bytes: self.body.iter().map(|part| part.len() as u64).sum(),
         }
     }
+}
+
+/// All that stands before a record's body, whose chunks have these encoded `checksums`.
+pub fn encode_front(frame: &FrameV2, description: &[u8], checksums: &[u8]) -> Bytes {
+    let mut front = frame.encode();
+    front.put_slice(description);
+    front.put_slice(checksums);
+    front.put_u32(crc32fast::hash(&front));
+    front.into()
+}
+
+/// A checksum of a whole record, which is the same in any segment.
+pub fn checksum_of(description: &[u8], checksums: &[u8]) -> u32 {
+    crc32fast::hash(&[description, checksums].concat())
 }
 
 /// A stored record whose description has been read and checked.
@@ -127,6 +138,11 @@ impl StoredRecord {
     /// The length of its body.
     pub fn body_bytes(&self) -> u64 {
         self.span.end - self.body_start
+    }
+
+    /// Its [`checksum_of`].
+    pub fn checksum(&self) -> u32 {
+        checksum_of(&self.description, &self.checksums)
     }
 
     /// These bytes of its body, checked.

@@ -14,7 +14,7 @@ use crate::base::codec::{FormatError, Reader};
 use crate::base::sync::lock;
 
 /// A segment takes no further record once it is this long.
-const SEGMENT_BYTES: u64 = 32 << 20;
+pub const SEGMENT_BYTES: u64 = 32 << 20;
 
 /// A place on a shelf. They sort in the order of writing, and the default is before all others.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -192,6 +192,11 @@ impl Shelf {
         lock(&self.contents).markers.keys().copied().collect()
     }
 
+    /// The place before which every record lies.
+    pub fn end(&self) -> Place {
+        lock(&self.contents).end
+    }
+
     /// The place before which every record is settled.
     pub fn settled(&self) -> Place {
         let contents = lock(&self.contents);
@@ -273,12 +278,7 @@ impl Shelf {
     }
 
     fn start_segment(&self) -> Result<Arc<OpenSegment>, StoreError> {
-        let name = SegmentName {
-            shelf: self.name,
-            number: lock(&self.contents).end.segment,
-            // Never zero, which is what a hole reads as.
-            marker: rand::random::<u64>() | 1 << 63,
-        };
+        let name = SegmentName::fresh(self.name, self.end().segment);
         let file = self.disk.create(FileName::Segment(name));
         // A file that was left behind would share its number with the next try's.
         let file = file.inspect_err(|_| _ = self.disk.remove(FileName::Segment(name)))?;

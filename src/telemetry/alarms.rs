@@ -86,6 +86,15 @@ pub struct Raised {
     pub message: String,
 }
 
+/// What any service says of itself. The default is that of release 1, which tells neither.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize)]
+pub struct Condition {
+    /// The version of its program.
+    pub version: Option<String>,
+    /// What is amiss.
+    pub alarms: Vec<Raised>,
+}
+
 /// The alarms of one service.
 pub struct Alarms {
     service: Role,

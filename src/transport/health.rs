@@ -8,7 +8,7 @@ use tonic_health::server::HealthReporter;
 use super::connector::Connector;
 use super::socket::Meter;
 use crate::base::Role;
-use crate::protocol::{CallError, Cause};
+use crate::protocol::CallError;
 
 /// Whether `peer` says SERVING to the standard gRPC health check. Fails unless it answers soon.
 pub async fn is_serving(connector: &Connector, peer: Role) -> Result<bool, CallError> {
@@ -17,14 +17,6 @@ pub async fn is_serving(connector: &Connector, peer: Role) -> Result<bool, CallE
     let call = async { Ok(stub.check(HealthCheckRequest::default()).await?) };
     let answer = link.call(connector.timing.call(0) / 4, call).await?;
     Ok(answer.get_ref().status() == ServingStatus::Serving)
-}
-
-/// Succeeds if `peer` answers that check, soon, with SERVING.
-pub async fn check_health(connector: &Connector, peer: Role) -> Result<(), CallError> {
-    if !is_serving(connector, peer).await? {
-        return Err(Cause::Unavailable.because("it is not serving"));
-    }
-    Ok(())
 }
 
 /// Sets what a service answers to the standard health check.

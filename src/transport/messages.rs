@@ -9,7 +9,7 @@ use super::status::tame;
 use crate::base::{Commitment, DeploymentDigest};
 use crate::protocol::pages::{MAX_MARKS, Mark};
 use crate::protocol::{CallError, Cause, Deployment, Deployments};
-use crate::telemetry::alarms::Raised;
+use crate::telemetry::alarms::{Condition, Raised, VERSION};
 
 /// The longest gRPC message that a service or a caller takes, but for a put's ledger.
 pub const MAX_MESSAGE_BYTES: usize = (1 << 20) + 1024;
@@ -84,4 +84,26 @@ pub fn read_alarms(field: &[pb::Alarm]) -> Vec<Raised> {
         message: tame(&alarm.message),
     };
     field.iter().take(MAX_ALARMS).map(read).collect()
+}
+
+/// The answer of a service of this build that has these alarms.
+pub fn alarms_response(alarms: Vec<Raised>) -> pb::AlarmsResponse {
+    pb::AlarmsResponse {
+        version: VERSION.into(),
+        alarms: alarms_field(alarms),
+    }
+}
+
+/// Reads a peer's answer to the call for its alarms, which release 1 does not have.
+pub fn read_condition(
+    answer: Result<pb::AlarmsResponse, CallError>,
+) -> Result<Condition, CallError> {
+    match answer {
+        Ok(answer) => Ok(Condition {
+            version: Some(tame(&answer.version)),
+            alarms: read_alarms(&answer.alarms),
+        }),
+        Err(error) if error.cause == Cause::Denied => Ok(Condition::default()),
+        Err(error) => Err(error),
+    }
 }

@@ -5,6 +5,7 @@
 
 pub mod address;
 pub mod admission;
+pub mod backup;
 pub mod budget;
 mod connector;
 pub mod descriptors;

@@ -1,6 +1,7 @@
 //! The blocks in a node's index, with the lists and the counters that follow from them.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
 use bytes::BufMut;
@@ -143,6 +144,12 @@ impl Catalogue {
         Ok(outcome)
     }
 
+    /// Runs `read`, which must change nothing, while no block changes.
+    pub fn at_one_moment<T>(&self, read: impl FnOnce(&Self) -> T) -> T {
+        let _updating = lock(&self.updating);
+        read(self)
+    }
+
     /// The counters saturate, so that a wrong one cannot make a node panic.
     fn recount(&self, old: &Block, new: &Block) -> Result<Vec<Change>, StoreError> {
         let mut totals: [u64; 4] = read_counters(&*self.index, &[kind::TOTALS])?;
@@ -198,6 +205,16 @@ impl Catalogue {
             .index
             .values_before(&[kind::WANTED], &end, 1, read_commitment);
         Ok(found?.pop())
+    }
+
+    /// Up to `limit` blocks whose share is to be rebuilt, and whose turn comes within a span.
+    pub fn wanted_within(
+        &self,
+        span: Range<Time>,
+        limit: usize,
+    ) -> Result<Vec<Commitment>, StoreError> {
+        let [from, to] = [span.start, span.end].map(|time| time_key(kind::WANTED, time));
+        self.index.values_before(&from, &to, limit, read_commitment)
     }
 
     /// The first live record at or after a place, and the block that it is of.

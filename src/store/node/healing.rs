@@ -10,6 +10,8 @@ use crate::store::table::{StoreError, unless_damaged};
 
 /// How long after a commit a node waits for its share: the client's upload may be on its way.
 const FIRST_WAIT: Duration = Duration::from_secs(3);
+/// No more shares than this are taken to be on their way.
+const MAX_ON_THEIR_WAY: usize = 1024;
 /// The wait after a failed try doubles up to this.
 const LONGEST_WAIT: Duration = Duration::from_secs(60);
 
@@ -29,6 +31,22 @@ impl NodeStore {
     pub fn next_wanted(&self, now: Time) -> Result<Option<Commitment>, StoreError> {
         let _entered = self.enter();
         self.catalogue.next_wanted(now)
+    }
+
+    /// How many shares the node lacks, but for those that may still be on their way at the chain's
+    /// time `now`: an ordinary put is committed a moment before the last node has its share.
+    pub fn overdue(&self, now: Time) -> Result<u64, StoreError> {
+        let _entered = self.enter();
+        // Otherwise a commit between the two counts would look overdue.
+        self.catalogue.at_one_moment(|catalogue| {
+            let span = now..now + 2 * FIRST_WAIT;
+            let mut on_their_way = 0;
+            for commitment in catalogue.wanted_within(span, MAX_ON_THEIR_WAY)? {
+                let (_, failures) = catalogue.block(commitment)?.retry;
+                on_their_way += u64::from(failures == 0);
+            }
+            Ok(catalogue.usage()?.lacking.saturating_sub(on_their_way))
+        })
     }
 
     /// Notes that the chain has taken a certificate, and reads all of the node's share of it.

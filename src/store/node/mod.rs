@@ -3,6 +3,8 @@
 //! Both are records on shelves, which are the truth. The index only says where they lie and what
 //! follows from them. So it is written at leisure, and is made again if it is lost.
 
+mod backup_sink;
+mod backup_source;
 mod block;
 mod catalogue;
 mod copy;
@@ -18,6 +20,8 @@ mod scrubbing;
 mod state;
 mod upkeep;
 
+pub use backup_sink::NodeSink;
+pub use backup_source::NodeSource;
 pub use catalogue::Usage;
 pub use healing::Holding;
 pub use keeping::KeepError;
