@@ -2,12 +2,16 @@
 
 mod caller;
 mod committee;
+#[cfg(target_os = "linux")]
+mod cramped;
+pub mod endless;
 pub mod experiment;
 pub mod feed;
 pub mod http;
 pub mod liars;
 pub mod processes;
 pub mod schemes;
+pub mod watching;
 pub mod world;
 
 use std::io::Write;
