@@ -135,6 +135,9 @@ pub mod planner {
 
 pub mod store {
     pub use crate::store::{Change, Row, StoreError, Table};
+    pub mod backup {
+        pub use crate::store::backup::{Part, Sink, Source, WriteError};
+    }
     pub mod chain_folder {
         pub use crate::store::chain_folder::ChainFolder;
     }
@@ -142,13 +145,15 @@ pub mod store {
         pub use crate::store::disk::{Disk, DiskFile, FileName, SegmentName, ShelfName};
     }
     pub mod log {
-        pub use crate::store::log::{AppendError, ChainLog};
+        pub use crate::store::log::{AppendError, ChainLog, ChainSink};
     }
     pub mod memory {
         pub use crate::store::memory::{MemoryDisk, MemoryTable};
     }
     pub mod node {
-        pub use crate::store::node::{Holding, KeepError, NodeStore, ScrubCursor, Usage};
+        pub use crate::store::node::{
+            Holding, KeepError, NodeSink, NodeSource, NodeStore, ScrubCursor, Usage,
+        };
     }
     pub mod node_folder {
         pub use crate::store::node_folder::NodeFolder;
@@ -219,6 +224,9 @@ pub mod cluster {
     }
     pub mod options {
         pub use crate::cluster::options::PlanOptions;
+    }
+    pub mod repair {
+        pub use crate::cluster::repair::{Repair, RepairError};
     }
 }
 

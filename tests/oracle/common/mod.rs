@@ -2,6 +2,9 @@
 
 mod caller;
 mod committee;
+#[cfg(target_os = "linux")]
+mod cramped;
+pub mod endless;
 pub mod experiment;
 pub mod feed;
 pub mod http;
@@ -11,6 +14,7 @@ pub mod old_node;
 pub mod processes;
 pub mod schemes;
 pub mod site;
+pub mod watching;
 pub mod world;
 
 use std::io::Write;
