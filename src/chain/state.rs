@@ -175,7 +175,7 @@ impl State {
 
     fn note_append(&self, appended: Result<Height, AppendError>) -> Result<Height, CallError> {
         if let Err(AppendError::Store(error)) = appended {
-            return Ok(self.note_write(Err(error))?);
+            return self.note_write(Err(error)).map_err(cannot_append);
         }
         self.publish();
         Ok(appended?)
@@ -232,7 +232,7 @@ impl State {
     pub fn submit(&self, certificate: Bytes) -> Result<Height, CallError> {
         let certificate = Certificate::decode(certificate)?;
         let certificate = Verified::certificate(&self.deployments, certificate)?;
-        self.tick()?;
+        self.tick().map_err(cannot_append)?;
         let height = self.note_append(self.log.commit(&certificate))?;
         let commitment = certificate.get().header.commitment();
         tracing::info!(%commitment, height = height.number(), "committed");
@@ -295,4 +295,10 @@ impl State {
         self.tick()?;
         Ok(self.log.tip()?.mark.height)
     }
+}
+
+/// Says whose disk it is: the error reaches the user through other services.
+fn cannot_append(error: StoreError) -> CallError {
+    let CallError { cause, message } = error.into();
+    cause.because(format!("the chain cannot write its log: {message}"))
 }

@@ -81,7 +81,11 @@ fn explain(error: BackupError, args: &Args, connector: &Connector) -> Failure {
         (BackupError::Call(error), service) => {
             error.cause.because(format!("{service}: {error}")).into()
         }
-        (error @ (BackupError::Folder(_) | BackupError::Disk(_)), _) => {
+        (BackupError::Folder(error), _) => {
+            let out = args.out.display();
+            Failure::runtime(format!("cannot write {out}: it {}", error.problem))
+        }
+        (BackupError::Disk(error), _) => {
             Failure::runtime(format!("cannot write {}: {error}", args.out.display()))
         }
     }

@@ -1,7 +1,10 @@
 //! `cito health`.
 
+use std::time::Duration;
+
 use serde::Serialize;
 use serde_json::json;
+use tokio::time::sleep;
 
 use super::cluster_args::{ClusterArgs, check_node, parse_role};
 use super::console::Console;
@@ -13,6 +16,9 @@ use crate::cluster::survey::ask_condition;
 use crate::telemetry::alarms::Condition;
 use crate::transport::address::Addresses;
 use crate::transport::health::is_serving;
+
+/// How long a service may go on failing the health check once its last alarm has ended.
+const CHECK_LAG: Duration = Duration::from_millis(1500);
 
 /// Ask one service whether it is serving, as a container's health check does, and what is amiss
 #[derive(clap::Args)]
@@ -64,7 +70,14 @@ pub fn run(args: Args, console: Console) -> Finish {
             console.warn(&format!("{service} did not tell its alarms: {error}"));
             Condition::default()
         };
-        Ok((serving, Some(condition.unwrap_or_else(unknown))))
+        let condition = condition.unwrap_or_else(unknown);
+        let has_recovered = !serving && condition.version.is_some() && condition.alarms.is_empty();
+        if has_recovered {
+            sleep(CHECK_LAG).await;
+            let serving = is_serving(&connector, service).await == Ok(true);
+            return Ok((serving, Some(condition)));
+        }
+        Ok((serving, Some(condition)))
     })?;
     let Some(condition) = condition else {
         return report_alive(service, serving, console);

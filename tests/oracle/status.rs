@@ -34,7 +34,14 @@ fn a_full_disk_is_named_by_status_health_the_log_and_a_metric_until_there_is_roo
             assert_eq!(alarm_gauge(port, "disk_full"), 0);
             cluster.set_disk_full(service, true);
         }
-        assert_ne!(cluster.try_put(&block(seed, 50_000), "").code, 0);
+        let put = cluster.try_put(&block(seed, 50_000), "");
+        assert_ne!(put.code, 0);
+        let whose = if full.len() == 1 {
+            "the chain"
+        } else {
+            "2 nodes"
+        };
+        assert_says(&put.stderr, &[whose, "the disk is full"]);
 
         let status = cluster.cito("status --json").exits(1).json();
         assert_eq!(status["nodes_up"], 4);
