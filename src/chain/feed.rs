@@ -25,7 +25,7 @@ struct Feed {
 }
 
 /// The pages after one of the log's marks, until `stop`. Each is made only when it is asked for, so
-/// a slow follower gets fewer and fuller ones, and one that hangs holds nothing.
+/// a slow follower gets fewer and fuller ones, and one that hangs holds only what its stream buffers.
 pub(super) fn pages(
     state: Arc<State>,
     start: Mark,

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use bytes::Bytes;
 use futures_util::stream::{self, BoxStream, StreamExt, TryStreamExt};
 use tokio::task::JoinSet;
-use tokio::time::sleep;
+use tokio::time::{Instant, sleep};
 use tokio_util::sync::CancellationToken;
 use tonic::service::Routes;
 use tonic::{Request, Response, Status, Streaming};
@@ -20,7 +20,7 @@ use super::state::{ChainSetup, StartError, State};
 use crate::base::{Commitment, Height, NodeId};
 use crate::protocol::pages::Page;
 use crate::protocol::{CallError, Cause};
-use crate::telemetry::alarms::Alarms;
+use crate::telemetry::alarms::{Alarm, Alarms};
 use crate::telemetry::metrics::METRICS;
 use crate::transport::backup::{BackupStream, Backups};
 use crate::transport::budget::Budget;
@@ -31,7 +31,7 @@ use crate::transport::messages::{
 };
 use crate::transport::pb::chain_server::{self, ChainServer};
 use crate::transport::server::{Host, ServeError, account_of};
-use crate::transport::{Connector, frames, offload, pb, within};
+use crate::transport::{Connector, beside, frames, offload, pb, rest_after, within};
 
 /// The most entries that one call lists.
 const LIST_LIMIT: usize = 256;
@@ -89,13 +89,14 @@ impl ChainService {
         self.calls.stop = host.stop.clone();
         let server = ChainServer::new(self.calls).max_decoding_message_size(MAX_MESSAGE_BYTES);
         let names = [chain_server::SERVICE_NAME];
-        host.serve(Routes::new(server), &names, health).await
+        beside(&mut upkeep, host.serve(Routes::new(server), &names, health)).await
     }
 }
 
 /// Keeps the time going, the followers told and the health check true.
 async fn beat(state: Arc<State>, health: HealthReporter) -> Infallible {
     loop {
+        let started = Instant::now();
         let beating = state.clone();
         offload(move || {
             if beating.tick().is_err() {
@@ -106,7 +107,8 @@ async fn beat(state: Arc<State>, health: HealthReporter) -> Infallible {
         })
         .await;
         report_health(&health, !state.alarms.has_disk_trouble()).await;
-        sleep(HEARTBEAT).await;
+        let is_failing = state.alarms.is_raised(Alarm::DiskFailing);
+        sleep(rest_after(started, HEARTBEAT, is_failing)).await;
     }
 }
 

@@ -145,10 +145,22 @@ impl State {
         Ok(())
     }
 
+    /// The same for a call that only reads, and should not wait for a write that is likely to fail.
+    fn tick_if_sound(&self) {
+        if lock(&self.failed_write).is_none() {
+            _ = self.tick();
+        }
+    }
+
     /// Tells the followers where the log stands, also if that is no news.
     pub fn publish(&self) {
+        let read = self.note_read(self.log.tip());
         self.tip.send_modify(|published| {
-            if let Ok(tip) = self.note_read(self.log.tip()) {
+            // Of two calls at once, the one that read later may come first.
+            if let Ok(tip) = read
+                && tip.mark.height >= published.mark.height
+                && tip.now >= published.now
+            {
                 METRICS.chain_height.set(tip.mark.height.number() as i64);
                 METRICS.chain_time.set((tip.now.millis() / 1000) as i64);
                 *published = tip;
@@ -166,7 +178,7 @@ impl State {
     }
 
     fn note_write<T>(&self, written: Result<T, StoreError>) -> Result<T, StoreError> {
-        if let Err(error @ (StoreError::Full | StoreError::Failed(_))) = &written {
+        if let Err(error) = &written {
             *lock(&self.failed_write) = Some(error.clone());
             self.report_disk();
         }
@@ -198,7 +210,7 @@ impl State {
 
     /// The log's height and the chain's time.
     pub fn head(&self) -> Head {
-        _ = self.tick();
+        self.tick_if_sound();
         let Tip { mark, now } = *self.tip.borrow();
         Head {
             height: mark.height,
@@ -208,7 +220,7 @@ impl State {
 
     /// How the chain is.
     pub fn status(&self) -> ChainStatus {
-        self.check_disk();
+        self.report_disk();
         ChainStatus {
             head: self.head(),
             version: Some(VERSION.into()),
@@ -220,7 +232,7 @@ impl State {
     /// What the log holds of a block. Until the log is checked, no block is called unknown.
     pub fn lookup(&self, commitment: Commitment) -> Result<Lookup, CallError> {
         let was_checked = self.is_checked();
-        _ = self.tick();
+        self.tick_if_sound();
         let lookup = self.note_read(self.log.lookup(commitment))?;
         if lookup.record.is_none() && !was_checked {
             return Err(self.not_checked());

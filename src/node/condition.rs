@@ -67,13 +67,12 @@ impl Node {
     }
 
     /// Notes that a quota refused a share, or with `None` that one was stored.
-    pub fn note_quota(&self, refusal: Option<QuotaError>) {
-        let uncommitted = |_| {
-            self.store
-                .usage()
-                .map_or(0, |usage| usage.uncommitted_bytes)
+    pub async fn note_quota(&self, refusal: Option<QuotaError>) {
+        let usage = match refusal {
+            Some(_) => self.with_store(NodeStore::usage).await.ok(),
+            None => None,
         };
-        *lock(&self.spent_quota) = refusal.zip(refusal.map(uncommitted));
+        *lock(&self.spent_quota) = refusal.zip(usage.map(|usage| usage.uncommitted_bytes));
     }
 
     /// Whether the quota of all clients together is spent, as of the last [`Self::review`].

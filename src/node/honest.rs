@@ -174,8 +174,8 @@ impl HonestNode {
             voted = self.keep_and_sign(ballot).await;
         }
         match &voted {
-            Ok(_) => self.node.note_quota(None),
-            Err(KeepError::Quota(error)) => self.node.note_quota(Some(*error)),
+            Ok(_) => self.node.note_quota(None).await,
+            Err(KeepError::Quota(error)) => self.node.note_quota(Some(*error)).await,
             Err(_) => {}
         }
         Ok(voted?)

@@ -23,6 +23,10 @@ use crate::transport::offload;
 /// A call starts on nothing further after this long, so that its caller sees progress.
 const SLICE: Duration = Duration::from_secs(2);
 
+/// Other calls wait while the index is checked, so callers get that for one part in this many of
+/// the time.
+const INDEX_REST: u32 = 10;
+
 /// What became of one block.
 #[derive(Clone, Copy)]
 enum Mended {
@@ -47,6 +51,8 @@ pub(super) struct Repairer {
     turns: Arc<Semaphore>,
     /// The block that it last set out to rebuild unasked.
     healing: Mutex<Option<Commitment>>,
+    /// When a caller may next have the whole index checked.
+    index_due: Arc<Mutex<Instant>>,
 }
 
 impl Repairer {
@@ -56,6 +62,7 @@ impl Repairer {
             node,
             turns: Arc::new(Semaphore::new(1)),
             healing: Mutex::default(),
+            index_due: Arc::new(Mutex::new(Instant::now())),
         }
     }
 
@@ -102,11 +109,16 @@ impl Repairer {
     pub async fn scrub(&self, cursor: Bytes) -> Result<ScrubReport, CallError> {
         let turn = self.take_turn()?;
         let is_first = cursor.is_empty();
+        let index_due = self.index_due.clone();
         let mut next = Some(ScrubCursor::decode(cursor)?);
         let check = move |store: &NodeStore| {
             let _turn = turn;
             let started = Instant::now();
-            let mut damaged = u64::from(is_first && store.scrub_index()?);
+            let mut damaged = 0;
+            if is_first && started >= *lock(&index_due) {
+                damaged += u64::from(store.scrub_index()?);
+                *lock(&index_due) = started + started.elapsed() * INDEX_REST;
+            }
             while let Some(cursor) = next {
                 let scrubbed = store.scrub(cursor, false)?;
                 damaged += u64::from(scrubbed.is_damaged);
@@ -125,8 +137,7 @@ impl Repairer {
     pub async fn heal(&self) -> Result<bool, CallError> {
         let is_following = self.node.followed.borrow().is_some();
         let head = self.node.store.latest_head();
-        let Some(head) = head.filter(|_| is_following && !self.node.alarms.has_disk_trouble())
-        else {
+        let Some(head) = head.filter(|_| is_following) else {
             return Ok(false);
         };
         let wanted = self
@@ -163,11 +174,12 @@ impl Repairer {
             .deployments
             .of(&record.certificate.header)?
             .policy();
+        let until = match record.invalid_at {
+            Some(_) => Time::NEVER,
+            None => record.retained_until(policy),
+        };
         let mended = match record.state(policy, now) {
-            BlockState::Committed => {
-                let until = record.retained_until(policy);
-                self.rebuild(record, until, now, turn).await?
-            }
+            BlockState::Committed => self.rebuild(record, until, now, turn).await?,
             _ => Mended::Gone,
         };
         let node = self.node.id.number();
@@ -175,7 +187,7 @@ impl Repairer {
             Mended::Rebuilt => tracing::info!(node, %commitment, "rebuilt a share"),
             Mended::StoodIn => tracing::info!(node, %commitment, "kept stand-ins for a share"),
             Mended::NotOwed | Mended::Gone => {
-                let excuse = move |store: &NodeStore| store.excuse(commitment);
+                let excuse = move |store: &NodeStore| store.excuse(commitment, until);
                 self.node.with_store(excuse).await?
             }
             Mended::Intact | Mended::Stalled => {}

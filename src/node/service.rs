@@ -18,6 +18,7 @@ use crate::base::{DeploymentDigest, NodeId};
 use crate::protocol::SecretKey;
 use crate::store::node::NodeStore;
 use crate::transport::backup::Backups;
+use crate::transport::beside;
 use crate::transport::messages::MAX_MESSAGE_BYTES;
 use crate::transport::pb::fault_server::{self, FaultServer};
 use crate::transport::pb::node_server::{self, NodeServer};
@@ -131,7 +132,7 @@ impl NodeService {
             names.push(fault_server::SERVICE_NAME);
             routes = routes.add_service(faults.max_decoding_message_size(MAX_FAULT_MESSAGE_BYTES));
         }
-        let served = host.serve(routes, &names, reporter).await;
+        let served = beside(&mut tasks, host.serve(routes, &names, reporter)).await;
         tasks.shutdown().await;
         close(&node).await;
         served

@@ -4,11 +4,12 @@ use std::convert::Infallible;
 use std::sync::Arc;
 use std::time::Duration;
 
-use tokio::time::sleep;
+use tokio::time::{Instant, sleep};
 
 use super::condition::Node;
 use crate::store::StoreError;
-use crate::transport::offload;
+use crate::telemetry::alarms::Alarm;
+use crate::transport::{offload, rest_after};
 
 const ROUND: Duration = Duration::from_secs(1);
 /// Space is given back, and a failed disk is tried again, in one round of this many.
@@ -26,10 +27,16 @@ where
     let mut round = 0;
     let mut most_shares = 0;
     loop {
+        let started = Instant::now();
         let tended = node.clone();
         most_shares = offload(move || tend(&tended, round, most_shares)).await;
         after_round().await;
-        sleep(ROUND).await;
+        sleep(rest_after(
+            started,
+            ROUND,
+            node.alarms.is_raised(Alarm::DiskFailing),
+        ))
+        .await;
         round += 1;
     }
 }

@@ -90,8 +90,7 @@ pub trait DiskFile: Send + Sync {
     /// Its length, with any holes.
     fn length(&self) -> Result<u64, StoreError>;
 
-    /// These bytes. If the file ends before them, or the disk cannot read them, that is
-    /// [`StoreError::Damaged`].
+    /// These bytes. If the file ends before them, that is [`StoreError::Damaged`].
     fn read(&self, span: Range<u64>) -> Result<Bytes, StoreError>;
 
     /// Writes `parts`, joined, from `offset` on. A failure may leave some of them written. No two

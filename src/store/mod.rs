@@ -16,6 +16,7 @@ pub mod memory;
 pub mod node;
 pub mod node_folder;
 mod overlay;
+mod place;
 pub mod quota;
 mod record;
 mod shelf;

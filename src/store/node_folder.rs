@@ -103,7 +103,7 @@ fn read_error(error: io::Error) -> StoreError {
         NotFound => StoreError::Damaged("its file is missing".into()),
         UnexpectedEof => StoreError::Damaged("its file is cut short".into()),
         _ if Errno::from_io_error(&error) == Some(Errno::IO) => {
-            StoreError::Damaged(error.to_string())
+            StoreError::Unreadable(error.to_string())
         }
         _ => error.into(),
     }

@@ -102,10 +102,7 @@ pub struct StoredRecord {
 impl StoredRecord {
     /// The record at the offset `start` of a segment with this marker.
     pub fn read(file: &Arc<dyn DiskFile>, marker: u64, start: u64) -> Result<Self, StoreError> {
-        let frame = FrameV2::decode(file.read(start..start + FrameV2::BYTES)?)?;
-        if frame.marker != marker || frame.front_bytes() > MAX_FRONT_BYTES {
-            return Err(FormatError::Invalid("frame").into());
-        }
+        let frame = read_frame(&**file, marker, start)?;
         let body_start = start + frame.front_bytes();
         let end = body_start + frame.body_bytes;
         let mut front = without_checksum(file.read(start..body_start)?)?;
@@ -119,16 +116,23 @@ impl StoredRecord {
         })
     }
 
-    /// The first whole record within a span, past any holes, damage and unfinished writes.
+    /// The first whole record within a span, past any holes, unfinished writes and damage. It calls
+    /// `on_damage` for each record that it passes although all of that is there.
     pub fn find(
         file: &Arc<dyn DiskFile>,
         marker: u64,
         mut within: Range<u64>,
+        on_damage: impl Fn(),
     ) -> Result<Option<Self>, StoreError> {
         while within.start + FrameV2::BYTES <= within.end {
             if let Some(record) = unless_damaged(Self::read(file, marker, within.start))? {
                 // One that was cut short is the last, and its body need not be searched.
                 return Ok(Some(record).filter(|record| record.span.end <= within.end));
+            }
+            let frame = unless_damaged(read_frame(&**file, marker, within.start))?;
+            let length = |frame: FrameV2| frame.front_bytes() + frame.body_bytes;
+            if frame.is_some_and(|frame| within.start + length(frame) <= within.end) {
+                on_damage();
             }
             within.start = find_marker(&**file, marker, within.start + 1..within.end)?;
         }
@@ -178,6 +182,15 @@ impl StoredRecord {
         }
         Ok(())
     }
+}
+
+/// The frame at `start`, whose lengths are within bounds but not yet checked.
+fn read_frame(file: &dyn DiskFile, marker: u64, start: u64) -> Result<FrameV2, StoreError> {
+    let frame = FrameV2::decode(file.read(start..start + FrameV2::BYTES)?)?;
+    if frame.marker != marker || frame.front_bytes() > MAX_FRONT_BYTES {
+        return Err(FormatError::Invalid("frame").into());
+    }
+    Ok(frame)
 }
 
 /// Where the marker next stands within a span, or else the span's end.

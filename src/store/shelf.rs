@@ -2,82 +2,17 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
 
-use bytes::BufMut;
-
 use super::disk::{Disk, DiskFile, FileName, SegmentName, ShelfName};
+use super::place::{Extent, Place};
 use super::record::{StoredRecord, Unwritten};
 use super::table::{StoreError, unless_damaged};
-use crate::base::codec::{FormatError, Reader};
 use crate::base::sync::lock;
 
 /// A segment takes no further record once it is this long.
 pub const SEGMENT_BYTES: u64 = 32 << 20;
-
-/// A place on a shelf. They sort in the order of writing, and the default is before all others.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Place {
-    /// The number of a segment.
-    pub segment: u32,
-    /// The bytes before it in that segment.
-    pub offset: u64,
-}
-
-impl Place {
-    /// Where the segment with this number starts.
-    pub fn start_of(segment: u32) -> Self {
-        Self { segment, offset: 0 }
-    }
-
-    /// Adds it to a key or a value. Keys then sort as their places do.
-    pub fn put(self, bytes: &mut Vec<u8>) {
-        bytes.put_u32(self.segment);
-        bytes.put_u64(self.offset);
-    }
-
-    /// The inverse of [`Self::put`].
-    pub fn read(reader: &mut Reader) -> Result<Self, FormatError> {
-        Ok(Self {
-            segment: reader.u32()?,
-            offset: reader.u64()?,
-        })
-    }
-}
-
-/// Where one record lies, or several in a row.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Extent {
-    /// Its first byte.
-    pub place: Place,
-    /// Its length.
-    pub bytes: u64,
-}
-
-impl Extent {
-    /// The place after its last byte.
-    pub fn end(self) -> Place {
-        Place {
-            offset: self.place.offset + self.bytes,
-            ..self.place
-        }
-    }
-
-    /// Adds it to a value.
-    pub fn put(self, bytes: &mut Vec<u8>) {
-        self.place.put(bytes);
-        bytes.put_u64(self.bytes);
-    }
-
-    /// The inverse of [`Self::put`].
-    pub fn read(reader: &mut Reader) -> Result<Self, FormatError> {
-        Ok(Self {
-            place: Place::read(reader)?,
-            bytes: reader.u64()?,
-        })
-    }
-}
 
 /// A segment that has been written to since the shelf was opened.
 struct OpenSegment {
@@ -130,6 +65,7 @@ pub struct Shelf {
     /// record.
     open: Mutex<Option<Arc<OpenSegment>>>,
     contents: Mutex<Contents>,
+    has_passed_damage: AtomicBool,
 }
 
 /// A record that has been written, but may not yet survive a crash. It counts as unsettled until
@@ -174,6 +110,7 @@ impl Shelf {
             name,
             open: Mutex::new(None),
             contents: Mutex::new(contents),
+            has_passed_damage: AtomicBool::new(false),
         })
     }
 
@@ -323,7 +260,9 @@ impl Shelf {
             return Ok(records);
         };
         let mut rest = extent.place.offset..extent.end().offset;
-        while let Some(record) = StoredRecord::find(&file, marker, rest.clone())? {
+        let next =
+            |rest| StoredRecord::find(&file, marker, rest, || ()).map_err(StoreError::or_damage);
+        while let Some(record) = unless_damaged(next(rest.clone()))?.flatten() {
             rest.start = record.span.end;
             records.push(record);
         }
@@ -358,9 +297,15 @@ impl Shelf {
         }
     }
 
+    /// Whether [`Self::find`] has passed a damaged record since this was last asked.
+    pub fn take_damage(&self) -> bool {
+        self.has_passed_damage.swap(false, Ordering::Relaxed)
+    }
+
     fn find_in_segment(&self, from: Place) -> Result<Option<StoredRecord>, StoreError> {
         let (file, marker) = self.file(from.segment)?;
-        StoredRecord::find(&file, marker, from.offset..file.length()?)
+        let on_damage = || self.has_passed_damage.store(true, Ordering::Relaxed);
+        StoredRecord::find(&file, marker, from.offset..file.length()?, on_damage)
     }
 
     /// Syncs the segments from `place` on. A process that was killed may have left records in the

@@ -8,8 +8,9 @@ use bytes::Bytes;
 
 use super::disk::{Disk, DiskFile, FileName, SegmentName, ShelfName};
 use super::memory::MemoryDisk;
+use super::place::{Extent, Place};
 use super::record::Unwritten;
-use super::shelf::{Extent, Place, Shelf};
+use super::shelf::Shelf;
 use super::table::{StoreError, Table};
 use crate::base::Sampler;
 use crate::base::v2::store::CHUNK_BYTES;

@@ -20,6 +20,9 @@ pub enum StoreError {
     /// A value is not what was written.
     #[error("a stored record is damaged: {0}")]
     Damaged(String),
+    /// The disk did not give some bytes. They may be gone, or be there at the next try.
+    #[error("the disk fails a read: {0}")]
+    Unreadable(String),
 }
 
 impl From<FormatError> for StoreError {
@@ -48,6 +51,16 @@ pub fn report_disk(alarms: &Alarms, trouble: Option<StoreError>, follows: &str) 
     alarms.set(Alarm::DiskFailing, message.filter(|_| !is_full));
 }
 
+impl StoreError {
+    /// For a reader that deletes nothing on its finding: what cannot be read is as good as damaged.
+    pub(super) fn or_damage(self) -> Self {
+        match self {
+            Self::Unreadable(reason) => Self::Damaged(reason),
+            error => error,
+        }
+    }
+}
+
 /// Tells damage, which costs only what it touches, from a failure of the store: `Ok(None)`.
 pub(super) fn unless_damaged<T>(read: Result<T, StoreError>) -> Result<Option<T>, StoreError> {
     match read {
@@ -60,7 +73,7 @@ impl From<StoreError> for CallError {
     fn from(error: StoreError) -> Self {
         match error {
             StoreError::Full => Cause::Exhausted.because(error),
-            StoreError::Failed(_) | StoreError::Damaged(_) => Cause::Internal.because(error),
+            _ => Cause::Internal.because(error),
         }
     }
 }

@@ -25,4 +25,4 @@ pub mod tls;
 pub use connector::{Connector, Dial, dial_tcp};
 pub use limits::Limits;
 pub use socket::{Io, Meter};
-pub use tasks::{contained, joined, offload, sleep_until_some, within};
+pub use tasks::{beside, contained, joined, offload, rest_after, sleep_until_some, within};

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use futures_util::FutureExt;
 use tokio::runtime::{Handle, RuntimeFlavor};
-use tokio::task::JoinError;
+use tokio::task::{JoinError, JoinSet};
 use tokio::time::{Instant, sleep_until, timeout};
 
 use crate::protocol::{CallError, Cause};
@@ -26,6 +26,31 @@ pub async fn joined<T>(result: Result<T, JoinError>) -> T {
         Err(Ok(panic)) => std::panic::resume_unwind(panic),
         // The runtime is shutting down, and is about to drop this task.
         Err(Err(_)) => std::future::pending().await,
+    }
+}
+
+/// Runs `main` beside some tasks. A panic in one becomes the caller's: a service whose upkeep has
+/// died must not go on looking healthy.
+pub async fn beside<T, U: 'static>(tasks: &mut JoinSet<U>, main: impl Future<Output = T>) -> T {
+    let watching = async {
+        while let Some(ended) = tasks.join_next().await {
+            joined(ended).await;
+        }
+        std::future::pending().await
+    };
+    tokio::select! {
+        biased;
+        outcome = main => outcome,
+        never = watching => never,
+    }
+}
+
+/// The rest after a round of upkeep. On a disk that `is_failing`, each try at a write has the whole
+/// database read again while other calls wait, so those then get most of the time.
+pub fn rest_after(started: Instant, usual: Duration, is_failing: bool) -> Duration {
+    match is_failing {
+        true => usual.max(started.elapsed() * 4),
+        false => usual,
     }
 }
 

@@ -189,8 +189,8 @@ impl NodeSink {
         if let Some(segment) = self.segment.take() {
             segment.file.sync()?;
         }
-        let mut notebook = Notebook::default();
-        notebook.notes.latest = latest;
+        let notebook = Notebook::default();
+        notebook.change(|notes| notes.latest = latest);
         Ok(notebook.save(&*self.disk)?)
     }
 }

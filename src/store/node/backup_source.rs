@@ -10,8 +10,8 @@ use super::copy::{decode_page, is_whole};
 use super::state::NodeStore;
 use crate::base::{Commitment, Height, Time};
 use crate::store::backup::{DATA_BYTES, Part, Source};
+use crate::store::place::{Extent, Place};
 use crate::store::record::StoredRecord;
-use crate::store::shelf::{Extent, Place};
 use crate::store::table::{StoreError, unless_damaged};
 
 /// What is read next.

@@ -5,8 +5,8 @@ use bytes::BufMut;
 use crate::base::codec::{FormatError, Reader, Writer};
 use crate::base::v2::store::PieceV2;
 use crate::base::{Tier, Time};
+use crate::store::place::Extent;
 use crate::store::quota::Account;
-use crate::store::shelf::Extent;
 
 /// One block's row. The default is that of a block of which nothing is known.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]

@@ -11,8 +11,8 @@ use super::index::{Index, encoded, kind, set};
 use crate::base::codec::{FormatError, Reader};
 use crate::base::sync::lock;
 use crate::base::{Commitment, Time};
+use crate::store::place::{Extent, Place};
 use crate::store::quota::Account;
-use crate::store::shelf::{Extent, Place};
 use crate::store::table::{Change, StoreError, Table, read_counters, write_counters};
 
 /// What a node stores.
@@ -55,8 +55,8 @@ fn piece_key(place: Place) -> Vec<u8> {
     [vec![kind::PIECE], encoded(|key| place.put(key))].concat()
 }
 
-fn untidy_key(segment: u32) -> Vec<u8> {
-    [&[kind::UNTIDY], &segment.to_be_bytes()[..]].concat()
+fn segment_key(kind: u8, segment: u32) -> Vec<u8> {
+    [&[kind], &segment.to_be_bytes()[..]].concat()
 }
 
 fn read_commitment(reader: &mut Reader) -> Result<Commitment, FormatError> {
@@ -238,16 +238,30 @@ impl Catalogue {
         self.index.values(&[kind::UNTIDY], usize::MAX, Reader::u32)
     }
 
+    /// Has a segment kept whole, since the index may not know all that is in it.
+    pub fn spare(&self, segment: u32) -> Result<(), StoreError> {
+        let key = segment_key(kind::SPARED, segment);
+        self.index.write(vec![set(key, |_| ())])
+    }
+
+    /// Whether a segment is kept whole.
+    pub fn is_spared(&self, segment: u32) -> Result<bool, StoreError> {
+        let key = segment_key(kind::SPARED, segment);
+        Ok(self.index.get(&key)?.is_some())
+    }
+
     /// Says whether a segment has space to give back.
     pub fn set_untidy(&self, segment: u32, is_untidy: bool) -> Result<(), StoreError> {
         let change = match is_untidy {
             true => mark_untidy(segment),
-            false => (untidy_key(segment), None),
+            false => (segment_key(kind::UNTIDY, segment), None),
         };
         self.index.write(vec![change])
     }
 }
 
 fn mark_untidy(segment: u32) -> Change {
-    set(untidy_key(segment), |value| value.put_u32(segment))
+    set(segment_key(kind::UNTIDY, segment), |value| {
+        value.put_u32(segment)
+    })
 }

@@ -3,6 +3,8 @@
 //! A page is written as it arrives, and synced with the index a moment later: the chain has it
 //! meanwhile, and no promise of the node rests on it.
 
+use std::sync::atomic::Ordering;
+
 use bytes::Bytes;
 
 use super::runs::{Gap, Run};
@@ -13,8 +15,8 @@ use crate::base::v2::store::{FOLLOWED_PAGE, MENDED_PAGE};
 use crate::base::{Height, Time};
 use crate::protocol::pages::{Fact, MAX_MARKS, Mark, PAGE_BYTES, Page, SealedHead};
 use crate::store::disk::RESERVE_BYTES;
+use crate::store::place::Extent;
 use crate::store::record::{StoredRecord, Unwritten};
-use crate::store::shelf::Extent;
 use crate::store::table::{StoreError, unless_damaged};
 use crate::telemetry::metrics::METRICS;
 
@@ -43,7 +45,7 @@ impl NodeStore {
 
     /// The head with the latest time that the node has seen.
     pub fn latest_head(&self) -> Option<SealedHead> {
-        lock(&self.notebook).notes.latest
+        self.notebook.notes().latest
     }
 
     /// Marks of the copy from its end back, ever further apart. With them the chain finds where its
@@ -105,6 +107,10 @@ impl NodeStore {
         let record = Unwritten::new(&description, &[]);
         let appended = self.log.append(&record, LOG_RESERVE_BYTES);
         if let Err(error) = &appended {
+            // It may have been the sync of a full segment that failed.
+            let is_suspect = *error != StoreError::Full;
+            self.may_have_lost_pages
+                .fetch_or(is_suspect, Ordering::Relaxed);
             lock(&self.failed_write).get_or_insert((error.clone(), record.bytes()));
         }
         self.index_page(kind, page, appended.ok().map(|appended| appended.extent))
@@ -122,7 +128,7 @@ impl NodeStore {
                 Fact::Committed(certificate) => {
                     self.note_committed(certificate, page.head().time)?
                 }
-                Fact::Convicted(commitment) => self.note_excused(*commitment)?,
+                Fact::Convicted(commitment) => self.note_excused(*commitment, Time::NEVER)?,
             }
         }
         let is_within_copy = page.end().height <= self.runs.progress()?.tip.height;
@@ -143,11 +149,12 @@ impl NodeStore {
     }
 
     fn note_head_if(&self, head: &SealedHead, is_outdated: impl FnOnce(&SealedHead) -> bool) {
-        let latest = &mut lock(&self.notebook).notes.latest;
         let gives_way = |latest: SealedHead| latest.time <= head.time || is_outdated(&latest);
-        if head.time > Time::START && latest.is_none_or(gives_way) {
-            *latest = Some(*head);
-        }
+        self.notebook.change(|notes| {
+            if head.time > Time::START && notes.latest.is_none_or(gives_way) {
+                notes.latest = Some(*head);
+            }
+        });
     }
 
     /// The next few encoded pages that end above a height, ascending. Some may be missing between

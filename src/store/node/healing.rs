@@ -2,10 +2,10 @@
 
 use std::time::Duration;
 
-use super::block::Block;
 use super::state::NodeStore;
 use crate::base::{Commitment, Time};
 use crate::protocol::Certificate;
+use crate::store::disk::RESERVE_BYTES;
 use crate::store::table::{StoreError, unless_damaged};
 
 /// How long after a commit a node waits for its share: the client's upload may be on its way.
@@ -27,8 +27,12 @@ pub enum Holding {
 }
 
 impl NodeStore {
-    /// The block whose share should be rebuilt next, if any is due at the chain's time `now`.
+    /// The block whose share should be rebuilt next, if any is due at the chain's time `now`, and
+    /// the disk has any room for it.
     pub fn next_wanted(&self, now: Time) -> Result<Option<Commitment>, StoreError> {
+        if self.disk.room() <= RESERVE_BYTES {
+            return Ok(None);
+        }
         let _entered = self.enter();
         self.catalogue.next_wanted(now)
     }
@@ -84,16 +88,24 @@ impl NodeStore {
         })
     }
 
-    /// Notes that there is no share to rebuild, until the block is certified anew. Finding that out
-    /// may take a retrieval and a coding, which a caller could otherwise have repeated without end.
-    pub fn excuse(&self, commitment: Commitment) -> Result<(), StoreError> {
+    /// Notes that there is no share to rebuild of a block as it was certified to be kept `until`
+    /// then. Finding that out may take a retrieval and a coding, which a caller could otherwise have
+    /// repeated without end.
+    pub fn excuse(&self, commitment: Commitment, until: Time) -> Result<(), StoreError> {
         let _entered = self.enter();
-        self.note_excused(commitment)
+        self.note_excused(commitment, until)
     }
 
-    pub(super) fn note_excused(&self, commitment: Commitment) -> Result<(), StoreError> {
+    pub(super) fn note_excused(
+        &self,
+        commitment: Commitment,
+        until: Time,
+    ) -> Result<(), StoreError> {
         self.catalogue.update(commitment, |block| {
-            block.is_excused = *block != Block::default();
+            // The block may have been renewed since the finding.
+            if block.kept_until.is_some_and(|kept| kept <= until) {
+                block.is_excused = true;
+            }
         })
     }
 

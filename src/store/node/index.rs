@@ -25,6 +25,8 @@ pub mod kind {
     pub const PIECE: u8 = b'p';
     /// A segment's number: it has space to give back.
     pub const UNTIDY: u8 = b'd';
+    /// A segment's number: a part of it could not be read into the index, so none is given back.
+    pub const SPARED: u8 = b'x';
     /// An account's name: its uncommitted bytes.
     pub const ACCOUNT: u8 = b'c';
     /// The counters of all shares.

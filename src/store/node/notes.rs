@@ -1,7 +1,10 @@
 //! The few facts that a node must be able to store on a full disk, since it may delete nothing
 //! before it has. They are written in place, to two slots in turn, so a crash leaves one whole.
 
+use std::sync::Mutex;
+
 use crate::base::Time;
+use crate::base::sync::lock;
 use crate::base::v2::store::NotesV2;
 use crate::protocol::pages::SealedHead;
 use crate::store::disk::{Disk, FileName};
@@ -12,18 +15,24 @@ use crate::store::table::{StoreError, unless_damaged};
 pub struct Notes {
     /// The head with the latest time that the node has seen.
     pub latest: Option<SealedHead>,
-    /// Until when a vote may be used whose share was on an earlier disk. `None` until the chain has
-    /// said whether there was one.
+    /// Until when a vote may be used whose share the node has lost without a trace. `None` until
+    /// the chain has said whether there can be one.
     pub exposed_until: Option<Time>,
 }
 
-/// The notes as they stand, and as they are on the disk.
+/// What is on the disk.
+#[derive(Default)]
+struct Saved {
+    /// `None` until this process has written them.
+    notes: Option<Notes>,
+    count: u64,
+}
+
+/// The notes as they stand, and as they are on the disk. Only [`Self::save`] waits for that.
 #[derive(Default)]
 pub struct Notebook {
-    /// What [`Self::save`] writes.
-    pub notes: Notes,
-    saved: Option<Notes>,
-    count: u64,
+    notes: Mutex<Notes>,
+    saved: Mutex<Saved>,
 }
 
 impl Notebook {
@@ -34,43 +43,60 @@ impl Notebook {
         };
         let mut slots = Vec::new();
         for start in [0, NotesV2::SLOT_BYTES] {
-            let slot = unless_damaged(file.read(start..start + NotesV2::SLOT_BYTES))?;
+            let read = file.read(start..start + NotesV2::SLOT_BYTES);
+            let slot = unless_damaged(read.map_err(StoreError::or_damage))?;
             slots.extend(slot.and_then(|slot| NotesV2::decode(slot).ok()));
         }
         let Some(stored) = slots.into_iter().max_by_key(|stored| stored.count) else {
             return Ok(Self::default());
         };
         let exposed_until = Time::from_millis(stored.exposed_until);
-        Ok(Self {
-            notes: Notes {
-                latest: stored.latest.map(SealedHead::from_stored),
-                exposed_until: (exposed_until < Time::NEVER).then_some(exposed_until),
-            },
-            saved: None,
+        let notes = Notes {
+            latest: stored.latest.map(SealedHead::from_stored),
+            exposed_until: (exposed_until < Time::NEVER).then_some(exposed_until),
+        };
+        let saved = Saved {
+            notes: None,
             count: stored.count,
+        };
+        Ok(Self {
+            notes: Mutex::new(notes),
+            saved: Mutex::new(saved),
         })
     }
 
+    /// The notes as they stand.
+    pub fn notes(&self) -> Notes {
+        *lock(&self.notes)
+    }
+
+    /// Changes them, in memory.
+    pub fn change<T>(&self, change: impl FnOnce(&mut Notes) -> T) -> T {
+        change(&mut lock(&self.notes))
+    }
+
     /// Returns once the notes survive a crash.
-    pub fn save(&mut self, disk: &dyn Disk) -> Result<(), StoreError> {
-        if self.saved == Some(self.notes) {
+    pub fn save(&self, disk: &dyn Disk) -> Result<(), StoreError> {
+        let mut saved = lock(&self.saved);
+        let notes = self.notes();
+        if saved.notes == Some(notes) {
             return Ok(());
         }
         // The first save fills both slots, which makes room for the later ones and mends damage.
-        let writes = if self.saved.is_some() { 1 } else { 2 };
+        let writes = if saved.notes.is_some() { 1 } else { 2 };
         let file = disk.create(FileName::Notes)?;
         for _ in 0..writes {
             let stored = NotesV2 {
-                count: self.count + 1,
-                exposed_until: self.notes.exposed_until.unwrap_or(Time::NEVER).millis(),
-                latest: self.notes.latest.map(SealedHead::to_stored),
+                count: saved.count.wrapping_add(1),
+                exposed_until: notes.exposed_until.unwrap_or(Time::NEVER).millis(),
+                latest: notes.latest.map(SealedHead::to_stored),
             };
             let offset = stored.count % 2 * NotesV2::SLOT_BYTES;
             file.write(offset, &[stored.encode().into()])?;
             file.sync()?;
-            self.count = stored.count;
+            saved.count = stored.count;
         }
-        self.saved = Some(self.notes);
+        saved.notes = Some(notes);
         Ok(())
     }
 }

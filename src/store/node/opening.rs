@@ -13,10 +13,15 @@ use crate::protocol::Deployments;
 use crate::store::disk::{Disk, FileName};
 use crate::store::folder::FolderError;
 use crate::store::node_folder::NodeFolder;
+use crate::store::place::{Extent, Place};
 use crate::store::quota::Quotas;
-use crate::store::shelf::Place;
+use crate::store::record::StoredRecord;
+use crate::store::shelf::Shelf;
 use crate::store::table::{StoreError, unless_damaged};
 use crate::telemetry::metrics::METRICS;
+
+/// The most segments that a start may leave partly unread.
+const MAX_UNREAD_SEGMENTS: usize = 4;
 
 impl NodeStore {
     /// The store of `node` on `disk`, which no other may use meanwhile. It reads the index, and the
@@ -81,39 +86,53 @@ impl NodeStore {
         self.match_segments(indexed)
     }
 
-    /// Bodies are not read. One that a power cut has torn was never voted for, and is found out
-    /// like any other damage before it is served or voted for.
-    fn replay_shares(&self, mut place: Place) -> Result<(), StoreError> {
-        self.shares.sync_from(place)?;
-        while let Some((extent, record)) = self.shares.find(place)? {
-            place = extent.end();
-            let decode = || {
-                let piece = PieceV2::decode(record.description)?;
-                Ok((Header::decode(piece.header.clone())?, piece))
-            };
-            if let Some((header, piece)) = unless_damaged(decode())? {
-                let commitment = header.commitment();
-                self.catalogue
-                    .update(commitment, |block| block.add(&piece, extent))?;
+    /// A share's first body is not read. One that a power cut has torn was never voted for, and is
+    /// found out like any other damage before it is served or voted for.
+    fn replay_shares(&self, from: Place) -> Result<(), StoreError> {
+        self.shares.take_damage();
+        let unread = replay(&self.shares, from, |extent, record| {
+            let piece = PieceV2::decode(record.description.clone())?;
+            let commitment = Header::decode(piece.header.clone())?.commitment();
+            // A torn addition would make the share under it unfit to serve, which was voted for.
+            if piece.sequence > 0 {
+                record
+                    .check()
+                    .map_err(StoreError::or_damage)
+                    .inspect_err(|_| self.note_lost_trace())?;
             }
-            self.flush_if_due(place)?;
+            self.catalogue
+                .update(commitment, |block| block.add(&piece, extent))?;
+            self.flush_if_due(extent.end())
+        })?;
+        if self.shares.take_damage() || !unread.is_empty() {
+            self.note_lost_trace();
         }
-        Ok(())
+        unread
+            .into_iter()
+            .try_for_each(|segment| self.catalogue.spare(segment))
     }
 
+    /// A committed block's share is rebuilt. Of one whose certificate is held back, the node no
+    /// longer knows, just as after a lost disk.
+    fn note_lost_trace(&self) {
+        METRICS.damage.add("share", 1);
+        let node = self.node.number();
+        tracing::warn!(node, "a record of a share is damaged, and was passed over");
+        self.notebook.change(|notes| notes.exposed_until = None);
+        _ = self.save_notes();
+    }
+
+    /// Pages that are passed over leave a gap, and are fetched again.
     fn replay_log(&self) -> Result<(), StoreError> {
-        let mut place = self.runs.progress()?.indexed;
-        self.log.skip_past(place);
-        self.log.sync_from(place)?;
-        while let Some((extent, record)) = self.log.find(place)? {
-            place = extent.end();
-            if let Some((kind, page)) = unless_damaged(decode_page(&record))? {
-                self.note_older_head(page.head());
-                self.index_page(kind, &page, Some(extent))?;
-            }
-            self.flush_if_due(self.shares.settled())?;
-        }
-        Ok(())
+        let from = self.runs.progress()?.indexed;
+        self.log.skip_past(from);
+        replay(&self.log, from, |extent, record| {
+            let (kind, page) = decode_page(&record)?;
+            self.note_older_head(page.head());
+            self.index_page(kind, &page, Some(extent))?;
+            self.flush_if_due(self.shares.settled())
+        })
+        .map(drop)
     }
 
     /// Finds the shares whose segment is gone, and the segments that may hold what no share needs:
@@ -150,5 +169,36 @@ impl NodeStore {
                 .update(commitment, |block| block.is_damaged = block.has_share())?;
         }
         Ok(())
+    }
+}
+
+/// Gives `take` every record of a shelf from a place on. One that it finds damaged is passed over.
+///
+/// Returns the segments whose rest the disk did not give. With more than a few, it is the disk that
+/// fails and not some sectors, and an index without their records would be no index.
+fn replay(
+    shelf: &Shelf,
+    mut place: Place,
+    take: impl Fn(Extent, StoredRecord) -> Result<(), StoreError>,
+) -> Result<Vec<u32>, StoreError> {
+    shelf.sync_from(place)?;
+    let mut unread = Vec::new();
+    loop {
+        match shelf.find(place) {
+            Ok(None) => return Ok(unread),
+            Ok(Some((extent, record))) => {
+                unless_damaged(take(extent, record))?;
+                place = extent.end();
+            }
+            Err(StoreError::Unreadable(_)) if unread.len() < MAX_UNREAD_SEGMENTS => {
+                // The search may have failed in a later segment. The next try finds that out.
+                let mut segments = shelf.segments().into_iter();
+                let segment = segments.find(|&segment| segment >= place.segment);
+                let segment = segment.unwrap_or(place.segment);
+                unread.push(segment);
+                place = Place::start_of(segment.saturating_add(1));
+            }
+            Err(error) => return Err(error),
+        }
     }
 }

@@ -159,6 +159,7 @@ impl NodeStore {
         read_by: &Block,
         read: Result<T, StoreError>,
     ) -> Result<T, StoreError> {
+        let read = read.map_err(StoreError::or_damage);
         let Err(error @ StoreError::Damaged(_)) = &read else {
             return read;
         };

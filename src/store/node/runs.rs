@@ -9,7 +9,7 @@ use crate::base::Height;
 use crate::base::codec::{FormatError, Reader};
 use crate::base::v2::log::{put_mark, read_mark};
 use crate::protocol::pages::{Mark, PAGE_BYTES};
-use crate::store::shelf::{Extent, Place};
+use crate::store::place::{Extent, Place};
 use crate::store::table::{Change, StoreError, Table};
 
 /// Pages that follow each other both in the log and on the shelf.

@@ -7,7 +7,7 @@ use super::runs::{Gap, Runs};
 use crate::base::Height;
 use crate::protocol::pages::Mark;
 use crate::store::memory::MemoryTable;
-use crate::store::shelf::{Extent, Place};
+use crate::store::place::{Extent, Place};
 
 /// A place in the history of this letter.
 fn mark(history: u8, height: u64) -> Mark {

@@ -9,7 +9,7 @@ use crate::base::Height;
 use crate::base::codec::{FormatError, Reader};
 use crate::base::sync::lock;
 use crate::protocol::pages::Page;
-use crate::store::shelf::Place;
+use crate::store::place::Place;
 use crate::store::table::{StoreError, Table, unless_damaged};
 
 /// Where a pass over a store stands. The default is its start.

@@ -1,6 +1,7 @@
 //! The parts of a node's store, and the locks that keep its users apart.
 
 use std::collections::HashMap;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Condvar, Mutex, PoisonError, RwLock, RwLockReadGuard};
 
 use super::catalogue::{Catalogue, Usage};
@@ -11,8 +12,9 @@ use crate::base::sync::lock;
 use crate::base::{Commitment, NodeId};
 use crate::protocol::Deployments;
 use crate::store::disk::{Disk, ShelfName};
+use crate::store::place::Place;
 use crate::store::quota::{Account, Quotas};
-use crate::store::shelf::{Place, Shelf};
+use crate::store::shelf::Shelf;
 use crate::store::table::{Change, StoreError, Table};
 
 /// The index is written before its time once this many of its rows wait.
@@ -31,7 +33,7 @@ pub struct NodeStore {
     pub(super) index: Arc<Index>,
     pub(super) catalogue: Catalogue,
     pub(super) runs: Runs,
-    pub(super) notebook: Mutex<Notebook>,
+    pub(super) notebook: Notebook,
     /// Read by every public call, once, and written while the index is made again.
     pub(super) gate: RwLock<()>,
     /// Held while the copy of the log changes.
@@ -41,6 +43,8 @@ pub struct NodeStore {
     released: Condvar,
     /// Why the last write failed, and its length, until a later one has succeeded.
     pub(super) failed_write: Mutex<Option<(StoreError, u64)>>,
+    /// Whether a sync of the log has failed since its latest runs were last read.
+    pub(super) may_have_lost_pages: AtomicBool,
     /// A row that is not worth a write of the index, and waits for another that is.
     pub(super) passenger: Mutex<Option<Change>>,
 }
@@ -76,13 +80,14 @@ impl NodeStore {
             catalogue: Catalogue::new(index.clone()),
             runs: Runs::new(index.clone()),
             index,
-            notebook: Mutex::new(Notebook::open(&*disk)?),
+            notebook: Notebook::open(&*disk)?,
             disk,
             gate: RwLock::default(),
             copying: Mutex::default(),
             claims: Mutex::default(),
             released: Condvar::new(),
             failed_write: Mutex::default(),
+            may_have_lost_pages: AtomicBool::new(false),
             passenger: Mutex::default(),
         })
     }
@@ -125,22 +130,24 @@ impl NodeStore {
     }
 
     /// Writes the rows of the index that wait. Every share's record before `indexed` must be in it.
-    /// Returns whether the log's latest pages reached the disk too.
-    pub(super) fn flush(&self, indexed: Place) -> Result<bool, StoreError> {
+    pub(super) fn flush(&self, indexed: Place) -> Result<(), StoreError> {
         if self.index.buffer().waiting() == 0 {
-            return Ok(true);
+            return Ok(());
         }
         let position = set(vec![kind::INDEXED], |value| indexed.put(value));
         let passenger = lock(&self.passenger).take();
         self.index
             .write(passenger.into_iter().chain([position]).collect())?;
-        let mut is_log_synced = true;
-        let sync_log = || is_log_synced = self.log.sync().is_ok();
+        let sync_log = || {
+            let has_failed = self.log.sync().is_err();
+            self.may_have_lost_pages
+                .fetch_or(has_failed, Ordering::Relaxed);
+        };
         let flushed = self.index.buffer().flush(sync_log);
         if let Err(StoreError::Damaged(_)) = flushed {
             self.index.set_broken(true);
         }
-        flushed.map(|()| is_log_synced)
+        flushed
     }
 
     /// Bounds the memory that waiting rows take.
@@ -160,7 +167,7 @@ impl NodeStore {
                 *lock(&self.failed_write) = Some((error, 0));
                 Ok(())
             }
-            Ok(_) => Ok(()),
+            Ok(()) => Ok(()),
         }
     }
 }

@@ -1,6 +1,7 @@
 //! What a node's store does between calls: it writes its index, drops what has expired, gives the
 //! space back, and finds out whether its disk takes writes.
 
+use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use bytes::Bytes;
@@ -54,7 +55,7 @@ impl NodeStore {
     /// Until when the node counts toward f for votes that it may have given from an earlier disk,
     /// if that is still to come.
     pub fn exposed_until(&self) -> Option<Time> {
-        let notes = lock(&self.notebook).notes;
+        let notes = self.notebook.notes();
         let now = notes.latest?.time;
         notes.exposed_until.filter(|&until| until >= now)
     }
@@ -62,18 +63,22 @@ impl NodeStore {
     /// Notes whether the node may have voted before this store was made, unless that is known. Such
     /// a vote can be used up to a `horizon` after `now`.
     pub fn note_past(&self, may_have_voted: bool, now: Time, horizon: Duration) {
-        let mut notebook = lock(&self.notebook);
-        if notebook.notes.exposed_until.is_none() {
-            let until = may_have_voted.then(|| now + horizon);
-            notebook.notes.exposed_until = Some(until.unwrap_or(Time::START));
+        if self.notebook.notes().exposed_until.is_none() {
+            let until = if may_have_voted {
+                now + horizon
+            } else {
+                Time::START
+            };
+            self.notebook
+                .change(|notes| notes.exposed_until = Some(until));
             // If this fails, the next start asks again, and errs on the safe side.
-            _ = notebook.save(&*self.disk);
+            _ = self.save_notes();
         }
     }
 
     /// Stores the latest head.
     pub fn save_notes(&self) -> Result<(), StoreError> {
-        lock(&self.notebook).save(&*self.disk)
+        self.notebook.save(&*self.disk)
     }
 
     /// Writes the index, so that the next start has less to read. It first makes the index again if
@@ -87,10 +92,10 @@ impl NodeStore {
         if let Err(error) = &flushed {
             lock(&self.failed_write).get_or_insert((error.clone(), 0));
         }
-        if !flushed? {
+        if self.may_have_lost_pages.swap(false, Ordering::Relaxed) {
             self.check_latest_runs()?;
         }
-        Ok(())
+        flushed
     }
 
     /// Finds the pages that a failed sync has cost.
@@ -110,6 +115,10 @@ impl NodeStore {
     pub fn reclaim(&self) -> Result<(), StoreError> {
         let _entered = self.enter_to_change()?;
         for segment in self.catalogue.untidy()? {
+            if self.catalogue.is_spared(segment)? {
+                self.catalogue.set_untidy(segment, false)?;
+                continue;
+            }
             self.shares.retire(segment);
             // Before the list is read: a record that is settled is in it, or dead.
             if self.shares.settled().segment <= segment {
@@ -149,10 +158,14 @@ impl NodeStore {
         let Some((_, bytes)) = *lock(&self.failed_write) else {
             return;
         };
+        let [least, most] = PROBE_BYTES;
         if self.disk.room() < bytes + RESERVE_BYTES {
+            // One outsize share must not have a disk with room for others called full for good.
+            if let Some((_, bytes)) = &mut *lock(&self.failed_write) {
+                *bytes = (*bytes / 2).max(most).min(*bytes);
+            }
             return;
         }
-        let [least, most] = PROBE_BYTES;
         let zeros = Bytes::from(vec![0; bytes.clamp(least, most) as usize]);
         let written = self.disk.create(FileName::Probe).and_then(|file| {
             file.write(0, &[zeros])?;

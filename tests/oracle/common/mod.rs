@@ -18,8 +18,8 @@ pub mod processes;
 pub mod scenario;
 pub mod schemes;
 pub mod site;
-pub mod watching;
 pub mod storm;
+pub mod watching;
 pub mod world;
 
 use std::io::Write;
