@@ -1,5 +1,6 @@
 //! Small deployments with valid samples of each format, from which the fuzzers start.
 
+pub mod log;
 #[path = "../../tests/fingerprint/rig/selection.rs"]
 pub mod selection;
 pub mod sharded;
