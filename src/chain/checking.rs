@@ -5,24 +5,25 @@
 //! lacks. So a node that lies, trickles or is silent holds up no other.
 
 use std::convert::Infallible;
+use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::future::join_all;
-use futures_util::stream::{self, StreamExt};
 use tokio::sync::{Semaphore, watch};
 use tokio::time::{Instant, sleep, timeout};
 
+use super::canvass::Canvass;
 use super::copies::{RemoteCopy, Shown};
 use super::state::State;
 use crate::base::{ByNode, NodeId, Position, Thresholds, Time, text};
-use crate::protocol::agreement::{agreed_entries, agreed_time};
-use crate::protocol::pages::{Mark, SealedHead, Vouched};
+use crate::protocol::agreement::agreed_time;
+use crate::protocol::pages::{Mark, PAGE_BYTES, SealedHead, Vouched};
 use crate::protocol::{CallError, MAX_OPEN_CALLS};
 use crate::telemetry::alarms::Alarm;
 use crate::transport::{Connector, offload};
 
-/// The most calls for pages that are open. Each answer may have a mebibyte.
+/// The most calls for pages that are open and not late. Each answer may have a mebibyte.
 const MAX_PAGE_CALLS: usize = 32;
 /// The first pause before a node is asked again. It grows with the time that the check has taken.
 const LEAST_PAUSE: Duration = Duration::from_millis(20);
@@ -106,6 +107,7 @@ impl Check {
             () = self.take_what_nodes_agree_on() => {}
             never = self.keep_telling() => match never {},
         }
+        self.warn_of_loss();
         let shown = self.latest_time();
         loop {
             let state = self.state.clone();
@@ -160,13 +162,9 @@ impl Check {
         }
     }
 
-    fn copy_of(&self, node: NodeId) -> Result<RemoteCopy, CallError> {
-        RemoteCopy::new(&self.connector, self.state.deployments.current(), node)
-    }
-
     async fn consult(&self, node: NodeId, may_move: bool) -> Result<Standing, CallError> {
         let _connection = self.connections.acquire().await;
-        let copy = self.copy_of(node)?;
+        let copy = RemoteCopy::new(&self.connector, self.state.deployments.current(), node)?;
         let Shown { latest, marks } = copy.show().await?;
         let standing = self.take_entries(&copy, &marks, may_move).await?;
         self.findings
@@ -190,7 +188,6 @@ impl Check {
         let end = marks.first().copied().unwrap_or(Mark::start());
         let mut taken = Mark::start().height;
         loop {
-            let _turn = self.page_calls.acquire().await;
             let shared = self.first_shared(marks).await?;
             if shared == end {
                 return Ok(Standing::Level);
@@ -200,7 +197,7 @@ impl Check {
                 // Other nodes may have brought the log further meanwhile.
                 false => self.state.tip.borrow().mark.height,
             };
-            let pages = copy.pages_after(after.max(taken)).await?;
+            let pages = self.in_turn(copy.pages_after(after.max(taken))).await?;
             let Some(last) = pages.last() else {
                 return Ok(if may_move {
                     Standing::Level
@@ -228,6 +225,18 @@ impl Check {
         }
     }
 
+    /// Runs a call for pages. One that is late gives up its turn, or nodes that hang could keep all
+    /// the turns from the others.
+    async fn in_turn<T>(&self, call: impl Future<Output = T>) -> T {
+        let mut call = pin!(call);
+        let turn = self.page_calls.acquire().await;
+        if let Ok(answer) = timeout(self.state.timing.patience(PAGE_BYTES), &mut call).await {
+            return answer;
+        }
+        drop(turn);
+        call.await
+    }
+
     /// Takes the entries under another key that f+1 nodes hold. It returns only if the rest may be
     /// given up, and nothing more is to be had.
     async fn take_what_nodes_agree_on(&self) {
@@ -248,7 +257,6 @@ impl Check {
     }
 
     async fn take_agreed(&self) -> Result<(), CallError> {
-        let faulty = self.thresholds.faulty();
         let as_foreign = |(node, finding): (NodeId, &Finding)| match finding.standing {
             Standing::Foreign(shared) => Some((node, shared)),
             _ => None,
@@ -260,33 +268,32 @@ impl Check {
             .filter_map(as_foreign)
             .collect();
         let marks = foreign.iter().map(|&(_, shared)| shared);
-        let mut reached = marks
-            .min_by_key(|mark| mark.height)
-            .unwrap_or(Mark::start());
-        let mut nodes: Vec<NodeId> = foreign.into_iter().map(|(node, _)| node).collect();
-        while nodes.len() > faulty {
-            let after = reached.height;
-            let ask = |node| async move {
-                let pages = self.copy_of(node).ok()?.pages_after(after).await.ok()?;
-                (!pages.is_empty()).then_some((node, pages))
-            };
-            let answers = stream::iter(nodes).map(ask).buffered(MAX_PAGE_CALLS);
-            let answers: Vec<_> = answers.collect().await;
-            let copies: Vec<_>;
-            (nodes, copies) = answers.into_iter().flatten().unzip();
+        let start = marks.min_by_key(|mark| mark.height);
+        let canvass = Canvass {
+            state: &self.state,
+            connector: &self.connector,
+            nodes: foreign.iter().map(|&(node, _)| node).collect(),
+            level: count(&self.findings.borrow(), |standing| {
+                standing == Standing::Level
+            }),
+        };
+        canvass.take_agreed(start.unwrap_or(Mark::start())).await
+    }
 
-            let state = self.state.clone();
-            let absorb = move || {
-                let agreed = agreed_entries(reached, &copies, faulty)?;
-                let end = agreed.end();
-                Some(state.absorb(&[agreed], true).map(|_| end))
-            };
-            let Some(end) = offload(absorb).await.transpose()? else {
-                break;
-            };
-            reached = end;
+    /// Says so if a seal proves that the log once had entries which no node has given back.
+    fn warn_of_loss(&self) {
+        let height = self.state.tip.borrow().mark.height;
+        let findings = self.findings.borrow();
+        let heads = findings.values().filter_map(|finding| finding.latest);
+        let sealed = heads.filter(|head| self.state.key.has_sealed(head));
+        if let Some(reached) = sealed.map(|head| head.mark.height).max()
+            && reached > height
+        {
+            tracing::warn!(
+                "the log had reached height {reached}, and goes on from {height}: no node has \
+                 given back the entries between"
+            );
         }
-        Ok(())
     }
 
     /// The latest time that a seal proves, or that f+1 nodes tell.

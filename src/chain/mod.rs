@@ -2,6 +2,7 @@
 //! stands behind it, with its service and its caller.
 
 mod backup;
+mod canvass;
 mod checking;
 mod clock;
 mod copies;

@@ -26,7 +26,7 @@ fn store_of_two(committee: &TestCommittee) -> Arc<NodeStore> {
     }
     let certificate = committee.certify(&committee.tree(2), TIER_0, at(100), 1);
     tell(&store, &[certificate], at(50));
-    store.into()
+    store
 }
 
 /// The parts up to the first that `is_last`.

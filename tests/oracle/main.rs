@@ -27,6 +27,7 @@ mod plan;
 mod promises;
 mod provision;
 mod repairs;
+mod replay;
 mod rollup;
 mod run;
 mod seal_key;

@@ -23,6 +23,8 @@ pub enum Trouble {
     Syncs,
     /// It has no room, and half of the writes that are tried all the same fail.
     Full,
+    /// It gives no byte of any file.
+    Reads,
 }
 
 /// How often a disk has let its user down.
@@ -362,7 +364,11 @@ impl DiskFile for Handle {
     }
 
     fn read(&self, span: Range<u64>) -> Result<Bytes, StoreError> {
-        let file = &self.disk.drive().platters.files[self.file];
+        let drive = self.disk.drive();
+        if drive.trouble == Some(Trouble::Reads) {
+            return Err(StoreError::Unreadable("a read failed".into()));
+        }
+        let file = &drive.platters.files[self.file];
         match file.bytes().get(span.start as usize..span.end as usize) {
             Some(bytes) => Ok(Bytes::copy_from_slice(bytes)),
             None => Err(StoreError::Damaged("its file ends too soon".into())),
