@@ -282,7 +282,8 @@ a_damaged_chain_is_recovered_as_the_docs_say() {
     before=$(log_state)
     quietly compose stop chain
     head -c 8192 /dev/urandom >store.redb
-    tar --create --owner 65532 --group 65532 store.redb | docker cp --archive - "$(container chain):/data"
+    tar --create --numeric-owner --owner 65532 --group 65532 store.redb |
+        docker cp - "$(container chain):/data"
     quietly compose start chain
     eventually has_logged chain 'start with --recover'
 
