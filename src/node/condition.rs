@@ -67,13 +67,12 @@ impl Node {
     }
 
     /// Notes that a quota refused a share, or with `None` that one was stored.
-    pub fn note_quota(&self, refusal: Option<QuotaError>) {
-        let uncommitted = |_| {
-            self.store
-                .usage()
-                .map_or(0, |usage| usage.uncommitted_bytes)
+    pub async fn note_quota(&self, refusal: Option<QuotaError>) {
+        let usage = match refusal {
+            Some(_) => self.with_store(NodeStore::usage).await.ok(),
+            None => None,
         };
-        *lock(&self.spent_quota) = refusal.zip(refusal.map(uncommitted));
+        *lock(&self.spent_quota) = refusal.zip(usage.map(|usage| usage.uncommitted_bytes));
     }
 
     /// Whether the quota of all clients together is spent, as of the last [`Self::review`].
@@ -103,11 +102,8 @@ impl Node {
             .store
             .latest_head()
             .map_or(Time::START, |head| head.time);
-        // An ordinary put is committed a moment before the last node has its share.
-        let is_overdue =
-            self.alarms.is_raised(Alarm::Rebuilding) || self.store.next_wanted(now)?.is_some();
-        let lack = (is_overdue && usage.lacking > 0)
-            .then(|| format!("it lacks its share of {} of the blocks", usage.lacking));
+        let overdue = self.store.overdue(now)?;
+        let lack = (overdue > 0).then(|| format!("it lacks its share of {overdue} of the blocks"));
         self.alarms.set(Alarm::Rebuilding, lack);
 
         let exposure = self.store.exposed_until().map(|until| {

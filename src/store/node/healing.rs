@@ -2,14 +2,16 @@
 
 use std::time::Duration;
 
-use super::block::Block;
 use super::state::NodeStore;
 use crate::base::{Commitment, Time};
 use crate::protocol::Certificate;
+use crate::store::disk::RESERVE_BYTES;
 use crate::store::table::{StoreError, unless_damaged};
 
 /// How long after a commit a node waits for its share: the client's upload may be on its way.
 const FIRST_WAIT: Duration = Duration::from_secs(3);
+/// No more shares than this are taken to be on their way.
+const MAX_ON_THEIR_WAY: usize = 1024;
 /// The wait after a failed try doubles up to this.
 const LONGEST_WAIT: Duration = Duration::from_secs(60);
 
@@ -25,10 +27,30 @@ pub enum Holding {
 }
 
 impl NodeStore {
-    /// The block whose share should be rebuilt next, if any is due at the chain's time `now`.
+    /// The block whose share should be rebuilt next, if any is due at the chain's time `now`, and
+    /// the disk has any room for it.
     pub fn next_wanted(&self, now: Time) -> Result<Option<Commitment>, StoreError> {
+        if self.disk.room() <= RESERVE_BYTES {
+            return Ok(None);
+        }
         let _entered = self.enter();
         self.catalogue.next_wanted(now)
+    }
+
+    /// How many shares the node lacks, but for those that may still be on their way at the chain's
+    /// time `now`: an ordinary put is committed a moment before the last node has its share.
+    pub fn overdue(&self, now: Time) -> Result<u64, StoreError> {
+        let _entered = self.enter();
+        // Otherwise a commit between the two counts would look overdue.
+        self.catalogue.at_one_moment(|catalogue| {
+            let span = now..now + 2 * FIRST_WAIT;
+            let mut on_their_way = 0;
+            for commitment in catalogue.wanted_within(span, MAX_ON_THEIR_WAY)? {
+                let (_, failures) = catalogue.block(commitment)?.retry;
+                on_their_way += u64::from(failures == 0);
+            }
+            Ok(catalogue.usage()?.lacking.saturating_sub(on_their_way))
+        })
     }
 
     /// Notes that the chain has taken a certificate, and reads all of the node's share of it.
@@ -66,16 +88,24 @@ impl NodeStore {
         })
     }
 
-    /// Notes that there is no share to rebuild, until the block is certified anew. Finding that out
-    /// may take a retrieval and a coding, which a caller could otherwise have repeated without end.
-    pub fn excuse(&self, commitment: Commitment) -> Result<(), StoreError> {
+    /// Notes that there is no share to rebuild of a block as it was certified to be kept `until`
+    /// then. Finding that out may take a retrieval and a coding, which a caller could otherwise have
+    /// repeated without end.
+    pub fn excuse(&self, commitment: Commitment, until: Time) -> Result<(), StoreError> {
         let _entered = self.enter();
-        self.note_excused(commitment)
+        self.note_excused(commitment, until)
     }
 
-    pub(super) fn note_excused(&self, commitment: Commitment) -> Result<(), StoreError> {
+    pub(super) fn note_excused(
+        &self,
+        commitment: Commitment,
+        until: Time,
+    ) -> Result<(), StoreError> {
         self.catalogue.update(commitment, |block| {
-            block.is_excused = *block != Block::default();
+            // The block may have been renewed since the finding.
+            if block.kept_until.is_some_and(|kept| kept <= until) {
+                block.is_excused = true;
+            }
         })
     }
 

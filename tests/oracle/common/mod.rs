@@ -1,15 +1,25 @@
 //! Running the real binary, and building small deployments.
 
+mod cached_file;
 mod caller;
 mod committee;
+#[cfg(target_os = "linux")]
+mod cramped;
+pub mod endless;
 pub mod experiment;
+pub mod faulty_disk;
 pub mod feed;
 pub mod http;
+pub mod inspector;
 pub mod liars;
 pub mod old_folders;
 pub mod old_node;
 pub mod processes;
+pub mod scenario;
 pub mod schemes;
+pub mod site;
+pub mod storm;
+pub mod watching;
 pub mod world;
 
 use std::io::Write;
