@@ -96,7 +96,9 @@ pub mod protocol {
         pub use crate::protocol::node_rules::{Delivery, Intake, Refusal, check_deadline};
     }
     pub mod pages {
-        pub use crate::protocol::pages::{Fact, LogEntry, Mark, Page, SealKey, SealedHead};
+        pub use crate::protocol::pages::{
+            Fact, LogEntry, Mark, PAGE_BYTES, Page, SealKey, SealedHead,
+        };
     }
 }
 
@@ -133,6 +135,9 @@ pub mod planner {
 
 pub mod store {
     pub use crate::store::{Change, Row, StoreError, Table};
+    pub mod backup {
+        pub use crate::store::backup::{Part, Sink, Source, WriteError};
+    }
     pub mod chain_folder {
         pub use crate::store::chain_folder::ChainFolder;
     }
@@ -140,13 +145,18 @@ pub mod store {
         pub use crate::store::disk::{Disk, DiskFile, FileName, SegmentName, ShelfName};
     }
     pub mod log {
-        pub use crate::store::log::{AppendError, ChainLog};
+        pub use crate::store::log::{AppendError, ChainLog, ChainSink};
     }
     pub mod memory {
         pub use crate::store::memory::{MemoryDisk, MemoryTable};
     }
     pub mod node {
-        pub use crate::store::node::{Holding, KeepError, NodeStore, ScrubCursor, Usage};
+        pub use crate::store::node::{
+            Holding, KeepError, NodeSink, NodeSource, NodeStore, ScrubCursor, Usage,
+        };
+    }
+    pub mod node_folder {
+        pub use crate::store::node_folder::NodeFolder;
     }
     pub mod quota {
         pub use crate::store::quota::Account;
@@ -158,13 +168,16 @@ pub mod transport {
     pub mod address {
         pub use crate::transport::address::{Address, Addresses};
     }
+    pub mod admission {
+        pub use crate::transport::admission::accept_tcp;
+    }
     pub mod frames {
         pub use crate::transport::frames::{Frame, Frames, read_bundle, split};
     }
     pub mod pb {
         pub use crate::transport::pb::{
-            ClientStatusRequest, ClientStatusResponse, GetRequest, GetResponse, PutRequest,
-            PutResponse, client_client, client_server, get_response,
+            ClientStatusRequest, ClientStatusResponse, GetRequest, GetResponse, LogRequest,
+            PutRequest, PutResponse, client_client, client_server, get_response, node_client,
         };
     }
     pub mod server {
@@ -211,6 +224,9 @@ pub mod cluster {
     }
     pub mod options {
         pub use crate::cluster::options::PlanOptions;
+    }
+    pub mod repair {
+        pub use crate::cluster::repair::{Repair, RepairError};
     }
 }
 

@@ -1,6 +1,8 @@
 //! The trusted chain: the seam [`Chain`] that nodes and clients hold, and the one process that
 //! stands behind it, with its service and its caller.
 
+mod backup;
+mod canvass;
 mod checking;
 mod clock;
 mod copies;

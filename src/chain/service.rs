@@ -6,12 +6,13 @@ use std::sync::Arc;
 use bytes::Bytes;
 use futures_util::stream::{self, BoxStream, StreamExt, TryStreamExt};
 use tokio::task::JoinSet;
-use tokio::time::sleep;
+use tokio::time::{Instant, sleep};
 use tokio_util::sync::CancellationToken;
 use tonic::service::Routes;
 use tonic::{Request, Response, Status, Streaming};
 use tonic_health::server::HealthReporter;
 
+use super::backup::ChainSource;
 use super::checking::{Check, Recovery};
 use super::clock::HEARTBEAT;
 use super::feed;
@@ -19,17 +20,18 @@ use super::state::{ChainSetup, StartError, State};
 use crate::base::{Commitment, Height, NodeId};
 use crate::protocol::pages::Page;
 use crate::protocol::{CallError, Cause};
-use crate::telemetry::alarms::Alarms;
+use crate::telemetry::alarms::{Alarm, Alarms};
 use crate::telemetry::metrics::METRICS;
+use crate::transport::backup::{BackupStream, Backups};
 use crate::transport::budget::Budget;
 use crate::transport::health::report_health;
 use crate::transport::messages::{
-    MAX_MESSAGE_BYTES, alarms_field, commitment_field, named_deployment, read_commitment,
-    read_marks,
+    MAX_MESSAGE_BYTES, alarms_field, alarms_response, commitment_field, named_deployment,
+    read_commitment, read_marks,
 };
 use crate::transport::pb::chain_server::{self, ChainServer};
 use crate::transport::server::{Host, ServeError, account_of};
-use crate::transport::{Connector, frames, offload, pb, within};
+use crate::transport::{Connector, beside, frames, offload, pb, rest_after, within};
 
 /// The most entries that one call lists.
 const LIST_LIMIT: usize = 256;
@@ -87,13 +89,14 @@ impl ChainService {
         self.calls.stop = host.stop.clone();
         let server = ChainServer::new(self.calls).max_decoding_message_size(MAX_MESSAGE_BYTES);
         let names = [chain_server::SERVICE_NAME];
-        host.serve(Routes::new(server), &names, health).await
+        beside(&mut upkeep, host.serve(Routes::new(server), &names, health)).await
     }
 }
 
 /// Keeps the time going, the followers told and the health check true.
 async fn beat(state: Arc<State>, health: HealthReporter) -> Infallible {
     loop {
+        let started = Instant::now();
         let beating = state.clone();
         offload(move || {
             if beating.tick().is_err() {
@@ -104,7 +107,8 @@ async fn beat(state: Arc<State>, health: HealthReporter) -> Infallible {
         })
         .await;
         report_health(&health, !state.alarms.has_disk_trouble()).await;
-        sleep(HEARTBEAT).await;
+        let is_failing = state.alarms.is_raised(Alarm::DiskFailing);
+        sleep(rest_after(started, HEARTBEAT, is_failing)).await;
     }
 }
 
@@ -112,6 +116,7 @@ async fn beat(state: Arc<State>, health: HealthReporter) -> Infallible {
 struct ChainCalls {
     state: Arc<State>,
     budget: Budget,
+    backups: Backups,
     /// The most bytes that a proof of any of the deployments can have.
     largest_proof: usize,
     stop: CancellationToken,
@@ -126,6 +131,7 @@ impl ChainCalls {
         Ok(Self {
             largest_proof: proofs.max().unwrap_or(0),
             budget: Budget::new(&setup.limits),
+            backups: Backups::new(setup.timing),
             state: Arc::new(State::new(setup)?),
             stop: CancellationToken::new(),
         })
@@ -360,5 +366,26 @@ impl chain_server::Chain for ChainCalls {
         let page = request.into_inner().page;
         self.answer_if_checked(|state| state.take_back(Page::decode(page)?).map(receipt))
             .await
+    }
+
+    async fn alarms(
+        &self,
+        request: Request<pb::AlarmsRequest>,
+    ) -> Result<Response<pb::AlarmsResponse>, Status> {
+        self.check_deployment(&request.get_ref().deployment)?;
+        Ok(Response::new(alarms_response(self.state.alarms.list())))
+    }
+
+    type BackupStream = BackupStream;
+
+    async fn backup(
+        &self,
+        request: Request<pb::BackupRequest>,
+    ) -> Result<Response<BackupStream>, Status> {
+        self.check_deployment(&request.get_ref().deployment)?;
+        self.state.await_checked().await?;
+        let state = self.state.clone();
+        let source = offload(|| ChainSource::new(state).map_err(CallError::from)).await?;
+        Ok(self.backups.send(source, &self.stop)?)
     }
 }

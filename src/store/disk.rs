@@ -32,6 +32,18 @@ pub struct SegmentName {
     pub marker: u64,
 }
 
+impl SegmentName {
+    /// The name for a new segment, with a marker of its own.
+    pub fn fresh(shelf: ShelfName, number: u32) -> Self {
+        Self {
+            shelf,
+            number,
+            // Never zero, which is what a hole reads as.
+            marker: rand::random::<u64>() | 1 << 63,
+        }
+    }
+}
+
 /// The name of one of a node's files.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum FileName {
@@ -78,8 +90,7 @@ pub trait DiskFile: Send + Sync {
     /// Its length, with any holes.
     fn length(&self) -> Result<u64, StoreError>;
 
-    /// These bytes. If the file ends before them, or the disk cannot read them, that is
-    /// [`StoreError::Damaged`].
+    /// These bytes. If the file ends before them, that is [`StoreError::Damaged`].
     fn read(&self, span: Range<u64>) -> Result<Bytes, StoreError>;
 
     /// Writes `parts`, joined, from `offset` on. A failure may leave some of them written. No two

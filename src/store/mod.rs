@@ -4,6 +4,7 @@
 //!
 //! Every call here may wait for a disk.
 
+pub mod backup;
 mod buffered;
 pub mod chain_folder;
 mod database;
@@ -15,9 +16,12 @@ pub mod memory;
 pub mod node;
 pub mod node_folder;
 mod overlay;
+mod place;
 pub mod quota;
 mod record;
 mod shelf;
+#[cfg(test)]
+mod shelf_tests;
 mod table;
 
 pub use table::{Change, Row, StoreError, Table, report_disk};

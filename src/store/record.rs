@@ -12,7 +12,7 @@ use crate::base::codec::FormatError;
 use crate::base::v2::store::{CHUNK_BYTES, FrameV2, without_checksum};
 
 /// The most bytes before a body. A damaged length can make a reader take no more than this.
-const MAX_FRONT_BYTES: u64 = 16 << 20;
+pub const MAX_FRONT_BYTES: u64 = 16 << 20;
 /// How much is read at a time where the whole is not needed at once.
 const WINDOW_BYTES: u64 = 1 << 20;
 
@@ -59,13 +59,10 @@ impl<'a> Unwritten<'a> {
 
     /// What is written, in order, to the segment with this marker.
     pub fn parts(&self, marker: u64) -> Vec<Bytes> {
-        let mut front = self.frame(marker).encode();
-        front.put_slice(self.description);
-        for &checksum in &self.checksums {
-            front.put_u32(checksum);
-        }
-        front.put_u32(crc32fast::hash(&front));
-        [&[front.into()], self.body].concat()
+        let checksums = self.checksums.iter().flat_map(|sum| sum.to_be_bytes());
+        let checksums: Vec<u8> = checksums.collect();
+        let front = encode_front(&self.frame(marker), self.description, &checksums);
+        [&[front], self.body].concat()
     }
 
     fn frame(&self, marker: u64) -> FrameV2 {
@@ -75,6 +72,20 @@ impl<'a> Unwritten<'a> {
             body_bytes: self.body.iter().map(|part| part.len() as u64).sum(),
         }
     }
+}
+
+/// All that stands before a record's body, whose chunks have these encoded `checksums`.
+pub fn encode_front(frame: &FrameV2, description: &[u8], checksums: &[u8]) -> Bytes {
+    let mut front = frame.encode();
+    front.put_slice(description);
+    front.put_slice(checksums);
+    front.put_u32(crc32fast::hash(&front));
+    front.into()
+}
+
+/// A checksum of a whole record, which is the same in any segment.
+pub fn checksum_of(description: &[u8], checksums: &[u8]) -> u32 {
+    crc32fast::hash(&[description, checksums].concat())
 }
 
 /// A stored record whose description has been read and checked.
@@ -91,10 +102,7 @@ pub struct StoredRecord {
 impl StoredRecord {
     /// The record at the offset `start` of a segment with this marker.
     pub fn read(file: &Arc<dyn DiskFile>, marker: u64, start: u64) -> Result<Self, StoreError> {
-        let frame = FrameV2::decode(file.read(start..start + FrameV2::BYTES)?)?;
-        if frame.marker != marker || frame.front_bytes() > MAX_FRONT_BYTES {
-            return Err(FormatError::Invalid("frame").into());
-        }
+        let frame = read_frame(&**file, marker, start)?;
         let body_start = start + frame.front_bytes();
         let end = body_start + frame.body_bytes;
         let mut front = without_checksum(file.read(start..body_start)?)?;
@@ -108,16 +116,23 @@ impl StoredRecord {
         })
     }
 
-    /// The first whole record within a span, past any holes, damage and unfinished writes.
+    /// The first whole record within a span, past any holes, unfinished writes and damage. It calls
+    /// `on_damage` for each record that it passes although all of that is there.
     pub fn find(
         file: &Arc<dyn DiskFile>,
         marker: u64,
         mut within: Range<u64>,
+        on_damage: impl Fn(),
     ) -> Result<Option<Self>, StoreError> {
         while within.start + FrameV2::BYTES <= within.end {
             if let Some(record) = unless_damaged(Self::read(file, marker, within.start))? {
                 // One that was cut short is the last, and its body need not be searched.
                 return Ok(Some(record).filter(|record| record.span.end <= within.end));
+            }
+            let frame = unless_damaged(read_frame(&**file, marker, within.start))?;
+            let length = |frame: FrameV2| frame.front_bytes() + frame.body_bytes;
+            if frame.is_some_and(|frame| within.start + length(frame) <= within.end) {
+                on_damage();
             }
             within.start = find_marker(&**file, marker, within.start + 1..within.end)?;
         }
@@ -127,6 +142,11 @@ impl StoredRecord {
     /// The length of its body.
     pub fn body_bytes(&self) -> u64 {
         self.span.end - self.body_start
+    }
+
+    /// Its [`checksum_of`].
+    pub fn checksum(&self) -> u32 {
+        checksum_of(&self.description, &self.checksums)
     }
 
     /// These bytes of its body, checked.
@@ -162,6 +182,15 @@ impl StoredRecord {
         }
         Ok(())
     }
+}
+
+/// The frame at `start`, whose lengths are within bounds but not yet checked.
+fn read_frame(file: &dyn DiskFile, marker: u64, start: u64) -> Result<FrameV2, StoreError> {
+    let frame = FrameV2::decode(file.read(start..start + FrameV2::BYTES)?)?;
+    if frame.marker != marker || frame.front_bytes() > MAX_FRONT_BYTES {
+        return Err(FormatError::Invalid("frame").into());
+    }
+    Ok(frame)
 }
 
 /// Where the marker next stands within a span, or else the span's end.

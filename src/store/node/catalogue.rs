@@ -1,6 +1,7 @@
 //! The blocks in a node's index, with the lists and the counters that follow from them.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
 use bytes::BufMut;
@@ -10,8 +11,8 @@ use super::index::{Index, encoded, kind, set};
 use crate::base::codec::{FormatError, Reader};
 use crate::base::sync::lock;
 use crate::base::{Commitment, Time};
+use crate::store::place::{Extent, Place};
 use crate::store::quota::Account;
-use crate::store::shelf::{Extent, Place};
 use crate::store::table::{Change, StoreError, Table, read_counters, write_counters};
 
 /// What a node stores.
@@ -54,8 +55,8 @@ fn piece_key(place: Place) -> Vec<u8> {
     [vec![kind::PIECE], encoded(|key| place.put(key))].concat()
 }
 
-fn untidy_key(segment: u32) -> Vec<u8> {
-    [&[kind::UNTIDY], &segment.to_be_bytes()[..]].concat()
+fn segment_key(kind: u8, segment: u32) -> Vec<u8> {
+    [&[kind], &segment.to_be_bytes()[..]].concat()
 }
 
 fn read_commitment(reader: &mut Reader) -> Result<Commitment, FormatError> {
@@ -143,6 +144,12 @@ impl Catalogue {
         Ok(outcome)
     }
 
+    /// Runs `read`, which must change nothing, while no block changes.
+    pub fn at_one_moment<T>(&self, read: impl FnOnce(&Self) -> T) -> T {
+        let _updating = lock(&self.updating);
+        read(self)
+    }
+
     /// The counters saturate, so that a wrong one cannot make a node panic.
     fn recount(&self, old: &Block, new: &Block) -> Result<Vec<Change>, StoreError> {
         let mut totals: [u64; 4] = read_counters(&*self.index, &[kind::TOTALS])?;
@@ -200,6 +207,16 @@ impl Catalogue {
         Ok(found?.pop())
     }
 
+    /// Up to `limit` blocks whose share is to be rebuilt, and whose turn comes within a span.
+    pub fn wanted_within(
+        &self,
+        span: Range<Time>,
+        limit: usize,
+    ) -> Result<Vec<Commitment>, StoreError> {
+        let [from, to] = [span.start, span.end].map(|time| time_key(kind::WANTED, time));
+        self.index.values_before(&from, &to, limit, read_commitment)
+    }
+
     /// The first live record at or after a place, and the block that it is of.
     pub fn next_piece(&self, from: Place) -> Result<Option<(Extent, Commitment)>, StoreError> {
         Ok(self.index.values(&piece_key(from), 1, read_piece)?.pop())
@@ -221,16 +238,30 @@ impl Catalogue {
         self.index.values(&[kind::UNTIDY], usize::MAX, Reader::u32)
     }
 
+    /// Has a segment kept whole, since the index may not know all that is in it.
+    pub fn spare(&self, segment: u32) -> Result<(), StoreError> {
+        let key = segment_key(kind::SPARED, segment);
+        self.index.write(vec![set(key, |_| ())])
+    }
+
+    /// Whether a segment is kept whole.
+    pub fn is_spared(&self, segment: u32) -> Result<bool, StoreError> {
+        let key = segment_key(kind::SPARED, segment);
+        Ok(self.index.get(&key)?.is_some())
+    }
+
     /// Says whether a segment has space to give back.
     pub fn set_untidy(&self, segment: u32, is_untidy: bool) -> Result<(), StoreError> {
         let change = match is_untidy {
             true => mark_untidy(segment),
-            false => (untidy_key(segment), None),
+            false => (segment_key(kind::UNTIDY, segment), None),
         };
         self.index.write(vec![change])
     }
 }
 
 fn mark_untidy(segment: u32) -> Change {
-    set(untidy_key(segment), |value| value.put_u32(segment))
+    set(segment_key(kind::UNTIDY, segment), |value| {
+        value.put_u32(segment)
+    })
 }
