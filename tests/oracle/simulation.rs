@@ -13,7 +13,8 @@ use std::time::Duration;
 
 use cito::internal::base::{NodeId, Role};
 use cito::internal::coding::Verdict;
-use cito::internal::protocol::Policy;
+use cito::internal::planner::PlanRequest;
+use cito::internal::protocol::{Policy, Scheme};
 use tokio::time::sleep;
 
 use crate::common::scenario::{Fate, Outcome, simulate};
@@ -144,7 +145,12 @@ fn an_entry_that_one_node_holds_is_taken_back_before_the_others_drop_its_shares(
         horizon_seconds: 6,
         ..Policy::default()
     };
-    let committee = Arc::new(TestCommittee::new(&request(4, 1), policy));
+    // Under this scheme one share is not enough.
+    let request = PlanRequest {
+        scheme: Scheme::Fingerprint,
+        ..request(4, 1)
+    };
+    let committee = Arc::new(TestCommittee::new(&request, policy));
     let mut world = World::new(0, committee.clone(), committee.all_honest());
     world.add_client(async move |client| {
         // The nodes read the chain's time for the first put, and so can vote while cut off.
