@@ -97,7 +97,7 @@ pub trait DiskFile: Send + Sync {
     /// writes run at once.
     fn write(&self, offset: u64, parts: &[Bytes]) -> Result<(), StoreError>;
 
-    /// Makes all that was written survive a crash.
+    /// Makes all that was written survive a crash. After a failure, reads give only what would.
     fn sync(&self) -> Result<(), StoreError>;
 
     /// Cuts it off at `length`.

@@ -196,7 +196,14 @@ impl DiskFile for File {
     }
 
     fn sync(&self) -> Result<(), StoreError> {
-        self.sync_data()?;
+        let synced = self.sync_data();
+        #[cfg(target_os = "linux")]
+        if synced.is_err() {
+            // Linux keeps the pages that it could not write, and calls them clean. The next start
+            // would read them, sync with success, and vote for them.
+            _ = rustix::fs::fadvise(self, 0, None, rustix::fs::Advice::DontNeed);
+        }
+        synced?;
         // The write would succeed, and a vote would follow for a share that nobody can find.
         if rustix::fs::fstat(self).map_err(io::Error::from)?.st_nlink == 0 {
             return Err(StoreError::Failed("its file has been deleted".into()));

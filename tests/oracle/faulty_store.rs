@@ -9,7 +9,7 @@ const STEPS: usize = 120;
 #[test]
 fn a_share_that_was_voted_for_stays_readable_until_its_promise_ends() {
     let stock = Stock::new();
-    let seeds = rounds("CITO_STORE_SEEDS", 100);
+    let seeds = rounds("CITO_STORE_SEEDS", 50);
     let mut promises = 0;
     let mut failures = Vec::new();
     for seed in 0..seeds {

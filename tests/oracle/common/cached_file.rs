@@ -76,12 +76,17 @@ impl CachedFile {
         self.unsynced.push(edit);
     }
 
-    /// As under Linux, the writes of a sync that fails can still be read, and no later sync stores
-    /// them.
+    /// The writes of a sync that fails are gone, but for the length that they added.
     pub fn sync(&mut self, succeeds: bool) {
         if !succeeds {
             self.unsynced
                 .retain(|edit| !matches!(edit, Edit::Write(..)));
+            let length = self.cached.len();
+            self.cached.clone_from(&self.durable);
+            for edit in &self.unsynced {
+                edit.apply(&mut self.cached);
+            }
+            self.cached.resize(length, 0);
             return;
         }
         for edit in self.unsynced.drain(..) {

@@ -6,9 +6,10 @@ use std::time::Duration;
 use cito::internal::base::{Height, Sampler, Time};
 use cito::internal::coding::Symbols;
 use cito::internal::coding::cit::Tree;
+use cito::internal::planner::PlanRequest;
 use cito::internal::protocol::node_rules::Delivery;
 use cito::internal::protocol::pages::{Fact, LogEntry, Mark, Page, SealKey};
-use cito::internal::protocol::{Certificate, Policy};
+use cito::internal::protocol::{Certificate, Policy, Scheme};
 use cito::internal::store::StoreError;
 use cito::internal::store::disk::{Disk, FileName};
 use cito::internal::store::node::NodeStore;
@@ -32,7 +33,13 @@ impl Stock {
             retention_seconds: Some(RETENTION.as_secs() as u32),
             ..Policy::default()
         };
-        let committee = TestCommittee::new(&request(4, 1), policy);
+        let committee = TestCommittee::new(
+            &PlanRequest {
+                scheme: Scheme::Exact,
+                ..request(4, 1)
+            },
+            policy,
+        );
         let block = |seed| {
             let tree = committee.tree(seed);
             let share = committee.share(&tree, NODE_0, TIER_0);
@@ -239,6 +246,11 @@ impl<'a> Model<'a> {
 
     /// Holds the store to its promises, unless its index awaits the next checkpoint.
     pub fn check(&mut self) -> Result<(), String> {
+        // Nothing expires at the start of time, so this only asks whether the index is whole.
+        let timeless = self.key.seal(Mark::start(), Vec::new(), Time::START);
+        if self.store.expire(timeless.head()).is_err() {
+            return Ok(());
+        }
         let mut holds = Vec::new();
         for number in 0..self.stock.blocks.len() {
             match self.reads(&self.store, number) {
