@@ -13,9 +13,12 @@ mod index;
 mod keeping;
 mod migration;
 mod notes;
+mod old_shares;
 mod opening;
 mod reading;
 mod runs;
+#[cfg(test)]
+mod runs_tests;
 mod scrubbing;
 mod state;
 mod upkeep;

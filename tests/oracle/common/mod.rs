@@ -9,8 +9,11 @@ pub mod experiment;
 pub mod feed;
 pub mod http;
 pub mod liars;
+pub mod old_folders;
+pub mod old_node;
 pub mod processes;
 pub mod schemes;
+pub mod site;
 pub mod watching;
 pub mod world;
 
