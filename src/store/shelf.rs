@@ -217,8 +217,11 @@ impl Shelf {
     fn start_segment(&self) -> Result<Arc<OpenSegment>, StoreError> {
         let name = SegmentName::fresh(self.name, self.end().segment);
         let file = self.disk.create(FileName::Segment(name));
-        // A file that was left behind would share its number with the next try's.
-        let file = file.inspect_err(|_| _ = self.disk.remove(FileName::Segment(name)))?;
+        let file = file.inspect_err(|_| {
+            _ = self.disk.remove(FileName::Segment(name));
+            // If the file stays, the next start could take it for another with its number.
+            lock(&self.contents).end = Place::start_of(name.number.saturating_add(1));
+        })?;
         let mut contents = lock(&self.contents);
         contents.markers.insert(name.number, name.marker);
         Ok(Arc::new(OpenSegment {

@@ -14,6 +14,7 @@ mod damage;
 mod durability;
 mod equivocation;
 mod evidence;
+mod faulty_store;
 mod fingerprint_commands;
 mod formats;
 mod healing;

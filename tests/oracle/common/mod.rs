@@ -18,6 +18,7 @@ pub mod processes;
 pub mod scenario;
 pub mod schemes;
 pub mod site;
+pub mod store_model;
 pub mod storm;
 pub mod watching;
 pub mod world;
