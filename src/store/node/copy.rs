@@ -51,7 +51,8 @@ impl NodeStore {
     /// Marks of the copy from its end back, ever further apart. With them the chain finds where its
     /// own log parts from the copy, in one step.
     pub fn marks(&self) -> Result<Vec<Mark>, StoreError> {
-        let _entered = self.enter();
+        // An index that is half made would pass the copy off as shorter than it is.
+        let _entered = self.enter_to_change()?;
         let tip = self.runs.progress()?.tip;
         let mut marks = vec![tip];
         let distances = (0..u64::BITS).map(|power| 1 << power);
