@@ -23,6 +23,9 @@ const STANDARD_RPCS: [&str; 3] = [
     "/grpc.reflection.v1alpha.ServerReflection/ServerReflectionInfo",
 ];
 
+/// Release 1 did not have it, and its answer never ends.
+const ENDLESS_RPC: &str = "/cito.v1.Chain/Follow";
+
 #[tokio::test(flavor = "multi_thread")]
 async fn every_rpc_and_field_is_still_served() {
     let cluster = Cluster::up("");
@@ -39,6 +42,7 @@ async fn every_rpc_and_field_is_still_served() {
                 paths.push(format!("/{name}/{}", method.name()));
             }
         }
+        paths.retain(|path| path != ENDLESS_RPC);
         // A description alone does not show that anything stands behind it.
         for path in paths {
             if grpc(port, &path, stream::iter([()])).await != Code::Unimplemented {

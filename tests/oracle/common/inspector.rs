@@ -202,10 +202,10 @@ impl Inspector {
             match copy.check(certificate, log.now).unwrap() {
                 Holding::Intact => {}
                 _ if log.has_convicted(block) || self.in_window.contains(&block) => {
-                    has_lost_cause |= is_damaged(&copy, block);
+                    has_lost_cause |= is_damaged(&copy, certificate);
                 }
                 Holding::Excused if self.crooked.contains(&block) => {
-                    has_lost_cause |= is_damaged(&copy, block);
+                    has_lost_cause |= is_damaged(&copy, certificate);
                 }
                 holding => return Err(format!("its share of {block} is {holding:?}")),
             }
@@ -332,14 +332,18 @@ impl Inspector {
     }
 }
 
-/// Whether a store holds a share of the block, and that is damaged. Nobody rebuilds one of a block
-/// that is invalid or lost.
-fn is_damaged(store: &NodeStore, block: Commitment) -> bool {
-    match store.record(block) {
+/// Whether it is for damage, and not for want of symbols, that a store has no intact share of a block.
+fn is_damaged(store: &NodeStore, certificate: &Certificate) -> bool {
+    let header = &certificate.header;
+    match store.record(header.commitment()) {
         Ok(None) => false,
         Ok(Some(record)) => {
+            let coding = record.deployment.coding();
+            let share = coding.share(header, store.node(), certificate.tier);
+            // Then the damage may be in the record of a later deadline, which no fetch reads.
+            let has_all = share.symbols().iter().all(|id| record.held.contains(id));
             let held = Vec::from_iter(record.held.iter().copied());
-            store.symbols(&record, &held).is_err()
+            has_all || store.symbols(&record, &held).is_err()
         }
         Err(_) => true,
     }
