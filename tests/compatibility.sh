@@ -370,6 +370,30 @@ upgrade() {
     stop "${services[@]}"
 }
 
+# emptied: a new chain on an empty folder takes no date from the system while the only nodes that it
+# hears are of release 1 and hold committed shares.
+emptied() {
+    new_cluster old
+    start old "${services[@]}"
+    await old
+    put old first
+    for _ in {1..100}; do
+        exits 0 old status --json
+        ! jq --exit-status 'all(.nodes[]; .uncommitted_bytes == 0)' out >/dev/null || break
+        sleep 0.1
+    done
+    stop chain
+    rm -r cluster/data/chain
+    start new chain
+    await new
+    exits 1 new status --json --wait 2
+    printed '.time == null and (.reasons[0] | contains("release 1"))'
+    stop chain
+    CITO_RECOVER=true start new chain
+    exits 0 new status --wait 30
+    stop "${services[@]}"
+}
+
 check() {
     local began=$SECONDS
     "$@"
@@ -394,6 +418,7 @@ check drive new old
 check drive new old --tls
 check mix old new --scheme exact
 check mix new old --scheme k-dispersal --tls
+check emptied
 check upgrade
 check upgrade --scheme exact --tls
 echo "compatibility: $passed passed, 0 failed"

@@ -47,6 +47,8 @@ enum Standing {
     Astray,
     /// Past this mark of the log, it has entries under another key's seal.
     Foreign(Mark),
+    /// It is of release 1 and holds shares, while the chain has neither a log nor a time.
+    Older,
     /// It has nothing that the log lacks.
     Level,
 }
@@ -189,10 +191,19 @@ impl Check {
     async fn consult(&self, node: NodeId, may_move: bool) -> Result<Standing, CallError> {
         let _connection = self.connections.acquire().await;
         let copy = RemoteCopy::new(&self.connector, self.state.deployments.current(), node)?;
-        let Shown { latest, marks } = copy.show().await?;
+        let Shown {
+            latest,
+            marks,
+            has_hidden_past,
+        } = copy.show().await?;
         self.findings
             .send_modify(|findings| findings[node].latest = latest);
-        let standing = self.take_entries(&copy, &marks, may_move).await?;
+        // The chain would take the system's date, and a wrong one would end every retention.
+        let is_unfit = has_hidden_past && self.recovery == Recovery::Strict && !self.has_time();
+        let standing = match is_unfit {
+            true => Standing::Older,
+            false => self.take_entries(&copy, &marks, may_move).await?,
+        };
         self.findings
             .send_modify(|findings| findings[node].standing = standing);
         Ok(standing)
@@ -306,10 +317,22 @@ impl Check {
         canvass.take_agreed(start.unwrap_or(Mark::start())).await
     }
 
-    /// Says so if a seal proves that the log once had entries which no node has given back.
+    /// Says so if the log may once have had entries that it goes on without.
     fn warn_of_loss(&self) {
         let height = self.state.tip.borrow().mark.height;
         let findings = self.findings.borrow();
+        let is_ahead = |finding: &Finding| {
+            let reached = finding.latest.map(|head| head.mark.height);
+            matches!(finding.standing, Standing::Foreign(_)) && reached > Some(height)
+        };
+        let ahead = findings.keys_where(is_ahead);
+        if !ahead.is_empty() {
+            tracing::warn!(
+                "the log goes on from height {height}, without the entries under another key that \
+                 only these nodes tell of: {}",
+                text::list(&ahead, 12)
+            );
+        }
         let heads = findings.values().filter_map(|finding| finding.latest);
         let sealed = heads.filter(|head| self.state.key.has_sealed(head));
         if let Some(reached) = sealed.map(|head| head.mark.height).max()
@@ -320,6 +343,11 @@ impl Check {
                  given back the entries between"
             );
         }
+    }
+
+    fn has_time(&self) -> bool {
+        let stored = self.state.tip.borrow().now;
+        stored > Time::START || self.latest_time().is_some()
     }
 
     /// The latest time that a seal proves, or that f+1 nodes tell.
@@ -355,7 +383,11 @@ impl Check {
         let foreign = count(findings, |standing| {
             matches!(standing, Standing::Foreign(_))
         });
-        if foreign > 0 {
+        if count(findings, |standing| standing == Standing::Older) > 0 {
+            message += ". Its folder is empty, and nodes of release 1 hold shares and no log: \
+                        restore the folder, start an upgraded node, or have it recover without";
+        }
+        if foreign > 0 && self.recovery == Recovery::Strict {
             message += &format!(
                 ". {foreign} of them have entries that were sealed with another key: give the \
                  chain that key, or have it recover what f+1 nodes agree on"

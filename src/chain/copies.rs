@@ -19,6 +19,8 @@ pub(super) struct Shown {
     pub latest: Option<SealedHead>,
     /// Marks of the copy, from its end back.
     pub marks: Vec<Mark>,
+    /// Whether it is of release 1 and holds committed shares, and so has a past that it cannot show.
+    pub has_hidden_past: bool,
 }
 
 /// One node's copy, over a connection that closes when this is dropped.
@@ -50,7 +52,7 @@ impl RemoteCopy {
     pub async fn show(&self) -> Result<Shown, CallError> {
         let answer = match self.ask(None).await {
             Err(error) if error.cause == Cause::Denied => {
-                return self.check_identity().await.map(|()| Shown::default());
+                return self.show_release_1().await;
             }
             answer => answer?,
         };
@@ -58,6 +60,7 @@ impl RemoteCopy {
         Ok(Shown {
             latest: latest.map(read_page).transpose()?.map(|page| *page.head()),
             marks: read_marks(&answer.marks).map_err(CallError::in_answer)?,
+            has_hidden_past: false,
         })
     }
 
@@ -85,14 +88,18 @@ impl RemoteCopy {
         self.check_number(answer.node).map(|()| answer)
     }
 
-    async fn check_identity(&self) -> Result<(), CallError> {
+    async fn show_release_1(&self) -> Result<Shown, CallError> {
         let request = pb::NodeStatusRequest::default();
         let call = async { Ok(self.stub().status(request).await?.into_inner()) };
         let status = self.link.call(self.link.timing().call(0), call).await?;
         if status.deployment != self.deployment {
             return Err(Cause::OtherDeployment.because("it is on another deployment"));
         }
-        self.check_number(status.node)
+        self.check_number(status.node)?;
+        Ok(Shown {
+            has_hidden_past: status.stored_bytes > status.uncommitted_bytes,
+            ..Shown::default()
+        })
     }
 
     /// One node that answers at two addresses must not count twice.

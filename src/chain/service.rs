@@ -124,12 +124,8 @@ struct ChainCalls {
 
 impl ChainCalls {
     fn new(setup: ChainSetup) -> Result<Self, StartError> {
-        let proofs = setup.deployments.all().iter().map(|deployment| {
-            let longest_block = deployment.policy().max_block_bytes;
-            deployment.coding().largest_proof(longest_block)
-        });
         Ok(Self {
-            largest_proof: proofs.max().unwrap_or(0),
+            largest_proof: setup.deployments.largest_proof(),
             budget: Budget::new(&setup.limits),
             backups: Backups::new(setup.timing),
             state: Arc::new(State::new(setup)?),

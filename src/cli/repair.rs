@@ -192,7 +192,8 @@ fn describe(node: NodeId, total: &Total) -> String {
     if let Some(exposure) = total.exposure.describe() {
         lines += &format!("{exposure}\n");
     }
-    lines
+    // All but the first are indented, so that among several nodes it is clear whose they are.
+    Vec::from_iter(lines.lines()).join("\n  ") + "\n"
 }
 
 fn describe_blocks(node: NodeId, total: &Repaired) -> String {

@@ -66,6 +66,7 @@ pub fn find_seal_key(keys: &Path, data: &Path) -> Result<FoundSealKey, FileError
     let has_key = |folder: &Path| folder.join(SEAL_KEY_FILE).exists();
     if !has_key(keys) && !has_key(data) {
         create_seal_key(keys).or_else(|_| create_seal_key(data))?;
+        tracing::warn!("the chain had no seal key, and has made one: keep a copy of it");
     }
     let is_in_data_folder = !has_key(keys);
     Ok(FoundSealKey {

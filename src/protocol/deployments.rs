@@ -41,6 +41,15 @@ impl Deployments {
         &self.alive
     }
 
+    /// The most bytes that a proof of any of them can have.
+    pub fn largest_proof(&self) -> usize {
+        let largest = |deployment: &Arc<Deployment>| {
+            let longest_block = deployment.policy().max_block_bytes;
+            deployment.coding().largest_proof(longest_block)
+        };
+        self.alive.iter().map(largest).max().unwrap_or(0)
+    }
+
     /// The one with this digest.
     pub fn get(&self, digest: DeploymentDigest) -> Result<&Arc<Deployment>, HeaderError> {
         let found = self.alive.iter().find(|alive| alive.digest() == digest);

@@ -101,6 +101,10 @@ impl Table for ChainFolder {
         if bytes > SMALL_WRITE_BYTES && self.folder.room() < 2 * bytes + RESERVE_BYTES {
             return Err(StoreError::Full);
         }
+        // The write would succeed, and the next start would not find it.
+        if !self.folder.path().join(DATABASE_FILE).try_exists()? {
+            return Err(StoreError::Damaged(format!("{DATABASE_FILE} is missing")));
+        }
         self.database.write(changes)
     }
 

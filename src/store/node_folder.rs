@@ -51,6 +51,14 @@ impl NodeFolder {
         &self.folder
     }
 
+    /// Whatever cost the index may have cost the labels, without which the next start is refused. A
+    /// folder that is being migrated keeps its old one.
+    fn mend_labels(&self) {
+        if !self.folder.path().join(DATABASE_FILE).exists() {
+            _ = self.folder.write_label();
+        }
+    }
+
     fn shelf_path(&self, shelf: ShelfName) -> PathBuf {
         self.folder.path().join(match shelf {
             ShelfName::Shares => "shares",
@@ -162,10 +170,12 @@ impl Disk for NodeFolder {
     }
 
     fn check_index(&self) -> Result<(), StoreError> {
+        self.mend_labels();
         self.index.check()
     }
 
     fn clear_index(&self) -> Result<(), StoreError> {
+        self.mend_labels();
         self.index.clear()
     }
 

@@ -282,7 +282,11 @@ impl Shelf {
             };
             drop(contents);
             from = from.max(Place::start_of(segment));
-            if let Some(record) = unless_damaged(self.find_in_segment(from))?.flatten() {
+            let found = unless_damaged(self.find_in_segment(from))?;
+            // Its file has been deleted, with whatever was in it.
+            self.has_passed_damage
+                .fetch_or(found.is_none(), Ordering::Relaxed);
+            if let Some(record) = found.flatten() {
                 let Range { start, end } = record.span;
                 let extent = Extent {
                     place: Place {

@@ -1,6 +1,7 @@
 //! What a node makes of the records that its index does not have: it deletes nothing that it could
 //! not read, and says when it may have lost a vote.
 
+use std::fs;
 use std::ops::Range;
 use std::sync::Arc;
 use std::time::Duration;
@@ -13,6 +14,7 @@ use cito::internal::store::disk::{Disk, DiskFile, FileName, ShelfName};
 use cito::internal::store::node::{Holding, NodeStore};
 use cito::internal::store::quota::Account;
 use cito::internal::transport::Limits;
+use tempfile::TempDir;
 
 use crate::common::faulty_disk::{FaultyDisk, Trouble};
 use crate::common::feed::tell;
@@ -152,4 +154,30 @@ fn a_finding_that_a_block_has_expired_does_not_outlast_its_renewal() {
     assert_eq!(store.next_wanted(Time::NEVER), Ok(Some(commitment)));
     store.excuse(commitment, at(19_000)).unwrap();
     assert_eq!(store.check(&renewal, at(2)), Ok(Holding::Excused));
+}
+
+#[test]
+fn a_running_node_that_loses_every_file_says_that_it_may_have_lost_votes_and_starts_again() {
+    let rig = Rig::new();
+    let folder = TempDir::new().unwrap();
+    let quotas = Limits::default().quotas();
+    let start =
+        || NodeStore::open_folder(folder.path(), NODE_0, rig.committee.deployments(), quotas);
+    let store = start().unwrap();
+    tell(&store, &[], at(1));
+    store.note_past(false, at(1), HORIZON);
+    rig.vote(&store, 1, TIER_0);
+    store.checkpoint().unwrap();
+
+    for entry in fs::read_dir(folder.path()).unwrap() {
+        let path = entry.unwrap().path();
+        fs::remove_dir_all(&path)
+            .or_else(|_| fs::remove_file(&path))
+            .unwrap();
+    }
+    assert_eq!(store.scrub_index(), Ok(true));
+    store.note_past(true, at(1), HORIZON);
+    assert_eq!(store.exposed_until(), Some(at(1) + HORIZON));
+    drop(store);
+    assert_eq!(start().unwrap().exposed_until(), Some(at(1) + HORIZON));
 }

@@ -248,3 +248,13 @@ fn the_chains_folder_is_refused_and_left_untouched_if_it_is_damaged() {
         assert_eq!(open(&folder).unwrap().get(b"key"), Ok(Some(value.clone())));
     }
 }
+
+#[test]
+fn the_chain_takes_no_write_once_its_file_is_deleted() {
+    let folder = TempDir::new().unwrap();
+    let table = ChainFolder::open(folder.path(), DeploymentDigest::from_bytes([1; 32])).unwrap();
+    let write = || table.write(vec![(b"key".to_vec(), Some(block(1, 10)))]);
+    assert_eq!(write(), Ok(()));
+    fs::remove_file(folder.path().join("store.redb")).unwrap();
+    assert!(write().unwrap_err().to_string().contains("is missing"));
+}

@@ -73,11 +73,7 @@ impl ChainSink {
     }
 
     fn begin_proof(&mut self, length: u64) -> Result<(), WriteError> {
-        let largest = self.deployments.all().iter().map(|deployment| {
-            let longest_block = deployment.policy().max_block_bytes;
-            deployment.coding().largest_proof(longest_block)
-        });
-        if length > largest.max().unwrap_or(0) as u64 {
+        if length > self.deployments.largest_proof() as u64 {
             return Err(WriteError::unfit("a proof is longer than any can be"));
         }
         self.go_on(Arriving {
