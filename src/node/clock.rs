@@ -19,8 +19,8 @@ struct Reading {
     taken: Instant,
 }
 
-/// The chain's time, without a call for each use. It serves to check a proposed deadline, and to
-/// choose which shares to ask about. Nothing is ever dropped on it.
+/// The chain's time, without a call for each use. It serves to check a proposed deadline where the
+/// log's stream does not. Nothing is ever dropped on it.
 pub(super) struct ChainClock {
     chain: Arc<dyn Chain>,
     /// Locked during a call, so that those who ask at once share one reading.

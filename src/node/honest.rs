@@ -111,7 +111,12 @@ impl HonestNode {
 
     async fn check_deadline(&self, policy: &Policy, deadline: Time) -> Result<(), CallError> {
         let clock = &self.node.surroundings.clock;
-        if check_deadline(policy, deadline, clock.estimate().await?).is_ok() {
+        let is_following = self.node.followed.borrow().is_some();
+        let estimate = match self.node.store.latest_head().filter(|_| is_following) {
+            Some(head) => head.time,
+            None => clock.estimate().await?,
+        };
+        if check_deadline(policy, deadline, estimate).is_ok() {
             return Ok(());
         }
         // The chain's clock may have jumped or stood still, so nobody is refused on an estimate.

@@ -80,7 +80,7 @@ impl Connector {
             peer,
             address,
             timing: self.timing,
-            _closers: closers,
+            closers,
         })
     }
 

@@ -10,6 +10,7 @@ use super::address::Address;
 use super::socket::Closer;
 use super::tasks::within;
 use crate::base::Role;
+use crate::base::sync::lock;
 use crate::protocol::{CallError, Cause, Timing};
 
 /// HTTP/2 frames this long cost a quarter less time than the default 16 KiB.
@@ -21,7 +22,7 @@ pub struct Link {
     pub(super) peer: Role,
     pub(super) address: Address,
     pub(super) timing: Timing,
-    pub(super) _closers: Arc<Mutex<Vec<Closer>>>,
+    pub(super) closers: Arc<Mutex<Vec<Closer>>>,
 }
 
 impl Link {
@@ -56,6 +57,7 @@ impl Link {
         // Wrapped, to tell this side's timeout from one that the peer reports.
         let answer = within(limit, async { Ok(call.await) })
             .await
+            .inspect_err(|_| self.hang_up_on_chain())
             .map_err(not_reached)?;
         answer.map_err(|error| match error.cause {
             Cause::Unreachable => not_reached(error),
@@ -64,6 +66,15 @@ impl Link {
                 .because(format!("{peer} at {address} says: {error}")),
             _ => error,
         })
+    }
+
+    /// Has the next call to the chain dial again. A connection may carry nothing to the chain and
+    /// still bring the log, and then no keepalive ever finds it out. Every call to the chain is
+    /// harmless to repeat, which a put to the client service that shares the link is not.
+    fn hang_up_on_chain(&self) {
+        if self.peer == Role::Chain {
+            lock(&self.closers).clear();
+        }
     }
 
     /// The same for a call that is harmless to repeat, and so is made again if the connection

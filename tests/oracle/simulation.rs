@@ -125,6 +125,14 @@ fn no_acknowledged_block_is_lost_and_every_honest_node_heals() {
     }
 }
 
+/// In each, a partition leaves a node's connection to the chain dead in one direction only.
+#[test]
+fn a_node_that_still_gets_the_log_and_is_not_heard_dials_again() {
+    for seed in [2146, 2308] {
+        simulate(seed).unwrap();
+    }
+}
+
 #[test]
 fn a_seed_repeats() {
     let first = rounds("CITO_FIRST_SEED", 0);

@@ -43,8 +43,14 @@ impl Log {
     pub fn of(world: &World) -> Self {
         let log = open_log(world);
         let tip = log.tip().unwrap();
-        let entries = log.entries(Mark::start(), tip.mark.height).unwrap();
-        assert_eq!(entries.len() as u64, tip.mark.height.number());
+        let mut entries = Vec::new();
+        let mut reached = Mark::start();
+        while reached != tip.mark {
+            let page = log.entries(reached, tip.mark.height).unwrap();
+            assert!(!page.is_empty());
+            reached = page.iter().fold(reached, Mark::after);
+            entries.extend(page);
+        }
         Self {
             mark: tip.mark,
             now: tip.now,
@@ -84,8 +90,15 @@ fn copy_of_store(world: &World, node: NodeId) -> NodeStore {
 
 /// Every page that can be read of a store's copy of the log.
 pub fn copied_pages(store: &NodeStore) -> Vec<Page> {
-    let encoded = store.pages_after(Height::EMPTY).unwrap().into_iter();
-    encoded.map(|page| Page::decode(page).unwrap()).collect()
+    let mut pages: Vec<Page> = Vec::new();
+    loop {
+        let reached = pages.last().map_or(Height::EMPTY, |last| last.end().height);
+        let encoded = store.pages_after(reached).unwrap();
+        if encoded.is_empty() {
+            return pages;
+        }
+        pages.extend(encoded.into_iter().map(|page| Page::decode(page).unwrap()));
+    }
 }
 
 /// The certificates that a node holds, in its copy or as orphans.
