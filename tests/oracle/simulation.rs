@@ -150,7 +150,7 @@ fn a_seed_repeats() {
 #[test]
 fn an_entry_that_one_node_holds_is_taken_back_before_the_others_drop_its_shares() {
     let policy = Policy {
-        horizon_seconds: 6,
+        horizon_seconds: 12,
         ..Policy::default()
     };
     // Under this scheme one share is not enough.
@@ -161,7 +161,7 @@ fn an_entry_that_one_node_holds_is_taken_back_before_the_others_drop_its_shares(
     let committee = Arc::new(TestCommittee::new(&request, policy));
     let mut world = World::new(0, committee.clone(), committee.all_honest());
     world.add_client(async move |client| {
-        // The nodes read the chain's time for the first put, and so can vote while cut off.
+        // Nodes that have only just been cut off still vote, by the last time that they had.
         client.put(&committee.deployment, block(1, 100)).await?;
         sleep(Duration::from_secs(4)).await;
         let put = client.put(&committee.deployment, block(2, 100)).await?;
