@@ -183,6 +183,9 @@ pub mod transport {
     pub mod server {
         pub use crate::transport::server::Host;
     }
+    pub mod shaping {
+        pub use crate::transport::shaping::{Network, Rate, RoundTrip};
+    }
 }
 
 pub mod chain {

@@ -17,6 +17,7 @@ pub mod link;
 pub mod messages;
 pub mod pb;
 pub mod server;
+pub mod shaping;
 pub mod socket;
 pub mod status;
 mod tasks;
