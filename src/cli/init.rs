@@ -43,7 +43,7 @@ pub struct Args {
 
 /// Makes the cluster. It writes nothing until the arguments have given a plan.
 pub fn run(args: Args, console: Console) -> Finish {
-    let mut options = args.plan.resolve()?;
+    let mut options = args.plan.resolve_unshaped(console)?;
     if let Some(path) = obstacle(&args.dir) {
         return Err(Failure::input(format!(
             "{} exists, and init never overwrites: choose a new folder",

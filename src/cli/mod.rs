@@ -19,6 +19,7 @@ mod get;
 mod health;
 mod init;
 mod ledger_args;
+mod network_flags;
 mod node;
 mod node_set;
 mod paper;

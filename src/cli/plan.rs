@@ -37,7 +37,7 @@ pub struct Args {
 
 /// Plans, exports if asked to, and prints the plan beside its alternatives.
 pub fn run(args: Args, console: Console) -> Finish {
-    let request = args.config.resolve()?.request()?;
+    let request = args.config.resolve_unshaped(console)?.request()?;
     let plan = Plan::new(&request)?;
     if let Some(folder) = &args.export {
         let Some(tree) = plan.tree() else {

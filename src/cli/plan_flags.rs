@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use super::console::Console;
 use crate::base::byte_size::ByteSize;
 use crate::base::thresholds::Beta;
 use crate::cluster::options::{ConfigError, PlanOptions};
@@ -103,5 +104,14 @@ impl PlanFlags {
             ..PlanOptions::default()
         };
         Ok(flags.merge(file))
+    }
+
+    /// The same for a command that shapes no link. It warns if the file has a `[network]`.
+    pub fn resolve_unshaped(self, console: Console) -> Result<PlanOptions, ConfigError> {
+        let options = self.resolve()?;
+        if options.network.is_shaped() {
+            console.warn("the config's [network] is not applied: this command shapes no link");
+        }
+        Ok(options)
     }
 }

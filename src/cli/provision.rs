@@ -95,7 +95,7 @@ pub fn run(args: Args, console: Console) -> Finish {
     } else if let Some(cluster) = volumes.stored(&args.plan)? {
         (cluster, Provision::Kept)
     } else {
-        let cluster = create(&volumes, &args.plan, trailing.flags)?;
+        let cluster = create(&volumes, &args.plan, trailing.flags, console)?;
         (cluster, Provision::Made)
     };
 
@@ -113,8 +113,13 @@ pub fn run(args: Args, console: Console) -> Finish {
 }
 
 /// `typed` are the words that `flags` were parsed from.
-fn create(volumes: &Volumes, typed: &[String], flags: PlanFlags) -> Result<Cluster, Failure> {
-    let options = flags.resolve()?;
+fn create(
+    volumes: &Volumes,
+    typed: &[String],
+    flags: PlanFlags,
+    console: Console,
+) -> Result<Cluster, Failure> {
+    let options = flags.resolve_unshaped(console)?;
     let request = options.request()?;
     let policy = options.policy()?;
     let addresses = compose::addresses(request.thresholds.nodes());

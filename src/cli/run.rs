@@ -10,6 +10,7 @@ use super::console::{Console, progress_bar};
 use super::exit::{Failure, Finish};
 use super::file_args::{check_outputs, read_block, save};
 use super::ledger_args::LedgerArgs;
+use super::network_flags::NetworkFlags;
 use super::plan_flags::PlanFlags;
 use super::runtime::block_on;
 use crate::adversary::modes::count_malicious;
@@ -27,6 +28,7 @@ const EXAMPLES: &str = "\
 Examples:
   cito run FILE --out COPY
   cito run FILE --byzantine withhold:20 --byzantine corrupt:13 --report report.html
+  cito run --nodes 16 --scheme exact --block-size 8MB --uplink 50Mbit --round-trip 100ms
   cito run --nodes 1000 --faulty 490 --scheme k-dispersal --unsafe-k 35 --client starve
   cito run --nodes 20 --faulty 7 --scheme fingerprint --unsafe-fingerprint-bits 16 --client equivocate";
 
@@ -60,6 +62,8 @@ pub struct Args {
     /// Write the deployment, the certificate and any incorrect-coding proof, for `cito verify`
     #[arg(long, value_name = "DIR")]
     save: Option<PathBuf>,
+    #[command(flatten)]
+    network: NetworkFlags,
 }
 
 impl From<ResourceError> for Failure {
@@ -119,6 +123,7 @@ pub fn run(args: Args, console: Console) -> Finish {
         policy,
         limits: config.limits,
         timing: config.timing,
+        network: args.network.resolve(config.network),
     };
     let experiment = run_with_bar(local, &bar)?;
     present(&experiment, &args, console)

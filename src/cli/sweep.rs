@@ -58,7 +58,7 @@ pub struct Args {
 /// Runs a sweep, and writes its CSV and its charts. The values and the folder are checked before
 /// the first trial.
 pub fn run(args: Args, console: Console) -> Finish {
-    let config = args.config.resolve()?;
+    let config = args.config.resolve_unshaped(console)?;
     let vary = args.vary;
     vary.check(&config)?;
     let values = if args.values.is_empty() {

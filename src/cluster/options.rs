@@ -16,6 +16,7 @@ use crate::planner::request::{Codes, DEFAULT_BLOCK_BYTES, DEFAULT_FAILURE_PROBAB
 use crate::protocol::{Policy, PolicyError, Scheme, Timing};
 use crate::store::files::{self, FileError};
 use crate::transport::Limits;
+use crate::transport::shaping::{Network, Rate, RoundTrip};
 
 const DEFAULT_NODES: usize = 100;
 const MAX_FILE_BYTES: usize = 1 << 20;
@@ -102,6 +103,21 @@ pub struct PlanOptions {
     pub limits: Limits,
     /// How long a caller waits, and how often it tries. Only a file sets it.
     pub timing: Timing,
+    /// The links of an experiment's client. It is no part of a plan or of a cluster.
+    #[serde(with = "NetworkTable")]
+    pub network: Network,
+}
+
+/// How the config file writes a [`Network`].
+#[derive(Deserialize)]
+#[serde(remote = "Network", deny_unknown_fields)]
+struct NetworkTable {
+    #[serde(default, deserialize_with = "parsed")]
+    uplink: Option<Rate>,
+    #[serde(default, deserialize_with = "parsed")]
+    node_link: Option<Rate>,
+    #[serde(default, deserialize_with = "parsed")]
+    round_trip: Option<RoundTrip>,
 }
 
 /// Reads a key with its type's `FromStr`, whether it was written as a string or as a number.
@@ -164,6 +180,7 @@ impl PlanOptions {
             retention_seconds: self.retention_seconds.or(file.retention_seconds),
             limits: file.limits,
             timing: file.timing,
+            network: self.network.or(file.network),
         }
     }
 

@@ -26,6 +26,7 @@ use crate::store::node::NodeStore;
 use crate::transport::address::{Address, Addresses};
 use crate::transport::admission::accept_tcp;
 use crate::transport::server::{Host, ServeError};
+use crate::transport::shaping::Network;
 use crate::transport::{Connector, Limits, dial_tcp, offload};
 
 /// How many connections may wait for a server to accept them.
@@ -133,6 +134,17 @@ impl LocalCluster {
     /// An honest client of this cluster.
     pub fn client(&self) -> Client {
         self.client.clone()
+    }
+
+    /// An honest client that reaches this cluster over links of its own, which its clones share.
+    /// What the servers say to each other is not shaped.
+    pub fn client_over(&self, network: &Network) -> Result<Client, CallError> {
+        if !network.is_shaped() {
+            return Ok(self.client());
+        }
+        let mut connector = Connector::clone(&self.connector);
+        connector.dial = network.shape(connector.dial, &connector.addresses);
+        Client::connect(&Arc::new(connector), self.deployments.clone())
     }
 }
 

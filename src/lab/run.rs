@@ -18,10 +18,12 @@ use crate::cluster::folder::DEPLOYMENT_FILE;
 use crate::coding::Verdict;
 use crate::planner::Plan;
 use crate::protocol::get::asking_order;
+use crate::protocol::put::Stage;
 use crate::protocol::{CallError, Certificate, DeploymentFile, Policy, Timing};
-use crate::report::summary::{Report, TimedStage};
+use crate::report::summary::{NetworkSummary, Report, Seconds, TimedStage};
 use crate::store::files::{self, FileError};
 use crate::transport::Limits;
+use crate::transport::shaping::Network;
 
 /// The block of `length` bytes that an experiment with this seed disperses, if it is given none.
 pub fn seeded_block(seed: u64, length: usize) -> Bytes {
@@ -38,6 +40,8 @@ pub struct LocalRun {
     pub limits: Limits,
     /// The timing of the services and the client.
     pub timing: Timing,
+    /// The client's links.
+    pub network: Network,
     /// How the client behaves. It must have passed [`ClientMode::check`] for `plan`.
     pub client: ClientMode,
     /// How each node behaves, unless the client turns it.
@@ -67,8 +71,11 @@ impl LocalRun {
         let cluster =
             LocalCluster::start(deployment, keys, modes, self.limits, self.timing).await?;
         started();
-        let client = cluster.client().with_progress(Arc::new(progress));
-        Experiment::run(&client, file, attack, self.block).await
+        let client = cluster.client_over(&self.network)?;
+        let client = client.with_progress(Arc::new(progress));
+        let mut experiment = Experiment::run(&client, file, attack, self.block).await?;
+        experiment.network = self.network;
+        Ok(experiment)
     }
 }
 
@@ -86,6 +93,9 @@ pub struct Experiment {
     /// Another, from other nodes, if the client equivocates and has found a forgery.
     pub second_retrieval: Option<Retrieval>,
     timeline: Vec<TimedStage>,
+    seconds: Seconds,
+    /// The client's links, for the report.
+    network: Network,
 }
 
 impl Experiment {
@@ -111,13 +121,17 @@ impl Experiment {
         end_stage(&mut timeline, building, built);
 
         let dispersal = attack.launch(client, supply).await?;
+        let dispersed = started.elapsed();
         for (stage, end) in &dispersal.stages {
             end_stage(&mut timeline, &stage.to_string(), built + *end);
         }
 
+        let mut seconds = Seconds::default();
         let mut retrieval = None;
         let mut second_retrieval = None;
         if let Ok(committed) = &dispersal.receipt.committed {
+            let accepted = time_of_commit(&dispersal).map_or(dispersed, |time| built + time);
+            seconds.commit = Some(accepted.as_secs_f64());
             if let Some(forgery) = attack.forgery() {
                 let both = retrieve_twice(client, &plan, &committed.certificate, forgery);
                 [retrieval, second_retrieval] = both.await?.map(Some);
@@ -125,7 +139,9 @@ impl Experiment {
                 let commitment = dispersal.receipt.commitment;
                 retrieval = Some(client.retrieve(commitment, plan.seed()).await?);
             }
-            end_stage(&mut timeline, "retrieve", started.elapsed());
+            let retrieved = started.elapsed();
+            seconds.retrieval = Some((retrieved - dispersed).as_secs_f64());
+            end_stage(&mut timeline, "retrieve", retrieved);
         }
         Ok(Self {
             file,
@@ -135,6 +151,8 @@ impl Experiment {
             retrieval,
             second_retrieval,
             timeline,
+            seconds,
+            network: Network::default(),
         })
     }
 
@@ -170,6 +188,8 @@ impl Experiment {
             report.compare_retrievals([first, second]);
         }
         report.timeline = self.timeline.clone();
+        report.seconds = self.seconds;
+        report.network = NetworkSummary::of(self.network);
         report
     }
 
@@ -189,6 +209,14 @@ impl Experiment {
         }
         Ok(())
     }
+}
+
+/// How long into a committed dispersal the chain answered its last certificate. `None` if a
+/// malicious client submitted one only after the dispersal.
+fn time_of_commit(dispersal: &Dispersal) -> Option<Duration> {
+    let mut stages = dispersal.stages.iter();
+    let (_, end) = stages.rfind(|(stage, _)| *stage == Stage::Commit)?;
+    Some(*end)
 }
 
 /// Two honest retrievers of a forgery. The first hears from the accomplice before the last of the

@@ -24,6 +24,7 @@ impl Report {
         self.describe_votes(&mut facts);
         self.describe_retrieval(&mut facts);
         self.describe_bytes(&mut facts);
+        self.describe_time(&mut facts);
         self.describe_outcome(&mut facts);
         facts
     }
@@ -138,6 +139,22 @@ impl Report {
         facts.push(("beside", beside));
         if totals.retrieval_wire > 0 {
             facts.push(("downloaded", bytes(totals.retrieval_wire)));
+        }
+    }
+
+    fn describe_time(&self, facts: &mut Facts) {
+        if let Some(summary) = &self.network {
+            facts.push(("network", summary.network.to_string()));
+        }
+        let mut times = Vec::new();
+        if let Some(seconds) = self.seconds.commit {
+            times.push(format!("{seconds:.3} s to commit"));
+        }
+        if let Some(seconds) = self.seconds.retrieval {
+            times.push(format!("{seconds:.3} s to retrieve"));
+        }
+        if !times.is_empty() {
+            facts.push(("took", times.join(", ")));
         }
     }
 

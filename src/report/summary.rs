@@ -19,6 +19,7 @@ use crate::coding::{Origin, Stall, Verdict};
 use crate::planner::Plan;
 use crate::planner::summary::{PlanSummary, summarise};
 use crate::protocol::put::Answer;
+use crate::transport::shaping::{Network, Rate};
 
 /// How many random sets of nodes a `starve` report holds against the attack's choice.
 const RANDOM_DRAWS: usize = 100;
@@ -66,6 +67,11 @@ pub struct Report {
     pub equivocation: Option<Equivocation>,
     /// The SHA-256 of each block that came back, if two retrievers were set against each other.
     pub retrieved_digests: Vec<String>,
+    /// How long the commit and the retrieval took.
+    pub seconds: Seconds,
+    /// The client's links, if they were shaped.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub network: Option<NetworkSummary>,
 }
 
 fn serialize_name<S: Serializer>(mode: &ClientMode, serializer: S) -> Result<S::Ok, S::Error> {
@@ -87,6 +93,43 @@ pub struct ByteTotals {
     pub replication: u64,
     /// The least that any scheme could send.
     pub floor: u64,
+}
+
+/// The times that a user waits for. Each is left out of the JSON where it does not apply.
+#[derive(Debug, Clone, Copy, Default, Serialize)]
+pub struct Seconds {
+    /// From the start of coding until the chain accepted the certificate, without the stragglers.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub commit: Option<f64>,
+    /// The retrieval's own time, whatever its verdict. If there were two, it is that of both.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub retrieval: Option<f64>,
+}
+
+/// A shaped network. It serialises as numbers, without the keys that are not set.
+#[derive(Debug, Clone, Copy, Serialize)]
+pub struct NetworkSummary {
+    /// What the numbers are of.
+    #[serde(skip)]
+    pub network: Network,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    uplink_bits_per_second: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    node_link_bits_per_second: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    round_trip_seconds: Option<f64>,
+}
+
+impl NetworkSummary {
+    /// `None` if `network` limits nothing.
+    pub fn of(network: Network) -> Option<Self> {
+        network.is_shaped().then(|| Self {
+            network,
+            uplink_bits_per_second: network.uplink.map(Rate::bits_per_second),
+            node_link_bits_per_second: network.node_link.map(Rate::bits_per_second),
+            round_trip_seconds: network.round_trip.map(|trip| trip.time().as_secs_f64()),
+        })
+    }
 }
 
 /// A certificate that is on the chain.
@@ -229,6 +272,8 @@ impl Report {
             ledger: Ledger::new(receipt, retrieval),
             equivocation: None,
             retrieved_digests: Vec::new(),
+            seconds: Seconds::default(),
+            network: None,
         }
     }
 

@@ -33,6 +33,7 @@ mod rollup;
 mod run;
 mod seal_key;
 mod seams;
+mod shaped_runs;
 mod shards;
 mod simulation;
 mod stand_ins;
