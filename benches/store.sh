@@ -47,127 +47,23 @@ usage() {
     exit 2
 }
 
-require_number() {
-    [[ $2 =~ ^[1-9][0-9]{0,14}$ ]] || usage "$1 takes whole numbers above 0, not '$2'"
-}
+# shellcheck source=benches/common.sh
+source "$(dirname "${BASH_SOURCE[0]}")/common.sh"
 
 [[ $# -ge 1 ]] || usage "no binary is given"
-[[ -f $1 && -x $1 ]] || usage "$1 is not an executable file"
-cases=("${@:2}")
-[[ ${#cases[@]} -gt 0 ]] || cases=("${all_cases[@]}")
-for name in "${cases[@]}"; do
-    [[ $name != *" "* && " ${all_cases[*]} " == *" $name "* ]] || usage "'$name' is not a case"
-done
-for name in "${!defaults[@]}"; do
-    declare "$name=${!name:-${defaults[$name]}}"
-    require_number "$name" "${!name}"
-done
+require_binary "$1"
+choose_cases "${@:2}"
+read_settings
 for length in "${disk_blocks[@]}"; do
     require_number DISK_BLOCKS "$length"
 done
 
-work=$(realpath "$(mktemp -d)")
 readonly cito=$work/cito
-declare -A pids=()
-
-# end NAME...: kills those processes as a crash would.
-end() {
-    local name
-    for name in "$@"; do
-        kill -KILL "${pids[$name]}" || true
-        wait "${pids[$name]}" || true
-        unset "pids[$name]"
-    done 2>/dev/null
-}
-
-clean_up() {
-    local status=$?
-    end "${!pids[@]}"
-    if [[ $status -ne 0 && $PWD == "$work"/* ]]; then
-        tail -n 8 ./*.log >&2 || true
-    fi
-    rm -rf "$work"
-}
-trap clean_up EXIT
-trap 'exit 1' INT TERM
-
-fail() {
-    echo "FAILED: $*" >&2
-    exit 1
-}
-
-# Prints the first of as many ports in a row as there are services. No socket has any of them, and
-# they lie below those that the kernel hands out.
-free_ports() {
-    local first port taken
-    taken=$(cat /proc/net/tcp /proc/net/tcp6 2>/dev/null || true)
-    for _ in {1..100}; do
-        first=$((10000 + RANDOM % 9000))
-        for ((port = first; port < first + ${#services[@]}; port++)); do
-            [[ $taken != *$(printf ':%04X ' "$port")* ]] || continue 2
-        done
-        echo "$first"
-        return
-    done
-    fail "no ports are free"
-}
-
-# try ARGUMENT...: runs a command, and leaves its standard output in the file `out`.
-try() {
-    timeout --foreground --kill-after 5 "$PATIENCE_SECONDS" "$cito" "$@" >out 2>command.log
-}
-
-run() {
-    try "$@" || fail "cito $* exited with $?"
-}
-
-# spawn NAME ARGUMENT...: runs a command in the background.
-spawn() {
-    "$cito" "${@:2}" </dev/null >>"$1.log" 2>&1 &
-    pids[$1]=$!
-}
-
-require_running() {
-    local name
-    for name in "$@"; do
-        kill -0 "${pids[$name]}" 2>/dev/null || fail "$name has ended"
-    done
-}
-
-# await NAME COMMAND...: repeats the command until it succeeds. The process NAME must stay alive.
-await() {
-    local give_up=$((SECONDS + PATIENCE_SECONDS))
-    until "${@:2}"; do
-        require_running "$1"
-        ((SECONDS < give_up)) || fail "${*:2} does not come true in $PATIENCE_SECONDS s"
-        sleep 0.1
-    done
-}
-
-start() {
-    if [[ $1 == node-* ]]; then
-        spawn "$1" node --id "$1"
-    else
-        spawn "$1" "$1"
-    fi
-}
 
 # new_cluster FLAG...: replaces the last cluster with a running, empty one, and moves to its folder.
 new_cluster() {
-    local port service
-    end "${!pids[@]}"
-    cd "$work"
-    rm -rf case
-    mkdir case
-    cd case
-    port=$(free_ports)
-    run init cluster --nodes 4 --faulty 1 --scheme exact --seed 1 --base-port "$port" "$@"
-    for service in "${services[@]}"; do
-        start "$service"
-    done
-    for service in "${services[@]}"; do
-        await "$service" try health "$service"
-    done
+    init_cluster --nodes 4 --faulty 1 --scheme exact "$@"
+    start_cluster
 }
 
 # status_is FILTER [COMMITMENT]: whether the status satisfies this jq filter. A cluster that is not
@@ -220,30 +116,8 @@ fill() {
     ((more == 0)) || bench "$more" "$2" "$(callers_for "$2")"
 }
 
-# decimal PLACES EXPRESSION
-decimal() {
-    awk "BEGIN { printf \"%.$1f\", $2 }"
-}
-
-megabytes() {
-    echo "$(decimal 1 "$1 / 1e6") MB"
-}
-
 mebibytes() {
     echo "$(decimal 1 "$1 / 1024") MiB"
-}
-
-# report CASE FIGURE [TARGET CONDITION]: the arithmetic condition holds if the target is met.
-report() {
-    local verdict=missed
-    if [[ $# -eq 2 ]]; then
-        printf '%-12s %s\n' "$1" "$2"
-        return
-    fi
-    if (($4)); then
-        verdict=met
-    fi
-    printf '%-12s %s | target: %s | %s\n' "$1" "$2" "$3" "$verdict"
 }
 
 measure_start() {
@@ -407,9 +281,5 @@ whole, $ratio times | target: near 1"
 
 # A copy, so that a build that runs meanwhile does not change it.
 cp "$1" "$cito"
-unset "${!CITO_@}"
-export CITO_CLUSTER=cluster
 
-for name in "${cases[@]}"; do
-    "measure_$name"
-done
+measure_cases
