@@ -8,11 +8,11 @@ use crate::base::{Commitment, Role, Thresholds};
 use crate::cluster::folder::Cluster;
 use crate::cluster::options::fresh_seed;
 use crate::coding::Verdict;
-use crate::gateway::RemoteGateway;
+use crate::gateway::{RemoteGateway, Wait};
 use crate::planner::summary::{PlanSummary, summarise};
 use crate::planner::{Plan, PlanRequest};
 use crate::protocol::{CallError, Cause, Scheme};
-use crate::report::outcome::explain;
+use crate::report::get::explain_got;
 use crate::store::files::FileError;
 use crate::transport::offload;
 
@@ -28,7 +28,8 @@ pub enum ErrorKind {
     NotCommitted,
     /// The chain does not know the commitment.
     UnknownCommitment,
-    /// Too few nodes served their symbols. Try later.
+    /// Too few nodes served their symbols. Try later, unless the message says that the block's
+    /// retention has ended.
     Stalled,
     /// The commitment is to no block at all, as a verified proof shows. This is final.
     IncorrectCoding,
@@ -92,9 +93,11 @@ impl Oracle {
         gateway.map(Self).map_err(Error::of_call)
     }
 
-    /// Disperses a block, and returns its commitment once the chain has recorded it.
+    /// Disperses a block, and returns its commitment as soon as the chain has recorded it. The
+    /// service goes on sending to the nodes that are behind.
     pub async fn put(&self, block: impl Into<Bytes>) -> Result<Commitment, Error> {
-        let receipt = self.0.put(block.into()).await.map_err(Error::of_call)?;
+        let putting = self.0.put(block.into(), Wait::ForCommit);
+        let receipt = putting.await.map_err(Error::of_call)?;
         match receipt.committed {
             Ok(_) => Ok(receipt.commitment),
             Err(reason) => Err(Error {
@@ -112,7 +115,7 @@ impl Oracle {
             Verdict::Stalled(_) => ErrorKind::Stalled,
             Verdict::IncorrectCoding(_) => ErrorKind::IncorrectCoding,
         };
-        let message = explain(&got.verdict).unwrap_or_default();
+        let message = explain_got(&got).unwrap_or_default();
         Err(Error { kind, message })
     }
 }

@@ -164,7 +164,7 @@ pub mod store {
 }
 
 pub mod transport {
-    pub use crate::transport::{Connector, Dial, Io, Limits, Meter};
+    pub use crate::transport::{Connector, Dial, Io, Limits, Meter, Peer};
     pub mod address {
         pub use crate::transport::address::{Address, Addresses};
     }

@@ -17,8 +17,8 @@ use crate::node::{
     Behaviour, LogCopy, NodeService, NodeStatus, Offer, Repaired, ScrubReport, Switch,
 };
 use crate::protocol::{CallError, Cause, SecretKey, Signature, Statement};
-use crate::store::quota::Account;
 use crate::telemetry::alarms::{Alarm, Alarms, Raised};
+use crate::transport::Peer;
 use crate::transport::frames::{Frame, Frames};
 use crate::transport::offload;
 
@@ -124,13 +124,13 @@ impl Switch for FaultyNode {
 impl Behaviour for FaultyNode {
     async fn store(
         &self,
-        account: Account,
+        peer: Peer,
         offer: Offer,
         mut frames: Frames,
     ) -> Result<Signature, CallError> {
         match self.mode_unless_crashed()? {
             NodeMode::NoVote => {
-                self.honest.store(account, offer, frames).await?;
+                self.honest.store(peer, offer, frames).await?;
                 Err(Cause::Denied.because("it refuses to vote"))
             }
             NodeMode::BadVote => {
@@ -139,7 +139,7 @@ impl Behaviour for FaultyNode {
                     deadline: Time::from_millis(offer.deadline.millis() ^ 1),
                     ..self.statement(&offer)
                 };
-                self.honest.store(account, offer, frames).await?;
+                self.honest.store(peer, offer, frames).await?;
                 Ok(self.sign(other).await)
             }
             NodeMode::Slow => loop {
@@ -150,28 +150,28 @@ impl Behaviour for FaultyNode {
                 while frames.try_next().await?.is_some() {}
                 Ok(self.sign(self.statement(&offer)).await)
             }
-            _ => self.honest.store(account, offer, frames).await,
+            _ => self.honest.store(peer, offer, frames).await,
         }
     }
 
     async fn fetch(
         &self,
-        account: Account,
+        peer: Peer,
         commitment: Commitment,
         wanted: Vec<Listing>,
     ) -> Result<Frames, CallError> {
         match self.mode_unless_crashed()? {
             NodeMode::Withhold | NodeMode::Collude => Ok(stream::empty().boxed()),
-            NodeMode::Slow => match self.honest.fetch(account, commitment, wanted).await {
+            NodeMode::Slow => match self.honest.fetch(peer, commitment, wanted).await {
                 Ok(frames) => Ok(drip(frames)),
                 Err(_) => Ok(stream::pending().boxed()),
             },
             NodeMode::Corrupt => {
                 let damage = Damage::for_request(&wanted);
-                let frames = self.honest.fetch(account, commitment, wanted).await?;
+                let frames = self.honest.fetch(peer, commitment, wanted).await?;
                 Ok(frames.map_ok(move |frame| damage.apply(frame)).boxed())
             }
-            _ => self.honest.fetch(account, commitment, wanted).await,
+            _ => self.honest.fetch(peer, commitment, wanted).await,
         }
     }
 

@@ -6,7 +6,7 @@ use super::index::{NodeId, Position};
 use super::v1::names;
 
 /// One service of a cluster. Its name is that of its folders, its container and its TLS identity.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Role {
     /// The trusted chain.
     Chain,
@@ -21,6 +21,18 @@ impl Role {
     pub fn all(nodes: usize) -> impl Iterator<Item = Self> {
         let nodes = NodeId::first(nodes).map(Self::Node);
         [Self::Chain, Self::Gateway].into_iter().chain(nodes)
+    }
+
+    /// The role that is written as `name`.
+    pub fn named(name: &str) -> Option<Self> {
+        match name {
+            names::CHAIN => Some(Self::Chain),
+            names::GATEWAY => Some(Self::Gateway),
+            _ => {
+                let number = name.strip_prefix(names::NODE_PREFIX)?.parse().ok()?;
+                Some(Self::Node(NodeId::new(number)))
+            }
+        }
     }
 }
 

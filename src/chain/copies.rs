@@ -8,7 +8,7 @@ use crate::base::{Height, NodeId, Role};
 use crate::protocol::pages::{Mark, PAGE_BYTES, Page, SealedHead};
 use crate::protocol::{CallError, Cause, Deployment};
 use crate::transport::link::Link;
-use crate::transport::messages::{MAX_MESSAGE_BYTES, deployment_field, read_marks};
+use crate::transport::messages::{MAX_MESSAGE_BYTES, deployment_field, other_node, read_marks};
 use crate::transport::pb::node_client::NodeClient;
 use crate::transport::{Connector, Meter, offload, pb};
 
@@ -51,7 +51,7 @@ impl RemoteCopy {
     /// Where the copy stands. A node of release 1 has none, and counts by answering.
     pub async fn show(&self) -> Result<Shown, CallError> {
         let answer = match self.ask(None).await {
-            Err(error) if error.cause == Cause::Denied => {
+            Err(error) if error.cause == Cause::Unsupported => {
                 return self.show_release_1().await;
             }
             answer => answer?,
@@ -105,8 +105,7 @@ impl RemoteCopy {
     /// One node that answers at two addresses must not count twice.
     fn check_number(&self, answered: u32) -> Result<(), CallError> {
         if answered != self.node.number() {
-            let message = format!("node {answered} answers at its address");
-            return Err(Cause::BadAnswer.because(message));
+            return Err(Cause::BadAnswer.because(other_node(answered)));
         }
         Ok(())
     }

@@ -9,6 +9,7 @@ mod copies;
 mod feed;
 mod remote;
 mod seam;
+mod seating;
 mod service;
 mod state;
 

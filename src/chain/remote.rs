@@ -22,12 +22,14 @@ use crate::transport::messages::{
     read_commitment, read_condition,
 };
 use crate::transport::pb::chain_client::ChainClient;
-use crate::transport::status::tame;
+use crate::transport::pool::Pool;
+use crate::transport::status::{minding_deadline, tame};
 use crate::transport::{Connector, Meter, frames, offload, pb, within};
 
 /// The chain, over one connection that is made when it is first needed.
 pub struct RemoteChain {
-    connector: Arc<Connector>,
+    /// The connections of the handles that it gives to puts and gets.
+    pool: Pool,
     deployments: Deployments,
     link: Link,
 }
@@ -52,7 +54,7 @@ impl RemoteChain {
     ) -> Result<Self, CallError> {
         Ok(Self {
             link: connector.link(Role::Chain, meter)?,
-            connector: connector.clone(),
+            pool: Pool::new(connector.clone()),
             deployments: deployments.clone(),
         })
     }
@@ -89,9 +91,13 @@ impl RemoteChain {
     where
         F: Future<Output = Result<T, CallError>>,
     {
-        self.link
-            .call_again(self.link.timing().call(bytes), call)
-            .await
+        let once = || async {
+            match bytes {
+                0 => self.link.call(self.link.timing().call(0), call()).await,
+                _ => self.link.transfer(bytes, call()).await,
+            }
+        };
+        self.link.insist(once).await
     }
 
     /// The chain is trusted to order, but a certificate that does not fit is cheap to rule out.
@@ -126,7 +132,10 @@ impl Chain for RemoteChain {
         let request = pb::SubmitRequest {
             certificate: certificate.encode().into(),
         };
-        let send = || async { Ok(self.stub().submit(request.clone()).await?.into_inner()) };
+        let send = || async {
+            let submitted = self.stub().submit(request.clone()).await;
+            Ok(submitted.map_err(minding_deadline)?.into_inner())
+        };
         Ok(Height::new(self.call(0, send).await?.height))
     }
 
@@ -227,7 +236,7 @@ impl Chain for RemoteChain {
                 alarms: read_alarms(&status.alarms),
             }),
             // Release 1 has no such call.
-            Err(error) if error.cause == Cause::Denied => Ok(ChainStatus {
+            Err(error) if error.cause == Cause::Unsupported => Ok(ChainStatus {
                 head: self.head().await?,
                 version: None,
                 can_commit: true,
@@ -277,9 +286,12 @@ impl Chain for RemoteChain {
         Ok(Height::new(self.call(PAGE_BYTES, send).await?.height))
     }
 
-    /// The handle has a connection of its own, which closes when it is dropped.
+    /// The handle has a connection to itself, which is kept for the next when it is dropped.
     fn metered(&self, meter: Meter) -> Result<Arc<dyn Chain>, CallError> {
-        let chain = Self::new(&self.connector, &self.deployments, meter)?;
-        Ok(Arc::new(chain))
+        Ok(Arc::new(Self {
+            link: self.pool.lend(Role::Chain, meter)?,
+            pool: self.pool.clone(),
+            deployments: self.deployments.clone(),
+        }))
     }
 }

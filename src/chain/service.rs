@@ -4,34 +4,35 @@ use std::convert::Infallible;
 use std::sync::Arc;
 
 use bytes::Bytes;
-use futures_util::stream::{self, BoxStream, StreamExt, TryStreamExt};
+use futures_util::stream::{BoxStream, StreamExt, TryStreamExt};
 use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep};
 use tokio_util::sync::CancellationToken;
 use tonic::service::Routes;
 use tonic::{Request, Response, Status, Streaming};
-use tonic_health::server::HealthReporter;
 
 use super::backup::ChainSource;
 use super::checking::{Check, Recovery};
 use super::clock::HEARTBEAT;
-use super::feed;
 use super::state::{ChainSetup, StartError, State};
-use crate::base::{Commitment, Height, NodeId};
+use super::{feed, seating};
+use crate::base::{Commitment, Height, NodeId, Role};
 use crate::protocol::pages::Page;
 use crate::protocol::{CallError, Cause};
 use crate::telemetry::alarms::{Alarm, Alarms};
 use crate::telemetry::metrics::METRICS;
 use crate::transport::backup::{BackupStream, Backups};
-use crate::transport::budget::Budget;
-use crate::transport::health::report_health;
+use crate::transport::buffers::Buffers;
+use crate::transport::health::Health;
 use crate::transport::messages::{
     MAX_MESSAGE_BYTES, alarms_field, alarms_response, commitment_field, named_deployment,
     read_commitment, read_marks,
 };
 use crate::transport::pb::chain_server::{self, ChainServer};
-use crate::transport::server::{Host, ServeError, account_of};
-use crate::transport::{Connector, beside, frames, offload, pb, rest_after, within};
+use crate::transport::progress::Pacing;
+use crate::transport::seats::ExtraSeats;
+use crate::transport::server::{Host, ServeError};
+use crate::transport::{Connector, Peer, beside, frames, offload, pb, rest_after};
 
 /// The most entries that one call lists.
 const LIST_LIMIT: usize = 256;
@@ -72,29 +73,31 @@ impl ChainService {
     /// Serves until the host is stopped.
     pub async fn serve(mut self, mut host: Host) -> Result<(), ServeError> {
         let state = self.calls.state.clone();
-        // Every node keeps a connection, and they may all be on one machine.
+        // Every node keeps a connection.
         let nodes = state.deployments.current().thresholds().nodes() as u32;
         host.limits.connections = host.limits.connections.saturating_add(nodes);
-        host.limits.connections_per_peer = host.limits.connections_per_peer.saturating_add(nodes);
+        let seats = ExtraSeats::default();
 
         // Dropping the set ends its tasks.
         let mut upkeep = JoinSet::new();
         if let Some((connector, recovery)) = self.check {
+            let addresses = connector.addresses.nodes.as_slice().to_vec();
+            upkeep.spawn(seating::seat_nodes(addresses, host.limits, seats.clone()));
             upkeep.spawn(Check::new(state.clone(), connector, recovery).run());
         }
-        let health = HealthReporter::new();
+        let health = Health::new(vec![chain_server::SERVICE_NAME]).await;
         let beating = beat(state, health.clone());
         upkeep.spawn(async { match beating.await {} });
 
         self.calls.stop = host.stop.clone();
+        self.calls.has_roles = host.has_roles();
         let server = ChainServer::new(self.calls).max_decoding_message_size(MAX_MESSAGE_BYTES);
-        let names = [chain_server::SERVICE_NAME];
-        beside(&mut upkeep, host.serve(Routes::new(server), &names, health)).await
+        beside(&mut upkeep, host.serve(Routes::new(server), health, seats)).await
     }
 }
 
 /// Keeps the time going, the followers told and the health check true.
-async fn beat(state: Arc<State>, health: HealthReporter) -> Infallible {
+async fn beat(state: Arc<State>, health: Health) -> Infallible {
     loop {
         let started = Instant::now();
         let beating = state.clone();
@@ -106,7 +109,7 @@ async fn beat(state: Arc<State>, health: HealthReporter) -> Infallible {
             beating.check_disk();
         })
         .await;
-        report_health(&health, !state.alarms.has_disk_trouble()).await;
+        health.report(!state.alarms.has_disk_trouble()).await;
         let is_failing = state.alarms.is_raised(Alarm::DiskFailing);
         sleep(rest_after(started, HEARTBEAT, is_failing)).await;
     }
@@ -115,18 +118,21 @@ async fn beat(state: Arc<State>, health: HealthReporter) -> Infallible {
 /// The RPCs of `cito.v1.Chain`.
 struct ChainCalls {
     state: Arc<State>,
-    budget: Budget,
+    buffers: Buffers,
     backups: Backups,
     /// The most bytes that a proof of any of the deployments can have.
     largest_proof: usize,
+    has_roles: bool,
     stop: CancellationToken,
 }
 
 impl ChainCalls {
     fn new(setup: ChainSetup) -> Result<Self, StartError> {
+        let faulty = setup.deployments.current().thresholds().faulty();
         Ok(Self {
+            has_roles: false,
             largest_proof: setup.deployments.largest_proof(),
-            budget: Budget::new(&setup.limits),
+            buffers: Buffers::new(&setup.limits, faulty),
             backups: Backups::new(setup.timing),
             state: Arc::new(State::new(setup)?),
             stop: CancellationToken::new(),
@@ -258,16 +264,19 @@ impl chain_server::Chain for ChainCalls {
         &self,
         request: Request<Streaming<pb::Chunk>>,
     ) -> Result<Response<pb::Receipt>, Status> {
-        let account = account_of(&request);
-        let limit = self.largest_proof;
-        let receiving = async {
-            let room = self.budget.reserve(&account, limit).await;
-            let pieces = request.into_inner().map_ok(|chunk| chunk.data);
-            Ok((frames::join(pieces, limit).await?, room))
+        let peer = Peer::of(&request);
+        let timing = self.state.timing;
+        // A proof does not say how long it is.
+        let room = self.buffers.for_upload(&peer).open(peer.account(), 0);
+        let pieces = request.into_inner().map(|chunk| Ok(chunk?.data));
+        let pacing = Pacing::new(&peer, timing, &room, 0);
+        let pieces = pacing.receive(pieces, Bytes::len, timing.call(0));
+        let proof = frames::join(pieces, self.largest_proof).await?;
+        let convict = move |state: &State| {
+            let _held = &room;
+            state.convict(proof).map(receipt)
         };
-        let (proof, _room) = within(self.state.timing.call(limit), receiving).await?;
-        self.answer_if_checked(|state| state.convict(proof).map(receipt))
-            .await
+        self.answer_if_checked(convict).await
     }
 
     type EntryStream = BoxStream<'static, Result<pb::Chunk, Status>>;
@@ -278,16 +287,18 @@ impl chain_server::Chain for ChainCalls {
     ) -> Result<Response<Self::EntryStream>, Status> {
         self.check_deployment(&request.get_ref().deployment)?;
         let height = Height::new(request.get_ref().height);
-        let limit = self.state.timing.call(0);
-        let room = self
-            .budget
-            .reserve_within(limit, &account_of(&request), self.largest_proof)
-            .await?;
-        let cut_into_chunks = move |state: &State| {
-            let pieces = stream::iter(frames::pieces(entry(state, height)?));
-            Ok(room.cover(pieces.map(|data| Ok(pb::Chunk { data }))))
-        };
-        self.answer(cut_into_chunks).await
+        let peer = Peer::of(&request);
+        let timing = self.state.timing;
+        let budget = self.buffers.for_answer(&peer);
+        let reserving = budget.reserve(peer.account(), self.largest_proof, timing.call(0));
+        let room = reserving.await?;
+        let read = self.answer(move |state| Ok((entry(state, height)?, room)));
+        Ok(read.await?.map(|(entry, room)| {
+            room.shrink_to(entry.len());
+            let pacing = Pacing::new(&peer, timing, &room, entry.len());
+            let chunks = frames::pieces(entry).map(|data| pb::Chunk { data });
+            pacing.send(chunks, |_| {}).map_err(Status::from).boxed()
+        }))
     }
 
     async fn list(
@@ -320,6 +331,7 @@ impl chain_server::Chain for ChainCalls {
         &self,
         request: Request<pb::FollowRequest>,
     ) -> Result<Response<Self::FollowStream>, Status> {
+        let caller = Peer::of(&request).role();
         let request = request.into_inner();
         self.check_deployment(&request.deployment)?;
         let marks = read_marks(&request.marks)?;
@@ -327,6 +339,12 @@ impl chain_server::Chain for ChainCalls {
         let node = request.node.map(NodeId::new);
         if let Some(node) = node.filter(|&node| members.get(node).is_none()) {
             return Err(Status::invalid_argument(format!("there is no node {node}")));
+        }
+        // Or one node could have another count as one that has lost its votes.
+        if self.has_roles && node.is_some_and(|node| caller != Some(Role::Node(node))) {
+            return Err(Status::permission_denied(
+                "only a node's own certificate may follow in its name",
+            ));
         }
         let greet = move |state: &State| {
             let start = state.note_read(state.log.first_shared(&marks))?;

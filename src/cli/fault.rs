@@ -59,7 +59,7 @@ pub fn run(args: Args, console: Console) -> Finish {
 /// Says which node kept its mode and why, with the flag that it lacks if it refused.
 pub fn not_switched(connector: &Connector, failed: SwitchError) -> Failure {
     let error = match failed.error.cause {
-        Cause::Denied => Cause::Denied.because("it was not started with --allow-faults"),
+        Cause::Unsupported => Cause::Unsupported.because("it was not started with --allow-faults"),
         _ => failed.error,
     };
     at_node(connector, failed.node)(error)

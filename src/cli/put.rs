@@ -1,6 +1,7 @@
 //! `cito put`.
 
 use std::path::PathBuf;
+use std::time::{Duration, Instant};
 
 use super::cluster_args::ClusterArgs;
 use super::console::Console;
@@ -14,7 +15,7 @@ use crate::adversary::live::Recruitment;
 use crate::adversary::{ClientMode, live};
 use crate::base::text;
 use crate::client::{Client, Receipt};
-use crate::gateway::RemoteGateway;
+use crate::gateway::{RemoteGateway, Wait};
 use crate::protocol::DeploymentFile;
 use crate::report::summary::Report;
 use crate::transport::Connector;
@@ -46,6 +47,9 @@ pub struct Args {
     /// Write the certificate, for `cito verify`
     #[arg(long, value_name = "FILE")]
     certificate: Option<PathBuf>,
+    /// End at the commit, with the votes and bytes up to then; the service finishes the other sends
+    #[arg(long, conflicts_with = "client")]
+    no_wait: bool,
 }
 
 /// Puts one block. Standard output carries the commitment alone, and only if it was committed.
@@ -59,23 +63,37 @@ pub fn run(args: Args, console: Console) -> Finish {
     let length = block.len();
 
     if args.client == ClientMode::Honest {
-        let receipt = block_on(async {
+        let wait = match args.no_wait {
+            true => Wait::ForCommit,
+            false => Wait::ForAllSends,
+        };
+        let (receipt, took) = block_on(async {
             let gateway = RemoteGateway::connect(&connector, deployment)?;
-            Ok(gateway.put(block).await?)
+            let started = Instant::now();
+            Ok((gateway.put(block, wait).await?, started.elapsed()))
         })?;
-        let report = Report::new(&plan, length, &receipt, None);
+        let mut report = Report::new(&plan, length, &receipt, None);
+        report.seconds.commit = seconds_to_commit(&receipt, took);
         return present(&receipt, &report, &args, console);
     }
-    let (attack, dispersal) = block_on(async {
+    let (attack, dispersal, took) = block_on(async {
         let attack = recruit(&connector, &cluster.file, args.client, length, console).await?;
+        let started = Instant::now();
         let supply = attack.supply(&cluster.file, block).await?;
         let client = Client::connect(&connector, deployment.clone().into())?;
         let dispersal = attack.launch(&client, supply).await?;
-        Ok((attack, dispersal))
+        Ok((attack, dispersal, started.elapsed()))
     })?;
     let mut report = Report::new(&plan, length, &dispersal.receipt, None);
+    report.seconds.commit = seconds_to_commit(&dispersal.receipt, took);
     report.add_attack(&plan, &attack, &dispersal);
     present(&dispersal.receipt, &report, &args, console)
+}
+
+/// What a put `took`, less its wait for the other sends. `None` if it was not committed.
+fn seconds_to_commit(receipt: &Receipt, took: Duration) -> Option<f64> {
+    let to_commit = took.saturating_sub(receipt.lingered);
+    receipt.committed.is_ok().then_some(to_commit.as_secs_f64())
 }
 
 /// Turns nodes into colluders and says which at once, since they stay so even if the put fails.

@@ -151,6 +151,13 @@ impl Service {
             self.start_http("metrics", address, router).await?;
         }
         let host = self.host(grpc_address).await?;
+        if self.cluster.config.tls && !host.has_roles() {
+            tracing::warn!(
+                service = %self.role,
+                "any certificate of the cluster may make any call, so a malicious node can fill \
+                 every disk: set roles = true at the top of cluster.toml"
+            );
+        }
         serve_grpc(host).await?;
 
         self.stop.cancel();

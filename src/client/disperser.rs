@@ -1,25 +1,52 @@
 //! The driver of the put machine: it sends, checks votes and calls the chain when it is told to.
 
+use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use futures_util::future::{BoxFuture, FutureExt};
 use futures_util::stream::{FuturesUnordered, StreamExt};
+use tokio::sync::oneshot;
 use tokio::task::JoinSet;
-use tokio::time::Instant;
+use tokio::time::{Instant, sleep_until};
+use tokio_util::sync::CancellationToken;
 
 use super::ledger::Sent;
 use super::receipt::{Committed, Dispersal, Receipt};
 use super::supply::Supply;
 use super::upload::Uploader;
 use crate::base::sync::lock;
-use crate::base::{NodeId, Tier, Time};
+use crate::base::{Height, NodeId, Tier, Time};
 use crate::chain::Chain;
 use crate::coding::Header;
-use crate::protocol::put::{Put, PutAction, PutEvent, PutOutcome, PutTerms, Upload};
+use crate::protocol::put::{NotCommitted, Put, PutAction, PutEvent, PutOutcome, PutTerms, Upload};
 use crate::protocol::{CallError, Cause, Certificate, Deployment, Tally, Timing, Vote};
 use crate::telemetry::metrics::METRICS;
-use crate::transport::{Connector, Meter, contained, joined, offload, sleep_until_some};
+use crate::transport::pool::Pool;
+use crate::transport::{Meter, contained, joined, offload, sleep_until_some};
+
+/// How a put tells of its commit before it ends, and is told to end the other sends.
+pub struct EarlyAnswer {
+    committed: Option<oneshot::Sender<Receipt>>,
+    end_of_sends: CancellationToken,
+}
+
+impl EarlyAnswer {
+    /// With where the receipt arrives, as it stands at the commit.
+    pub fn new() -> (Self, oneshot::Receiver<Receipt>) {
+        let (sender, receiver) = oneshot::channel();
+        let early = Self {
+            committed: Some(sender),
+            end_of_sends: CancellationToken::new(),
+        };
+        (early, receiver)
+    }
+
+    /// Cancelling this ends the sends that are left after the commit.
+    pub fn end_of_sends(&self) -> CancellationToken {
+        self.end_of_sends.clone()
+    }
+}
 
 /// One dispersal's connections and votes. Dropping it ends all of its calls.
 pub(super) struct Disperser {
@@ -27,10 +54,16 @@ pub(super) struct Disperser {
     header: Header,
     timing: Timing,
     started: Instant,
-    chain: Arc<dyn Chain>,
+    /// Let go at the commit, so that a put that lingers holds no connection to it.
+    chain: Option<Arc<dyn Chain>>,
     chain_meter: Meter,
     uploader: Arc<Uploader>,
     sends: JoinSet<PutEvent>,
+    /// What cuts off the latest send to each node.
+    cutters: BTreeMap<NodeId, CancellationToken>,
+    next_tick: Instant,
+    early: EarlyAnswer,
+    committed_at: Option<Instant>,
     /// The other actions that are under way. An error in one ends the put.
     errands: FuturesUnordered<BoxFuture<'static, Result<PutEvent, CallError>>>,
     /// The votes of the round, which a check adds to from another thread.
@@ -42,10 +75,11 @@ pub(super) struct Disperser {
 impl Disperser {
     /// Prepares to disperse a block of `deployment`. Nothing is sent yet.
     pub fn new(
-        connector: &Arc<Connector>,
+        pool: &Pool,
         deployment: &Arc<Deployment>,
         chain: &dyn Chain,
         supply: Arc<dyn Supply>,
+        early: EarlyAnswer,
     ) -> Result<Self, CallError> {
         let header = supply.header().clone();
         let chain_meter = Meter::default();
@@ -54,12 +88,16 @@ impl Disperser {
         Ok(Self {
             deployment: deployment.clone(),
             header,
-            timing: connector.timing,
+            timing: pool.connector().timing,
             started: Instant::now(),
-            chain: chain.metered(chain_meter.clone())?,
+            chain: Some(chain.metered(chain_meter.clone())?),
             chain_meter,
-            uploader: Arc::new(Uploader::new(connector.clone(), deployment.clone(), supply)),
+            uploader: Arc::new(Uploader::new(pool.clone(), deployment.clone(), supply)),
             sends: JoinSet::new(),
+            cutters: BTreeMap::new(),
+            next_tick: Instant::now(),
+            early,
+            committed_at: None,
             errands: FuturesUnordered::new(),
             tally: Arc::new(Mutex::new(tally)),
             submitted: None,
@@ -85,6 +123,7 @@ impl Disperser {
                     PutAction::Send(upload) => self.send(upload),
                     PutAction::Verify(votes) => self.check(votes),
                     PutAction::Submit => self.submit(),
+                    PutAction::Cancel(node) => self.cutters[&node].cancel(),
                     PutAction::CancelSends => self.sends.shutdown().await,
                     PutAction::Finish => return Ok(self.finish(put.into_outcome()?)),
                 }
@@ -94,7 +133,12 @@ impl Disperser {
             if let PutEvent::Answered(node, Ok(signature)) = &event {
                 self.uploader.count_vote(*node, signature);
             }
-            put.handle(event, self.started.elapsed());
+            let now = self.started.elapsed();
+            put.note_moved(self.uploader.moved(), now);
+            put.handle(event, now);
+            if let (Some((height, votes)), None) = (put.committed(), self.committed_at) {
+                self.tell_of_commit(height, votes);
+            }
             if ends_a_send {
                 let (ended, all) = put.progress();
                 on_progress(ended, all);
@@ -103,24 +147,39 @@ impl Disperser {
     }
 
     async fn next_event(&mut self, timer: Option<Duration>) -> Result<PutEvent, CallError> {
+        let has_sends_left = self.committed_at.is_some() && !self.sends.is_empty();
         tokio::select! {
             biased;
             Some(done) = self.errands.next() => done,
             Some(ended) = self.sends.join_next() => Ok(joined(ended).await),
+            () = self.early.end_of_sends.cancelled(), if has_sends_left => Ok(PutEvent::Enough),
+            () = sleep_until(self.next_tick) => {
+                self.next_tick = Instant::now() + self.timing.tick() / 4;
+                Ok(PutEvent::Tick)
+            }
             () = sleep_until_some(self.started, timer) => Ok(PutEvent::Timeout),
         }
     }
 
-    fn read_clock(&mut self) {
+    fn chain(&self) -> Arc<dyn Chain> {
         let chain = self.chain.clone();
+        chain.expect("the machine does not call the chain after the commit")
+    }
+
+    fn read_clock(&mut self) {
+        let chain = self.chain();
         let reading = async move { Ok(PutEvent::Clock(chain.head().await?.now)) };
         self.errands.push(reading.boxed());
     }
 
     fn send(&mut self, upload: Upload) {
         let uploader = self.uploader.clone();
+        let cutter = CancellationToken::new();
+        self.cutters.insert(upload.node, cutter.clone());
         self.sends.spawn(async move {
-            PutEvent::Answered(upload.node, contained(uploader.send(upload)).await)
+            let sending = cutter.run_until_cancelled(contained(uploader.send(upload)));
+            let cut_off = || Err(Cause::TimedOut.because("it was too slow, and others waited"));
+            PutEvent::Answered(upload.node, sending.await.unwrap_or_else(cut_off))
         });
     }
 
@@ -145,7 +204,7 @@ impl Disperser {
             .certificate()
             .expect("the machine submits only with good votes");
         self.submitted = Some(certificate.clone());
-        let chain = self.chain.clone();
+        let chain = self.chain();
         let submitting = async move { Ok(PutEvent::Submitted(chain.submit(&certificate).await)) };
         self.errands.push(submitting.boxed());
     }
@@ -154,19 +213,37 @@ impl Disperser {
         lock(&self.tally).certificate(self.deployment.thresholds().nodes())
     }
 
-    fn finish(self, outcome: PutOutcome) -> Dispersal {
-        let collected = self.certificate();
-        let committed = outcome.committed.map(|height| Committed {
-            certificate: self.submitted.expect("a height comes only from a submit"),
+    fn tell_of_commit(&mut self, height: Height, votes: usize) {
+        self.chain = None;
+        self.committed_at = Some(Instant::now());
+        METRICS.puts.add("committed", 1);
+        if let Some(committed) = self.early.committed.take().filter(|to| !to.is_closed()) {
+            _ = committed.send(self.receipt(Ok(height), votes));
+        }
+    }
+
+    fn receipt(&self, committed: Result<Height, NotCommitted>, votes: usize) -> Receipt {
+        let committed = committed.map(|height| Committed {
+            certificate: self
+                .submitted
+                .clone()
+                .expect("only a submit gives a height"),
             height,
         });
-        let receipt = Receipt {
+        Receipt {
             commitment: self.header.commitment(),
             committed,
-            votes: outcome.votes,
+            votes,
             sent: self.uploader.ledger(),
             chain_wire: self.chain_meter.bytes(),
-        };
+            lingered: self.committed_at.map_or(Duration::ZERO, |at| at.elapsed()),
+        }
+    }
+
+    fn finish(mut self, outcome: PutOutcome) -> Dispersal {
+        self.chain = None;
+        let collected = self.certificate();
+        let receipt = self.receipt(outcome.committed, outcome.votes);
         report(&receipt, self.started.elapsed());
         Dispersal {
             receipt,
@@ -193,7 +270,6 @@ fn report(receipt: &Receipt, took: Duration) {
     } = *receipt;
     match &receipt.committed {
         Ok(committed) => {
-            METRICS.puts.add("committed", 1);
             let height = committed.height.number();
             tracing::info!(%commitment, height, votes, wire = total.wire, "dispersed");
         }

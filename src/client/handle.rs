@@ -1,32 +1,56 @@
 //! A client of the oracle, which calls the nodes and the chain itself.
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
 
 use bytes::Bytes;
 use tokio::time::Instant;
 
-use super::disperser::Disperser;
+use super::disperser::{Disperser, EarlyAnswer};
 use super::ledger::Fetched;
 use super::receipt::Dispersal;
-use super::retriever::{Retrieval, Retriever};
+use super::retriever::{Retrieval, Retriever, Sources};
 use super::supply::Supply;
-use crate::base::{Commitment, Height, NodeId, Position, Tier};
+use crate::base::sync::lock;
+use crate::base::{Commitment, Height, NodeId, Position, Tier, Time};
 use crate::chain::{Chain, RemoteChain};
 use crate::coding::{Grounds, IncorrectCodingProof, Verdict};
 use crate::node::BlockSource;
-use crate::protocol::get::asking_order;
+use crate::protocol::chain_rules::Record;
+use crate::protocol::get::{Standing, asking_order};
 use crate::protocol::{CallError, Certificate, Deployment, Deployments, Timing};
 use crate::telemetry::metrics::METRICS;
+use crate::transport::pool::Pool;
 use crate::transport::{Connector, Meter, offload};
 
 /// Told how many sends of a round have ended, and how many it has.
 pub type OnProgress = Arc<dyn Fn(usize, usize) + Send + Sync>;
 
-/// Puts and gets blocks. It keeps nothing between them, so any number may run at once.
+/// A block that the chain knows, as a retrieval starts from it.
+pub struct Found {
+    record: Record,
+    now: Time,
+    /// How long the chain took to answer, and the bytes of that.
+    latency: Duration,
+    chain_meter: Meter,
+}
+
+impl Found {
+    /// The block's length.
+    pub fn length(&self) -> usize {
+        self.record.certificate.header.length()
+    }
+}
+
+/// Puts and gets blocks, any number at once. Between them it keeps its connections, and remembers
+/// which nodes to ask last. Its clones share both.
 #[derive(Clone)]
 pub struct Client {
     deployments: Deployments,
-    connector: Arc<Connector>,
+    pool: Pool,
+    standing: Arc<Mutex<Standing>>,
+    /// What the times of `standing` count from.
+    born: Instant,
     chain: Arc<dyn Chain>,
     on_progress: OnProgress,
 }
@@ -36,7 +60,9 @@ impl Client {
     pub fn new(deployments: Deployments, connector: Arc<Connector>, chain: Arc<dyn Chain>) -> Self {
         Self {
             deployments,
-            connector,
+            pool: Pool::new(connector),
+            standing: Arc::default(),
+            born: Instant::now(),
             chain,
             on_progress: Arc::new(|_, _| {}),
         }
@@ -71,7 +97,12 @@ impl Client {
 
     /// How long it waits for calls.
     pub fn timing(&self) -> Timing {
-        self.connector.timing
+        self.pool.connector().timing
+    }
+
+    /// Has it keep up to `most` connections to nodes between its calls.
+    pub fn keep_connections(&self, most: usize) {
+        self.pool.keep_up_to(most);
     }
 
     /// Codes a block for one of its deployments, and disperses it to every node. An error means
@@ -81,10 +112,21 @@ impl Client {
         deployment: &Arc<Deployment>,
         block: Bytes,
     ) -> Result<Dispersal, CallError> {
+        let (early, _) = EarlyAnswer::new();
+        self.put_early(deployment, block, early).await
+    }
+
+    /// The same, and it tells `early` of the commit.
+    pub async fn put_early(
+        &self,
+        deployment: &Arc<Deployment>,
+        block: Bytes,
+        early: EarlyAnswer,
+    ) -> Result<Dispersal, CallError> {
         let everyone = NodeId::first(deployment.thresholds().nodes()).collect();
         let deployment = deployment.clone();
         let coded = offload(move || deployment.encode(block)).await?;
-        self.disperse(Arc::new(coded), everyone, Tier::CHEAPEST)
+        self.disperse_early(Arc::new(coded), everyone, Tier::CHEAPEST, early)
             .await
     }
 
@@ -98,8 +140,19 @@ impl Client {
         recipients: Vec<NodeId>,
         tier: Tier,
     ) -> Result<Dispersal, CallError> {
+        let (early, _) = EarlyAnswer::new();
+        self.disperse_early(supply, recipients, tier, early).await
+    }
+
+    async fn disperse_early(
+        &self,
+        supply: Arc<dyn Supply>,
+        recipients: Vec<NodeId>,
+        tier: Tier,
+        early: EarlyAnswer,
+    ) -> Result<Dispersal, CallError> {
         let deployment = self.deployments.of(supply.header())?;
-        let disperser = Disperser::new(&self.connector, deployment, &*self.chain, supply)?;
+        let disperser = Disperser::new(&self.pool, deployment, &*self.chain, supply, early)?;
         let dispersal = disperser.run(recipients, tier, &*self.on_progress).await;
         dispersal.inspect_err(|_| METRICS.puts.add("failed", 1))
     }
@@ -111,36 +164,57 @@ impl Client {
         commitment: Commitment,
         seed: u64,
     ) -> Result<Retrieval, CallError> {
+        let found = self.look_up(commitment).await?;
+        self.retrieve_found(found, seed).await
+    }
+
+    /// The first half of [`Self::retrieve`], which tells how long the block is.
+    pub async fn look_up(&self, commitment: Commitment) -> Result<Found, CallError> {
         let started = Instant::now();
         let chain_meter = Meter::default();
         let chain = self.chain.metered(chain_meter.clone())?;
-        let (record, _) = chain.record(commitment).await?;
-        let nodes = self
-            .deployments
-            .of(&record.certificate.header)?
-            .thresholds()
-            .nodes();
+        let (record, now) = chain.record(commitment).await?;
+        Ok(Found {
+            record,
+            now,
+            latency: started.elapsed(),
+            chain_meter,
+        })
+    }
 
-        let mut retrieval = match chain.conviction(&record).await? {
+    /// The other half.
+    pub async fn retrieve_found(&self, found: Found, seed: u64) -> Result<Retrieval, CallError> {
+        let started = Instant::now();
+        let record = &found.record;
+        let commitment = record.certificate.header.commitment();
+        let deployment = self.deployments.of(&record.certificate.header)?;
+        let nodes = deployment.thresholds().nodes();
+        let expired = found.now > record.retained_until(deployment.policy());
+        let chain = || self.chain.metered(found.chain_meter.clone());
+
+        let conviction = chain()?.conviction(record).await?;
+        let mut retrieval = match conviction {
             Some(proof) => Retrieval::from_chain(proof, record.invalid_at, nodes),
-            None => {
-                let order = asking_order(&record.certificate, nodes, seed);
-                self.retrieve_from(&record.certificate, order).await?
-            }
+            None => self.ask_nodes(&found, deployment, seed, expired).await,
         };
+        retrieval.expired = expired;
         match &retrieval.verdict {
             Verdict::Block(block) => tracing::info!(%commitment, bytes = block.len(), "retrieved"),
+            Verdict::Stalled(_) if expired => {
+                METRICS.expired_gets.inc();
+                tracing::info!(%commitment, "expired");
+            }
             Verdict::Stalled(stall) => {
                 METRICS.stalls.inc();
                 let layer = stall.layer.number();
                 tracing::info!(%commitment, layer, missing = stall.stopping_set.len(), "stalled");
             }
             Verdict::IncorrectCoding(proof) if retrieval.invalid_at.is_none() => {
-                retrieval.invalid_at = convict(&*chain, proof).await.or(record.invalid_at);
+                retrieval.invalid_at = convict(&*chain()?, proof).await.or(record.invalid_at);
             }
             Verdict::IncorrectCoding(_) => {}
         }
-        retrieval.chain_wire = chain_meter.bytes();
+        retrieval.chain_wire = found.chain_meter.bytes();
 
         let total = Fetched::sum(retrieval.fetched.values());
         METRICS
@@ -148,8 +222,34 @@ impl Client {
             .add("retrieval", total.carried.total());
         METRICS.wire_bytes.add("retrieval", total.wire);
         METRICS.wire_bytes.add("chain", retrieval.chain_wire);
-        METRICS.observe("get", started.elapsed());
+        METRICS.observe("get", found.latency + started.elapsed());
         Ok(retrieval)
+    }
+
+    /// Asks last those that were slow or wrong before, and remembers who is now.
+    async fn ask_nodes(
+        &self,
+        found: &Found,
+        deployment: &Arc<Deployment>,
+        seed: u64,
+        expired: bool,
+    ) -> Retrieval {
+        let certificate = &found.record.certificate;
+        let mut order = asking_order(certificate, deployment.thresholds().nodes(), seed);
+        let reserve = lock(&self.standing).set_aside(&mut order, self.born.elapsed());
+        let sources = Sources {
+            order,
+            reserve,
+            latency: found.latency,
+        };
+        let retriever = Retriever::new(&self.pool, deployment, &certificate.header);
+        let retrieval = retriever.run(certificate.tier, sources).await;
+
+        // Only a node that has promised to hold the block is at fault for lacking it.
+        let mut at_fault = retrieval.slow.clone();
+        at_fault.retain(|&node| !expired && certificate.is_signed_by(node));
+        lock(&self.standing).note(&retrieval.conduct, &at_fault, self.born.elapsed());
+        retrieval
     }
 
     /// Retrieves from these distinct nodes alone, the first ones first, and tells the chain
@@ -163,8 +263,13 @@ impl Client {
         order: Vec<NodeId>,
     ) -> Result<Retrieval, CallError> {
         let deployment = self.deployments.of(&certificate.header)?;
-        let retriever = Retriever::new(&self.connector, deployment, &certificate.header);
-        Ok(retriever.run(certificate.tier, order).await)
+        let retriever = Retriever::new(&self.pool, deployment, &certificate.header);
+        let sources = Sources {
+            order,
+            reserve: Vec::new(),
+            latency: Duration::ZERO,
+        };
+        Ok(retriever.run(certificate.tier, sources).await)
     }
 }
 

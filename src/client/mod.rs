@@ -11,6 +11,7 @@ mod retriever;
 mod supply;
 mod upload;
 
+pub use disperser::EarlyAnswer;
 pub use handle::Client;
 pub use receipt::{Committed, Dispersal, Receipt};
 pub use retriever::Retrieval;

@@ -29,6 +29,8 @@ pub struct Receipt {
     pub sent: ByNode<Sent>,
     /// The bytes on the client's sockets to the chain.
     pub chain_wire: u64,
+    /// How long the other sends went on after the commit.
+    pub lingered: Duration,
 }
 
 /// All that the client itself saw of a dispersal.

@@ -1,10 +1,12 @@
 //! The driver of the get machine: it fetches and verifies what it is told to, and then decodes.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
 use tokio::task::JoinSet;
 use tokio::time::Instant;
+use tokio_util::sync::CancellationToken;
 
 use super::ledger::{Carried, Fetched};
 use crate::base::{ByLayer, ByNode, Height, NodeId, Tier};
@@ -16,7 +18,8 @@ use crate::node::{FetchError, RemoteNode};
 use crate::protocol::get::{Conduct, Get, GetAction, GetEvent};
 use crate::protocol::{Cause, Deployment};
 use crate::telemetry::metrics::{MALFORMED, METRICS, ROOT_MISMATCH};
-use crate::transport::{Connector, Meter, contained, joined, offload, sleep_until_some};
+use crate::transport::pool::Pool;
+use crate::transport::{Meter, contained, joined, offload, sleep_until_some};
 
 /// What a retrieval came to.
 #[derive(Debug, Clone)]
@@ -29,12 +32,16 @@ pub struct Retrieval {
     pub origins: ByLayer<Vec<Origin>>,
     /// What each node did.
     pub conduct: ByNode<Conduct>,
+    /// Those that were late or failed, and did not serve after that.
+    pub slow: Vec<NodeId>,
     /// The bytes that passed between the client and each node.
     pub fetched: ByNode<Fetched>,
     /// The bytes on the client's sockets to the chain.
     pub chain_wire: u64,
     /// Where the chain marked the block invalid, if it has.
     pub invalid_at: Option<Height>,
+    /// Whether the block's retention had ended, which explains a stall.
+    pub expired: bool,
 }
 
 impl Retrieval {
@@ -50,8 +57,10 @@ impl Retrieval {
             origins: ByLayer::default(),
             conduct: ByNode::filled(nodes, Conduct::NotAsked),
             fetched: ByNode::filled(nodes, Fetched::default()),
+            slow: Vec::new(),
             chain_wire: 0,
             invalid_at,
+            expired: false,
         }
     }
 
@@ -62,89 +71,127 @@ impl Retrieval {
     }
 }
 
+/// Whom a retrieval asks.
+pub(super) struct Sources {
+    /// Distinct nodes, the first ones first.
+    pub order: Vec<NodeId>,
+    /// Others, for when those are not enough.
+    pub reserve: Vec<NodeId>,
+    /// How long an empty call takes on the client's link, as far as that is known.
+    pub latency: Duration,
+}
+
 type Reply = Result<Vec<VerifiedBundle>, FetchError>;
 
 /// One retrieval's connections and symbols. Dropping it ends all of its calls.
 pub(super) struct Retriever<'a> {
-    connector: &'a Connector,
+    pool: &'a Pool,
     deployment: &'a Arc<Deployment>,
     header: &'a Header,
     started: Instant,
     decoder: Box<dyn Decoder>,
-    fetches: JoinSet<(NodeId, Reply)>,
+    /// Each with what cuts it off. One that was cut off is not reported.
+    fetches: JoinSet<(NodeId, CancellationToken, Option<Reply>)>,
+    cutters: BTreeMap<NodeId, CancellationToken>,
+    /// The sibling of every node's meter.
+    flow: Meter,
     carried: ByNode<Carried>,
     meters: ByNode<Meter>,
 }
 
 impl<'a> Retriever<'a> {
     /// Prepares to retrieve the block with this header. Nothing is asked for yet.
-    pub fn new(
-        connector: &'a Connector,
-        deployment: &'a Arc<Deployment>,
-        header: &'a Header,
-    ) -> Self {
+    pub fn new(pool: &'a Pool, deployment: &'a Arc<Deployment>, header: &'a Header) -> Self {
         let nodes = deployment.thresholds().nodes();
+        let flow = Meter::default();
         Self {
-            connector,
+            pool,
             deployment,
             header,
             started: Instant::now(),
             decoder: deployment.coding().decoder(header.clone()),
             fetches: JoinSet::new(),
             carried: ByNode::filled(nodes, Carried::default()),
-            meters: (0..nodes).map(|_| Meter::default()).collect(),
+            meters: (0..nodes).map(|_| flow.sibling()).collect(),
+            cutters: BTreeMap::new(),
+            flow,
         }
     }
 
-    /// Runs the machine over the nodes of `order`, which hold their shares of `tier`.
-    pub async fn run(mut self, tier: Tier, order: Vec<NodeId>) -> Retrieval {
+    /// Runs the machine over nodes that hold their shares of `tier`.
+    pub async fn run(mut self, tier: Tier, sources: Sources) -> Retrieval {
         let picker = self.deployment.coding().picker(self.header, tier);
         let nodes = self.deployment.thresholds().nodes();
-        let mut get = Get::new(
-            picker,
-            nodes,
-            order,
-            self.header.length(),
-            self.connector.timing,
-        );
+        let timing = self.pool.connector().timing;
+        let mut get = Get::new(picker, nodes, sources.order, self.header.length(), timing)
+            .with_reserve(sources.reserve)
+            .with_latency(sources.latency);
         loop {
             while let Some(action) = get.poll_action(self.started.elapsed()) {
                 match action {
                     GetAction::Fetch(request) => self.fetch(request),
-                    GetAction::Decode => return self.decode(get.into_conduct()).await,
+                    GetAction::Cancel(node) => self.cutters[&node].cancel(),
+                    GetAction::Decode => {
+                        return self.decode(get.slow_nodes(), get.into_conduct()).await;
+                    }
                 }
             }
-            let event = self.next_event(get.poll_timeout()).await;
+            let event = match self.next_reply(get.poll_timeout()).await {
+                Some((node, Ok(bundles))) => {
+                    let bytes = self.take(node, &bundles);
+                    get.note_answer(node, bytes, self.started.elapsed());
+                    GetEvent::Served(node)
+                }
+                Some((node, Err(error))) => self.judge(node, &error),
+                None => GetEvent::Timeout,
+            };
+            get.note_moved(self.flow.moved_in_all());
             get.handle(event, self.started.elapsed());
         }
     }
 
     fn fetch(&mut self, Request { node, manifests }: Request) {
-        let remote = RemoteNode::new(
-            self.connector,
-            self.deployment,
-            node,
-            self.meters[node].clone(),
-        );
+        let pool = self.pool.clone();
+        let deployment = self.deployment.clone();
+        let meter = self.meters[node].clone();
         let header = self.header.clone();
-        let fetching = async move { remote?.fetch(&header, &manifests).await };
-        self.fetches
-            .spawn(async move { (node, contained(fetching).await) });
+        let fetching = async move {
+            let lend = || RemoteNode::lent(&pool, &deployment, node, meter.clone());
+            let remote = lend()?;
+            match remote.fetch(&header, &manifests).await {
+                Err(FetchError::Call(error)) if remote.was_stale(&error) => {
+                    lend()?.fetch(&header, &manifests).await
+                }
+                reply => reply,
+            }
+        };
+        let cutter = CancellationToken::new();
+        self.cutters.insert(node, cutter.clone());
+        self.fetches.spawn(async move {
+            let reply = cutter.run_until_cancelled(contained(fetching)).await;
+            (node, cutter, reply)
+        });
     }
 
-    async fn next_event(&mut self, timer: Option<Duration>) -> GetEvent {
-        let ended = tokio::select! {
-            biased;
-            Some(ended) = self.fetches.join_next() => ended,
-            () = sleep_until_some(self.started, timer) => return GetEvent::Timeout,
-        };
-        match joined(ended).await {
-            (node, Ok(bundles)) => self.take(node, &bundles),
-            (node, Err(error)) => self.judge(node, &error),
+    /// `None` if the timer comes first.
+    async fn next_reply(&mut self, timer: Option<Duration>) -> Option<(NodeId, Reply)> {
+        loop {
+            let ended = tokio::select! {
+                biased;
+                Some(ended) = self.fetches.join_next() => ended,
+                () = sleep_until_some(self.started, timer) => return None,
+            };
+            if let (node, cutter, Some(reply)) = joined(ended).await
+                && !cutter.is_cancelled()
+            {
+                return Some((node, reply));
+            }
         }
     }
 
-    fn take(&mut self, node: NodeId, bundles: &[VerifiedBundle]) -> GetEvent {
+    /// Returns the bytes that the bundles have.
+    fn take(&mut self, node: NodeId, bundles: &[VerifiedBundle]) -> u64 {
+        let before = self.carried[node].total();
         let coding = self.deployment.coding();
         for bundle in bundles {
             self.decoder.add(bundle);
@@ -154,7 +201,7 @@ impl<'a> Retriever<'a> {
                 proofs: size.proof as u64,
             });
         }
-        GetEvent::Served(node)
+        self.carried[node].total() - before
     }
 
     /// Tells a node that sent something wrong from one that sent nothing.
@@ -178,7 +225,7 @@ impl<'a> Retriever<'a> {
         GetEvent::Caught(id)
     }
 
-    async fn decode(mut self, conduct: ByNode<Conduct>) -> Retrieval {
+    async fn decode(mut self, slow: Vec<NodeId>, conduct: ByNode<Conduct>) -> Retrieval {
         self.fetches.shutdown().await;
         let decoder = self.decoder;
         let decoded = offload(move || decoder.finish()).await;
@@ -192,8 +239,10 @@ impl<'a> Retriever<'a> {
             origins: decoded.origins,
             conduct,
             fetched: fetched.collect(),
+            slow,
             chain_wire: 0,
             invalid_at: None,
+            expired: false,
         }
     }
 }

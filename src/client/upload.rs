@@ -10,11 +10,11 @@ use crate::coding::{Bundle, Share, SymbolId};
 use crate::node::{Offer, RemoteNode};
 use crate::protocol::put::Upload;
 use crate::protocol::{CallError, Deployment, Signature};
+use crate::transport::Meter;
 use crate::transport::frames::{self, Frame};
-use crate::transport::{Connector, Meter};
+use crate::transport::pool::Pool;
 
 /// The count of one node's bytes, over all of a dispersal's rounds.
-#[derive(Default)]
 struct Count {
     sent: Arc<Mutex<Sent>>,
     meter: Meter,
@@ -22,7 +22,9 @@ struct Count {
 
 /// What the sends of one dispersal share.
 pub(super) struct Uploader {
-    connector: Arc<Connector>,
+    pool: Pool,
+    /// The sibling of every node's meter.
+    flow: Meter,
     deployment: Arc<Deployment>,
     supply: Arc<dyn Supply>,
     counts: ByNode<Count>,
@@ -30,18 +32,16 @@ pub(super) struct Uploader {
 
 impl Uploader {
     /// An uploader whose counts all stand at zero.
-    pub fn new(
-        connector: Arc<Connector>,
-        deployment: Arc<Deployment>,
-        supply: Arc<dyn Supply>,
-    ) -> Self {
-        let counts = deployment
-            .members()
-            .keys()
-            .map(|_| Count::default())
-            .collect();
+    pub fn new(pool: Pool, deployment: Arc<Deployment>, supply: Arc<dyn Supply>) -> Self {
+        let flow = Meter::default();
+        let new_count = |_| Count {
+            sent: Arc::default(),
+            meter: flow.sibling(),
+        };
+        let counts = deployment.members().keys().map(new_count).collect();
         Self {
-            connector,
+            pool,
+            flow,
             deployment,
             supply,
             counts,
@@ -51,6 +51,21 @@ impl Uploader {
     /// Sends the secure phase and then the valid phase, less what the node holds, and returns the
     /// node's vote.
     pub async fn send(&self, upload: Upload) -> Result<Signature, CallError> {
+        let meter = &self.counts[upload.node].meter;
+        let lend = || RemoteNode::lent(&self.pool, &self.deployment, upload.node, meter.clone());
+        let node = lend()?;
+        match self.send_to(&node, upload).await {
+            Err(error) if node.was_stale(&error) => self.send_to(&lend()?, upload).await,
+            answer => answer,
+        }
+    }
+
+    /// The bytes that all sends have moved.
+    pub fn moved(&self) -> u64 {
+        self.flow.moved_in_all()
+    }
+
+    async fn send_to(&self, node: &RemoteNode, upload: Upload) -> Result<Signature, CallError> {
         let header = self.supply.header();
         let offer = Offer {
             commitment: header.commitment(),
@@ -64,7 +79,7 @@ impl Uploader {
         let bytes = secure.iter().chain(&valid).map(Bundle::body_bytes).sum();
 
         // The connection pulls these, so nothing is counted for a node that was never reached.
-        let Count { sent, meter } = &self.counts[upload.node];
+        let sent = &self.counts[upload.node].sent;
         let root_bytes = offer
             .header
             .as_ref()
@@ -72,13 +87,6 @@ impl Uploader {
         let frames = count_root(sent.clone(), root_bytes)
             .chain(counted(secure, sent.clone(), |sent| &mut sent.secure))
             .chain(counted(valid, sent.clone(), |sent| &mut sent.valid));
-
-        let node = RemoteNode::new(
-            &self.connector,
-            &self.deployment,
-            upload.node,
-            meter.clone(),
-        )?;
         node.store(offer, frames, bytes).await
     }
 

@@ -5,6 +5,7 @@ use std::path::Path;
 use serde::Deserialize;
 
 use crate::base::v1::cluster_file::{ClusterFileV1, VERSION};
+use crate::base::v2::cluster_file::ClusterFileV2;
 use crate::protocol::Timing;
 use crate::store::files::{self, FileError};
 use crate::transport::Limits;
@@ -22,6 +23,9 @@ const HEADING: &str =
 pub struct ClusterConfig {
     /// Whether every gRPC link uses mutual TLS.
     pub tls: bool,
+    /// Whether callers are held to the roles of their certificates. `None` leaves that to a
+    /// service's own certificate, which says yes unless release 1 made it.
+    pub roles: Option<bool>,
     /// How much a service takes on.
     pub limits: Limits,
     /// How long a caller waits, and how often it tries.
@@ -41,6 +45,7 @@ impl ClusterConfig {
     pub fn new(addresses: Addresses, limits: Limits, timing: Timing) -> Self {
         Self {
             tls: false,
+            roles: None,
             limits,
             timing,
             addresses,
@@ -57,9 +62,14 @@ impl ClusterConfig {
             );
             return Err(FileError::invalid(path, reason));
         }
-        let stored: ClusterFileV1<Address> = files::read_toml(path, MAX_CONFIG_BYTES)?;
+        let stored: ClusterFileV2<Address> = files::read_toml(path, MAX_CONFIG_BYTES)?;
+        if stored.roles == Some(true) && !stored.tls {
+            let reason = "roles = true needs tls = true, since a role stands in a certificate";
+            return Err(FileError::invalid(path, reason));
+        }
         Ok(Self {
             tls: stored.tls,
+            roles: stored.roles,
             limits: stored.limits.into(),
             timing: stored.timing.into(),
             addresses: stored.addresses.into(),
@@ -86,6 +96,7 @@ impl ClusterConfig {
         };
         let body =
             toml::to_string_pretty(&stored).map_err(|error| FileError::invalid(path, error))?;
-        Ok(format!("{HEADING}\n{body}"))
+        let roles = self.roles.map(|roles| format!("roles = {roles}\n"));
+        Ok(format!("{HEADING}\n{}{body}", roles.unwrap_or_default()))
     }
 }

@@ -99,7 +99,7 @@ impl Cluster {
         if !self.config.tls {
             return Ok(None);
         }
-        read_credentials(&self.folder, keys).map(Some)
+        read_credentials(&self.folder, keys, self.config.roles).map(Some)
     }
 }
 

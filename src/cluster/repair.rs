@@ -148,7 +148,9 @@ impl Repair {
         let mut damaged: u64 = 0;
         for _ in 0..allowed.as_secs() {
             let report = match self.peer.scrub(cursor.clone()).await {
-                Err(error) if error.cause == Cause::Denied && cursor.is_empty() => return Ok(None),
+                Err(error) if error.cause == Cause::Unsupported && cursor.is_empty() => {
+                    return Ok(None);
+                }
                 report => report?,
             };
             damaged = damaged.saturating_add(report.damaged);

@@ -1,5 +1,7 @@
 //! A put's receipt and a get's verdict, as the messages of `cito.v1.Client`, and back.
 
+use std::time::Duration;
+
 use bytes::Bytes;
 
 use crate::base::{Height, Layer};
@@ -29,6 +31,7 @@ pub(super) fn put_response(receipt: Receipt) -> pb::PutResponse {
         votes: receipt.votes as u32,
         chain_wire: receipt.chain_wire,
         nodes: nodes.collect(),
+        lingered_microseconds: receipt.lingered.as_micros() as u64,
         ..Default::default()
     };
     match receipt.committed {
@@ -72,6 +75,7 @@ pub(super) fn read_receipt(response: pb::PutResponse) -> Result<Receipt, CallErr
         votes: response.votes as usize,
         sent: sent.collect(),
         chain_wire: response.chain_wire,
+        lingered: Duration::from_micros(response.lingered_microseconds),
     })
 }
 
@@ -85,6 +89,7 @@ pub(super) fn get_responses(retrieval: Retrieval) -> impl Iterator<Item = pb::Ge
             .map(|node| node.number())
             .collect(),
         wire: Fetched::sum(retrieval.fetched.values()).wire,
+        expired: retrieval.expired,
         ..Default::default()
     };
     let (outcome, data) = match retrieval.verdict {

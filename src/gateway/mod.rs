@@ -2,11 +2,12 @@
 //! that do not speak to nodes, over gRPC and through the Alt-DA door.
 
 mod door;
+mod lingering;
 mod messages;
 mod operations;
 mod remote;
 mod service;
 
 pub use door::{DEFAULT_LAYER_BYTE, Door};
-pub use operations::Gateway;
+pub use operations::{Gateway, Wait};
 pub use remote::{Got, RemoteGateway};

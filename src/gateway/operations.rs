@@ -1,86 +1,185 @@
-//! Puts and gets on behalf of callers, within one budget, whichever way they came in.
+//! Puts and gets on behalf of callers, within the same budgets whichever way they came in.
 
+use std::pin::pin;
 use std::sync::Arc;
+use std::time::Duration;
 
+use bytes::Bytes;
+use futures_util::stream::Stream;
+use tokio::sync::oneshot;
+use tokio_util::sync::CancellationToken;
+
+use super::lingering::Lingering;
 use crate::base::Commitment;
-use crate::client::{Client, Retrieval};
+use crate::client::{Client, EarlyAnswer, Receipt, Retrieval};
+use crate::coding::Verdict;
 use crate::protocol::{CallError, Cause, Deployment, MAX_OPEN_CALLS};
-use crate::store::quota::Account;
 use crate::transport::budget::{Budget, Reservation};
-use crate::transport::{Limits, Meter};
+use crate::transport::progress::Pacing;
+use crate::transport::{Limits, Peer, frames};
 
-/// The most connections to nodes that the gateway's puts and gets have between them.
+/// The most connections to nodes that the gateway's puts and gets use at once. It keeps as many.
 const MAX_NODE_CONNECTIONS: usize = 4096;
-/// The most puts and gets in progress, which is also the most connections to any one node.
-const MAX_OPERATIONS: usize = 64;
+/// The most puts that one caller has in progress. All together have half as many again, and so do
+/// gets. With the puts that linger that makes four times this, which is the most connections to any
+/// one node.
+const MAX_TURNS_OF_A_CALLER: usize = 32;
 
-/// A client that serves others. Its clones share one budget.
+/// When a put is answered.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Wait {
+    /// As soon as the chain has the block. The ledger has the bytes up to then.
+    ForCommit,
+    /// When the other nodes have their shares too, or have been given up.
+    ForAllSends,
+}
+
+/// A client that serves others. Its clones share its budgets.
 #[derive(Clone)]
 pub struct Gateway {
     pub(super) client: Client,
-    budget: Arc<Budget>,
-    /// The least that an operation is charged, so that the budget also bounds their number.
-    least_charge: usize,
+    puts: Arc<Room>,
+    gets: Arc<Room>,
+    lingering: Arc<Lingering>,
+}
+
+/// What one kind of operation may use. Puts and gets have one each, so neither starves the other.
+struct Room {
+    bytes: Budget,
+    turns: Budget,
+}
+
+/// A block that has arrived whole, and the room that it holds.
+pub(super) struct Upload {
+    pub block: Bytes,
+    room: Reservation,
 }
 
 impl Gateway {
     /// A gateway whose operations together buffer no more than the limits allow.
     pub fn new(client: Client, limits: &Limits) -> Self {
         let nodes = client.deployments().current().thresholds().nodes();
-        let calls_each = nodes.min(MAX_OPEN_CALLS);
-        let operations = (MAX_NODE_CONNECTIONS / calls_each).min(MAX_OPERATIONS);
-        let buffer_bytes = (limits.buffer_mebibytes.get() as usize) << 20;
+        let operations = MAX_NODE_CONNECTIONS / nodes.min(MAX_OPEN_CALLS);
+        let of_a_caller = (operations / 4).min(MAX_TURNS_OF_A_CALLER);
+        let eighth = limits.buffer_bytes() / 8;
+        let room = |bytes| Room {
+            bytes: Budget::of_bytes(bytes, 2),
+            turns: Budget::of_turns(of_a_caller * 3 / 2, of_a_caller),
+        };
+        client.keep_connections(MAX_NODE_CONNECTIONS);
         Self {
             client,
-            budget: Arc::new(Budget::new(limits)),
-            least_charge: buffer_bytes / operations,
+            puts: Arc::new(room(4 * eighth)),
+            gets: Arc::new(room(3 * eighth)),
+            lingering: Arc::new(Lingering::new(of_a_caller, eighth)),
         }
     }
 
-    /// Waits for room to put a block of `length` bytes: for it, its parity, and a copy.
-    pub(super) async fn reserve_for_put(
+    /// How long an operation on a block of `length` waits for room.
+    fn queueing(&self, length: usize) -> Duration {
+        self.client.timing().call(length) * 3
+    }
+
+    /// Reads a block of at most its `declared` length, or else the deployment's longest. The cause
+    /// is [`Cause::Invalid`] for a longer one, and [`Cause::TimedOut`] if the caller is too slow.
+    pub(super) async fn receive(
         &self,
-        account: &Account,
+        peer: &Peer,
         deployment: &Deployment,
-        length: usize,
-    ) -> Result<Reservation, CallError> {
-        let bytes = length + deployment.coding().coded_bytes(length);
-        self.reserve(account, bytes, length).await
+        declared: Option<usize>,
+        pieces: impl Stream<Item = Result<Bytes, CallError>> + Send + 'static,
+    ) -> Result<Upload, CallError> {
+        let length = declared.unwrap_or(0);
+        let need = declared.map_or(0, |length| bytes_to_put(deployment, length));
+        let room = self.puts.bytes.open(peer.account(), need);
+        let pacing = Pacing::new(peer, self.client.timing(), &room, length);
+        let pieces = pacing.receive(pieces, Bytes::len, self.queueing(length));
+        let most = declared.unwrap_or(deployment.policy().max_block_bytes);
+        let block = frames::join(pieces, most).await?;
+        Ok(Upload { block, room })
     }
 
-    /// Waits for room for `bytes`, for as long as suits a block of `length`.
-    async fn reserve(
+    /// Disperses a block to the end, also if its caller hangs up. Half a dispersal would leave
+    /// shares that count against the gateway's own quota, which all callers share.
+    pub(super) async fn put(
         &self,
-        account: &Account,
-        bytes: usize,
-        length: usize,
-    ) -> Result<Reservation, CallError> {
-        let bytes = bytes.max(self.least_charge);
-        let limit = self.client.timing().call(length) * 6;
-        let reserved = self.budget.reserve_within(limit, account, bytes).await;
-        reserved.map_err(|_| {
-            Cause::Exhausted
-                .because("the client service is busy with this caller's other requests: try again")
-        })
+        peer: &Peer,
+        deployment: &Arc<Deployment>,
+        upload: Upload,
+        wait: Wait,
+    ) -> Result<Receipt, CallError> {
+        let Upload { block, room } = upload;
+        let bytes = bytes_to_put(deployment, block.len());
+        let queueing = self.queueing(block.len());
+        let (answer, answered) = oneshot::channel();
+        let gateway = self.clone();
+        let account = peer.account().clone();
+        let deployment = deployment.clone();
+        tokio::spawn(async move {
+            let admitting = async {
+                room.grow_to(bytes, queueing).await?;
+                gateway.puts.turns.reserve(&account, 1, queueing).await
+            };
+            let turn = match admitting.await {
+                Ok(turn) => turn,
+                Err(error) => return drop(answer.send(Err(error))),
+            };
+            let (early, committed) = EarlyAnswer::new();
+            let end = early.end_of_sends();
+            let _done = end.clone().drop_guard();
+            let mut putting = pin!(gateway.client.put_early(&deployment, block, early));
+            tokio::select! {
+                biased;
+                Ok(receipt) = committed, if wait == Wait::ForCommit => {
+                    gateway.linger(bytes, end, [room, turn]);
+                    _ = answer.send(Ok(receipt));
+                    _ = putting.await;
+                }
+                put = &mut putting => {
+                    _ = answer.send(put.map(|dispersal| dispersal.receipt));
+                }
+            }
+        });
+        let lost = |_| Err(Cause::Internal.because("the put met a bug in cito"));
+        answered.await.unwrap_or_else(lost)
     }
 
-    /// Retrieves a block. The reservation is to be held until the answer has been sent.
+    /// Moves a put from its caller's reservations to the bound on those that linger.
+    fn linger(&self, bytes: usize, end: CancellationToken, reservations: [Reservation; 2]) {
+        self.lingering.add(bytes, end);
+        drop(reservations);
+    }
+
+    /// Retrieves a block. The answer is to be sent with the pacing, which holds its room.
     pub(super) async fn retrieve(
         &self,
-        account: &Account,
+        peer: &Peer,
         commitment: Commitment,
-    ) -> Result<(Retrieval, Reservation), CallError> {
-        let length = self.length_of(commitment).await?;
+    ) -> Result<(Retrieval, Pacing), CallError> {
+        let account = peer.account();
+        let looking_up = self.gets.turns.reserve(account, 1, self.queueing(0));
+        let turn = looking_up.await?;
+        let found = self.client.look_up(commitment).await?;
+        let length = found.length();
         // The symbols that are fetched, those that are decoded, and the block.
-        let room = self.reserve(account, 3 * length, length).await?;
-        let retrieval = self.client.retrieve(commitment, rand::random()).await?;
-        Ok((retrieval, room))
-    }
+        let queueing = self.queueing(length);
+        let room = self.gets.bytes.reserve(account, 3 * length, queueing);
+        let room = room.await?;
+        let retrieval = self.client.retrieve_found(found, rand::random()).await?;
+        drop(turn);
 
-    /// Asks over a handle of its own, so that gets do not queue for one connection's few streams.
-    async fn length_of(&self, commitment: Commitment) -> Result<usize, CallError> {
-        let chain = self.client.chain().metered(Meter::default())?;
-        let (record, _) = chain.record(commitment).await?;
-        Ok(record.certificate.header.length())
+        let bytes = match &retrieval.verdict {
+            Verdict::Block(block) => block.len() + retrieval.grounds.witness.len(),
+            Verdict::IncorrectCoding(proof) => proof.body.len(),
+            Verdict::Stalled(_) => 0,
+        };
+        room.shrink_to(bytes);
+        let pacing = Pacing::new(peer, self.client.timing(), &room, bytes);
+        Ok((retrieval, pacing))
     }
+}
+
+/// The room that a put takes: for the block, its parity, and a copy.
+fn bytes_to_put(deployment: &Deployment, length: usize) -> usize {
+    length + deployment.coding().coded_bytes(length)
 }

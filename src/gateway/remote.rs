@@ -1,5 +1,6 @@
 //! Calling the gateway, and holding what it says against the chain.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -9,10 +10,11 @@ use tonic::Status;
 use tonic::transport::Channel;
 
 use super::messages::{read_receipt, read_stall};
-use crate::base::{Commitment, NodeId, Role};
+use super::operations::Wait;
+use crate::base::{Commitment, NodeId, Role, Time};
 use crate::chain::{Chain, RemoteChain};
-use crate::client::Receipt;
-use crate::coding::{Header, Verdict};
+use crate::client::{Committed, Receipt};
+use crate::coding::{Coding, Header, Listing, Stall, Verdict};
 use crate::protocol::chain_rules::Record;
 use crate::protocol::{CallError, Cause, Deployment, MAX_OPEN_CALLS};
 use crate::telemetry::alarms::Condition;
@@ -30,9 +32,9 @@ pub struct Got {
     pub verdict: Verdict,
     /// What a block was verified by, beside its header.
     pub witness: Bytes,
-    /// What the chain held before the get.
+    /// What the chain holds.
     pub record: Record,
-    /// Whether the block's retention had ended, which would explain a stall.
+    /// Whether the block's retention has ended, which would explain a stall.
     pub expired: bool,
     /// The nodes that the gateway says it caught serving bad data.
     pub caught: Vec<NodeId>,
@@ -107,66 +109,132 @@ impl RemoteGateway {
         })
     }
 
-    /// Puts a block. A receipt that says "committed" is for this very block, and the chain agrees.
-    pub async fn put(&self, block: Bytes) -> Result<Receipt, CallError> {
+    /// Makes a call about a block of `length` that the chain or this side has already found in
+    /// order. So if the gateway calls it unknown or invalid, the gateway is wrong.
+    async fn call<T, F>(&self, length: usize, call: impl Fn() -> F) -> Result<T, CallError>
+    where
+        F: Future<Output = Result<T, CallError>>,
+    {
+        let once = || self.link.call(self.time_limit(length), call());
+        let answer = self.link.insist(once).await;
+        answer.map_err(|error| match error.cause {
+            Cause::NotFound | Cause::Invalid => Cause::BadAnswer.because(format!(
+                "the client service wrongly refused a request that is in order: {error}"
+            )),
+            _ => error,
+        })
+    }
+
+    /// Puts a block. Whether it is committed, at what height and by which certificate, is the
+    /// chain's word. The votes and the bytes are the gateway's.
+    pub async fn put(&self, block: Bytes, wait: Wait) -> Result<Receipt, CallError> {
         self.deployment.check_length(block.len())?;
+        // Under a retention, an old record of the same block would be no proof of this put.
+        let began = match self.deployment.policy().retention_seconds {
+            Some(_) => self.chain.head().await?.now,
+            None => Time::START,
+        };
+        let deployment = self.deployment.clone();
+        let to_code = block.clone();
+        let coding = offload(move || -> Result<Commitment, CallError> {
+            Ok(deployment.encode(to_code)?.header().commitment())
+        });
+        let (mut receipt, commitment) = tokio::try_join!(biased; self.send(block, wait), coding)?;
+        let nodes = self.deployment.thresholds().nodes();
+        if receipt.commitment != commitment || receipt.sent.count() != nodes {
+            return Err(Cause::BadAnswer.because("the client service answered about another block"));
+        }
+
+        let record = self.chain.lookup(commitment).await?.record;
+        match record.filter(|record| record.certificate.deadline >= began) {
+            Some(record) => {
+                receipt.committed = Ok(Committed {
+                    certificate: record.certificate,
+                    height: record.height,
+                });
+            }
+            None if receipt.committed.is_ok() => {
+                return Err(Cause::BadAnswer.because(
+                    "the client service says that the block is committed, and the chain does not",
+                ));
+            }
+            None => {}
+        }
+        Ok(receipt)
+    }
+
+    /// What the gateway says of a put, unchecked.
+    async fn send(&self, block: Bytes, wait: Wait) -> Result<Receipt, CallError> {
         let first = pb::PutRequest {
             deployment: deployment_field(&self.deployment),
             length: block.len() as u64,
             data: Bytes::new(),
+            answer_at_commit: wait == Wait::ForCommit,
         };
         let rest = frames::pieces(block.clone()).map(|data| pb::PutRequest {
             data,
             ..Default::default()
         });
         let parts: Vec<_> = std::iter::once(first).chain(rest).collect();
-        let send = || async {
-            Ok(self
-                .stub()
-                .put(stream::iter(parts.clone()))
-                .await?
-                .into_inner())
-        };
-        let response = self
-            .link
-            .call_again(self.time_limit(block.len()), send)
-            .await?;
-        let receipt = read_receipt(response).map_err(CallError::in_answer)?;
-
-        let deployment = self.deployment.clone();
-        let commitment = offload(move || deployment.encode(block))
-            .await?
-            .header()
-            .commitment();
-        let nodes = self.deployment.thresholds().nodes();
-        if receipt.commitment != commitment || receipt.sent.count() != nodes {
-            return Err(Cause::BadAnswer.because("the client service answered about another block"));
-        }
-        if receipt.committed.is_ok() && self.chain.lookup(commitment).await?.record.is_none() {
-            return Err(Cause::BadAnswer.because(
-                "the client service says that the block is committed, and the chain does not",
-            ));
-        }
-        Ok(receipt)
+        let send = || async { Ok(self.stub().put(stream::iter(parts.clone())).await?) };
+        let response = self.call(block.len(), send).await?.into_inner();
+        read_receipt(response).map_err(|error| {
+            Cause::BadAnswer.because(format!("the client service's answer is wrong: {error}"))
+        })
     }
 
-    /// Gets a block. A block is held against the chain's header, and a proof is verified.
+    /// Gets a block. A block is held against the chain's header, and a proof is verified. Where the
+    /// chain has a proof, that stands, whatever the gateway says.
     pub async fn get(&self, commitment: Commitment) -> Result<Got, CallError> {
         let (record, now) = self.chain.record(commitment).await?;
-        let header = record.certificate.header.clone();
-        let length = header.length();
-        let receive = || self.receive(&header);
-        let answer = self
-            .link
-            .call_again(self.time_limit(length), receive)
-            .await?;
+        if let Some(convicted) = self.convicted(&record, now).await? {
+            return Ok(convicted);
+        }
+        let got = self.ask(record, now).await;
+        if got
+            .as_ref()
+            .is_ok_and(|got| !matches!(got.verdict, Verdict::Stalled(_)))
+        {
+            return got;
+        }
+        // The block may have been convicted meanwhile, or have expired.
+        let Ok((record, now)) = self.chain.record(commitment).await else {
+            return got;
+        };
+        match self.convicted(&record, now).await? {
+            Some(convicted) => Ok(convicted),
+            None => got.map(|got| Got {
+                expired: self.has_expired(&record, now),
+                ..got
+            }),
+        }
+    }
 
-        let caught = answer
-            .first
-            .caught
-            .iter()
-            .copied()
-            .map(NodeId::new)
+    fn has_expired(&self, record: &Record, now: Time) -> bool {
+        now > record.retained_until(self.deployment.policy())
+    }
+
+    /// The outcome that the chain's own proof gives, if it has one.
+    async fn convicted(&self, record: &Record, now: Time) -> Result<Option<Got>, CallError> {
+        let proof = self.chain.conviction(record).await?;
+        Ok(proof.map(|proof| Got {
+            verdict: Verdict::IncorrectCoding(proof.into()),
+            witness: Bytes::new(),
+            record: record.clone(),
+            expired: self.has_expired(record, now),
+            caught: Vec::new(),
+            wire: 0,
+        }))
+    }
+
+    async fn ask(&self, record: Record, now: Time) -> Result<Got, CallError> {
+        let header = record.certificate.header.clone();
+        let answer = self.call(header.length(), || self.receive(&header)).await?;
+
+        let claimed = answer.first.caught.iter().copied().map(NodeId::new);
+        let members = self.deployment.members();
+        let caught: BTreeSet<_> = claimed
+            .filter(|&node| members.get(node).is_some())
             .collect();
         let wire = answer.first.wire;
         let witness = answer.witness.clone();
@@ -178,9 +246,9 @@ impl RemoteGateway {
         Ok(Got {
             verdict,
             witness,
-            expired: now > record.retained_until(self.deployment.policy()),
+            expired: self.has_expired(&record, now),
             record,
-            caught,
+            caught: caught.into_iter().collect(),
             wire,
         })
     }
@@ -235,7 +303,24 @@ fn verify(deployment: &Deployment, header: &Header, answer: GetAnswer) -> Option
             let proof = deployment.read_proof_against(header, data)?;
             Some(Verdict::IncorrectCoding(proof.into()))
         }
-        Outcome::Stalled => Some(Verdict::Stalled(read_stall(&first))),
+        Outcome::Stalled => {
+            let stall = read_stall(&first);
+            could_stall_at(deployment.coding(), &stall).then_some(Verdict::Stalled(stall))
+        }
         Outcome::Unspecified => None,
     }
+}
+
+/// Whether a stall names some symbols, in order, that the coding has.
+fn could_stall_at(coding: &dyn Coding, stall: &Stall) -> bool {
+    let missing = &stall.stopping_set;
+    let last = Listing {
+        layer: stall.layer.number(),
+        indices: missing.last().copied().into_iter().collect(),
+    };
+    missing.is_sorted_by(|a, b| a < b)
+        && stall
+            .short_by
+            .is_none_or(|short| short as usize <= missing.len())
+        && coding.manifest(last).is_ok()
 }

@@ -10,7 +10,7 @@ use tokio::time::Instant;
 use crate::base::v1::names::draws;
 use crate::base::{Commitment, Sampler, text};
 use crate::coding::Verdict;
-use crate::gateway::RemoteGateway;
+use crate::gateway::{RemoteGateway, Wait};
 use crate::protocol::{CallError, Cause};
 use crate::transport::offload;
 
@@ -139,7 +139,7 @@ async fn timed_put(
     block: Bytes,
 ) -> Result<(Commitment, Duration), CallError> {
     let started = Instant::now();
-    let receipt = gateway.put(block).await?;
+    let receipt = gateway.put(block, Wait::ForCommit).await?;
     if let Err(reason) = receipt.committed {
         return Err(Cause::Internal.because(format!("a block was not committed: {reason}")));
     }

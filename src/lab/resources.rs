@@ -8,6 +8,7 @@ use crate::planner::Plan;
 use crate::planner::cost::Payload;
 use crate::protocol::MAX_OPEN_CALLS;
 use crate::transport::descriptors::raise_descriptor_limit;
+use crate::transport::pool::KEPT_CONNECTIONS;
 
 /// A node's server, key and tables, beyond its share.
 const NODE_BYTES: u64 = 48 << 10;
@@ -42,10 +43,10 @@ pub enum ResourceError {
 }
 
 /// Raises the process's limit on descriptors, and checks that it leaves room for a listener for
-/// each node and both ends of each open call.
+/// each node and both ends of each connection, in use or kept.
 pub fn check_descriptors(nodes: usize) -> Result<(), ResourceError> {
-    let open_calls = nodes.min(MAX_OPEN_CALLS);
-    let needed = (nodes + 2 * open_calls) as u64 + SPARE_DESCRIPTORS;
+    let connections = nodes.min(MAX_OPEN_CALLS + KEPT_CONNECTIONS);
+    let needed = (nodes + 2 * connections) as u64 + SPARE_DESCRIPTORS;
     let limit = raise_descriptor_limit();
     if needed > limit {
         return Err(ResourceError::Descriptors { needed, limit });

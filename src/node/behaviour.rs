@@ -9,8 +9,8 @@ use crate::coding::{Header, Listing};
 use crate::protocol::pages::{Mark, SealedHead};
 use crate::protocol::{CallError, Signature};
 use crate::store::node::Usage;
-use crate::store::quota::Account;
 use crate::telemetry::alarms::Raised;
+use crate::transport::Peer;
 use crate::transport::frames::Frames;
 
 /// What a client asks a node to vote for.
@@ -104,22 +104,18 @@ impl Repaired {
     }
 }
 
-/// What a node does with each call. Buffers and quotas are charged to the caller's `account`.
+/// What a node does with each call. Buffers and quotas are charged to the account of `peer`.
 #[tonic::async_trait]
 pub trait Behaviour: Send + Sync {
     /// Takes the bundles in `frames`, and votes for the offer.
-    async fn store(
-        &self,
-        account: Account,
-        offer: Offer,
-        frames: Frames,
-    ) -> Result<Signature, CallError>;
+    async fn store(&self, peer: Peer, offer: Offer, frames: Frames)
+    -> Result<Signature, CallError>;
 
     /// Serves one bundle for each of these disjoint listings, in order. A node that holds
     /// stand-ins, and not those symbols, answers with one frame that lists them.
     async fn fetch(
         &self,
-        account: Account,
+        peer: Peer,
         commitment: Commitment,
         wanted: Vec<Listing>,
     ) -> Result<Frames, CallError>;

@@ -56,6 +56,11 @@ impl Node {
         Ok(offload(move || work(&store)).await?)
     }
 
+    /// Whether it has a stream of the chain's log.
+    pub fn is_following(&self) -> bool {
+        self.followed.borrow().is_some()
+    }
+
     /// Notes that a put or a get has called.
     pub fn note_call(&self) {
         *lock(&self.last_call) = Some(Instant::now());

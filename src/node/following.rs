@@ -24,7 +24,7 @@ pub(super) async fn follow(node: Arc<Node>) -> Infallible {
         let Err(error) = Stint::run(&node).await;
         node.followed.send_replace(None);
         let message = match error.cause {
-            Cause::Denied => "the chain is of release 1, and must be upgraded first".into(),
+            Cause::Unsupported => "the chain is of release 1, and must be upgraded first".into(),
             _ => error.message,
         };
         let message = format!("every share is kept for now, and none is rebuilt: {message}");

@@ -1,6 +1,7 @@
 //! The honest node: it verifies, stores, and only then signs.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use bytes::Bytes;
 use futures_util::stream::{self, StreamExt};
@@ -15,12 +16,17 @@ use crate::protocol::node_rules::{Delivery, Intake, Refusal, check_deadline};
 use crate::protocol::{CallError, Cause, Policy, SecretKey, Signature, Statement};
 use crate::store::StoreError;
 use crate::store::node::{KeepError, NodeStore, ShareRecord};
-use crate::store::quota::Account;
 use crate::telemetry::alarms::VERSION;
 use crate::telemetry::metrics::{MALFORMED, METRICS, ROOT_MISMATCH};
-use crate::transport::budget::{Budget, Reservation};
+use crate::transport::Peer;
+use crate::transport::budget::Reservation;
+use crate::transport::buffers::Buffers;
 use crate::transport::frames::{self, Frame, Frames};
+use crate::transport::progress::Pacing;
 use crate::transport::{offload, within};
+
+/// An upload that takes longer than this has its share kept that much past the deadline.
+const SLOW_UPLOAD: Duration = Duration::from_secs(1);
 
 /// Why an upload got no vote.
 enum NoVote {
@@ -52,7 +58,11 @@ impl NoVote {
             Cause::Deadline => "deadline",
             Cause::Exhausted => "no_room",
             Cause::TimedOut => "timed_out",
-            Cause::Denied | Cause::Unavailable | Cause::Unreachable | Cause::Internal => "failure",
+            Cause::Denied
+            | Cause::Unsupported
+            | Cause::Unavailable
+            | Cause::Unreachable
+            | Cause::Internal => "failure",
         }
     }
 
@@ -69,24 +79,36 @@ pub(super) struct HonestNode {
     node: Arc<Node>,
     key: SecretKey,
     repairer: Repairer,
-    budget: Budget,
+    buffers: Buffers,
 }
 
 /// A share that has been verified, with all that a vote for it takes.
 struct Ballot {
     delivery: Delivery,
     statement: Statement,
-    account: Account,
+    /// Until when it is kept, if its block is not committed.
+    kept_until: Time,
+    peer: Peer,
     _room: Reservation,
+}
+
+impl Ballot {
+    fn keep_and_sign(&self, store: &NodeStore, key: &SecretKey) -> Result<Signature, KeepError> {
+        // A vote that went out before its share was on disk could be lost with a crash.
+        store.keep(&self.delivery, self.kept_until, self.peer.account())?;
+        Ok(self.statement.sign(key))
+    }
 }
 
 impl HonestNode {
     /// `key` is the node's own.
     pub fn new(node: Arc<Node>, key: SecretKey) -> Self {
+        let surroundings = &node.surroundings;
+        let faulty = surroundings.deployments.current().thresholds().faulty();
         Self {
             key,
             repairer: Repairer::new(node.clone()),
-            budget: Budget::new(&node.surroundings.limits),
+            buffers: Buffers::new(&surroundings.limits, faulty),
             node,
         }
     }
@@ -111,8 +133,8 @@ impl HonestNode {
 
     async fn check_deadline(&self, policy: &Policy, deadline: Time) -> Result<(), CallError> {
         let clock = &self.node.surroundings.clock;
-        let is_following = self.node.followed.borrow().is_some();
-        let estimate = match self.node.store.latest_head().filter(|_| is_following) {
+        let latest = self.node.store.latest_head();
+        let estimate = match latest.filter(|_| self.node.is_following()) {
             Some(head) => head.time,
             None => clock.estimate().await?,
         };
@@ -127,12 +149,7 @@ impl HonestNode {
         )?)
     }
 
-    async fn vote(
-        &self,
-        account: Account,
-        offer: &Offer,
-        mut frames: Frames,
-    ) -> Result<Signature, NoVote> {
+    async fn vote(&self, peer: Peer, offer: &Offer, frames: Frames) -> Result<Signature, NoVote> {
         let header = self.header(offer).await?;
         let length = header.length();
         let statement = Statement::new(&header, offer.tier, offer.deadline);
@@ -146,37 +163,48 @@ impl HonestNode {
         let coding = deployment.coding();
         let bytes = coding.packed_bytes(intake.assigned(), length);
 
-        let receiving = async {
-            self.check_deadline(deployment.policy(), offer.deadline)
-                .await?;
-            let room = self.budget.reserve(&account, bytes).await;
-            loop {
-                let admit = |manifest: &Manifest| Ok(intake.announce(manifest)?);
-                let Some(bundle) = frames::read_bundle(&mut frames, coding, length, admit).await?
-                else {
-                    return Ok(room);
-                };
-                METRICS
-                    .payload_bytes
-                    .add("received", bundle.body_bytes() as u64);
-                intake.take(bundle)?;
-            }
-        };
-        let room = within(self.node.surroundings.timing.call(bytes), receiving).await?;
+        let timing = self.node.surroundings.timing;
+        let checking = self.check_deadline(deployment.policy(), offer.deadline);
+        within(timing.call(bytes), checking).await?;
 
-        let verify = move || {
-            let delivery = intake.verify().map_err(NoVote::Unverified)?;
-            Ok::<_, NoVote>(Arc::new(Ballot {
-                delivery,
+        let started = Instant::now();
+        let room = self.buffers.for_upload(&peer).open(peer.account(), bytes);
+        let size = |frame: &Frame| frame.symbols.len() + frame.proof.len();
+        let pacing = Pacing::new(&peer, timing, &room, bytes);
+        let mut frames = pacing.receive(frames, size, timing.call(bytes));
+        loop {
+            let admit = |manifest: &Manifest| Ok(intake.announce(manifest)?);
+            let Some(bundle) = frames::read_bundle(&mut frames, coding, length, admit).await?
+            else {
+                break;
+            };
+            METRICS
+                .payload_bytes
+                .add("received", bundle.body_bytes() as u64);
+            intake.take(bundle)?;
+        }
+        // The deadline may have passed meanwhile, and the client then asks for a vote on a later
+        // one. It must not have to send the share again.
+        let slow_by = Some(started.elapsed()).filter(|&took| took > SLOW_UPLOAD);
+        let kept_until = offer.deadline + slow_by.unwrap_or_default();
+
+        let store = self.node.store.clone();
+        let key = self.key.clone();
+        let verify_and_vote = move || {
+            let ballot = Ballot {
+                delivery: intake.verify().map_err(NoVote::Unverified)?,
                 statement,
-                account,
+                kept_until,
+                peer,
                 _room: room,
-            }))
+            };
+            Ok::<_, NoVote>((ballot.keep_and_sign(&store, &key), ballot))
         };
-        let ballot = offload(verify).await?;
-        let mut voted = self.keep_and_sign(ballot.clone()).await;
+        let (mut voted, ballot) = offload(verify_and_vote).await?;
         if matches!(voted, Err(KeepError::Quota(_))) && self.catch_up().await.is_ok() {
-            voted = self.keep_and_sign(ballot).await;
+            let store = self.node.store.clone();
+            let key = self.key.clone();
+            voted = offload(move || ballot.keep_and_sign(&store, &key)).await;
         }
         match &voted {
             Ok(_) => self.node.note_quota(None).await,
@@ -184,17 +212,6 @@ impl HonestNode {
             Err(_) => {}
         }
         Ok(voted?)
-    }
-
-    async fn keep_and_sign(&self, ballot: Arc<Ballot>) -> Result<Signature, KeepError> {
-        let store = self.node.store.clone();
-        let key = self.key.clone();
-        offload(move || {
-            // A vote that went out before its share was on disk could be lost with a crash.
-            store.keep(&ballot.delivery, ballot.statement.deadline, &ballot.account)?;
-            Ok(ballot.statement.sign(&key))
-        })
-        .await
     }
 
     /// Waits until the store knows of every block that is committed by now, so that nobody is
@@ -215,9 +232,8 @@ impl HonestNode {
     /// Whether the node can tell the chain's time, without which it checks no deadline.
     async fn has_time(&self) -> bool {
         let surroundings = &self.node.surroundings;
-        let is_following = self.node.followed.borrow().is_some();
         let limit = surroundings.timing.call(0) / 6;
-        is_following || within(limit, surroundings.clock.estimate()).await.is_ok()
+        self.node.is_following() || within(limit, surroundings.clock.estimate()).await.is_ok()
     }
 }
 
@@ -236,13 +252,13 @@ fn list_stand_ins(coding: &dyn Coding, record: &ShareRecord) -> Option<Frame> {
 impl Behaviour for HonestNode {
     async fn store(
         &self,
-        account: Account,
+        peer: Peer,
         offer: Offer,
         frames: Frames,
     ) -> Result<Signature, CallError> {
         let started = Instant::now();
         self.node.note_call();
-        let voted = self.vote(account, &offer, frames).await;
+        let voted = self.vote(peer, &offer, frames).await;
         METRICS.observe("store", started.elapsed());
         let node = self.node.id.number();
         let commitment = offer.commitment;
@@ -264,7 +280,7 @@ impl Behaviour for HonestNode {
 
     async fn fetch(
         &self,
-        account: Account,
+        peer: Peer,
         commitment: Commitment,
         wanted: Vec<Listing>,
     ) -> Result<Frames, CallError> {
@@ -295,8 +311,10 @@ impl Behaviour for HonestNode {
         let bytes = deployment
             .coding()
             .packed_bytes(&ids, record.header.length());
-        let limit = self.node.surroundings.timing.call(bytes);
-        let room = self.budget.reserve_within(limit, &account, bytes).await?;
+        let timing = self.node.surroundings.timing;
+        let budget = self.buffers.for_answer(&peer);
+        let reserving = budget.reserve(peer.account(), bytes, timing.call(bytes));
+        let pacing = Pacing::new(&peer, timing, &reserving.await?, bytes);
         let store = self.node.store.clone();
         let cut_bundles = move || -> Result<Vec<Bundle>, CallError> {
             let symbols = store.symbols(&record, &ids).map_err(|error| match error {
@@ -306,13 +324,15 @@ impl Behaviour for HonestNode {
             let cut = |manifest| Ok(deployment.coding().cut(&symbols, manifest)?);
             manifests.into_iter().map(cut).collect()
         };
-        let bundles = offload(cut_bundles).await?;
+        // The read goes on if the caller hangs up, so it holds the room.
+        let (bundles, pacing) = offload(move || (cut_bundles(), pacing)).await;
+        let bundles = bundles?;
 
         let served: usize = bundles.iter().map(Bundle::body_bytes).sum();
         METRICS.payload_bytes.add("served", served as u64);
         METRICS.observe("fetch", started.elapsed());
         let frames = bundles.into_iter().flat_map(frames::split);
-        Ok(room.cover(stream::iter(frames.map(Ok))))
+        Ok(pacing.send(frames, |_| {}))
     }
 
     async fn status(&self, commitment: Option<Commitment>) -> Result<NodeStatus, CallError> {

@@ -16,13 +16,14 @@ use crate::transport::backup::{Download, MAX_PART_BYTES};
 use crate::transport::frames::{self, Frame};
 use crate::transport::link::Link;
 use crate::transport::messages::{
-    MAX_MESSAGE_BYTES, commitment_field, deployment_field, read_alarms, read_condition,
+    MAX_MESSAGE_BYTES, commitment_field, deployment_field, other_node, read_alarms, read_condition,
 };
 use crate::transport::pb::fault_client::FaultClient;
 use crate::transport::pb::node_client::NodeClient;
 use crate::transport::pb::offer::Block;
 use crate::transport::pb::store_request::Part;
-use crate::transport::status::tame;
+use crate::transport::pool::Pool;
+use crate::transport::status::{minding_deadline, tame};
 use crate::transport::{Connector, Meter, offload, pb};
 
 /// Why a fetch gave no symbols.
@@ -45,7 +46,7 @@ enum Served {
     Instead(Manifest),
 }
 
-/// One node of a deployment, over a connection of its own, which closes when this is dropped.
+/// One node of a deployment, over a connection that nothing else uses meanwhile.
 pub struct RemoteNode {
     deployment: Arc<Deployment>,
     id: NodeId,
@@ -53,7 +54,7 @@ pub struct RemoteNode {
 }
 
 impl RemoteNode {
-    /// `meter` counts the bytes on its socket.
+    /// `meter` counts the bytes on its socket, which closes when this is dropped.
     pub fn new(
         connector: &Connector,
         deployment: &Arc<Deployment>,
@@ -65,6 +66,25 @@ impl RemoteNode {
             deployment: deployment.clone(),
             id,
         })
+    }
+
+    /// The same over a connection of `pool`.
+    pub fn lent(
+        pool: &Pool,
+        deployment: &Arc<Deployment>,
+        id: NodeId,
+        meter: Meter,
+    ) -> Result<Self, CallError> {
+        Ok(Self {
+            link: pool.lend(Role::Node(id), meter)?,
+            deployment: deployment.clone(),
+            id,
+        })
+    }
+
+    /// Whether `error` may only mean that a kept connection had died.
+    pub fn was_stale(&self, error: &CallError) -> bool {
+        self.link.was_stale(error)
     }
 
     fn stub(&self) -> NodeClient<Channel> {
@@ -90,8 +110,8 @@ impl RemoteNode {
         });
         let parts = std::iter::once(first).chain(frames.map(|frame| Part::Frame(frame.into())));
         let requests = stream::iter(parts.map(|part| pb::StoreRequest { part: Some(part) }));
-        let call = async { Ok(self.stub().store(requests).await?.into_inner()) };
-        let answer = self.link.call(self.link.timing().call(bytes), call).await?;
+        let call = async { self.stub().store(requests).await.map_err(minding_deadline) };
+        let answer = self.link.transfer(bytes, call).await?.into_inner();
         Signature::try_from(&answer.signature[..])
             .map_err(|_| Cause::BadAnswer.because("its vote is no signature"))
     }
@@ -106,11 +126,8 @@ impl RemoteNode {
         let sizes = manifests
             .iter()
             .map(|manifest| coding.bundle_size(manifest, header.length()));
-        let limit = self
-            .link
-            .timing()
-            .call(sizes.map(|size| size.symbols).sum());
-        let receiving = self.link.call(limit, self.receive(header, manifests));
+        let bytes = sizes.map(|size| size.total()).sum();
+        let receiving = self.link.transfer(bytes, self.receive(header, manifests));
         let bundles = match receiving.await? {
             Served::Bundles(bundles) => bundles,
             Served::Instead(held) => return Err(FetchError::Instead(held)),
@@ -174,8 +191,7 @@ impl RemoteNode {
             return Err(Cause::OtherDeployment.because("it is on another deployment"));
         }
         if status.node != self.id.number() {
-            let message = format!("node {} answers at its address", status.node);
-            return Err(Cause::BadAnswer.because(message));
+            return Err(Cause::BadAnswer.because(other_node(status.node)));
         }
         let version = (!status.version.is_empty()).then(|| tame(&status.version));
         let time = |millis| (millis > 0).then_some(Time::from_millis(millis));
@@ -217,7 +233,7 @@ impl RemoteNode {
     }
 
     /// Has it check the next part of what a repair does not come by. An empty `cursor` is the
-    /// start. The cause is [`Cause::Denied`] if it is of release 1.
+    /// start. The cause is [`Cause::Unsupported`] if it is of release 1.
     pub async fn scrub(&self, cursor: Bytes) -> Result<ScrubReport, CallError> {
         let longest_block = self.deployment.policy().max_block_bytes;
         let request = pb::ScrubRequest { cursor };
@@ -250,7 +266,7 @@ impl RemoteNode {
         })
     }
 
-    /// Changes its behaviour to the mode of this name. The cause is [`Cause::Denied`] if it does
+    /// Changes its behaviour to the mode of this name. The cause is [`Cause::Unsupported`] if it does
     /// not allow faults.
     pub async fn set_mode(&self, mode: &str) -> Result<(), CallError> {
         let mut stub = FaultClient::new(self.link.channel());
@@ -258,8 +274,8 @@ impl RemoteNode {
         let call = async { Ok(stub.set_mode(request).await?) };
         match self.link.call(self.link.timing().call(0), call).await {
             Ok(_) => Ok(()),
-            Err(error) if error.cause == Cause::Denied => {
-                Err(Cause::Denied.because("it does not allow faults"))
+            Err(error) if error.cause == Cause::Unsupported => {
+                Err(Cause::Unsupported.because("it does not allow faults"))
             }
             Err(error) => Err(error),
         }

@@ -6,7 +6,6 @@ use bytes::Bytes;
 use futures_util::stream::{BoxStream, StreamExt, TryStreamExt};
 use tokio_util::sync::CancellationToken;
 use tonic::{Request, Response, Status, Streaming};
-use tonic_health::server::HealthReporter;
 
 use super::behaviour::{Behaviour, Offer, Switch};
 use super::condition::Node;
@@ -16,15 +15,15 @@ use crate::protocol::pages::Page;
 use crate::protocol::{CallError, Cause};
 use crate::store::node::NodeSource;
 use crate::transport::backup::{BackupStream, Backups};
-use crate::transport::health::report_health;
+use crate::transport::health;
 use crate::transport::messages::{
-    alarms_field, alarms_response, deployment_field, marks_field, named_deployment, read_commitment,
+    alarms_field, alarms_response, deployment_field, marks_field, named_deployment, other_node,
+    read_commitment,
 };
 use crate::transport::pb::offer::Block;
 use crate::transport::pb::store_request::Part;
 use crate::transport::pb::{fault_server, node_server};
-use crate::transport::server::account_of;
-use crate::transport::{offload, pb, within};
+use crate::transport::{Peer, offload, pb, within};
 
 /// The RPCs of `cito.v1.Node`.
 pub(super) struct NodeCalls {
@@ -69,7 +68,7 @@ impl node_server::Node for NodeCalls {
         &self,
         request: Request<Streaming<pb::StoreRequest>>,
     ) -> Result<Response<pb::StoreResponse>, Status> {
-        let account = account_of(&request);
+        let peer = Peer::of(&request);
         let mut parts = request.into_inner();
         let first = async { Ok(parts.message().await?) };
         let offer = read_offer(within(self.node.surroundings.timing.call(0), first).await?)?;
@@ -77,7 +76,7 @@ impl node_server::Node for NodeCalls {
             Some(Part::Frame(frame)) => Ok(frame.into()),
             _ => Err(Cause::Invalid.because("only frames may follow the offer")),
         });
-        let signature = self.behaviour.store(account, offer, frames.boxed()).await?;
+        let signature = self.behaviour.store(peer, offer, frames.boxed()).await?;
         Ok(Response::new(pb::StoreResponse {
             signature: Bytes::copy_from_slice(&signature),
         }))
@@ -89,7 +88,7 @@ impl node_server::Node for NodeCalls {
         &self,
         request: Request<pb::FetchRequest>,
     ) -> Result<Response<Self::FetchStream>, Status> {
-        let account = account_of(&request);
+        let peer = Peer::of(&request);
         let request = request.into_inner();
         let wanted: Vec<Listing> = request.batches.into_iter().map(Listing::from).collect();
         // Otherwise a short request could ask for the share many times over.
@@ -99,7 +98,7 @@ impl node_server::Node for NodeCalls {
             ));
         }
         let commitment = read_commitment(&request.commitment)?;
-        let frames = self.behaviour.fetch(account, commitment, wanted).await?;
+        let frames = self.behaviour.fetch(peer, commitment, wanted).await?;
         Ok(Response::new(
             frames.map_ok(pb::Frame::from).map_err(Status::from).boxed(),
         ))
@@ -199,8 +198,7 @@ impl node_server::Node for NodeCalls {
         named_deployment(&self.node.surroundings.deployments, &request.deployment)?;
         let id = self.node.id;
         if request.node.is_some_and(|meant| meant != id.number()) {
-            let message = format!("node {id} answers at its address");
-            return Err(Status::invalid_argument(message));
+            return Err(Status::invalid_argument(other_node(id.number())));
         }
         // A behaviour that refuses to show its log, as a crashed one does, shows no store either.
         self.behaviour.log(None).await?;
@@ -215,7 +213,7 @@ impl node_server::Node for NodeCalls {
 pub(super) struct Health {
     pub node: Arc<Node>,
     pub switch: Option<Arc<dyn Switch>>,
-    pub reporter: HealthReporter,
+    pub reporter: health::Health,
 }
 
 impl Health {
@@ -223,7 +221,7 @@ impl Health {
     pub async fn update(self) {
         let plays_dead = self.switch.is_some_and(|switch| switch.plays_dead());
         let is_serving = !plays_dead && !self.node.alarms.has_disk_trouble();
-        report_health(&self.reporter, is_serving).await;
+        self.reporter.report(is_serving).await;
     }
 }
 

@@ -4,7 +4,6 @@ use std::sync::Arc;
 
 use tokio::task::JoinSet;
 use tonic::service::Routes;
-use tonic_health::server::HealthReporter;
 
 use super::behaviour::{Behaviour, Switch};
 use super::condition::Node;
@@ -18,11 +17,12 @@ use crate::base::{DeploymentDigest, NodeId};
 use crate::protocol::SecretKey;
 use crate::store::node::NodeStore;
 use crate::transport::backup::Backups;
-use crate::transport::beside;
 use crate::transport::messages::MAX_MESSAGE_BYTES;
 use crate::transport::pb::fault_server::{self, FaultServer};
 use crate::transport::pb::node_server::{self, NodeServer};
+use crate::transport::seats::ExtraSeats;
 use crate::transport::server::{Host, ServeError};
+use crate::transport::{beside, health};
 
 /// The longest request to change the mode.
 const MAX_FAULT_MESSAGE_BYTES: usize = 1024;
@@ -95,10 +95,12 @@ impl NodeService {
             switch,
             pace,
         } = self;
+        let mut names = vec![node_server::SERVICE_NAME];
+        names.extend(switch.as_ref().map(|_| fault_server::SERVICE_NAME));
         let health = Health {
             node: node.clone(),
             switch: switch.clone(),
-            reporter: HealthReporter::new(),
+            reporter: health::Health::new(names).await,
         };
         health.clone().update().await;
 
@@ -123,16 +125,15 @@ impl NodeService {
             backups: Backups::new(node.surroundings.timing),
             stop: host.stop.clone(),
         };
-        let mut names = vec![node_server::SERVICE_NAME];
         let mut routes =
             Routes::new(NodeServer::new(calls).max_decoding_message_size(MAX_MESSAGE_BYTES));
         let reporter = health.reporter.clone();
         if let Some(switch) = switch {
             let faults = FaultServer::new(FaultCalls { switch, health });
-            names.push(fault_server::SERVICE_NAME);
             routes = routes.add_service(faults.max_decoding_message_size(MAX_FAULT_MESSAGE_BYTES));
         }
-        let served = beside(&mut tasks, host.serve(routes, &names, reporter)).await;
+        let serving = host.serve(routes, reporter, ExtraSeats::default());
+        let served = beside(&mut tasks, serving).await;
         tasks.shutdown().await;
         close(&node).await;
         served

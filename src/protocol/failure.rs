@@ -15,6 +15,8 @@ pub enum Cause {
     OtherDeployment,
     /// The peer will not do this.
     Denied,
+    /// The peer has no such call: it is of an earlier release, or was not started to offer it.
+    Unsupported,
     /// The peer does not have the block, or a part of it that the call needs.
     NotFound,
     /// A vote's deadline has passed, or lies too far ahead.
@@ -54,7 +56,10 @@ impl Cause {
 
     /// Whether the same call could succeed later.
     pub fn is_transient(self) -> bool {
-        !matches!(self, Self::Invalid | Self::OtherDeployment | Self::Denied)
+        !matches!(
+            self,
+            Self::Invalid | Self::OtherDeployment | Self::Denied | Self::Unsupported
+        )
     }
 }
 

@@ -10,13 +10,19 @@ use crate::base::v1::cluster_file::TimingV1;
 /// The most calls to nodes that one put or get has open, slow ones included.
 pub const MAX_OPEN_CALLS: usize = 512;
 
+/// A link counts as moving down to this part of the slowest rate.
+const THINNEST_LINK: f64 = 0.01;
+/// The most calls that are taken to share such a link.
+const MOST_SHARERS: usize = 64;
+
 /// The settings from which every timeout follows.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Deserialize)]
 #[serde(from = "TimingV1")]
 pub struct Timing {
     /// The timeout of a call that carries nothing.
     pub call_milliseconds: NonZeroU32,
-    /// The time that a call's bytes take at this rate is added to that.
+    /// The time that a call's bytes take at this rate is added to that. A transfer that keeps
+    /// moving may be slower, so long as it is in nobody's way.
     pub slowest_bytes_per_second: NonZeroU64,
     /// How long a client waits for stragglers, beyond twice the time that its quorum took.
     pub grace_milliseconds: u32,
@@ -40,6 +46,21 @@ impl Timing {
     /// How long a call that carries `bytes` is given before others are tried beside it.
     pub fn patience(&self, bytes: usize) -> Duration {
         self.empty_call() / 40 + self.transfer(bytes) / 50
+    }
+
+    /// How often a transfer is looked at, to see whether it still moves.
+    pub fn tick(&self) -> Duration {
+        self.empty_call() / 10
+    }
+
+    /// The slowest rate, in bytes a second.
+    pub fn slowest_rate(&self) -> f64 {
+        self.slowest_bytes_per_second.get() as f64
+    }
+
+    /// The bytes a second below which one of `sharers` calls on a link counts as standing still.
+    pub fn least_rate(&self, sharers: usize) -> f64 {
+        self.slowest_rate() * THINNEST_LINK / sharers.clamp(1, MOST_SHARERS) as f64
     }
 
     /// The least that a client waits for stragglers.

@@ -5,16 +5,15 @@ use serde::Serialize;
 use super::facts::LISTED_NODES;
 use super::outcome::{Outcome, explain, stall_of};
 use crate::base::{Commitment, Height, NodeId, text};
-use crate::coding::Stall;
+use crate::coding::{Stall, Verdict};
 use crate::gateway::Got;
 use crate::planner::Plan;
 
-/// What a get came to. It serialises as the JSON of `cito get`, whose keys are in alphabetical
-/// order.
+/// What a get came to. It serialises as the JSON of `cito get`.
 #[derive(Debug, Clone, Serialize)]
 pub struct GetReport {
     bytes: Downloaded,
-    /// The nodes that served data that does not verify.
+    /// The nodes that served data that does not verify, as the gateway claims.
     caught: Vec<NodeId>,
     commitment: String,
     guarantee: String,
@@ -27,6 +26,10 @@ pub struct GetReport {
     /// Why the outcome is not the block.
     reason: Option<String>,
     stall: Option<Stall>,
+    /// Whether the block's retention has ended, by the chain's clock.
+    expired: bool,
+    /// The fields that are the gateway's word, which the chain cannot bear out.
+    claims: [&'static str; 3],
 }
 
 #[derive(Debug, Clone, Copy, Serialize)]
@@ -34,14 +37,24 @@ struct Downloaded {
     retrieval_wire: u64,
 }
 
+/// Why a get through the gateway gave no block, in a line. `None` if it gave one.
+pub fn explain_got(got: &Got) -> Option<String> {
+    let reason = explain(&got.verdict)?;
+    Some(match got.verdict {
+        Verdict::Stalled(_) if got.expired => {
+            format!("the block's retention has ended; the client service says that {reason}")
+        }
+        Verdict::Stalled(_) => format!(
+            "the client service did not deliver a block that the chain has; it says that {reason}"
+        ),
+        Verdict::Block(_) | Verdict::IncorrectCoding(_) => reason,
+    })
+}
+
 impl GetReport {
     /// Reports what was `got` for `commitment` from a deployment of this plan.
     pub fn new(plan: &Plan, commitment: Commitment, got: &Got) -> Self {
         let outcome = Outcome::of(&got.verdict);
-        let mut reason = explain(&got.verdict);
-        if got.expired && outcome == Outcome::Stalled {
-            reason = reason.map(|reason| reason + "; the block's retention has ended");
-        }
         Self {
             bytes: Downloaded {
                 retrieval_wire: got.wire,
@@ -52,8 +65,10 @@ impl GetReport {
             height: got.record.height,
             length: got.record.certificate.header.length(),
             outcome,
-            reason,
+            reason: explain_got(got),
             stall: stall_of(&got.verdict),
+            expired: got.expired,
+            claims: ["bytes", "caught", "stall"],
         }
     }
 
@@ -70,7 +85,9 @@ impl GetReport {
         let mut lines = format!("{}: {detail}\n", self.outcome.name());
         if !self.caught.is_empty() {
             let caught = text::list(&self.caught, LISTED_NODES);
-            lines += &format!("nodes caught serving bad data: {caught}\n");
+            lines += &format!(
+                "the client service says that it caught these nodes serving bad data: {caught}\n"
+            );
         }
         lines
     }

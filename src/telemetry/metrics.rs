@@ -78,8 +78,12 @@ pub struct Metrics {
     pub submissions: Counters,
     /// Connections that were closed at a limit.
     pub refused_connections: Counter,
-    /// Retrievals that ended with too few symbols.
+    /// Calls that the caller's role may not make.
+    pub refused_calls: Counter,
+    /// Retrievals that ended with too few symbols, within the block's retention.
     pub stalls: Counter,
+    /// Those that did so after it.
+    pub expired_gets: Counter,
     /// Incorrect-coding proofs that a client made, or the chain accepted.
     pub convictions: Counter,
     /// The bytes of a node's shares.
@@ -147,6 +151,16 @@ impl Metrics {
                 &mut all,
                 "refused_connections",
                 "Connections closed at a limit",
+            ),
+            refused_calls: register(
+                &mut all,
+                "refused_calls",
+                "Calls that the caller's role may not make",
+            ),
+            expired_gets: register(
+                &mut all,
+                "expired_gets",
+                "Retrievals that failed after the block's retention had ended",
             ),
             stalls: register(
                 &mut all,

@@ -1,22 +1,33 @@
-//! Accepting connections, within the limits on their number and on their idleness.
+//! Accepting connections: each waits for a seat, and keeps it while it is in use.
 
-use std::collections::HashMap;
-use std::net::{IpAddr, Ipv6Addr};
+use std::collections::BTreeMap;
+use std::net::IpAddr;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use futures_util::stream::{self, BoxStream, Stream, StreamExt};
+use tokio::io::AsyncWriteExt;
 use tokio::net::TcpListener;
-use tokio::time::sleep;
+use tokio::sync::Notify;
+use tokio::time::{Instant, sleep, timeout};
 use tokio_util::sync::CancellationToken;
 
 use super::limits::Limits;
-use super::socket::{Closer, Io, Meter, Socket};
+use super::meter::Meter;
+use super::peer::Peer;
+use super::seats::{ExtraSeats, Place, Seats, origin};
+use super::socket::{Closer, Io, Socket, close_gently, tuned};
 use crate::base::sync::lock;
 use crate::telemetry::metrics::METRICS;
 
 /// How long to wait after a failure to accept.
 const ACCEPT_PAUSE: Duration = Duration::from_millis(50);
+/// The most connections that wait for a seat. Half of them may be from one address.
+const MAX_WAITING: usize = 1024;
+/// How often the first in a line looks for a connection that has come to rest.
+const LOOK_AGAIN: Duration = Duration::from_millis(250);
+/// How long a caller that is turned away has to read why.
+const REFUSAL_TIME: Duration = Duration::from_secs(2);
 
 /// New connections, each with the address that it came from.
 pub type Incoming = BoxStream<'static, (Box<dyn Io>, IpAddr)>;
@@ -40,86 +51,122 @@ pub fn accept_tcp(listener: TcpListener) -> Incoming {
 
 async fn accept_one(listener: &TcpListener) -> std::io::Result<(Box<dyn Io>, IpAddr)> {
     let (stream, peer) = listener.accept().await?;
-    stream.set_nodelay(true)?;
-    Ok((Box::new(stream), peer.ip()))
+    Ok((tuned(stream)?, peer.ip()))
 }
 
-/// The address under which a peer is counted. One IPv6 host commonly has a whole /64 to choose
-/// from.
-fn origin(address: IpAddr) -> IpAddr {
-    match address.to_canonical() {
-        IpAddr::V6(address) => Ipv6Addr::from_bits(address.to_bits() >> 64 << 64).into(),
-        address => address,
-    }
+/// How one port treats its connections.
+pub(super) struct Admission {
+    pub limits: Limits,
+    pub extra_seats: ExtraSeats,
+    /// How long a connection with an open call may carry nothing.
+    pub silence: Duration,
+    /// What a connection that gets no seat is sent.
+    pub refusal: Option<String>,
+    /// Cancelling this closes every connection.
+    pub cut: CancellationToken,
 }
 
-/// How many connections each origin has open.
-#[derive(Default)]
-struct OpenCounts(Mutex<HashMap<IpAddr, u32>>);
+/// A line of connections from one address. It is as long as it has clones, less the one kept.
+type Line = Arc<tokio::sync::Mutex<()>>;
 
-impl OpenCounts {
-    /// Counts one more connection, unless that would pass a limit.
-    fn try_add(&self, origin: IpAddr, limits: &Limits) -> bool {
-        let mut counts = lock(&self.0);
-        let of_origin = counts.get(&origin).copied().unwrap_or(0);
-        let total: u32 = counts.values().sum();
-        let has_room =
-            of_origin < limits.connections_per_peer.get() && total < limits.connections.get();
-        if has_room {
-            counts.insert(origin, of_origin + 1);
-        }
-        has_room
-    }
-
-    fn remove(&self, origin: IpAddr) {
-        let mut counts = lock(&self.0);
-        match counts.get_mut(&origin) {
-            Some(count) if *count > 1 => *count -= 1,
-            _ => _ = counts.remove(&origin),
-        }
-    }
+struct Usher {
+    rules: Admission,
+    seats: Mutex<Seats>,
+    lines: Mutex<BTreeMap<IpAddr, Line>>,
+    freed: Notify,
 }
 
-/// The connections that the limits allow. Each is closed when it has been idle for too long, or
-/// when `cut` is cancelled.
-pub(super) fn admit(
-    incoming: Incoming,
-    limits: Limits,
-    cut: CancellationToken,
-) -> impl Stream<Item = Socket> {
-    let open = Arc::new(OpenCounts::default());
-    incoming.filter_map(move |(io, address)| {
-        let origin = origin(address);
-        if !open.try_add(origin, &limits) {
-            METRICS.refused_connections.inc();
-            return std::future::ready(None);
-        }
-        let meter = Meter::default();
-        let (socket, closer) = Socket::new(io, meter.clone(), Some(origin));
-        let open = open.clone();
-        let cut = cut.clone();
-        tokio::spawn(async move {
-            cut.run_until_cancelled(close_when_idle(closer, meter, limits.idle()))
-                .await;
-            open.remove(origin);
+impl Admission {
+    /// The connections that get a seat.
+    pub fn admit(self, incoming: Incoming) -> impl Stream<Item = Socket> {
+        let usher = Arc::new(Usher {
+            seats: Mutex::new(Seats::new(self.limits, self.extra_seats.clone())),
+            rules: self,
+            lines: Mutex::default(),
+            freed: Notify::new(),
         });
-        std::future::ready(Some(socket))
-    })
+        incoming
+            .map(move |(io, address)| usher.clone().receive(io, origin(address)))
+            .buffer_unordered(2 * MAX_WAITING)
+            .filter_map(std::future::ready)
+    }
 }
 
-/// Holds the closer until the socket has ended, or has carried nothing for a whole `idle` period.
-async fn close_when_idle(closer: Closer, meter: Meter, idle: Duration) {
-    let mut seen = 0;
-    while closer
-        .ended
-        .run_until_cancelled(sleep(idle))
-        .await
-        .is_some()
-    {
-        let carried = meter.bytes();
-        if carried == seen {
-            return;
+impl Usher {
+    async fn receive(self: Arc<Self>, mut io: Box<dyn Io>, origin: IpAddr) -> Option<Socket> {
+        let meter = Meter::default();
+        let peer = Peer::new(origin, meter.clone());
+        let Some(place) = self.seat(origin, &peer, &mut io).await else {
+            METRICS.refused_connections.inc();
+            tracing::debug!(%origin, "refused a connection at a limit");
+            return None;
+        };
+        let (socket, closer) = Socket::new(io, meter, peer.clone());
+        tokio::spawn(async move {
+            let holding = peer.hung_up().run_until_cancelled(self.hold(closer, &peer));
+            self.rules.cut.run_until_cancelled(holding).await;
+            lock(&self.seats).leave(place);
+            self.freed.notify_waiters();
+        });
+        Some(socket)
+    }
+
+    /// Finds a seat at once, or after a wait in line, or else sends the refusal.
+    async fn seat(&self, origin: IpAddr, peer: &Peer, io: &mut Box<dyn Io>) -> Option<Place> {
+        let line = {
+            let mut lines = lock(&self.lines);
+            let length = |line: &Line| Arc::strong_count(line) - 1;
+            lines.retain(|_, line| length(line) > 0);
+            let ahead = lines.get(&origin).map_or(0, length);
+            if ahead == 0
+                && let Some(place) = lock(&self.seats).take(origin, peer)
+            {
+                return Some(place);
+            }
+            let in_all: usize = lines.values().map(length).sum();
+            if ahead >= MAX_WAITING / 2 || in_all >= MAX_WAITING {
+                return None;
+            }
+            lines.entry(origin).or_default().clone()
+        };
+        let waiting = async {
+            let _first_in_line = line.lock().await;
+            loop {
+                let freed = self.freed.notified();
+                if let Some(place) = lock(&self.seats).take(origin, peer) {
+                    return place;
+                }
+                _ = timeout(LOOK_AGAIN, freed).await;
+            }
+        };
+        let place = timeout(self.rules.limits.idle() / 6, waiting).await.ok();
+        if let (None, Some(refusal)) = (place, &self.rules.refusal) {
+            let refusing = async {
+                _ = io.write_all(refusal.as_bytes()).await;
+                close_gently(io).await;
+            };
+            _ = timeout(REFUSAL_TIME, refusing).await;
         }
-        seen = carried;
+        place
+    }
+
+    /// Holds the closer until the socket has ended, or has had no call for a whole idle period, or
+    /// has carried nothing for longer than a call may be silent.
+    async fn hold(&self, closer: Closer, peer: &Peer) {
+        let idle = self.rules.limits.idle();
+        let accepted = Instant::now();
+        let mut last_moved = accepted;
+        let mut seen = 0;
+        while timeout(idle, closer.ended.cancelled()).await.is_err() {
+            let carried = peer.carried();
+            if carried != seen {
+                seen = carried;
+                last_moved = Instant::now();
+            }
+            let is_unused = peer.rest(accepted).is_some_and(|rest| rest >= idle);
+            if is_unused || last_moved.elapsed() >= self.rules.silence {
+                return;
+            }
+        }
     }
 }

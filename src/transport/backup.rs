@@ -243,7 +243,7 @@ impl Download {
         let opening = async { Ok(call.await?.into_inner()) };
         let opened = link.call(link.timing().call(0), opening).await;
         let messages = opened.map_err(|error| match error.cause {
-            Cause::Denied => Cause::Denied.because(
+            Cause::Unsupported => Cause::Unsupported.because(
                 "it offers no backups, so it is of release 1: upgrade it, or stop it and copy its \
                  data folder",
             ),

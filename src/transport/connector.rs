@@ -9,8 +9,10 @@ use tokio::net::TcpStream;
 use tonic::transport::Endpoint;
 
 use super::address::{Address, Addresses};
-use super::link::{HTTP2_FRAME_BYTES, Link};
-use super::socket::{Closer, Io, Meter, Socket};
+use super::link::{Connection, HTTP2_FRAME_BYTES, HTTP2_WINDOW_BYTES, Link, Sockets};
+use super::meter::Meter;
+use super::peer::Peer;
+use super::socket::{Io, Socket, tuned};
 use super::status::root_cause;
 use super::tls::Credentials;
 use crate::base::Role;
@@ -23,11 +25,7 @@ pub type Dial = Arc<dyn Fn(Address) -> BoxFuture<'static, io::Result<Box<dyn Io>
 /// Dials over real TCP.
 pub fn dial_tcp() -> Dial {
     Arc::new(|address| {
-        Box::pin(async move {
-            let stream = TcpStream::connect((address.host, address.port)).await?;
-            stream.set_nodelay(true)?;
-            Ok(Box::new(stream) as Box<dyn Io>)
-        })
+        Box::pin(async move { tuned(TcpStream::connect((address.host, address.port)).await?) })
     })
 }
 
@@ -46,41 +44,46 @@ pub struct Connector {
 
 impl Connector {
     /// A link to `peer`, whose bytes `meter` counts. It connects on first use, and again whenever
-    /// its connection has broken.
+    /// its connection has broken. Dropping it closes its socket at once.
     ///
     /// # Panics
     /// If there is no such node, or outside a Tokio runtime.
     pub fn link(&self, peer: Role, meter: Meter) -> Result<Link, CallError> {
+        Ok(Link::new(self.connection(peer)?, meter, None))
+    }
+
+    pub(super) fn connection(&self, peer: Role) -> Result<Connection, CallError> {
         let address = self.addresses.of(peer).clone();
         let endpoint = self.endpoint(peer, &address).map_err(|error| {
             let reason = root_cause(&error);
             Cause::Invalid.because(format!("cannot call {peer} at {address}: {reason}"))
         })?;
 
-        let closers: Arc<Mutex<Vec<Closer>>> = Arc::default();
-        let of_link = Arc::downgrade(&closers);
+        let sockets: Arc<Mutex<Sockets>> = Arc::default();
+        let of_connection = Arc::downgrade(&sockets);
         let dial = self.dial.clone();
         let target = address.clone();
         let connect = tower::service_fn(move |_| {
             let dialling = dial(target.clone());
-            let of_link = of_link.clone();
-            let meter = meter.clone();
+            let of_connection = of_connection.clone();
             async move {
-                let (socket, closer) = Socket::new(dialling.await?, meter, None);
-                // A link that was dropped meanwhile must not leave a socket behind.
-                let closers = of_link.upgrade().ok_or(io::ErrorKind::ConnectionAborted)?;
-                let mut closers = lock(&closers);
+                let io = dialling.await?;
+                // A connection that was dropped meanwhile must not leave a socket behind.
+                let sockets = of_connection.upgrade();
+                let sockets = sockets.ok_or(io::ErrorKind::ConnectionAborted)?;
+                let Sockets { meter, closers } = &mut *lock(&sockets);
+                let (socket, closer) = Socket::new(io, meter.clone(), Peer::default());
                 closers.retain(|closer| !closer.ended.is_cancelled());
                 closers.push(closer);
                 Ok::<_, io::Error>(TokioIo::new(socket))
             }
         });
-        Ok(Link {
+        Ok(Connection {
             channel: endpoint.connect_with_connector_lazy(connect),
+            sockets,
             peer,
             address,
             timing: self.timing,
-            closers,
         })
     }
 
@@ -93,9 +96,11 @@ impl Connector {
         let empty_call = self.timing.call(0);
         let mut endpoint = Endpoint::from_shared(format!("{scheme}://{address}"))?
             .max_frame_size(HTTP2_FRAME_BYTES)
+            .initial_stream_window_size(HTTP2_WINDOW_BYTES)
+            .initial_connection_window_size(HTTP2_WINDOW_BYTES)
             .connect_timeout(empty_call);
         if !matches!(peer, Role::Node(_)) {
-            // These links last, so they must notice a peer that vanished without closing them.
+            // Calls over these links can be silent for long, so they must notice a peer that vanished without closing them.
             endpoint = endpoint
                 .http2_keep_alive_interval(empty_call / 2)
                 .keep_alive_timeout(empty_call * 2);

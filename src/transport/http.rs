@@ -1,27 +1,32 @@
 //! Serving plain HTTP, as the door and the metrics do.
 
-use std::num::NonZeroU32;
+use std::time::Duration;
 
 use axum::Router;
-use axum::extract::Extension;
+use axum::body::Body;
 use axum::http::header::CONTENT_TYPE;
 use axum::routing::get;
 use futures_util::stream::StreamExt;
 use hyper::server::conn::http1;
+use hyper::service::service_fn;
 use hyper_util::rt::{TokioIo, TokioTimer};
-use hyper_util::service::TowerToHyperService;
 use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 use tonic::transport::server::Connected;
+use tower::ServiceExt;
 
-use super::admission::{Incoming, admit};
+use super::admission::{Admission, Incoming};
 use super::limits::Limits;
+use super::seats::ExtraSeats;
 use super::server::with_grace;
+use super::socket::{Socket, close_gently};
 use crate::base::Role;
 use crate::telemetry::metrics::METRICS;
 
-/// A put is silent while it is dispersed, and an HTTP/1 caller cannot ping meanwhile.
-const IDLE_SECONDS: NonZeroU32 = NonZeroU32::new(1800).unwrap();
+/// The header that says why, where an answer's body does not.
+pub const REASON_HEADER: &str = "cito-reason";
+/// A put is silent while it is dispersed, and an HTTP/1 caller cannot be pinged meanwhile.
+const SILENCE: Duration = Duration::from_secs(1800);
 const PROMETHEUS_TEXT: &str = "text/plain; version=0.0.4; charset=utf-8";
 
 /// The route `/metrics` of one service.
@@ -31,40 +36,70 @@ pub fn metrics_router(role: Role) -> Router {
 }
 
 /// Serves `router` within the same limits as a gRPC service, until `stop`. Each request has its
-/// [`super::socket::Peer`] as an extension.
+/// [`super::Peer`] as an extension.
 pub async fn serve(router: Router, incoming: Incoming, limits: Limits, stop: CancellationToken) {
     let cut = CancellationToken::new();
     let _cut_on_exit = cut.clone().drop_guard();
-    let mut builder = http1::Builder::new();
-    builder
-        .timer(TokioTimer::new())
-        .header_read_timeout(limits.idle());
-    let patient = Limits {
-        idle_seconds: IDLE_SECONDS,
-        ..limits
+    let admission = Admission {
+        limits,
+        extra_seats: ExtraSeats::default(),
+        silence: SILENCE,
+        refusal: Some(no_seat(&limits)),
+        cut,
     };
-    let mut sockets = Box::pin(admit(incoming, patient, cut));
+    let mut sockets = Box::pin(admission.admit(incoming));
 
     let mut connections = JoinSet::new();
     while let Some(Some(socket)) = stop.run_until_cancelled(sockets.next()).await {
         // Forget the connections that have ended.
         while connections.try_join_next().is_some() {}
-        let routes = router.clone().layer(Extension(socket.connect_info()));
-        let connection =
-            builder.serve_connection(TokioIo::new(socket), TowerToHyperService::new(routes));
-        let stop = stop.clone();
-        connections.spawn(async move {
-            let mut connection = std::pin::pin!(connection);
-            if stop
-                .run_until_cancelled(connection.as_mut())
-                .await
-                .is_none()
-            {
-                connection.as_mut().graceful_shutdown();
-                _ = connection.await;
-            }
-        });
+        let serving = serve_connection(router.clone(), socket, limits.idle(), stop.clone());
+        connections.spawn(serving);
     }
     drop(sockets);
     with_grace(&stop, connections.join_all()).await;
+}
+
+async fn serve_connection(
+    router: Router,
+    mut socket: Socket,
+    idle: Duration,
+    stop: CancellationToken,
+) {
+    let peer = socket.connect_info();
+    let answer = service_fn(move |mut request: hyper::Request<hyper::body::Incoming>| {
+        let call = peer.begin_call();
+        request.extensions_mut().insert(peer.clone());
+        let answering = router.clone().oneshot(request);
+        async move {
+            let answered = answering.await;
+            answered.map(|response| response.map(|body: Body| call.cover(body)))
+        }
+    });
+    let connection = http1::Builder::new()
+        .timer(TokioTimer::new())
+        .header_read_timeout(idle)
+        // A caller that has sent its whole request is served, whatever it does then.
+        .half_close(true)
+        .serve_connection(TokioIo::new(&mut socket), answer);
+    let mut connection = Box::pin(connection);
+    if stop.run_until_cancelled(&mut connection).await.is_none() {
+        connection.as_mut().graceful_shutdown();
+        _ = (&mut connection).await;
+    }
+    drop(connection);
+    stop.run_until_cancelled(close_gently(&mut socket)).await;
+}
+
+/// The whole answer to a connection that has waited for a seat in vain.
+fn no_seat(limits: &Limits) -> String {
+    let reason = format!(
+        "too many connections: this service takes {} from one address, and {} in all",
+        limits.connections_per_peer, limits.connections
+    );
+    format!(
+        "HTTP/1.1 503 Service Unavailable\r\n{REASON_HEADER}: {reason}\r\nretry-after: 1\r\n\
+         connection: close\r\ncontent-length: {}\r\n\r\n{reason}\n",
+        reason.len() + 1
+    )
 }

@@ -22,9 +22,9 @@ pub struct Limits {
     pub connections_per_peer: NonZeroU32,
     /// The calls that one connection has open.
     pub streams_per_connection: NonZeroU32,
-    /// The buffers of uploads and answers in flight. One account can hold half.
+    /// The buffers of uploads and answers in flight. No account can hold over half of any part.
     pub buffer_mebibytes: NonZeroU32,
-    /// A connection that carries no byte for this long is closed.
+    /// A connection that has no call, or carries no byte, for this long is closed.
     pub idle_seconds: NonZeroU32,
 }
 
@@ -47,7 +47,12 @@ impl Limits {
         }
     }
 
-    /// How long a connection may carry nothing.
+    /// The bytes of all buffers.
+    pub fn buffer_bytes(&self) -> usize {
+        (self.buffer_mebibytes.get() as usize).saturating_mul(1 << 20)
+    }
+
+    /// How long a connection may go unused.
     pub fn idle(&self) -> Duration {
         Duration::from_secs(self.idle_seconds.get().into())
     }

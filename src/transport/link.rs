@@ -1,5 +1,7 @@
 //! A metered connection to one service, and calls over it.
 
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
@@ -7,6 +9,8 @@ use tokio::time::sleep;
 use tonic::transport::Channel;
 
 use super::address::Address;
+use super::meter::Meter;
+use super::progress::while_moving;
 use super::socket::Closer;
 use super::tasks::within;
 use crate::base::Role;
@@ -15,56 +19,156 @@ use crate::protocol::{CallError, Cause, Timing};
 
 /// HTTP/2 frames this long cost a quarter less time than the default 16 KiB.
 pub(super) const HTTP2_FRAME_BYTES: u32 = 1 << 20;
+/// The largest HTTP/2 window. It fills 1.3 Gbit/s at a round trip of 100 ms.
+pub(super) const HTTP2_WINDOW_BYTES: u32 = 16 << 20;
 
-/// The way to one service. Dropping it closes its socket at once, which makes its meter final.
+/// A connection to one service, which is dialled again whenever it has broken. It closes when its
+/// last clone is dropped.
+#[derive(Clone)]
+pub(super) struct Connection {
+    pub channel: Channel,
+    pub sockets: Arc<Mutex<Sockets>>,
+    pub peer: Role,
+    pub address: Address,
+    pub timing: Timing,
+}
+
+/// The sockets that a connection has dialled, and the meter that counts their bytes for now.
+#[derive(Default)]
+pub(super) struct Sockets {
+    pub meter: Meter,
+    pub closers: Vec<Closer>,
+}
+
+/// Where a connection goes when its link is done with it.
+pub(super) trait Lender: Send + Sync {
+    /// Keeps a connection that has no call open.
+    fn take_back(&self, connection: Connection);
+
+    /// Closes what is kept to a peer that has failed a call: the rest are likely as dead.
+    fn forget(&self, peer: Role);
+}
+
+/// The way to one service. Dropping it makes its meter final.
 pub struct Link {
-    pub(super) channel: Channel,
-    pub(super) peer: Role,
-    pub(super) address: Address,
-    pub(super) timing: Timing,
-    pub(super) closers: Arc<Mutex<Vec<Closer>>>,
+    connection: Connection,
+    meter: Meter,
+    lender: Option<Box<dyn Lender>>,
+    was_open: bool,
+    /// The calls that are open, or did not end cleanly. Their bytes may still be on the way.
+    unfinished: AtomicUsize,
 }
 
 impl Link {
+    /// From now on, `meter` counts the connection's bytes.
+    pub(super) fn new(
+        connection: Connection,
+        meter: Meter,
+        lender: Option<Box<dyn Lender>>,
+    ) -> Self {
+        connection.count_on(&meter);
+        let was_open = !lock(&connection.sockets).closers.is_empty();
+        Self {
+            connection,
+            meter,
+            lender,
+            was_open,
+            unfinished: AtomicUsize::new(0),
+        }
+    }
+
     /// What a gRPC stub is made from.
     pub fn channel(&self) -> Channel {
-        self.channel.clone()
+        self.connection.channel.clone()
     }
 
     /// How long calls over it may take.
     pub fn timing(&self) -> Timing {
-        self.timing
+        self.connection.timing
     }
 
-    /// Runs a call for no longer than `limit`, and names the peer in an error that comes from not
-    /// reaching it. A node is not named, so that the same failure of many nodes reads the same.
+    /// Whether `error` may only mean that a kept connection had died, so that a new one is worth a
+    /// try.
+    pub fn was_stale(&self, error: &CallError) -> bool {
+        self.was_open && error.cause == Cause::Unreachable
+    }
+
+    /// Runs a call for no longer than `limit`.
     pub async fn call<T>(
         &self,
         limit: Duration,
         call: impl Future<Output = Result<T, CallError>>,
     ) -> Result<T, CallError> {
-        let peer = match self.peer {
+        self.unfinished.fetch_add(1, Relaxed);
+        // Wrapped, to tell this side's timeout from one that the peer reports.
+        let ended = within(limit, async { Ok(call.await) }).await;
+        self.conclude(ended, true)
+    }
+
+    /// Runs a call that carries `bytes`, for as long as they keep moving.
+    pub async fn transfer<T>(
+        &self,
+        bytes: usize,
+        call: impl Future<Output = Result<T, CallError>>,
+    ) -> Result<T, CallError> {
+        self.unfinished.fetch_add(1, Relaxed);
+        let transfer = self.meter.expect(bytes);
+        let ended = while_moving(&transfer, bytes, self.timing(), call).await;
+        self.conclude(ended, transfer.moved() >= bytes as u64)
+    }
+
+    /// Makes a call that is harmless to repeat, and again if the connection failed it. The peer may
+    /// be restarting, or may have refused a stream that was opened before its limit on streams was
+    /// known.
+    pub async fn insist<T, F>(&self, call: impl Fn() -> F) -> Result<T, CallError>
+    where
+        F: Future<Output = Result<T, CallError>>,
+    {
+        for attempt in 1..self.timing().attempts.get() {
+            match call().await {
+                Err(error) if error.cause == Cause::Unreachable => {
+                    sleep(self.timing().patience(0) * attempt).await
+                }
+                done => return done,
+            }
+        }
+        call().await
+    }
+
+    /// Names the peer in an error that comes from not reaching it. A node is not named, so that the
+    /// same failure of many nodes reads the same. `ended` is an error if this side gave up.
+    fn conclude<T>(
+        &self,
+        ended: Result<Result<T, CallError>, CallError>,
+        is_drained: bool,
+    ) -> Result<T, CallError> {
+        let Connection { peer, address, .. } = &self.connection;
+        let is_lost = match &ended {
+            Ok(Ok(_)) => false,
+            Ok(Err(error)) => error.cause == Cause::Unreachable,
+            Err(_) => true,
+        };
+        if !is_lost && is_drained {
+            self.unfinished.fetch_sub(1, Relaxed);
+        }
+        if is_lost && let Some(lender) = &self.lender {
+            lender.forget(*peer);
+        }
+        if ended.is_err() {
+            self.hang_up_on_chain();
+        }
+        let name = match peer {
             Role::Chain => "the chain",
             Role::Gateway => "the client service",
-            Role::Node(_) => return within(limit, call).await,
+            Role::Node(_) => return ended?,
         };
-        let address = &self.address;
-        let not_reached = |error: CallError| {
-            error
-                .cause
-                .because(format!("cannot reach {peer} at {address}: {error}"))
-        };
-        // Wrapped, to tell this side's timeout from one that the peer reports.
-        let answer = within(limit, async { Ok(call.await) })
-            .await
-            .inspect_err(|_| self.hang_up_on_chain())
-            .map_err(not_reached)?;
-        answer.map_err(|error| match error.cause {
-            Cause::Unreachable => not_reached(error),
-            Cause::OtherDeployment => error
-                .cause
-                .because(format!("{peer} at {address} says: {error}")),
-            _ => error,
+        ended.flatten().map_err(|error| {
+            let message = match error.cause {
+                _ if is_lost => format!("cannot reach {name} at {address}: {error}"),
+                Cause::OtherDeployment => format!("{name} at {address} says: {error}"),
+                _ => error.message,
+            };
+            error.cause.because(message)
         })
     }
 
@@ -72,30 +176,29 @@ impl Link {
     /// still bring the log, and then no keepalive ever finds it out. Every call to the chain is
     /// harmless to repeat, which a put to the client service that shares the link is not.
     fn hang_up_on_chain(&self) {
-        if self.peer == Role::Chain {
-            lock(&self.closers).clear();
+        if self.connection.peer == Role::Chain {
+            lock(&self.connection.sockets).closers.clear();
         }
     }
+}
 
-    /// The same for a call that is harmless to repeat, and so is made again if the connection
-    /// failed it. The peer may be restarting, or may have refused a stream that was opened before
-    /// its limit on streams was known.
-    pub async fn call_again<T, F>(
-        &self,
-        limit: Duration,
-        call: impl Fn() -> F,
-    ) -> Result<T, CallError>
-    where
-        F: Future<Output = Result<T, CallError>>,
-    {
-        for attempt in 1..self.timing.attempts.get() {
-            match self.call(limit, call()).await {
-                Err(error) if error.cause == Cause::Unreachable => {
-                    sleep(self.timing.patience(0) * attempt).await
-                }
-                done => return done,
-            }
+impl Connection {
+    fn count_on(&self, meter: &Meter) {
+        let mut sockets = lock(&self.sockets);
+        sockets.meter = meter.clone();
+        for closer in &sockets.closers {
+            closer.count_on(meter);
         }
-        self.call(limit, call()).await
+    }
+}
+
+impl Drop for Link {
+    fn drop(&mut self) {
+        if let Some(lender) = &self.lender
+            && *self.unfinished.get_mut() == 0
+        {
+            self.connection.count_on(&Meter::default());
+            lender.take_back(self.connection.clone());
+        }
     }
 }

@@ -50,6 +50,11 @@ pub fn named_deployment<'a>(
     Ok(deployments.get(DeploymentDigest::from_bytes(digest))?)
 }
 
+/// Why the answer of node `answered` is of no use to a caller that meant another.
+pub fn other_node(answered: u32) -> String {
+    format!("node {answered} answers at its address")
+}
+
 /// Marks, as a message's field.
 pub fn marks_field(marks: &[Mark]) -> Vec<pb::Mark> {
     let field = |mark: &Mark| pb::Mark {
@@ -103,7 +108,7 @@ pub fn read_condition(
             version: Some(tame(&answer.version)),
             alarms: read_alarms(&answer.alarms),
         }),
-        Err(error) if error.cause == Cause::Denied => Ok(Condition::default()),
+        Err(error) if error.cause == Cause::Unsupported => Ok(Condition::default()),
         Err(error) => Err(error),
     }
 }

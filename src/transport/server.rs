@@ -4,27 +4,30 @@ use std::io;
 use std::net::SocketAddr;
 use std::time::Duration;
 
+use axum::middleware::from_fn_with_state;
 use futures_util::stream::StreamExt;
-use sha2::{Digest, Sha256};
 use tokio::net::TcpListener;
 use tokio::time::sleep;
 use tokio_util::sync::CancellationToken;
-use tonic::Request;
 use tonic::service::Routes;
 use tonic::transport::Server;
-use tonic::transport::server::TlsConnectInfo;
-use tonic_health::pb::health_server::{self, HealthServer};
-use tonic_health::server::{HealthReporter, HealthService};
+use tonic_health::pb::health_server;
 
-use super::admission::{Incoming, admit};
+use super::admission::{Admission, Incoming};
+use super::gate::{self, Gate};
+use super::health::Health;
 use super::limits::Limits;
-use super::link::HTTP2_FRAME_BYTES;
+use super::link::{HTTP2_FRAME_BYTES, HTTP2_WINDOW_BYTES};
 use super::pb;
-use super::socket::Peer;
+use super::seats::ExtraSeats;
 use super::status::root_cause;
 use super::tls::Credentials;
-use crate::store::quota::Account;
 
+/// The smallest HTTP/2 window.
+const LEAST_WINDOW_BYTES: usize = 1 << 20;
+/// The answer to a ping may stand behind an upload on a thin link. A peer that is gone is found
+/// sooner, since its connection carries nothing.
+const PING_TIMEOUT: Duration = Duration::from_secs(3600);
 /// How long calls in progress may go on once a service has been told to stop.
 pub const SHUTDOWN_GRACE: Duration = Duration::from_secs(3);
 
@@ -54,20 +57,6 @@ pub async fn listen(address: SocketAddr) -> Result<TcpListener, ServeError> {
             io::ErrorKind::AddrInUse => ServeError::InUse(address),
             _ => ServeError::Listen(address, error),
         })
-}
-
-/// Whom a request is charged to: the holder of its TLS certificate, or else its IP address.
-pub fn account_of<T>(request: &Request<T>) -> Account {
-    let extensions = request.extensions();
-    let tls = extensions.get::<TlsConnectInfo<Peer>>();
-    let certificates = tls.and_then(TlsConnectInfo::peer_certs);
-    if let Some(certificate) = certificates.as_ref().and_then(|chain| chain.first()) {
-        return Account::new(hex::encode(&Sha256::digest(certificate)[..16]));
-    }
-    extensions
-        .get::<Peer>()
-        .map(Peer::account)
-        .unwrap_or_default()
 }
 
 /// Resolves when `serving` has, or with `None` a grace period after `stop`.
@@ -102,24 +91,39 @@ pub struct Host {
 }
 
 impl Host {
-    /// Serves `routes` until it is stopped. `names` are the services in them, which are all that
+    /// Whether callers are held to the roles of their certificates.
+    pub fn has_roles(&self) -> bool {
+        self.credentials.as_ref().is_some_and(|own| own.has_roles)
+    }
+
+    /// Serves `routes` until it is stopped. `health` names the services in them, which are all that
     /// reflection lists of cito's.
     pub async fn serve(
         self,
         mut routes: Routes,
-        names: &[&str],
-        health: HealthReporter,
+        health: Health,
+        extra_seats: ExtraSeats,
     ) -> Result<(), ServeError> {
         if self.discoverable {
+            let names = health.names();
             routes = routes
-                .add_service(HealthServer::new(HealthService::from_health_reporter(
-                    health,
-                )))
+                .add_service(health.service())
                 .add_service(reflection(names).build_v1().map_err(setup_failed)?)
                 .add_service(reflection(names).build_v1alpha().map_err(setup_failed)?);
         }
+        let has_roles = self.has_roles();
+        let gate = from_fn_with_state(Gate { has_roles }, gate::pass);
+        let routes = routes.into_axum_router().layer(gate);
+
+        // A caller can fill its window before any of it is charged to a budget.
+        let for_a_connection = self.limits.buffer_bytes() / 128;
+        let window = for_a_connection.clamp(LEAST_WINDOW_BYTES, HTTP2_WINDOW_BYTES as usize) as u32;
         let mut server = Server::builder()
             .max_frame_size(HTTP2_FRAME_BYTES)
+            .initial_stream_window_size(window)
+            .initial_connection_window_size(window)
+            .http2_keepalive_interval(Some(self.limits.idle() / 3))
+            .http2_keepalive_timeout(Some(PING_TIMEOUT))
             .max_concurrent_streams(self.limits.streams_per_connection.get());
         if let Some(credentials) = &self.credentials {
             server = server
@@ -128,10 +132,21 @@ impl Host {
         }
         let cut = CancellationToken::new();
         let _cut_on_exit = cut.clone().drop_guard();
-        let sockets = admit(self.incoming, self.limits, cut).map(Ok::<_, io::Error>);
+        let admission = Admission {
+            limits: self.limits,
+            extra_seats,
+            silence: self.limits.idle(),
+            refusal: None,
+            cut,
+        };
+        let sockets = admission.admit(self.incoming).map(Ok::<_, io::Error>);
+        let stopping = async {
+            self.stop.cancelled().await;
+            health.stop().await;
+        };
         let serving = server
-            .add_routes(routes)
-            .serve_with_incoming_shutdown(sockets, self.stop.cancelled());
+            .add_routes(routes.into())
+            .serve_with_incoming_shutdown(sockets, stopping);
         let served = with_grace(&self.stop, serving).await;
         served.unwrap_or(Ok(())).map_err(setup_failed)
     }

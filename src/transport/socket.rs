@@ -2,36 +2,57 @@
 //! it.
 
 use std::io::{self, IoSlice};
-use std::net::IpAddr;
 use std::pin::Pin;
-use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
 use std::task::{Context, Poll, Waker};
+use std::time::Duration;
 
-use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
+use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt, ReadBuf};
+use tokio::net::TcpStream;
+use tokio::time::timeout;
 use tokio_util::sync::{CancellationToken, DropGuard};
 
+use super::meter::Meter;
+use super::peer::Peer;
 use crate::base::sync::lock;
-use crate::store::quota::Account;
+
+/// How much a socket takes beyond what it has sent. The system would take megabytes, and a meter
+/// would then see a thin link as a burst and a long silence.
+#[cfg(any(target_os = "linux", target_os = "android"))]
+const UNSENT_BYTES: u32 = 64 << 10;
+/// What a peer still sends at a close is read until it pauses for this long, within these limits.
+const DRAIN_PAUSE: Duration = Duration::from_secs(2);
+const DRAIN_TIME: Duration = Duration::from_secs(30);
+const DRAIN_BYTES: usize = 2 << 30;
 
 /// A byte stream: TCP, or a simulation's.
 pub trait Io: AsyncRead + AsyncWrite + Send + Unpin {}
 
 impl<T: AsyncRead + AsyncWrite + Send + Unpin> Io for T {}
 
-/// The bytes that some sockets have carried, both ways. Its clones share one count.
-#[derive(Debug, Clone, Default)]
-pub struct Meter(Arc<AtomicU64>);
+/// A TCP stream, with the options that all of cito's have.
+pub(super) fn tuned(stream: TcpStream) -> io::Result<Box<dyn Io>> {
+    stream.set_nodelay(true)?;
+    // Some sandboxes lack the option, and lose only precision by that.
+    #[cfg(any(target_os = "linux", target_os = "android"))]
+    let _ = socket2::SockRef::from(&stream).set_tcp_notsent_lowat(UNSENT_BYTES);
+    Ok(Box::new(stream))
+}
 
-impl Meter {
-    /// The count so far.
-    pub fn bytes(&self) -> u64 {
-        self.0.load(Ordering::Relaxed)
-    }
-
-    fn add(&self, bytes: usize) {
-        self.0.fetch_add(bytes as u64, Ordering::Relaxed);
-    }
+/// Ends the writing, and discards what the peer still sends. A close over unread bytes would reset
+/// the connection, and a caller in the middle of an upload would never see the answer.
+pub(super) async fn close_gently(io: &mut impl Io) {
+    let draining = async {
+        _ = io.shutdown().await;
+        let mut buffer = vec![0; 16 << 10];
+        let mut drained = 0;
+        while drained < DRAIN_BYTES
+            && let Ok(Ok(bytes @ 1..)) = timeout(DRAIN_PAUSE, io.read(&mut buffer)).await
+        {
+            drained += bytes;
+        }
+    };
+    _ = timeout(DRAIN_TIME, draining).await;
 }
 
 #[derive(Clone, Copy)]
@@ -45,6 +66,7 @@ enum Direction {
 struct Shared {
     /// `None` once it has been closed.
     io: Option<Box<dyn Io>>,
+    meter: Meter,
     reader: Option<Waker>,
     writer: Option<Waker>,
 }
@@ -52,7 +74,6 @@ struct Shared {
 /// A metered byte stream.
 pub(super) struct Socket {
     shared: Arc<Mutex<Shared>>,
-    meter: Meter,
     peer: Peer,
     _on_drop: DropGuard,
 }
@@ -65,9 +86,18 @@ pub(super) struct Closer {
     pub ended: CancellationToken,
 }
 
+impl Closer {
+    /// Has `meter` count the socket's bytes from now on.
+    pub fn count_on(&self, meter: &Meter) {
+        lock(&self.shared).meter = meter.clone();
+    }
+}
+
 impl Drop for Closer {
     fn drop(&mut self) {
-        let Shared { io, reader, writer } = std::mem::take(&mut *lock(&self.shared));
+        let Shared {
+            io, reader, writer, ..
+        } = std::mem::take(&mut *lock(&self.shared));
         drop(io);
         for waker in [reader, writer].into_iter().flatten() {
             waker.wake();
@@ -76,10 +106,11 @@ impl Drop for Closer {
 }
 
 impl Socket {
-    /// Wraps `io`. `origin` is where it came from, if a service accepted it.
-    pub fn new(io: Box<dyn Io>, meter: Meter, origin: Option<IpAddr>) -> (Self, Closer) {
+    /// Wraps `io`. `peer` is who is at its other end, if a service accepted it.
+    pub fn new(io: Box<dyn Io>, meter: Meter, peer: Peer) -> (Self, Closer) {
         let shared = Arc::new(Mutex::new(Shared {
             io: Some(io),
+            meter,
             ..Shared::default()
         }));
         let closer = Closer {
@@ -88,8 +119,7 @@ impl Socket {
         };
         let socket = Self {
             shared,
-            meter,
-            peer: Peer(origin),
+            peer,
             _on_drop: closer.ended.clone().drop_guard(),
         };
         (socket, closer)
@@ -109,7 +139,7 @@ impl Socket {
             .ok_or(io::ErrorKind::ConnectionAborted)?;
         let polled = operation(Pin::new(io), context);
         match (&polled, direction) {
-            (Poll::Ready(Ok(bytes)), _) => self.meter.add(*bytes),
+            (Poll::Ready(Ok(bytes)), _) => shared.meter.add(*bytes),
             (Poll::Ready(Err(_)), _) => {}
             (Poll::Pending, Direction::Read) => shared.reader = Some(context.waker().clone()),
             (Poll::Pending, Direction::Write) => shared.writer = Some(context.waker().clone()),
@@ -176,22 +206,10 @@ impl AsyncWrite for Socket {
     }
 }
 
-/// The address that a request came from.
-#[derive(Debug, Clone, Copy)]
-pub struct Peer(Option<IpAddr>);
-
-impl Peer {
-    /// The account that requests from this address are charged to.
-    pub fn account(&self) -> Account {
-        let named = self.0.map(|address| Account::new(address.to_string()));
-        named.unwrap_or_default()
-    }
-}
-
 impl tonic::transport::server::Connected for Socket {
     type ConnectInfo = Peer;
 
     fn connect_info(&self) -> Peer {
-        self.peer
+        self.peer.clone()
     }
 }

@@ -2,12 +2,16 @@
 
 use std::error::Error;
 
+use tonic::metadata::MetadataValue;
 use tonic::{Code, Status};
 
 use crate::protocol::{CallError, Cause};
 
 /// The most characters of a peer's explanation that are kept.
 const MAX_MESSAGE_CHARS: usize = 400;
+
+/// The header by which a service tells its own OUT_OF_RANGE from tonic's. It is never sent.
+pub(super) const DEADLINE_MARK: &str = "cito-deadline";
 
 /// A peer's text, made safe for a terminal or a log.
 pub fn tame(text: &str) -> String {
@@ -24,6 +28,16 @@ pub(super) fn root_cause(mut error: &(dyn Error + 'static)) -> String {
     error.to_string()
 }
 
+/// The failure of a call that names a deadline, where OUT_OF_RANGE is about that.
+pub fn minding_deadline(status: Status) -> CallError {
+    let is_late = status.code() == Code::OutOfRange;
+    let error = CallError::from(status);
+    match is_late {
+        true => Cause::Deadline.because(error.message),
+        false => error,
+    }
+}
+
 impl From<Status> for CallError {
     fn from(status: Status) -> Self {
         // A status with a source was made on this side, from a failure of the transport.
@@ -31,11 +45,12 @@ impl From<Status> for CallError {
             return Cause::Unreachable.because(tame(&root_cause(source)));
         }
         let cause = match status.code() {
-            Code::InvalidArgument => Cause::Invalid,
+            // The latter is what tonic says of a message over the limit.
+            Code::InvalidArgument | Code::OutOfRange => Cause::Invalid,
             Code::FailedPrecondition => Cause::OtherDeployment,
-            Code::PermissionDenied | Code::Unimplemented => Cause::Denied,
+            Code::PermissionDenied => Cause::Denied,
+            Code::Unimplemented => Cause::Unsupported,
             Code::NotFound => Cause::NotFound,
-            Code::OutOfRange => Cause::Deadline,
             Code::ResourceExhausted => Cause::Exhausted,
             Code::DeadlineExceeded => Cause::TimedOut,
             Code::Unavailable => Cause::Unavailable,
@@ -54,6 +69,7 @@ impl From<CallError> for Status {
             Cause::Invalid => Code::InvalidArgument,
             Cause::OtherDeployment => Code::FailedPrecondition,
             Cause::Denied => Code::PermissionDenied,
+            Cause::Unsupported => Code::Unimplemented,
             Cause::NotFound => Code::NotFound,
             Cause::Deadline => Code::OutOfRange,
             Cause::Exhausted => Code::ResourceExhausted,
@@ -61,6 +77,11 @@ impl From<CallError> for Status {
             Cause::Unavailable | Cause::Unreachable => Code::Unavailable,
             Cause::BadAnswer | Cause::Internal => Code::Internal,
         };
-        Self::new(code, error.message)
+        let mut status = Self::new(code, error.message);
+        if error.cause == Cause::Deadline {
+            let mark = MetadataValue::from_static("1");
+            status.metadata_mut().insert(DEADLINE_MARK, mark);
+        }
+        status
     }
 }

@@ -17,7 +17,7 @@ use cito::internal::node::{
 };
 use cito::internal::planner::cost::Payload;
 use cito::internal::protocol::{CallError, Cause, Policy, Signature, Timing};
-use cito::internal::store::quota::Account;
+use cito::internal::transport::Peer;
 use cito::internal::transport::address::Address;
 use cito::internal::transport::frames::{self, Frame, Frames};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
@@ -79,22 +79,22 @@ impl Repentant {
 impl Behaviour for Repentant {
     async fn store(
         &self,
-        account: Account,
+        peer: Peer,
         offer: Offer,
         frames: Frames,
     ) -> Result<Signature, CallError> {
-        let vote = self.honest.store(account, offer, frames).await?;
+        let vote = self.honest.store(peer, offer, frames).await?;
         let has_lied = self.has_lied.swap(true, Ordering::Relaxed);
         Ok(if has_lied { vote } else { [7; 48] })
     }
 
     async fn fetch(
         &self,
-        account: Account,
+        peer: Peer,
         commitment: Commitment,
         wanted: Vec<Listing>,
     ) -> Result<Frames, CallError> {
-        self.honest.fetch(account, commitment, wanted).await
+        self.honest.fetch(peer, commitment, wanted).await
     }
 
     async fn status(&self, commitment: Option<Commitment>) -> Result<NodeStatus, CallError> {

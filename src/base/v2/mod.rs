@@ -3,6 +3,7 @@
 //!
 //! Everything else is written in version 1. docs/formats.md specifies each field.
 
+pub mod cluster_file;
 pub mod deployment;
 pub mod log;
 pub mod names;

@@ -1,8 +1,9 @@
 //! The get machine itself.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::time::Duration;
 
+use super::flow::{Finding, Flow};
 use crate::base::{ByNode, NodeId, Position, Sampler};
 use crate::coding::{Manifest, Picker, Request};
 use crate::protocol::certificate::Certificate;
@@ -38,6 +39,8 @@ pub enum Conduct {
 pub enum GetAction {
     /// Fetch and verify exactly these symbols, and report how that went.
     Fetch(Request),
+    /// End this node's fetch, and report nothing of it.
+    Cancel(NodeId),
     /// End every open fetch, and decode what has come. Nothing follows this.
     Decode,
 }
@@ -60,6 +63,7 @@ pub enum GetEvent {
 /// A fetch that has not ended.
 struct Call {
     round: usize,
+    started: Duration,
     manifests: Vec<Manifest>,
 }
 
@@ -68,7 +72,14 @@ pub struct Get<'a> {
     picker: Box<dyn Picker + 'a>,
     /// The nodes that may be asked: not those with a call open, and not those that have failed.
     queue: VecDeque<NodeId>,
+    /// Those that are asked only once a round finds nobody else.
+    reserve: Vec<NodeId>,
     open: BTreeMap<NodeId, Call>,
+    /// The nodes that were late or failed, and have not served since.
+    slow: BTreeSet<NodeId>,
+    flow: Flow,
+    /// Whether this round only tries whether other nodes would be faster.
+    is_trial: bool,
     conduct: ByNode<Conduct>,
     round: usize,
     /// How many times over this round asks for what is missing.
@@ -78,9 +89,9 @@ pub struct Get<'a> {
     /// How many of those copies are yet to be picked. `None` once the round's fetches have all started.
     to_pick: Option<usize>,
     most_copies: usize,
-    /// How long a round is given.
+    /// The shortest window over which the fetches are judged.
     patience: Duration,
-    /// When the next round starts. `None` if this one found nobody to ask, or the get is over.
+    /// When the window ends. `None` if the round found nobody to ask, or the get is over.
     widen_at: Option<Duration>,
     actions: VecDeque<GetAction>,
 }
@@ -98,7 +109,11 @@ impl<'a> Get<'a> {
         Self {
             picker,
             queue: order.into(),
+            reserve: Vec::new(),
             open: BTreeMap::new(),
+            slow: BTreeSet::new(),
+            flow: Flow::new(timing),
+            is_trial: false,
             conduct: ByNode::filled(nodes, Conduct::NotAsked),
             round: 0,
             copies: 1,
@@ -108,6 +123,29 @@ impl<'a> Get<'a> {
             patience: timing.patience(length),
             widen_at: None,
             actions: VecDeque::new(),
+        }
+    }
+
+    /// Also has these other nodes to ask, when those of the order are not enough.
+    pub fn with_reserve(self, reserve: Vec<NodeId>) -> Self {
+        Self { reserve, ..self }
+    }
+
+    /// Allows for a link on which an empty call takes `latency`: a fetch may have to connect first.
+    pub fn with_latency(mut self, latency: Duration) -> Self {
+        self.patience += 3 * latency.min(self.patience * 4);
+        self
+    }
+
+    /// Takes the bytes that all fetches have moved. Call it before each event.
+    pub fn note_moved(&mut self, bytes: u64) {
+        self.flow.note_moved(bytes);
+    }
+
+    /// Takes the size of the answer that `node` is about to be reported to have served.
+    pub fn note_answer(&mut self, node: NodeId, bytes: u64, now: Duration) {
+        if let Some(call) = self.open.get(&node) {
+            self.flow.note_served(bytes, now - call.started);
         }
     }
 
@@ -122,7 +160,7 @@ impl<'a> Get<'a> {
                 self.await_round(now);
             } else {
                 self.to_pick = Some(copies - 1);
-                self.pick_one_copy();
+                self.pick_one_copy(now);
             }
         }
         self.actions.pop_front()
@@ -138,7 +176,12 @@ impl<'a> Get<'a> {
         let (node, conduct) = match event {
             GetEvent::Served(node) => (node, Conduct::Served),
             GetEvent::Caught(node) => (node, Conduct::Caught),
-            GetEvent::Failed(node) => (node, Conduct::Silent),
+            GetEvent::Failed(node) => {
+                if self.open.contains_key(&node) {
+                    self.slow.insert(node);
+                }
+                (node, Conduct::Silent)
+            }
             GetEvent::Redirected(node, held) => {
                 // That is only its word, so every other node is asked before it.
                 if self.open.contains_key(&node) && self.picker.redirect(node, &held) {
@@ -147,7 +190,7 @@ impl<'a> Get<'a> {
                 (node, Conduct::Silent)
             }
             GetEvent::Timeout if self.widen_at.is_some_and(|then| now >= then) => {
-                return self.widen();
+                return self.end_window(now);
             }
             GetEvent::Timeout => return,
         };
@@ -162,6 +205,7 @@ impl<'a> Get<'a> {
             for manifest in &call.manifests {
                 self.picker.learn(node, manifest);
             }
+            self.slow.remove(&node);
             // It has shown that it answers, so it is the first to be asked for more.
             self.queue.push_front(node);
         }
@@ -169,9 +213,13 @@ impl<'a> Get<'a> {
         if self.picker.is_complete() {
             return self.finish();
         }
-        if self.has_open_call_of_this_round() {
-            return;
+        if !self.has_open_call_of_this_round() {
+            self.follow_round();
         }
+    }
+
+    /// Goes on after a round whose calls have all ended.
+    fn follow_round(&mut self) {
         if self.has_failure {
             self.widen();
         } else {
@@ -180,9 +228,70 @@ impl<'a> Get<'a> {
         }
     }
 
+    /// The nodes that were late or failed, and did not serve after that.
+    pub fn slow_nodes(&self) -> Vec<NodeId> {
+        self.slow.iter().copied().collect()
+    }
+
     /// What each node did.
     pub fn into_conduct(self) -> ByNode<Conduct> {
         self.conduct
+    }
+
+    fn end_window(&mut self, now: Duration) {
+        let was_trial = std::mem::take(&mut self.is_trial);
+        match self.flow.judge(self.open.len(), now) {
+            Finding::Moving => {
+                if was_trial {
+                    self.note_late(self.round - 1);
+                }
+                self.start_window(now);
+            }
+            Finding::Late => {
+                self.note_late(self.round);
+                self.widen();
+            }
+            Finding::WorthATrial => {
+                self.round += 1;
+                self.is_trial = true;
+                self.to_pick = Some(1);
+                self.widen_at = None;
+            }
+            Finding::TrialFailed => self.undo_trial(now),
+        }
+    }
+
+    /// A get that has been slow for long is judged over longer windows, since a thin link is
+    /// uneven.
+    fn start_window(&mut self, now: Duration) {
+        self.flow.start_window(now);
+        let slow_for = self.open.values().filter(|call| call.round == self.round);
+        let oldest = slow_for.map(|call| now - call.started).max();
+        self.widen_at = Some(now + self.patience.max(oldest.unwrap_or_default() / 8));
+    }
+
+    fn note_late(&mut self, up_to_round: usize) {
+        let late = self
+            .open
+            .iter()
+            .filter(|(_, call)| call.round <= up_to_round);
+        self.slow.extend(late.map(|(&node, _)| node));
+    }
+
+    /// Ends the trial's fetches, and goes back to the round before it.
+    fn undo_trial(&mut self, now: Duration) {
+        let trial = self.round;
+        for (node, _) in self.open.extract_if(.., |_, call| call.round == trial) {
+            self.queue.push_back(node);
+            self.actions.push_back(GetAction::Cancel(node));
+        }
+        self.round -= 1;
+        self.is_trial = false;
+        self.flow.end_trial();
+        match self.has_open_call_of_this_round() {
+            true => self.start_window(now),
+            false => self.follow_round(),
+        }
     }
 
     fn widen(&mut self) {
@@ -192,6 +301,8 @@ impl<'a> Get<'a> {
 
     fn start_round(&mut self) {
         self.round += 1;
+        self.is_trial = false;
+        self.flow.end_trial();
         self.has_failure = false;
         self.to_pick = Some(self.copies);
         self.widen_at = None;
@@ -202,7 +313,7 @@ impl<'a> Get<'a> {
     }
 
     /// Asks for what is missing once more, of as many nodes as there is room for.
-    fn pick_one_copy(&mut self) {
+    fn pick_one_copy(&mut self, now: Duration) {
         let room = MAX_OPEN_CALLS - self.open.len();
         let mut requests = self.picker.pick(&mut self.queue);
         let surplus = requests.split_off(room.min(requests.len()));
@@ -210,7 +321,7 @@ impl<'a> Get<'a> {
             self.queue.push_front(request.node);
         }
         for request in requests {
-            self.fetch(request);
+            self.fetch(request, now);
         }
     }
 
@@ -218,18 +329,24 @@ impl<'a> Get<'a> {
     fn await_round(&mut self, now: Duration) {
         self.to_pick = None;
         if self.has_open_call_of_this_round() {
-            self.widen_at = Some(now + self.patience);
+            self.start_window(now);
+        } else if self.is_trial {
+            self.undo_trial(now);
+        } else if !self.reserve.is_empty() {
+            self.queue.extend(self.reserve.drain(..));
+            self.to_pick = Some(self.copies);
         } else if self.open.is_empty() {
             self.finish();
         }
     }
 
-    fn fetch(&mut self, request: Request) {
+    fn fetch(&mut self, request: Request, now: Duration) {
         if self.conduct[request.node] == Conduct::NotAsked {
             self.conduct[request.node] = Conduct::Silent;
         }
         let call = Call {
             round: self.round,
+            started: now,
             manifests: request.manifests.clone(),
         };
         self.open.insert(request.node, call);

@@ -54,6 +54,7 @@ struct Rig<'a> {
     get: Get<'a>,
     now: Duration,
     decodes: bool,
+    cancelled: Vec<u32>,
 }
 
 impl<'a> Rig<'a> {
@@ -71,6 +72,7 @@ impl<'a> Rig<'a> {
             get: Get::new(picker, nodes, order, length, Timing::default()),
             now: Duration::ZERO,
             decodes: false,
+            cancelled: Vec::new(),
         }
     }
 
@@ -80,6 +82,7 @@ impl<'a> Rig<'a> {
             assert!(!self.decodes, "nothing follows the decoding");
             match action {
                 GetAction::Fetch(request) => asked.push(request.node.number()),
+                GetAction::Cancel(node) => self.cancelled.push(node.number()),
                 GetAction::Decode => self.decodes = true,
             }
         }

@@ -4,14 +4,14 @@ use std::collections::VecDeque;
 use std::time::Duration;
 
 use super::outcome::{Answer, NotCommitted, PutOutcome, Shortfall, Stage};
+use super::pace::{Pace, Reading};
 use super::round::Round;
 use super::sends::{ACTIVE_SENDS, Sends};
-use super::signals::{PutAction, PutEvent, Upload};
+use super::signals::{PutAction, PutEvent};
 use super::terms::PutTerms;
 use crate::base::{ByNode, Height, NodeId, Tier, Time};
 use crate::protocol::failure::{CallError, Cause};
 use crate::protocol::keys::Signature;
-use crate::protocol::timing::MAX_OPEN_CALLS;
 use crate::protocol::vote::Vote;
 
 /// What the machine waits for.
@@ -21,6 +21,8 @@ enum Phase {
     ReadingClock,
     /// Enough votes to be worth checking.
     Collecting,
+    /// The chain's time, for a later deadline. Sends go on meanwhile.
+    Renewing,
     /// The check of just enough votes for a certificate.
     Verifying,
     /// The chain's answer to the certificate. Sends go on meanwhile.
@@ -51,6 +53,10 @@ pub struct Put {
     answers: ByNode<Answer>,
     stages: Vec<(Stage, Duration)>,
     actions: VecDeque<PutAction>,
+    moved: Reading,
+    last_tick: Reading,
+    /// Whether any node has taken a share in good time, which clears the client's own link.
+    has_quick_send: bool,
 }
 
 impl Put {
@@ -68,6 +74,9 @@ impl Put {
             answers: ByNode::filled(terms.nodes, Answer::NotAsked),
             stages: Vec::new(),
             actions: [PutAction::ReadClock].into(),
+            moved: Reading::default(),
+            last_tick: Reading::default(),
+            has_quick_send: false,
             terms,
             recipients,
         }
@@ -90,10 +99,25 @@ impl Put {
         (all - self.round.sends.unfinished(), all)
     }
 
+    /// The block's height and the good votes so far, once it is committed.
+    pub fn committed(&self) -> Option<(Height, usize)> {
+        let height = *self.round.submitted.as_ref()?.as_ref().ok()?;
+        Some((height, self.round.voters.len()))
+    }
+
+    /// Takes the bytes that all sends have moved by `now`. Call it before each event.
+    pub fn note_moved(&mut self, bytes: u64, now: Duration) {
+        self.moved = self.moved.next(bytes, self.round.sends.open(), now);
+    }
+
     /// Takes an event that happened at `now`. One that answers no open action is ignored.
     pub fn handle(&mut self, event: PutEvent, now: Duration) {
         match (event, self.phase) {
             (PutEvent::Clock(time), Phase::ReadingClock) => self.open_round(time, now),
+            (PutEvent::Clock(time), Phase::Renewing) => {
+                let lifetime = self.terms.within_horizon(self.round.lifetime * 2);
+                self.collect_votes(time, lifetime, now);
+            }
             (PutEvent::Answered(node, answer), _) => self.take_answer(node, answer, now),
             (PutEvent::Verified { bad }, Phase::Verifying) => {
                 self.take_check(&bad);
@@ -105,6 +129,8 @@ impl Put {
             }
             (PutEvent::Submitted(answer), Phase::Submitting) => self.take_submission(answer, now),
             (PutEvent::Timeout, _) => self.take_timeout(now),
+            (PutEvent::Tick, Phase::Collecting) => self.take_tick(now),
+            (PutEvent::Enough, Phase::Lingering { .. }) => self.close_round(now),
             _ => {}
         }
         self.advance(now);
@@ -118,6 +144,7 @@ impl Put {
     pub fn into_outcome(self) -> Result<PutOutcome, CallError> {
         let votes = self.round.voters.len();
         let needed = self.needed();
+        let own_link = self.rate_of_own_link();
         let committed = match self.round.submitted {
             Some(Ok(height)) => Ok(height),
             Some(Err(late)) if late.cause == Cause::Deadline => Err(NotCommitted::Late(late)),
@@ -126,6 +153,7 @@ impl Put {
                 votes,
                 needed,
                 &self.answers,
+                own_link,
             ))),
         };
         Ok(PutOutcome {
@@ -134,6 +162,19 @@ impl Put {
             answers: self.answers,
             stages: self.stages,
         })
+    }
+
+    /// The rate of the last round, if more nodes timed out than may be faulty, and none was quick.
+    fn rate_of_own_link(&self) -> Option<u64> {
+        let timed_out = |answer: &Answer| match answer {
+            Answer::Failed(error) => error.cause == Cause::TimedOut,
+            _ => false,
+        };
+        let late = self.answers.keys_where(timed_out).len();
+        let rate = self.moved.rate_since(self.round.start);
+        let is_slow = rate > 0.0 && rate < self.terms.timing.slowest_rate();
+        let is_everyone = late > self.terms.nodes - self.needed() && !self.has_quick_send;
+        (is_slow && is_everyone).then_some(rate as u64)
     }
 
     fn end_of_phase(&self) -> Option<Duration> {
@@ -167,51 +208,82 @@ impl Put {
     }
 
     fn open_round(&mut self, chain_time: Time, now: Duration) {
-        let timing = self.terms.timing;
-        let tier = self.round.tier;
-        // Long enough for every send to time out, and short of the horizon on a node's slower
-        // clock.
-        let waves = self.round.targets.len().div_ceil(MAX_OPEN_CALLS) as u32;
-        let lifetime = timing.call(self.share_bytes()) * (2 + waves);
-        let deadline = chain_time + lifetime.min(self.terms.horizon / 4 * 3);
-
         let unanswered =
             Cause::TimedOut.because("it had not answered when the client stopped waiting");
-        let mut uploads = VecDeque::new();
-        for &node in &self.round.targets {
+        for node in self.round.targets.clone().into_iter().rev() {
             self.answers[node] = Answer::Failed(unanswered.clone());
-            uploads.push_back(Upload {
-                node,
-                tier,
-                deadline,
-                held: self.holds[node],
-            });
+            self.round.ask_first(node, self.holds[node]);
         }
-        self.round.sends = Sends::new(uploads);
-        self.round.started = now;
-        self.wait_for_next_vote(now);
+        self.round.start = self.moved.next(self.moved.bytes, 0, now);
+        let lifetime = self
+            .terms
+            .lifetime(self.round.tier, self.round.targets.len());
+        self.collect_votes(chain_time, lifetime, now);
+    }
+
+    /// Starts an empty tally, for a deadline that lies `lifetime` ahead.
+    fn collect_votes(&mut self, chain_time: Time, lifetime: Duration, now: Duration) {
+        self.round.set_deadline(chain_time, lifetime, now);
+        self.round.give_up_at = None;
+        let Round { tier, deadline, .. } = self.round;
         self.actions
             .push_back(PutAction::OpenRound { tier, deadline });
         self.phase = Phase::Collecting;
     }
 
+    /// Lets the round go on for as long as its sends keep up, and clears the way if they crawl.
+    fn take_tick(&mut self, now: Duration) {
+        let timing = self.terms.timing;
+        let earlier = std::mem::replace(&mut self.last_tick, self.moved);
+        let rate = self.moved.rate_since(earlier);
+        let moved = self.moved;
+        if self
+            .round
+            .pace
+            .as_mut()
+            .is_some_and(|pace| pace.is_kept(moved))
+        {
+            self.wait_for_next_vote(now);
+        }
+        // Or f nodes that trickle could hold every open call for hours.
+        if rate < timing.slowest_rate() {
+            let overdue = now.saturating_sub(timing.call(self.share_bytes()));
+            let in_the_way = self.round.sends.in_the_way(overdue);
+            self.actions
+                .extend(in_the_way.into_iter().map(PutAction::Cancel));
+        }
+        if rate >= timing.least_rate(1) && now >= self.round.renew_at {
+            self.actions.push_back(PutAction::ReadClock);
+            self.phase = Phase::Renewing;
+        }
+    }
+
     fn take_answer(&mut self, node: NodeId, answer: Result<Signature, CallError>, now: Duration) {
-        let Some(upload) = self.round.sends.end(node) else {
+        let Some((upload, started)) = self.round.sends.end(node) else {
             return;
         };
         match answer {
             Ok(signature) => {
-                self.round.unchecked.push(Vote { node, signature });
+                let is_quick = now - started < self.terms.timing.call(0) / 2;
+                self.has_quick_send |= is_quick && upload.held.is_none();
                 self.holds[node] = Some(upload.tier);
                 self.answers[node] = Answer::Voted;
+                if upload.deadline == self.round.deadline {
+                    self.round.unchecked.push(Vote { node, signature });
+                } else {
+                    self.round.ask_first(node, Some(upload.tier));
+                }
+                self.round.pace = Some(Pace::new(self.round.start, self.moved));
                 self.wait_for_next_vote(now);
             }
             // It has lost what it held: its earlier deadline passed, or its disk went.
-            Err(error) if error.cause == Cause::NotFound && upload.held.is_some() => {
-                self.round.sends.put_first(Upload {
-                    held: None,
-                    ..upload
-                });
+            Err(error)
+                if error.cause == Cause::NotFound
+                    && upload.held.is_some()
+                    && self.round.resent.insert(node) =>
+            {
+                self.answers[node] = Answer::Failed(error);
+                self.round.ask_first(node, None);
             }
             Err(error) if error.cause == Cause::BadAnswer => self.answers[node] = Answer::BadVote,
             Err(error) => self.answers[node] = Answer::Failed(error),
@@ -281,7 +353,7 @@ impl Put {
         let is_committed = answer.is_ok();
         self.round.submitted = Some(answer);
         if is_committed {
-            let took = now - self.round.started;
+            let took = now - self.round.start.at;
             self.phase = Phase::Lingering {
                 until: now + self.terms.timing.grace() + took * 2,
             };

@@ -5,11 +5,15 @@
 //! resort is the ordinary quorum with every node, which an honest client reaches whatever f nodes
 //! do.
 //!
+//! On a thin link a round can outlast its deadline. So while its sends move, it takes a later one
+//! when half has passed, and asks those that have voted for nothing but another vote.
+//!
 //! A driver carries out each [`PutAction`] of [`Put::poll_action`], and reports each [`PutEvent`]
 //! to [`Put::handle`], with the time since the put began.
 
 mod machine;
 mod outcome;
+mod pace;
 mod round;
 mod sends;
 mod signals;

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use std::fmt;
 use std::time::Duration;
 
-use crate::base::{ByNode, Height};
+use crate::base::{ByNode, Height, text};
 use crate::protocol::failure::CallError;
 
 /// How many reasons for missing votes a [`Shortfall`] prints.
@@ -57,10 +57,17 @@ pub struct Shortfall {
     pub needed: usize,
     /// Why the others gave none, each with its count of nodes, the commonest first.
     reasons: Vec<(String, usize)>,
+    /// The bytes a second of all sends together, if the client's own link was the limit.
+    own_link: Option<u64>,
 }
 
 impl Shortfall {
-    pub(super) fn new(votes: usize, needed: usize, answers: &ByNode<Answer>) -> Self {
+    pub(super) fn new(
+        votes: usize,
+        needed: usize,
+        answers: &ByNode<Answer>,
+        own_link: Option<u64>,
+    ) -> Self {
         let mut counts: BTreeMap<&str, usize> = BTreeMap::new();
         for answer in answers.values() {
             let reason = match answer {
@@ -80,6 +87,7 @@ impl Shortfall {
             votes,
             needed,
             reasons,
+            own_link,
         }
     }
 }
@@ -87,6 +95,15 @@ impl Shortfall {
 impl fmt::Display for Shortfall {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{} of the {} votes needed", self.votes, self.needed)?;
+        if let Some(rate) = self.own_link {
+            write!(
+                f,
+                "; the client's own link is the limit, unless every node is slow at once: all \
+                 sends together moved {} a second, and a lower slowest_bytes_per_second would \
+                 wait for that",
+                text::bytes(rate)
+            )?;
+        }
         for (reason, count) in self.reasons.iter().take(REASONS_SHOWN) {
             let nodes = if *count == 1 { "node" } else { "nodes" };
             write!(f, "; {count} {nodes}: {reason}")?;

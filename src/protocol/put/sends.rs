@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use super::signals::Upload;
 use super::terms::PutTerms;
-use crate::base::NodeId;
+use crate::base::{NodeId, Time};
 use crate::protocol::timing::MAX_OPEN_CALLS;
 
 /// How many sends share the link at a time. One that is late stays open but stops counting, so
@@ -16,20 +16,13 @@ pub(super) const ACTIVE_SENDS: usize = 64;
 #[derive(Default)]
 pub(super) struct Sends {
     waiting: VecDeque<Upload>,
-    open: BTreeMap<NodeId, Upload>,
+    /// Each with the time at which it started.
+    open: BTreeMap<NodeId, (Upload, Duration)>,
     /// The open sends that still count, each with the time at which it will be late.
     active: VecDeque<(NodeId, Duration)>,
 }
 
 impl Sends {
-    /// They start in this order.
-    pub fn new(uploads: VecDeque<Upload>) -> Self {
-        Self {
-            waiting: uploads,
-            ..Self::default()
-        }
-    }
-
     /// The next send to start, if there is room for one.
     pub fn start_next(&mut self, terms: &PutTerms, now: Duration) -> Option<Upload> {
         self.active.retain(|&(_, late_at)| late_at > now);
@@ -37,14 +30,14 @@ impl Sends {
             return None;
         }
         let upload = self.waiting.pop_front()?;
-        self.open.insert(upload.node, upload);
+        self.open.insert(upload.node, (upload, now));
         self.active
             .push_back((upload.node, now + terms.patience(upload)));
         Some(upload)
     }
 
-    /// Ends the send to `node`, and returns it. `None` if none was open.
-    pub fn end(&mut self, node: NodeId) -> Option<Upload> {
+    /// Ends the send to `node`, and returns it with its start. `None` if none was open.
+    pub fn end(&mut self, node: NodeId) -> Option<(Upload, Duration)> {
         self.active.retain(|&(active, _)| active != node);
         self.open.remove(&node)
     }
@@ -52,6 +45,28 @@ impl Sends {
     /// Has `upload` start before all that wait.
     pub fn put_first(&mut self, upload: Upload) {
         self.waiting.push_front(upload);
+    }
+
+    /// Gives those that wait a new deadline.
+    pub fn set_deadline(&mut self, deadline: Time) {
+        for upload in &mut self.waiting {
+            upload.deadline = deadline;
+        }
+    }
+
+    /// The open sends that started before `then`, if they keep others from starting.
+    pub fn in_the_way(&self, then: Duration) -> Vec<NodeId> {
+        if self.open.len() < MAX_OPEN_CALLS {
+            return Vec::new();
+        }
+        let old = self.open.values().filter(|&&(_, started)| started < then);
+        let nodes = old.map(|(upload, _)| upload.node);
+        nodes.take(self.waiting.len()).collect()
+    }
+
+    /// How many are open.
+    pub fn open(&self) -> usize {
+        self.open.len()
     }
 
     /// When time alone may make room for a send that waits.

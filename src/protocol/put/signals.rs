@@ -31,6 +31,8 @@ pub enum PutAction {
     Verify(Vec<Vote>),
     /// Submit the tally's certificate to the chain, and report [`PutEvent::Submitted`].
     Submit,
+    /// End this node's send, and report [`PutEvent::Answered`] with a timeout.
+    Cancel(NodeId),
     /// End every open send, and report none of them.
     CancelSends,
     /// The put is over: take [`super::Put::into_outcome`].
@@ -50,4 +52,8 @@ pub enum PutEvent {
     Submitted(Result<Height, CallError>),
     /// The time of [`super::Put::poll_timeout`] has come.
     Timeout,
+    /// A moment has passed. The driver reports this a few times a second.
+    Tick,
+    /// Whoever wanted the put has no room for the sends that are left after its commit.
+    Enough,
 }

@@ -3,10 +3,10 @@
 use std::time::Duration;
 
 use super::signals::Upload;
-use crate::base::{ByTier, NodeId};
+use crate::base::{ByTier, NodeId, Tier};
 use crate::coding::Header;
 use crate::protocol::deployment::Deployment;
-use crate::protocol::timing::Timing;
+use crate::protocol::timing::{MAX_OPEN_CALLS, Timing};
 
 /// All that a put needs to know of its deployment and its block.
 #[derive(Debug, Clone)]
@@ -39,6 +39,18 @@ impl PutTerms {
             horizon: deployment.policy().horizon(),
             timing,
         }
+    }
+
+    /// How far ahead the deadline of a round of `tier` with so many `sends` lies at first: long
+    /// enough for all of them at the slowest rate.
+    pub(super) fn lifetime(&self, tier: Tier, sends: usize) -> Duration {
+        let waves = sends.div_ceil(MAX_OPEN_CALLS) as u32;
+        self.within_horizon(self.timing.call(self.share_bytes[tier]) * (2 + waves))
+    }
+
+    /// As much of `lifetime` as is short of the horizon, also on a node's slower clock.
+    pub(super) fn within_horizon(&self, lifetime: Duration) -> Duration {
+        lifetime.min(self.horizon / 4 * 3)
     }
 
     /// How long after its start a send is late, going by the bytes that it carries.

@@ -9,7 +9,7 @@ use cito::internal::node::{
     Behaviour, LogCopy, NodeService, NodeStatus, Offer, Repaired, ScrubReport,
 };
 use cito::internal::protocol::{CallError, Signature};
-use cito::internal::store::quota::Account;
+use cito::internal::transport::Peer;
 use cito::internal::transport::frames::Frames;
 
 /// Honest, but that it claims a vast store, and always has a new cursor.
@@ -24,17 +24,17 @@ impl Endless {
 
 #[tonic::async_trait]
 impl Behaviour for Endless {
-    async fn store(&self, by: Account, offer: Offer, of: Frames) -> Result<Signature, CallError> {
+    async fn store(&self, by: Peer, offer: Offer, of: Frames) -> Result<Signature, CallError> {
         self.0.store(by, offer, of).await
     }
 
     async fn fetch(
         &self,
-        account: Account,
+        peer: Peer,
         commitment: Commitment,
         wanted: Vec<Listing>,
     ) -> Result<Frames, CallError> {
-        self.0.fetch(account, commitment, wanted).await
+        self.0.fetch(peer, commitment, wanted).await
     }
 
     async fn status(&self, commitment: Option<Commitment>) -> Result<NodeStatus, CallError> {

@@ -10,7 +10,7 @@ use cito::internal::node::{
     Behaviour, LogCopy, NodeService, NodeStatus, Offer, Repaired, ScrubReport,
 };
 use cito::internal::protocol::{CallError, Signature};
-use cito::internal::store::quota::Account;
+use cito::internal::transport::Peer;
 use cito::internal::transport::frames::{Frame, Frames};
 use cito::internal::transport::pb::client_server::{self, ClientServer};
 use cito::internal::transport::pb::get_response::Outcome;
@@ -120,14 +120,14 @@ impl FalseHolder {
 impl Behaviour for FalseHolder {
     async fn store(
         &self,
-        account: Account,
+        peer: Peer,
         offer: Offer,
         frames: Frames,
     ) -> Result<Signature, CallError> {
-        self.honest.store(account, offer, frames).await
+        self.honest.store(peer, offer, frames).await
     }
 
-    async fn fetch(&self, _: Account, _: Commitment, _: Vec<Listing>) -> Result<Frames, CallError> {
+    async fn fetch(&self, _: Peer, _: Commitment, _: Vec<Listing>) -> Result<Frames, CallError> {
         self.fetches.fetch_add(1, Ordering::Relaxed);
         let frame = Frame {
             listing: self.claim.clone(),

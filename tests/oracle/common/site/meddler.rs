@@ -15,8 +15,8 @@ use cito::internal::protocol::pages::{Fact, LogEntry, Mark, Page, SealKey};
 use cito::internal::protocol::{CallError, Signature};
 use cito::internal::store::disk::{Disk, DiskFile, FileName, SegmentName};
 use cito::internal::store::node_folder::NodeFolder;
-use cito::internal::store::quota::Account;
 use cito::internal::store::{StoreError, Table};
+use cito::internal::transport::Peer;
 use cito::internal::transport::frames::Frames;
 
 use super::files::space;
@@ -112,22 +112,22 @@ impl Drop for Ending<'_> {
 impl Behaviour for Meddler {
     async fn store(
         &self,
-        account: Account,
+        peer: Peer,
         offer: Offer,
         frames: Frames,
     ) -> Result<Signature, CallError> {
-        self.honest.store(account, offer, frames).await
+        self.honest.store(peer, offer, frames).await
     }
 
     async fn fetch(
         &self,
-        account: Account,
+        peer: Peer,
         commitment: Commitment,
         wanted: Vec<Listing>,
     ) -> Result<Frames, CallError> {
         self.script.fetches.fetch_add(1, Ordering::Relaxed);
         drop(self.script.fetch_gate.read().await);
-        self.honest.fetch(account, commitment, wanted).await
+        self.honest.fetch(peer, commitment, wanted).await
     }
 
     async fn status(&self, commitment: Option<Commitment>) -> Result<NodeStatus, CallError> {

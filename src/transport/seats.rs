@@ -1,0 +1,154 @@
+//! Which connections a service has open, and who makes way when it has no seat for another.
+
+use std::collections::BTreeMap;
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use tokio::time::Instant;
+
+use super::limits::Limits;
+use super::peer::Peer;
+use crate::base::Role;
+use crate::base::sync::lock;
+
+/// A connection that has had no call for this long is only being kept, and its caller dials again.
+const RESTING: Duration = Duration::from_secs(1);
+/// An honest node has no more connections than this to any one service.
+const SEATS_OF_A_NODE: usize = 4;
+
+/// The address under which a peer is counted. One IPv6 host commonly has a whole /64 to choose
+/// from.
+pub(super) fn origin(address: IpAddr) -> IpAddr {
+    match address.to_canonical() {
+        IpAddr::V6(address) => Ipv6Addr::from_bits(address.to_bits() >> 64 << 64).into(),
+        address => address,
+    }
+}
+
+/// Seats beyond the limit for one address, for the nodes that are known to be at it. Its clones
+/// share them.
+#[derive(Clone, Default)]
+pub struct ExtraSeats(Arc<Mutex<BTreeMap<IpAddr, usize>>>);
+
+impl ExtraSeats {
+    /// Gives one seat for each of these addresses, in place of all earlier ones.
+    pub fn set(&self, addresses: impl IntoIterator<Item = IpAddr>) {
+        let mut seats = BTreeMap::new();
+        for address in addresses {
+            // Whichever loopback address a node listens on, it dials from the first.
+            let source = match address {
+                IpAddr::V4(address) if address.is_loopback() => Ipv4Addr::LOCALHOST.into(),
+                address => address,
+            };
+            *seats.entry(origin(source)).or_default() += 1;
+        }
+        *lock(&self.0) = seats;
+    }
+
+    fn at(&self, origin: IpAddr) -> usize {
+        lock(&self.0).get(&origin).copied().unwrap_or(0)
+    }
+}
+
+/// Where one connection sits: its origin, and its number among all that were accepted.
+pub(super) type Place = (IpAddr, u64);
+
+struct Seat {
+    peer: Peer,
+    accepted: Instant,
+}
+
+/// The open connections of one service.
+pub(super) struct Seats {
+    limits: Limits,
+    extra: ExtraSeats,
+    taken: BTreeMap<Place, Seat>,
+    next_number: u64,
+}
+
+impl Seats {
+    /// All are free.
+    pub fn new(limits: Limits, extra: ExtraSeats) -> Self {
+        Self {
+            limits,
+            extra,
+            taken: BTreeMap::new(),
+            next_number: 0,
+        }
+    }
+
+    /// Seats `peer` if there is room, or another connection should make way, which is then closed.
+    pub fn take(&mut self, origin: IpAddr, peer: &Peer) -> Option<Place> {
+        let of_origin = (origin, 0)..=(origin, u64::MAX);
+        let count = self.taken.range(of_origin.clone()).count();
+        let most = self.limits.connections_per_peer.get() as usize + self.extra.at(origin);
+        if count >= most {
+            let leaver = self.dispensable(self.taken.range(of_origin).collect())?;
+            self.leave(leaver);
+        } else if self.taken.len() >= self.limits.connections.get() as usize {
+            let dispensable = self.dispensable(self.taken.iter().collect());
+            let leaver = dispensable.or_else(|| self.of_greediest_origin(count + 1))?;
+            self.leave(leaver);
+        }
+        let place = (origin, self.next_number);
+        self.next_number += 1;
+        let seat = Seat {
+            peer: peer.clone(),
+            accepted: Instant::now(),
+        };
+        self.taken.insert(place, seat);
+        Some(place)
+    }
+
+    /// Frees a seat, unless that has been done, and closes its connection.
+    pub fn leave(&mut self, place: Place) {
+        if let Some(seat) = self.taken.remove(&place) {
+            seat.peer.hang_up();
+        }
+    }
+
+    /// The connection that has rested longest, or else one that a node has too many. So f nodes
+    /// cannot keep a writer out, even from the writer's own address.
+    fn dispensable(&self, among: Vec<(&Place, &Seat)>) -> Option<Place> {
+        let rest = |&(&place, seat): &(&Place, &Seat)| {
+            // One that has yet to make its first call may be in its handshake.
+            let least = match seat.peer.has_called() {
+                true => RESTING,
+                false => self.limits.idle() / 12,
+            };
+            let rest = seat.peer.rest(seat.accepted)?;
+            (rest >= least).then_some((rest, place))
+        };
+        if let Some((_, place)) = among.iter().filter_map(rest).max() {
+            return Some(place);
+        }
+        let of_node = |(&place, seat): (&Place, &Seat)| match seat.peer.role()? {
+            Role::Node(node) => Some((node, place)),
+            Role::Chain | Role::Gateway => None,
+        };
+        newest_of_largest_group(among.into_iter().filter_map(of_node), SEATS_OF_A_NODE)
+    }
+
+    /// A connection of the origin that has most, if that is more than `fair`. Those of a writer's
+    /// certificate stay, so that many addresses together cannot push it out.
+    fn of_greediest_origin(&self, fair: usize) -> Option<Place> {
+        let may_go = |(_, seat): &(&Place, &Seat)| seat.peer.role() != Some(Role::Gateway);
+        let places = self.taken.iter().filter(may_go);
+        newest_of_largest_group(places.map(|(&place, _)| (place.0, place)), fair)
+    }
+}
+
+/// The last place of the group that has most, if it has more than `allowed`.
+fn newest_of_largest_group<G: Ord>(
+    places: impl Iterator<Item = (G, Place)>,
+    allowed: usize,
+) -> Option<Place> {
+    let mut groups: BTreeMap<G, Vec<Place>> = BTreeMap::new();
+    for (group, place) in places {
+        groups.entry(group).or_default().push(place);
+    }
+    let largest = groups.into_values().max_by_key(Vec::len)?;
+    let newest = largest.iter().max_by_key(|(_, number)| number);
+    newest.copied().filter(|_| largest.len() > allowed)
+}
