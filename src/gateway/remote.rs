@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use futures_util::stream::{self, StreamExt};
+use tokio::sync::Semaphore;
 use tonic::Status;
 use tonic::transport::Channel;
 
@@ -22,8 +23,12 @@ use crate::transport::link::Link;
 use crate::transport::messages::{commitment_field, deployment_field};
 use crate::transport::pb::client_client::ClientClient;
 use crate::transport::pb::get_response::Outcome;
+use crate::transport::pool::Pool;
 use crate::transport::status::tame;
 use crate::transport::{Connector, Meter, frames, offload, pb};
+
+/// The most puts that are open at once, each on its own connection. Further ones wait here.
+const MAX_OPEN_PUTS: usize = 16;
 
 /// What a get through the gateway came to.
 #[derive(Debug, Clone)]
@@ -54,6 +59,10 @@ struct GetAnswer {
 pub struct RemoteGateway {
     deployment: Arc<Deployment>,
     link: Link,
+    /// Puts share no connection. One that waits for room at the gateway would fill its window, and
+    /// so stop the uploads that hold the room.
+    put_links: Pool,
+    put_turns: Semaphore,
     chain: Arc<dyn Chain>,
 }
 
@@ -65,6 +74,8 @@ impl RemoteGateway {
     ) -> Result<Self, CallError> {
         Ok(Self {
             link: connector.link(Role::Gateway, Meter::default())?,
+            put_links: Pool::new(connector.clone()),
+            put_turns: Semaphore::new(MAX_OPEN_PUTS),
             chain: RemoteChain::connect(connector, &deployment.clone().into())?,
             deployment: deployment.clone(),
         })
@@ -111,12 +122,17 @@ impl RemoteGateway {
 
     /// Makes a call about a block of `length` that the chain or this side has already found in
     /// order. So if the gateway calls it unknown or invalid, the gateway is wrong.
-    async fn call<T, F>(&self, length: usize, call: impl Fn() -> F) -> Result<T, CallError>
+    async fn call<T, F>(
+        &self,
+        link: &Link,
+        length: usize,
+        call: impl Fn() -> F,
+    ) -> Result<T, CallError>
     where
         F: Future<Output = Result<T, CallError>>,
     {
-        let once = || self.link.call(self.time_limit(length), call());
-        let answer = self.link.insist(once).await;
+        let once = || link.call(self.time_limit(length), call());
+        let answer = link.insist(once).await;
         answer.map_err(|error| match error.cause {
             Cause::NotFound | Cause::Invalid => Cause::BadAnswer.because(format!(
                 "the client service wrongly refused a request that is in order: {error}"
@@ -144,6 +160,7 @@ impl RemoteGateway {
         if receipt.commitment != commitment || receipt.sent.count() != nodes {
             return Err(Cause::BadAnswer.because("the client service answered about another block"));
         }
+        receipt.votes = receipt.votes.min(nodes);
 
         let record = self.chain.lookup(commitment).await?.record;
         match record.filter(|record| record.certificate.deadline >= began) {
@@ -176,8 +193,11 @@ impl RemoteGateway {
             ..Default::default()
         });
         let parts: Vec<_> = std::iter::once(first).chain(rest).collect();
-        let send = || async { Ok(self.stub().put(stream::iter(parts.clone())).await?) };
-        let response = self.call(block.len(), send).await?.into_inner();
+        let _turn = self.put_turns.acquire().await;
+        let link = self.put_links.lend(Role::Gateway, Meter::default())?;
+        let stub = || ClientClient::new(link.channel());
+        let send = || async { Ok(stub().put(stream::iter(parts.clone())).await?) };
+        let response = self.call(&link, block.len(), send).await?.into_inner();
         read_receipt(response).map_err(|error| {
             Cause::BadAnswer.because(format!("the client service's answer is wrong: {error}"))
         })
@@ -229,7 +249,8 @@ impl RemoteGateway {
 
     async fn ask(&self, record: Record, now: Time) -> Result<Got, CallError> {
         let header = record.certificate.header.clone();
-        let answer = self.call(header.length(), || self.receive(&header)).await?;
+        let receive = || self.receive(&header);
+        let answer = self.call(&self.link, header.length(), receive).await?;
 
         let claimed = answer.first.caught.iter().copied().map(NodeId::new);
         let members = self.deployment.members();
