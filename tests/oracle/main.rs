@@ -3,6 +3,7 @@
 
 mod common;
 
+mod answers;
 mod attacks;
 mod audit;
 mod backup_parts;
@@ -14,6 +15,7 @@ mod damage;
 mod durability;
 mod equivocation;
 mod evidence;
+mod false_answers;
 mod faulty_store;
 mod fingerprint_commands;
 mod formats;

@@ -17,6 +17,7 @@ use cito::internal::transport::pb::get_response::Outcome;
 use cito::internal::transport::pb::{
     ClientStatusRequest, ClientStatusResponse, GetRequest, GetResponse, PutRequest, PutResponse,
 };
+use futures_util::future::{BoxFuture, FutureExt};
 use futures_util::stream::{self, BoxStream, StreamExt};
 use tokio::task::JoinSet;
 use tonic::transport::Server;
@@ -32,7 +33,8 @@ pub struct Answer {
     pub is_endless: bool,
 }
 
-/// A client service that gives one answer to every get. It ends when it is dropped.
+/// A client service that gives one answer to every get, and one to every put. It calls nobody, and
+/// ends when it is dropped.
 pub struct ScriptedGateway {
     script: Script,
     _server: JoinSet<Result<(), tonic::transport::Error>>,
@@ -52,40 +54,78 @@ impl ScriptedGateway {
         }
     }
 
-    /// Sets the answer to every later get.
+    /// Has every later get come back as retrieved.
     pub fn will_say(&self, answer: Answer) {
-        *self.script.0.lock().unwrap() = answer;
+        let mut lines = self.script.0.lock().unwrap();
+        lines.get = Some(Ok(GetResponse {
+            outcome: Outcome::Retrieved.into(),
+            data: answer.block,
+            ..GetResponse::default()
+        }));
+        lines.witness = answer.witness;
+        lines.is_endless = answer.is_endless;
+    }
+
+    /// Sets the first message of every later get, or its failure.
+    pub fn will_answer_gets(&self, first: Result<GetResponse, Status>) {
+        self.script.0.lock().unwrap().get = Some(first);
+    }
+
+    /// Sets the answer to every later put.
+    pub fn will_answer_puts(&self, answer: Result<PutResponse, Status>) {
+        self.script.0.lock().unwrap().put = Some(answer);
+    }
+
+    /// Has `event` happen between the next get's request and its answer.
+    pub fn during_next_get(&self, event: impl Future<Output = ()> + Send + 'static) {
+        self.script.0.lock().unwrap().during_get = Some(event.boxed());
     }
 }
 
+#[derive(Default)]
+struct Lines {
+    get: Option<Result<GetResponse, Status>>,
+    witness: Bytes,
+    is_endless: bool,
+    during_get: Option<BoxFuture<'static, ()>>,
+    put: Option<Result<PutResponse, Status>>,
+}
+
 #[derive(Clone, Default)]
-struct Script(Arc<Mutex<Answer>>);
+struct Script(Arc<Mutex<Lines>>);
+
+fn unscripted<T>() -> Result<T, Status> {
+    Err(Status::unimplemented("the test has scripted no answer"))
+}
 
 #[tonic::async_trait]
 impl client_server::Client for Script {
     type GetStream = BoxStream<'static, Result<GetResponse, Status>>;
 
     async fn get(&self, _: Request<GetRequest>) -> Result<Response<Self::GetStream>, Status> {
-        let answer = self.0.lock().unwrap().clone();
-        let first = GetResponse {
-            outcome: Outcome::Retrieved.into(),
-            data: answer.block,
-            ..GetResponse::default()
-        };
+        let event = self.0.lock().unwrap().during_get.take();
+        if let Some(event) = event {
+            event.await;
+        }
+        let lines = self.0.lock().unwrap();
+        let first = lines.get.clone().unwrap_or_else(unscripted)?;
         let witness = GetResponse {
-            witness: answer.witness,
+            witness: lines.witness.clone(),
             ..GetResponse::default()
         };
-        let copies = if answer.is_endless { usize::MAX } else { 1 };
+        let copies = if lines.is_endless { usize::MAX } else { 1 };
         let messages = stream::iter([first]).chain(stream::repeat(witness).take(copies));
         Ok(Response::new(messages.map(Ok).boxed()))
     }
 
     async fn put(
         &self,
-        _: Request<Streaming<PutRequest>>,
+        request: Request<Streaming<PutRequest>>,
     ) -> Result<Response<PutResponse>, Status> {
-        Err(Status::unimplemented("only gets are scripted"))
+        let mut upload = request.into_inner();
+        while upload.message().await?.is_some() {}
+        let answer = self.0.lock().unwrap().put.clone();
+        answer.unwrap_or_else(unscripted).map(Response::new)
     }
 
     async fn status(

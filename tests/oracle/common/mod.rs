@@ -5,6 +5,7 @@ mod caller;
 mod committee;
 #[cfg(target_os = "linux")]
 mod cramped;
+pub mod deceived;
 pub mod endless;
 pub mod experiment;
 pub mod faulty_disk;
