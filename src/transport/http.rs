@@ -17,6 +17,7 @@ use tower::ServiceExt;
 
 use super::admission::{Admission, Incoming};
 use super::limits::Limits;
+use super::long_targets::ShortTargets;
 use super::seats::ExtraSeats;
 use super::server::with_grace;
 use super::socket::{Socket, close_gently};
@@ -81,7 +82,7 @@ async fn serve_connection(
         .header_read_timeout(idle)
         // A caller that has sent its whole request is served, whatever it does then.
         .half_close(true)
-        .serve_connection(TokioIo::new(&mut socket), answer);
+        .serve_connection(TokioIo::new(ShortTargets::new(&mut socket)), answer);
     let mut connection = Box::pin(connection);
     if stop.run_until_cancelled(&mut connection).await.is_none() {
         connection.as_mut().graceful_shutdown();
@@ -91,7 +92,8 @@ async fn serve_connection(
     stop.run_until_cancelled(close_gently(&mut socket)).await;
 }
 
-/// The whole answer to a connection that has waited for a seat in vain.
+/// The whole answer to a connection that has waited for a seat in vain. It has no body, since the
+/// caller may be the OP Stack's client, which never closes an error's.
 fn no_seat(limits: &Limits) -> String {
     let reason = format!(
         "too many connections: this service takes {} from one address, and {} in all",
@@ -99,7 +101,6 @@ fn no_seat(limits: &Limits) -> String {
     );
     format!(
         "HTTP/1.1 503 Service Unavailable\r\n{REASON_HEADER}: {reason}\r\nretry-after: 1\r\n\
-         connection: close\r\ncontent-length: {}\r\n\r\n{reason}\n",
-        reason.len() + 1
+         connection: close\r\ncontent-length: 0\r\n\r\n"
     )
 }

@@ -16,6 +16,7 @@ pub mod health;
 pub mod http;
 mod limits;
 pub mod link;
+mod long_targets;
 pub mod messages;
 mod meter;
 pub mod pb;

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use axum::Router;
 use axum::body::{Body, HttpBody};
+use axum::extract::rejection::PathRejection;
 use axum::extract::{Extension, Path, Request, State};
 use axum::http::header::{AUTHORIZATION, CONTENT_LENGTH, CONTENT_TYPE};
 use axum::http::{HeaderMap, StatusCode};
@@ -66,7 +67,7 @@ impl Door {
 
     /// Its routes. The protocol's callers take 404 as final, so no wrong path is answered with it.
     pub fn router(self) -> Router {
-        let for_op_node = routes(get(get_for_op_node), "/op");
+        let for_op_node = routes(get(get_for_op_node), "/op").route("/get/", get(get_for_op_node));
         let all = routes(get(get_block), "")
             .nest(
                 "/op",
@@ -246,8 +247,10 @@ async fn get_block(
 async fn get_for_op_node(
     State(door): State<Arc<Door>>,
     Extension(peer): Extension<Peer>,
-    Path(text): Path<String>,
+    path: Result<Path<String>, PathRejection>,
 ) -> Result<Response, HttpError> {
+    // A commitment that is absent, or is not text, is as malformed as any other.
+    let text = path.map(|Path(text)| text).unwrap_or_default();
     door.get(&peer, &text).await.or_else(|none| match none {
         NoBlock::Never(error) => Ok(error.into_empty_block()),
         // Not an empty block: an op-node that skipped it would fork from those that read it.
