@@ -176,8 +176,10 @@ pub mod transport {
     }
     pub mod pb {
         pub use crate::transport::pb::{
-            ClientStatusRequest, ClientStatusResponse, GetRequest, GetResponse, LogRequest,
-            PutRequest, PutResponse, client_client, client_server, get_response, node_client,
+            ClientStatusRequest, ClientStatusResponse, FetchRequest, Frame, GetRequest,
+            GetResponse, HeadRequest, LogRequest, Offer, PutRequest, PutResponse, StoreRequest,
+            SubmitRequest, chain_client, client_client, client_server, get_response, node_client,
+            offer, store_request,
         };
     }
     pub mod server {
@@ -207,6 +209,10 @@ pub mod client {
     pub mod ledger {
         pub use crate::client::ledger::Sent;
     }
+}
+
+pub mod gateway {
+    pub use crate::gateway::{Gateway, RemoteGateway, Wait};
 }
 
 pub mod cluster {

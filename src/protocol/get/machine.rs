@@ -211,6 +211,9 @@ impl<'a> Get<'a> {
         }
 
         if self.picker.is_complete() {
+            if self.is_trial && call.round == self.round {
+                self.note_late(self.round - 1);
+            }
             return self.finish();
         }
         if !self.has_open_call_of_this_round() {

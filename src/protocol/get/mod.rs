@@ -12,6 +12,8 @@
 //! to [`Get::handle`], with the time since the get began. The machine never sees a symbol's bytes.
 
 mod flow;
+#[cfg(test)]
+mod link_tests;
 mod machine;
 mod standing;
 #[cfg(test)]

@@ -50,15 +50,15 @@ impl Picker for AnyFew {
 }
 
 /// A machine and its clock. Each step returns the nodes that are asked next.
-struct Rig<'a> {
-    get: Get<'a>,
-    now: Duration,
+pub(super) struct Rig<'a> {
+    pub get: Get<'a>,
+    pub now: Duration,
     decodes: bool,
-    cancelled: Vec<u32>,
+    pub cancelled: Vec<u32>,
 }
 
 impl<'a> Rig<'a> {
-    fn new(nodes: usize, needed: usize, length: usize) -> Self {
+    pub fn new(nodes: usize, needed: usize, length: usize) -> Self {
         let picker = Box::new(AnyFew {
             needed,
             known: BTreeSet::new(),
@@ -76,7 +76,7 @@ impl<'a> Rig<'a> {
         }
     }
 
-    fn asked(&mut self) -> Vec<u32> {
+    pub fn asked(&mut self) -> Vec<u32> {
         let mut asked = Vec::new();
         while let Some(action) = self.get.poll_action(self.now) {
             assert!(!self.decodes, "nothing follows the decoding");
@@ -89,7 +89,7 @@ impl<'a> Rig<'a> {
         asked
     }
 
-    fn step(&mut self, event: fn(NodeId) -> GetEvent, node: u32) -> Vec<u32> {
+    pub fn step(&mut self, event: fn(NodeId) -> GetEvent, node: u32) -> Vec<u32> {
         self.get.handle(event(NodeId::new(node)), self.now);
         self.asked()
     }
@@ -104,7 +104,7 @@ impl<'a> Rig<'a> {
         self.asked()
     }
 
-    fn wait(&mut self) -> Vec<u32> {
+    pub fn wait(&mut self) -> Vec<u32> {
         self.now = self.get.poll_timeout().expect("a timer is set");
         self.get.handle(GetEvent::Timeout, self.now);
         self.asked()

@@ -11,6 +11,8 @@
 //! A driver carries out each [`PutAction`] of [`Put::poll_action`], and reports each [`PutEvent`]
 //! to [`Put::handle`], with the time since the put began.
 
+#[cfg(test)]
+mod link_tests;
 mod machine;
 mod outcome;
 mod pace;

@@ -99,8 +99,8 @@ impl fmt::Display for Shortfall {
             write!(
                 f,
                 "; the client's own link is the limit, unless every node is slow at once: all \
-                 sends together moved {} a second, and a lower slowest_bytes_per_second would \
-                 wait for that",
+                 sends together moved at most {} a second, and a lower slowest_bytes_per_second \
+                 would wait for that",
                 text::bytes(rate)
             )?;
         }

@@ -9,15 +9,15 @@ use crate::base::{ByTier, Height, NodeId, Position, Sampler, Tier, Time};
 use crate::protocol::failure::Cause;
 use crate::protocol::timing::{MAX_OPEN_CALLS, Timing};
 
-const CHAIN_TIME: Time = Time::from_millis(1_000_000);
+pub(super) const CHAIN_TIME: Time = Time::from_millis(1_000_000);
 const HEIGHT: Height = Height::new(7);
 
-fn ms(millis: u64) -> Duration {
+pub(super) fn ms(millis: u64) -> Duration {
     Duration::from_millis(millis)
 }
 
 /// Shares are empty, so a call may take 10 s, a send is late after 250 ms, and the grace is 2 s.
-fn terms(nodes: usize, votes_needed: &[usize]) -> PutTerms {
+pub(super) fn terms(nodes: usize, votes_needed: &[usize]) -> PutTerms {
     PutTerms {
         nodes,
         votes_needed: votes_needed.to_vec().into(),
@@ -28,13 +28,13 @@ fn terms(nodes: usize, votes_needed: &[usize]) -> PutTerms {
 }
 
 /// A machine and its clock. Each step returns the actions that follow from it.
-struct Rig {
-    put: Put,
-    now: Duration,
+pub(super) struct Rig {
+    pub put: Put,
+    pub now: Duration,
 }
 
 impl Rig {
-    fn with(terms: PutTerms) -> Self {
+    pub fn with(terms: PutTerms) -> Self {
         let everyone = NodeId::first(terms.nodes).collect();
         let mut put = Put::new(terms, everyone, Tier::CHEAPEST);
         assert_eq!(put.poll_action(), Some(PutAction::ReadClock));
@@ -44,27 +44,27 @@ impl Rig {
         }
     }
 
-    fn new(nodes: usize, votes_needed: &[usize]) -> Self {
+    pub fn new(nodes: usize, votes_needed: &[usize]) -> Self {
         Self::with(terms(nodes, votes_needed))
     }
 
-    fn step(&mut self, event: PutEvent) -> Vec<PutAction> {
+    pub fn step(&mut self, event: PutEvent) -> Vec<PutAction> {
         self.put.handle(event, self.now);
         std::iter::from_fn(|| self.put.poll_action()).collect()
     }
 
     /// Gives the chain's time, and returns the sends that start.
-    fn open(&mut self) -> Vec<Upload> {
+    pub fn open(&mut self) -> Vec<Upload> {
         uploads(self.step(PutEvent::Clock(CHAIN_TIME + self.now)))
     }
 
-    fn answer(&mut self, nodes: Range<u32>, failure: Option<Cause>) -> Vec<PutAction> {
+    pub fn answer(&mut self, nodes: Range<u32>, failure: Option<Cause>) -> Vec<PutAction> {
         let answer = failure.map_or(Ok([0; 48]), |cause| Err(cause.because("no")));
         let events = nodes.map(|node| PutEvent::Answered(NodeId::new(node), answer.clone()));
         events.flat_map(|event| self.step(event)).collect()
     }
 
-    fn vote(&mut self, nodes: Range<u32>) -> Vec<PutAction> {
+    pub fn vote(&mut self, nodes: Range<u32>) -> Vec<PutAction> {
         self.answer(nodes, None)
     }
 
@@ -73,7 +73,7 @@ impl Rig {
         self.step(PutEvent::Verified { bad })
     }
 
-    fn wait(&mut self) -> Vec<PutAction> {
+    pub fn wait(&mut self) -> Vec<PutAction> {
         self.now = self.put.poll_timeout().expect("a timer is set");
         self.step(PutEvent::Timeout)
     }
@@ -83,7 +83,7 @@ impl Rig {
     }
 }
 
-fn uploads(actions: Vec<PutAction>) -> Vec<Upload> {
+pub(super) fn uploads(actions: Vec<PutAction>) -> Vec<Upload> {
     let upload = |action| match action {
         PutAction::Send(upload) => Some(upload),
         _ => None,
@@ -92,7 +92,7 @@ fn uploads(actions: Vec<PutAction>) -> Vec<Upload> {
 }
 
 /// The nodes whose votes the last action asks to have checked.
-fn to_check(actions: &[PutAction]) -> Vec<u32> {
+pub(super) fn to_check(actions: &[PutAction]) -> Vec<u32> {
     match actions.last() {
         Some(PutAction::Verify(votes)) => votes.iter().map(|vote| vote.node.number()).collect(),
         _ => panic!("no check in {actions:?}"),

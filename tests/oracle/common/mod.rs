@@ -2,10 +2,12 @@
 
 mod cached_file;
 mod caller;
+pub mod campus;
 mod committee;
 #[cfg(target_os = "linux")]
 mod cramped;
 pub mod deceived;
+pub mod door;
 pub mod endless;
 pub mod experiment;
 pub mod faulty_disk;
@@ -13,8 +15,10 @@ pub mod feed;
 pub mod http;
 pub mod inspector;
 pub mod liars;
+pub mod old_certificates;
 pub mod old_folders;
 pub mod old_node;
+pub mod piped;
 pub mod processes;
 pub mod scenario;
 pub mod schemes;
