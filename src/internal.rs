@@ -177,9 +177,9 @@ pub mod transport {
     pub mod pb {
         pub use crate::transport::pb::{
             ClientStatusRequest, ClientStatusResponse, FetchRequest, Frame, GetRequest,
-            GetResponse, HeadRequest, LogRequest, Offer, PutRequest, PutResponse, StoreRequest,
-            SubmitRequest, chain_client, client_client, client_server, get_response, node_client,
-            offer, store_request,
+            GetResponse, LogRequest, Offer, PutRequest, PutResponse, StoreRequest, SubmitRequest,
+            chain_client, client_client, client_server, get_response, node_client, offer,
+            store_request,
         };
     }
     pub mod server {

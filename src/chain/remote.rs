@@ -91,12 +91,7 @@ impl RemoteChain {
     where
         F: Future<Output = Result<T, CallError>>,
     {
-        let once = || async {
-            match bytes {
-                0 => self.link.call(self.link.timing().call(0), call()).await,
-                _ => self.link.transfer(bytes, call()).await,
-            }
-        };
+        let once = || self.link.transfer(bytes, call());
         self.link.insist(once).await
     }
 

@@ -82,7 +82,9 @@ impl Disperser {
         early: EarlyAnswer,
     ) -> Result<Self, CallError> {
         let header = supply.header().clone();
-        let chain_meter = Meter::default();
+        let uploader = Uploader::new(pool.clone(), deployment.clone(), supply);
+        // Calls to the chain wait behind the sends on the same link.
+        let chain_meter = uploader.flow().sibling();
         // Each round replaces this.
         let tally = Tally::new(header.clone(), Tier::CHEAPEST, Time::START);
         Ok(Self {
@@ -92,7 +94,7 @@ impl Disperser {
             started: Instant::now(),
             chain: Some(chain.metered(chain_meter.clone())?),
             chain_meter,
-            uploader: Arc::new(Uploader::new(pool.clone(), deployment.clone(), supply)),
+            uploader: Arc::new(uploader),
             sends: JoinSet::new(),
             cutters: BTreeMap::new(),
             next_tick: Instant::now(),
@@ -117,6 +119,7 @@ impl Disperser {
             while let Some(action) = put.poll_action() {
                 match action {
                     PutAction::ReadClock => self.read_clock(),
+                    PutAction::ReadClockAgain => self.read_clock_again(),
                     PutAction::OpenRound { tier, deadline } => {
                         *lock(&self.tally) = Tally::new(self.header.clone(), tier, deadline)
                     }
@@ -134,7 +137,7 @@ impl Disperser {
                 self.uploader.count_vote(*node, signature);
             }
             let now = self.started.elapsed();
-            put.note_moved(self.uploader.moved(), now);
+            put.note_moved(self.uploader.flow().moved_in_all(), now);
             put.handle(event, now);
             if let (Some((height, votes)), None) = (put.committed(), self.committed_at) {
                 self.tell_of_commit(height, votes);
@@ -169,6 +172,15 @@ impl Disperser {
     fn read_clock(&mut self) {
         let chain = self.chain();
         let reading = async move { Ok(PutEvent::Clock(chain.head().await?.now)) };
+        self.errands.push(reading.boxed());
+    }
+
+    fn read_clock_again(&mut self) {
+        let chain = self.chain();
+        let reading = async move {
+            let time = chain.head().await.map(|head| head.now);
+            Ok(time.map_or(PutEvent::NoClock, PutEvent::Clock))
+        };
         self.errands.push(reading.boxed());
     }
 

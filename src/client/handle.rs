@@ -247,7 +247,8 @@ impl Client {
 
         // Only a node that has promised to hold the block is at fault for lacking it.
         let mut at_fault = retrieval.slow.clone();
-        at_fault.retain(|&node| !expired && certificate.is_signed_by(node));
+        let owes_it = |node| !expired && certificate.is_signed_by(node);
+        at_fault.retain(|&node| owes_it(node) || !retrieval.lacking.contains(&node));
         lock(&self.standing).note(&retrieval.conduct, &at_fault, self.born.elapsed());
         retrieval
     }

@@ -34,6 +34,8 @@ pub struct Retrieval {
     pub conduct: ByNode<Conduct>,
     /// Those that were late or failed, and did not serve after that.
     pub slow: Vec<NodeId>,
+    /// Those that said that they lack the block.
+    pub lacking: Vec<NodeId>,
     /// The bytes that passed between the client and each node.
     pub fetched: ByNode<Fetched>,
     /// The bytes on the client's sockets to the chain.
@@ -58,6 +60,7 @@ impl Retrieval {
             conduct: ByNode::filled(nodes, Conduct::NotAsked),
             fetched: ByNode::filled(nodes, Fetched::default()),
             slow: Vec::new(),
+            lacking: Vec::new(),
             chain_wire: 0,
             invalid_at,
             expired: false,
@@ -95,6 +98,7 @@ pub(super) struct Retriever<'a> {
     cutters: BTreeMap<NodeId, CancellationToken>,
     /// The sibling of every node's meter.
     flow: Meter,
+    lacking: Vec<NodeId>,
     carried: ByNode<Carried>,
     meters: ByNode<Meter>,
 }
@@ -111,6 +115,7 @@ impl<'a> Retriever<'a> {
             started: Instant::now(),
             decoder: deployment.coding().decoder(header.clone()),
             fetches: JoinSet::new(),
+            lacking: Vec::new(),
             carried: ByNode::filled(nodes, Carried::default()),
             meters: (0..nodes).map(|_| flow.sibling()).collect(),
             cutters: BTreeMap::new(),
@@ -205,7 +210,7 @@ impl<'a> Retriever<'a> {
     }
 
     /// Tells a node that sent something wrong from one that sent nothing.
-    fn judge(&self, id: NodeId, error: &FetchError) -> GetEvent {
+    fn judge(&mut self, id: NodeId, error: &FetchError) -> GetEvent {
         let commitment = self.header.commitment();
         let node = id.number();
         let label = match error {
@@ -215,7 +220,10 @@ impl<'a> Retriever<'a> {
             }
             FetchError::Unverified(_) => MALFORMED,
             FetchError::Call(call) if call.cause == Cause::BadAnswer => MALFORMED,
-            FetchError::Call(_) => {
+            FetchError::Call(call) => {
+                if call.cause == Cause::NotFound {
+                    self.lacking.push(id);
+                }
                 tracing::debug!(%commitment, node, "served nothing: {error}");
                 return GetEvent::Failed(id);
             }
@@ -240,6 +248,7 @@ impl<'a> Retriever<'a> {
             conduct,
             fetched: fetched.collect(),
             slow,
+            lacking: self.lacking,
             chain_wire: 0,
             invalid_at: None,
             expired: false,

@@ -23,7 +23,6 @@ struct Count {
 /// What the sends of one dispersal share.
 pub(super) struct Uploader {
     pool: Pool,
-    /// The sibling of every node's meter.
     flow: Meter,
     deployment: Arc<Deployment>,
     supply: Arc<dyn Supply>,
@@ -60,9 +59,9 @@ impl Uploader {
         }
     }
 
-    /// The bytes that all sends have moved.
-    pub fn moved(&self) -> u64 {
-        self.flow.moved_in_all()
+    /// The sibling of every node's meter.
+    pub fn flow(&self) -> &Meter {
+        &self.flow
     }
 
     async fn send_to(&self, node: &RemoteNode, upload: Upload) -> Result<Signature, CallError> {

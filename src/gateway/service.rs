@@ -6,14 +6,15 @@ use tonic::{Request, Response, Status, Streaming};
 
 use super::messages::{get_responses, put_response};
 use super::operations::{Gateway, Wait};
-use crate::protocol::{CallError, Cause};
+use crate::protocol::CallError;
 use crate::telemetry::alarms::VERSION;
 use crate::transport::health::Health;
 use crate::transport::messages::{MAX_MESSAGE_BYTES, named_deployment, read_commitment};
 use crate::transport::pb::client_server::{self, ClientServer};
+use crate::transport::progress::Pacing;
 use crate::transport::seats::ExtraSeats;
 use crate::transport::server::{Host, ServeError};
-use crate::transport::{Peer, pb, within};
+use crate::transport::{Peer, pb};
 
 impl Gateway {
     /// Serves gRPC until the host is stopped.
@@ -22,18 +23,6 @@ impl Gateway {
         let health = Health::new(vec![client_server::SERVICE_NAME]).await;
         host.serve(Routes::new(server), health, ExtraSeats::default())
             .await
-    }
-
-    /// Reads a put's first message, which says what will follow.
-    async fn receive_first(
-        &self,
-        parts: &mut Streaming<pb::PutRequest>,
-    ) -> Result<pb::PutRequest, CallError> {
-        let reading = async { Ok(parts.message().await?) };
-        let first = within(self.client.timing().call(0), reading).await?;
-        first.ok_or_else(|| {
-            Cause::Invalid.because("a put has at least one message, which gives the block's length")
-        })
     }
 }
 
@@ -45,7 +34,11 @@ impl client_server::Client for Gateway {
     ) -> Result<Response<pb::PutResponse>, Status> {
         let peer = Peer::of(&request);
         let mut parts = request.into_inner();
-        let first = self.receive_first(&mut parts).await?;
+        let Some(first) = Pacing::first(&peer, self.client.timing(), &mut parts).await? else {
+            return Err(Status::invalid_argument(
+                "a put has at least one message, which gives the block's length",
+            ));
+        };
         let deployment = named_deployment(self.client.deployments(), &first.deployment)?;
         let length = first.length.try_into().unwrap_or(usize::MAX);
         deployment.check_length(length).map_err(CallError::from)?;

@@ -23,7 +23,8 @@ use crate::transport::messages::{
 use crate::transport::pb::offer::Block;
 use crate::transport::pb::store_request::Part;
 use crate::transport::pb::{fault_server, node_server};
-use crate::transport::{Peer, offload, pb, within};
+use crate::transport::progress::Pacing;
+use crate::transport::{Peer, offload, pb};
 
 /// The RPCs of `cito.v1.Node`.
 pub(super) struct NodeCalls {
@@ -70,8 +71,8 @@ impl node_server::Node for NodeCalls {
     ) -> Result<Response<pb::StoreResponse>, Status> {
         let peer = Peer::of(&request);
         let mut parts = request.into_inner();
-        let first = async { Ok(parts.message().await?) };
-        let offer = read_offer(within(self.node.surroundings.timing.call(0), first).await?)?;
+        let first = Pacing::first(&peer, self.node.surroundings.timing, &mut parts);
+        let offer = read_offer(first.await?)?;
         let frames = parts.map(|request| match request?.part {
             Some(Part::Frame(frame)) => Ok(frame.into()),
             _ => Err(Cause::Invalid.because("only frames may follow the offer")),

@@ -157,6 +157,27 @@ impl Book {
             }
             self.waiting.insert(number, wait);
         }
+        self.break_deadlock();
+    }
+
+    /// Requests that could not say what they need may all come to wait for each other's room. The
+    /// youngest is then refused at once.
+    fn break_deadlock(&mut self) {
+        let mut stuck: BTreeMap<&Account, usize> = BTreeMap::new();
+        let holders = self.waiting.keys().map(|number| &self.claims[number]);
+        for claim in holders.filter(|claim| claim.held > 0) {
+            *stuck.entry(&claim.account).or_default() += claim.held;
+        }
+        stuck.retain(|&account, &mut units| units == self.held[account]);
+        let is_everyone = stuck.len() == self.held.len();
+        let youngest = self.waiting.iter().rfind(|&(&number, wait)| {
+            let Claim { account, held, .. } = &self.claims[&number];
+            let waits_for_own = self.rest(number, wait) > self.left_to(account);
+            *held > 0 && stuck.contains_key(account) && (waits_for_own || is_everyone)
+        });
+        if let Some((&number, _)) = youngest {
+            self.waiting.remove(&number);
+        }
     }
 }
 
@@ -179,12 +200,12 @@ impl Reservation {
             book.grant();
             granted
         };
-        let busy = |_| {
-            Cause::Exhausted.because(
+        match timeout(limit, granted).await {
+            Ok(Ok(())) => Ok(()),
+            _ => Err(Cause::Exhausted.because(
                 "the service is busy, most likely with this caller's other requests: try again",
-            )
-        };
-        timeout(limit, granted).await.map(drop).map_err(busy)
+            )),
+        }
     }
 
     /// Gives back all but `amount`, and expects no more.
@@ -265,6 +286,19 @@ mod tests {
         assert!(grows(&other, 50));
         assert!(first.is_wanted() && !other.is_wanted());
         first.shrink_to(20);
+        assert_eq!(waiting.now_or_never(), Some(Ok(())));
+    }
+
+    #[tokio::test]
+    async fn of_two_uploads_of_unknown_length_that_block_each_other_the_younger_is_refused() {
+        let budget = Budget::of_turns(100, 50);
+        let [older, younger] = [0, 0].map(|need| budget.open(&account("a"), need));
+        assert!(grows(&older, 20) && grows(&younger, 20));
+        let mut waiting = pin!(older.grow_to(40, LONG));
+        assert!((&mut waiting).now_or_never().is_none());
+        let refused = younger.grow_to(40, LONG).now_or_never().unwrap();
+        assert_eq!(refused.unwrap_err().cause, Cause::Exhausted);
+        drop(younger);
         assert_eq!(waiting.now_or_never(), Some(Ok(())));
     }
 

@@ -8,8 +8,10 @@ use std::time::Duration;
 use futures_util::stream::{self, BoxStream, Stream, StreamExt};
 use tokio::time::{Instant, timeout};
 use tokio_util::sync::CancellationToken;
+use tonic::Streaming;
 
 use super::budget::Reservation;
+use super::messages::MAX_MESSAGE_BYTES;
 use super::meter::Transfer;
 use super::peer::Peer;
 use crate::base::sync::lock;
@@ -67,7 +69,8 @@ pub(super) async fn while_moving<T>(
 pub struct Pacing {
     peer: Peer,
     timing: Timing,
-    room: Reservation,
+    /// `None` before an upload has said what it is.
+    room: Option<Reservation>,
     /// How long the bytes are, as far as that is known.
     bytes: usize,
     /// The time that went into waiting for the caller, and not for the service itself.
@@ -78,6 +81,25 @@ pub struct Pacing {
 impl Pacing {
     /// For `bytes` to or from `peer`, which are held in `room`. An upload of unknown length has 0.
     pub fn new(peer: &Peer, timing: Timing, room: &Reservation, bytes: usize) -> Self {
+        Self {
+            room: Some(room.clone()),
+            bytes,
+            ..Self::without_room(peer, timing)
+        }
+    }
+
+    /// Waits for the first message of an upload. On a thin link that can take long too, since it
+    /// may share a frame with what follows.
+    pub async fn first<T>(
+        peer: &Peer,
+        timing: Timing,
+        messages: &mut Streaming<T>,
+    ) -> Result<Option<T>, CallError> {
+        let mut pacing = Self::without_room(peer, timing);
+        Ok(pacing.wait(messages.message()).await??)
+    }
+
+    fn without_room(peer: &Peer, timing: Timing) -> Self {
         let mark = Mark {
             bytes: peer.carried(),
             at: Duration::ZERO,
@@ -85,8 +107,8 @@ impl Pacing {
         Self {
             peer: peer.clone(),
             timing,
-            room: room.clone(),
-            bytes,
+            room: None,
+            bytes: 0,
             waited: Duration::ZERO,
             mark,
         }
@@ -108,7 +130,9 @@ impl Pacing {
             let piece = piece?;
             let arrived = arrived + size(&piece);
             pacing.bytes = pacing.bytes.max(arrived);
-            pacing.room.grow_to(arrived, queueing).await?;
+            if let Some(room) = &pacing.room {
+                room.grow_to(arrived, queueing).await?;
+            }
             Ok(Some((piece, (pacing, pieces, arrived))))
         };
         stream::try_unfold(start, next).fuse().boxed()
@@ -164,13 +188,14 @@ impl Pacing {
         let least_rate = self.timing.least_rate(usize::MAX);
         let quiet = self.timing.call(0);
         // Other calls on the connection can keep its count going, so there is a limit in all too.
-        let in_all = quiet.as_secs_f64() + self.bytes as f64 / least_rate;
+        let in_all = quiet.as_secs_f64() + (self.bytes + MAX_MESSAGE_BYTES) as f64 / least_rate;
+        let is_wanted = || self.room.as_ref().is_some_and(Reservation::is_wanted);
         let carried = self.peer.carried();
         let reason = if self.mark.still_for(carried, self.waited, least_rate) >= quiet {
             "the caller's bytes stopped moving"
         } else if self.waited.as_secs_f64() > in_all {
             "the caller's bytes barely move"
-        } else if self.waited > self.timing.call(self.bytes) && self.room.is_wanted() {
+        } else if self.waited > self.timing.call(self.bytes) && is_wanted() {
             "the caller's link is slower than slowest_bytes_per_second, and others wait for the room"
         } else {
             return Ok(());

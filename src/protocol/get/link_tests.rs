@@ -65,3 +65,11 @@ fn a_trial_that_doubles_the_rate_is_kept() {
     assert!(get.window(250e3).is_empty() && get.rig.cancelled.is_empty());
     assert_eq!(get.rig.get.slow_nodes(), [0, 1].map(NodeId::new));
 }
+
+#[test]
+fn a_trial_that_finds_nobody_else_asks_the_reserve() {
+    let mut rig = Rig::with_reserve(4, 2);
+    assert_eq!(rig.asked(), [0, 1]);
+    let mut get = Moving { rig, moved: 0 };
+    assert_eq!(get.until_trial(), [2, 3]);
+}

@@ -333,11 +333,11 @@ impl<'a> Get<'a> {
         self.to_pick = None;
         if self.has_open_call_of_this_round() {
             self.start_window(now);
-        } else if self.is_trial {
-            self.undo_trial(now);
         } else if !self.reserve.is_empty() {
             self.queue.extend(self.reserve.drain(..));
-            self.to_pick = Some(self.copies);
+            self.to_pick = Some(if self.is_trial { 1 } else { self.copies });
+        } else if self.is_trial {
+            self.undo_trial(now);
         } else if self.open.is_empty() {
             self.finish();
         }

@@ -66,6 +66,19 @@ impl<'a> Rig<'a> {
         Self::with(picker, nodes, length)
     }
 
+    /// It needs the first `needed` of `nodes`, and has the others in reserve.
+    pub fn with_reserve(nodes: usize, needed: usize) -> Self {
+        let known = BTreeSet::new();
+        let picker = Box::new(AnyFew { needed, known });
+        let mut order: Vec<_> = NodeId::first(nodes).collect();
+        let reserve = order.split_off(needed);
+        let get = Get::new(picker, nodes, order, 0, Timing::default());
+        Self {
+            get: get.with_reserve(reserve),
+            ..Self::new(nodes, needed, 0)
+        }
+    }
+
     fn with(picker: Box<dyn Picker + 'a>, nodes: usize, length: usize) -> Self {
         let order = NodeId::first(nodes).collect();
         Self {

@@ -20,7 +20,10 @@ fn a_round_that_still_moves_at_half_its_deadline_takes_a_later_one_and_resends_n
     rig.vote(0..1);
     assert_eq!(tick(&mut rig, 14_000, 1_000_000), []);
     assert_eq!(tick(&mut rig, 15_000, 1_000_000), [], "it stands still");
-    assert_eq!(tick(&mut rig, 16_000, 2_000_000), [PutAction::ReadClock]);
+    let renewal = [PutAction::ReadClockAgain];
+    assert_eq!(tick(&mut rig, 15_000 + 1, 1_500_000), renewal);
+    assert_eq!(rig.step(PutEvent::NoClock), []);
+    assert_eq!(tick(&mut rig, 17_000, 2_000_000), renewal);
 
     // One has voted for the old deadline, and another does so now.
     let mut again = rig.open();
@@ -28,11 +31,21 @@ fn a_round_that_still_moves_at_half_its_deadline_takes_a_later_one_and_resends_n
     assert_eq!(again.len(), 2);
     for upload in again {
         assert_eq!(upload.held, Some(Tier::CHEAPEST));
-        assert_eq!(upload.deadline, CHAIN_TIME + ms(16_000 + 60_000));
+        assert_eq!(upload.deadline, CHAIN_TIME + ms(17_000 + 60_000));
     }
     assert_eq!(rig.vote(0..2), []);
     assert_eq!(uploads(rig.vote(2..3)).len(), 1);
     assert_eq!(to_check(&rig.vote(2..3)), [0, 1, 2]);
+}
+
+#[test]
+fn a_round_in_which_only_votes_are_left_keeps_its_deadline() {
+    let mut rig = Rig::new(4, &[3]);
+    rig.open();
+    tick(&mut rig, 16_000, 2_000_000);
+    rig.open();
+    assert_eq!(uploads(rig.vote(0..4)).len(), 4);
+    assert_eq!(tick(&mut rig, 50_000, 9_000_000), []);
 }
 
 #[test]

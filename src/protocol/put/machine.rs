@@ -118,6 +118,10 @@ impl Put {
                 let lifetime = self.terms.within_horizon(self.round.lifetime * 2);
                 self.collect_votes(time, lifetime, now);
             }
+            (PutEvent::NoClock, Phase::Renewing) => {
+                self.round.renew_at = now + self.terms.timing.tick();
+                self.phase = Phase::Collecting;
+            }
             (PutEvent::Answered(node, answer), _) => self.take_answer(node, answer, now),
             (PutEvent::Verified { bad }, Phase::Verifying) => {
                 self.take_check(&bad);
@@ -252,8 +256,9 @@ impl Put {
             self.actions
                 .extend(in_the_way.into_iter().map(PutAction::Cancel));
         }
-        if rate >= timing.least_rate(1) && now >= self.round.renew_at {
-            self.actions.push_back(PutAction::ReadClock);
+        let is_due = now >= self.round.renew_at && rate >= timing.least_rate(1);
+        if is_due && self.round.sends.are_worth_more_time() {
+            self.actions.push_back(PutAction::ReadClockAgain);
             self.phase = Phase::Renewing;
         }
     }

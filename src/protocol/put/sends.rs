@@ -64,6 +64,14 @@ impl Sends {
         nodes.take(self.waiting.len()).collect()
     }
 
+    /// Whether a later deadline would serve sends that carry a share, and not only start the
+    /// voting over: some are open, and no node still waits to be asked for its vote.
+    pub fn are_worth_more_time(&self) -> bool {
+        let is_for_vote = |upload: &Upload| upload.held == Some(upload.tier);
+        !self.waiting.iter().any(is_for_vote)
+            && self.open.values().any(|(upload, _)| !is_for_vote(upload))
+    }
+
     /// How many are open.
     pub fn open(&self) -> usize {
         self.open.len()

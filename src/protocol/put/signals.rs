@@ -23,6 +23,8 @@ pub struct Upload {
 pub enum PutAction {
     /// Ask the chain for its time, and report [`PutEvent::Clock`].
     ReadClock,
+    /// The same for a later deadline, where a failure is only [`PutEvent::NoClock`].
+    ReadClockAgain,
     /// Start an empty tally, for the votes of the sends that follow.
     OpenRound { tier: Tier, deadline: Time },
     /// Send a share, and report [`PutEvent::Answered`].
@@ -44,6 +46,8 @@ pub enum PutAction {
 pub enum PutEvent {
     /// The chain's time.
     Clock(Time),
+    /// The chain did not tell its time again.
+    NoClock,
     /// A send has ended, with the node's unchecked vote or without.
     Answered(NodeId, Result<Signature, CallError>),
     /// The votes of the last check were good, but for those of these nodes.

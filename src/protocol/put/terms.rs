@@ -42,7 +42,7 @@ impl PutTerms {
     }
 
     /// How far ahead the deadline of a round of `tier` with so many `sends` lies at first: long
-    /// enough for all of them at the slowest rate.
+    /// enough for each of them at the slowest rate.
     pub(super) fn lifetime(&self, tier: Tier, sends: usize) -> Duration {
         let waves = sends.div_ceil(MAX_OPEN_CALLS) as u32;
         self.within_horizon(self.timing.call(self.share_bytes[tier]) * (2 + waves))
