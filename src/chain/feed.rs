@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::stream::{self, Stream};
-use tokio::sync::watch;
+use tokio::sync::{Mutex, watch};
 use tokio::time::sleep;
 use tokio_util::sync::CancellationToken;
 
@@ -17,7 +17,15 @@ use crate::transport::offload;
 /// How long a stream stays open for the last commits, once the chain has been told to stop.
 const LINGER: Duration = Duration::from_millis(100);
 
+/// A follower that is at most this many entries behind takes its page from [`LastPage`].
+const NEARLY_LEVEL: u64 = 64;
+
+/// The page that was last made for a follower, with the tip that it was made for. Followers that
+/// are level all want the same one, and the first makes it.
+pub(super) type LastPage = Arc<Mutex<Option<(Tip, Page)>>>;
+
 struct Feed {
+    last_page: LastPage,
     state: Arc<State>,
     tips: watch::Receiver<Tip>,
     sent: Mark,
@@ -28,12 +36,14 @@ struct Feed {
 /// a slow follower gets fewer and fuller ones, and one that hangs holds only what its stream buffers.
 pub(super) fn pages(
     state: Arc<State>,
+    last_page: LastPage,
     start: Mark,
     stop: CancellationToken,
 ) -> impl Stream<Item = Result<Page, CallError>> {
     let mut tips = state.tip.subscribe();
     tips.mark_changed();
     let feed = Feed {
+        last_page,
         state,
         tips,
         sent: start,
@@ -68,13 +78,32 @@ impl Feed {
         if tip.mark == self.sent {
             return Ok(self.state.key.seal(self.sent, Vec::new(), tip.now));
         }
-        let state = self.state.clone();
-        let start = self.sent;
-        let page = offload(move || state.page(start, tip.mark.height, tip)).await?;
+        let behind = tip.mark.height.number() - self.sent.height.number();
+        let page = match behind <= NEARLY_LEVEL {
+            true => self.shared_page(tip).await?,
+            false => self.own_page(tip).await?,
+        };
         self.sent = page.end();
         if self.sent != tip.mark {
             self.tips.mark_changed();
         }
         Ok(page)
+    }
+
+    async fn shared_page(&self, tip: Tip) -> Result<Page, CallError> {
+        let mut last = self.last_page.lock().await;
+        let fits = |(its_tip, page): &&(Tip, Page)| *its_tip == tip && page.start() == self.sent;
+        if let Some((_, page)) = last.as_ref().filter(fits) {
+            return Ok(page.clone());
+        }
+        let page = self.own_page(tip).await?;
+        *last = Some((tip, page.clone()));
+        Ok(page)
+    }
+
+    async fn own_page(&self, tip: Tip) -> Result<Page, CallError> {
+        let state = self.state.clone();
+        let start = self.sent;
+        Ok(offload(move || state.page(start, tip.mark.height, tip)).await?)
     }
 }

@@ -122,6 +122,7 @@ struct ChainCalls {
     backups: Backups,
     /// The most bytes that a proof of any of the deployments can have.
     largest_proof: usize,
+    last_page: feed::LastPage,
     has_roles: bool,
     stop: CancellationToken,
 }
@@ -130,6 +131,7 @@ impl ChainCalls {
     fn new(setup: ChainSetup) -> Result<Self, StartError> {
         let faulty = setup.deployments.current().thresholds().faulty();
         Ok(Self {
+            last_page: feed::LastPage::default(),
             has_roles: false,
             largest_proof: setup.deployments.largest_proof(),
             buffers: Buffers::new(&setup.limits, faulty),
@@ -356,7 +358,8 @@ impl chain_server::Chain for ChainCalls {
             page: page.encode().into(),
             is_returning,
         };
-        let pages = feed::pages(self.state.clone(), start, self.stop.clone());
+        let last_page = self.last_page.clone();
+        let pages = feed::pages(self.state.clone(), last_page, start, self.stop.clone());
         Ok(Response::new(
             pages.map_ok(respond).map_err(Status::from).boxed(),
         ))

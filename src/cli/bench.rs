@@ -5,7 +5,7 @@ use clap::value_parser;
 use super::cluster_args::ClusterArgs;
 use super::console::{Console, progress_bar};
 use super::exit::{Exit, Failure, Finish};
-use super::runtime::block_on;
+use super::runtime::{block_on, reuse_large_buffers};
 use crate::base::byte_size::ByteSize;
 use crate::gateway::RemoteGateway;
 use crate::lab::bench::{Benchmark, Load};
@@ -52,6 +52,7 @@ pub fn run(args: Args, console: Console) -> Finish {
         ));
     }
 
+    reuse_large_buffers();
     let bar = progress_bar(2 * load.blocks, "puts, then gets");
     let benchmark = block_on(async {
         let gateway = RemoteGateway::connect(&connector, deployment)?;

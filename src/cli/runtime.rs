@@ -12,6 +12,16 @@ use crate::transport::descriptors::raise_descriptor_limit;
 /// Enough threads that waiting for a disk leaves no core idle, and no more.
 const BLOCKING_THREADS_PER_CORE: usize = 4;
 
+/// Just under the most that glibc's allocator adapts to.
+const REUSED_BYTES: usize = 31 << 20;
+
+/// Has the allocator reuse buffers of up to [`REUSED_BYTES`], for a process that handles block after
+/// block. glibc gives large buffers back to the system, and takes a fault on every page of the
+/// next, until it has seen one of that size freed: see M_MMAP_THRESHOLD in mallopt(3).
+pub fn reuse_large_buffers() {
+    drop(std::hint::black_box(Vec::<u8>::with_capacity(REUSED_BYTES)));
+}
+
 /// Runs `work` on a new runtime, with as many file descriptors as the system allows. It waits at
 /// most a second for what `work` leaves running.
 ///

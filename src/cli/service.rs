@@ -14,7 +14,7 @@ use tokio_util::sync::CancellationToken;
 
 use super::cluster_args::ClusterArgs;
 use super::exit::{Exit, Failure, Finish};
-use super::runtime::stop_on_signal;
+use super::runtime::{reuse_large_buffers, stop_on_signal};
 use crate::base::Role;
 use crate::cluster::folder::Cluster;
 use crate::transport::admission::{Incoming, accept_tcp};
@@ -80,6 +80,7 @@ impl Service {
     /// # Panics
     /// If it is called outside a runtime.
     pub fn open(args: ServiceArgs, role: Role) -> Result<Self, Failure> {
+        reuse_large_buffers();
         let stop = stop_on_signal()?;
         let cluster = Cluster::open(&args.cluster.cluster)?;
         let connector = cluster.connector(&args.cluster.keys(role))?;

@@ -32,7 +32,8 @@ pub struct EarlyAnswer {
 }
 
 impl EarlyAnswer {
-    /// With where the receipt arrives, as it stands at the commit.
+    /// With where the receipt arrives, as it stands at the commit. Unless that is dropped,
+    /// later votes are not counted.
     pub fn new() -> (Self, oneshot::Receiver<Receipt>) {
         let (sender, receiver) = oneshot::channel();
         let early = Self {
@@ -40,6 +41,10 @@ impl EarlyAnswer {
             end_of_sends: CancellationToken::new(),
         };
         (early, receiver)
+    }
+
+    fn is_awaited(&self) -> bool {
+        self.committed.as_ref().is_some_and(|to| !to.is_closed())
     }
 
     /// Cancelling this ends the sends that are left after the commit.
@@ -115,6 +120,9 @@ impl Disperser {
     ) -> Result<Dispersal, CallError> {
         let terms = PutTerms::new(&self.deployment, &self.header, self.timing);
         let mut put = Put::new(terms, recipients, tier);
+        if self.early.is_awaited() {
+            put.ignore_later_votes();
+        }
         loop {
             while let Some(action) = put.poll_action() {
                 match action {
@@ -229,7 +237,9 @@ impl Disperser {
         self.chain = None;
         self.committed_at = Some(Instant::now());
         METRICS.puts.add("committed", 1);
-        if let Some(committed) = self.early.committed.take().filter(|to| !to.is_closed()) {
+        if self.early.is_awaited()
+            && let Some(committed) = self.early.committed.take()
+        {
             _ = committed.send(self.receipt(Ok(height), votes));
         }
     }

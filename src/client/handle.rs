@@ -241,6 +241,8 @@ impl Client {
             order,
             reserve,
             latency: found.latency,
+            // Only nodes that trickle on purpose may be left to ask, and nothing is owed any more.
+            limit: expired.then(|| self.timing().call(found.length())),
         };
         let retriever = Retriever::new(&self.pool, deployment, &certificate.header);
         let retrieval = retriever.run(certificate.tier, sources).await;
@@ -269,6 +271,7 @@ impl Client {
             order,
             reserve: Vec::new(),
             latency: Duration::ZERO,
+            limit: None,
         };
         Ok(retriever.run(certificate.tier, sources).await)
     }

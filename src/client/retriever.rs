@@ -82,6 +82,8 @@ pub(super) struct Sources {
     pub reserve: Vec<NodeId>,
     /// How long an empty call takes on the client's link, as far as that is known.
     pub latency: Duration,
+    /// When it makes do with what has come, however the fetches move.
+    pub limit: Option<Duration>,
 }
 
 type Reply = Result<Vec<VerifiedBundle>, FetchError>;
@@ -131,28 +133,29 @@ impl<'a> Retriever<'a> {
         let mut get = Get::new(picker, nodes, sources.order, self.header.length(), timing)
             .with_reserve(sources.reserve)
             .with_latency(sources.latency);
-        loop {
+        'fetching: loop {
             while let Some(action) = get.poll_action(self.started.elapsed()) {
                 match action {
                     GetAction::Fetch(request) => self.fetch(request),
                     GetAction::Cancel(node) => self.cutters[&node].cancel(),
-                    GetAction::Decode => {
-                        return self.decode(get.slow_nodes(), get.into_conduct()).await;
-                    }
+                    GetAction::Decode => break 'fetching,
                 }
             }
-            let event = match self.next_reply(get.poll_timeout()).await {
+            let timer = get.poll_timeout().into_iter().chain(sources.limit).min();
+            let event = match self.next_reply(timer).await {
                 Some((node, Ok(bundles))) => {
                     let bytes = self.take(node, &bundles);
                     get.note_answer(node, bytes, self.started.elapsed());
                     GetEvent::Served(node)
                 }
                 Some((node, Err(error))) => self.judge(node, &error),
+                None if timer == sources.limit => break,
                 None => GetEvent::Timeout,
             };
             get.note_moved(self.flow.moved_in_all());
             get.handle(event, self.started.elapsed());
         }
+        self.decode(get.slow_nodes(), get.into_conduct()).await
     }
 
     fn fetch(&mut self, Request { node, manifests }: Request) {

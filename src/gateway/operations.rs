@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::Bytes;
+use futures_util::future::OptionFuture;
 use futures_util::stream::Stream;
 use tokio::sync::oneshot;
 use tokio_util::sync::CancellationToken;
@@ -125,12 +126,13 @@ impl Gateway {
                 Err(error) => return drop(answer.send(Err(error))),
             };
             let (early, committed) = EarlyAnswer::new();
+            let committed = OptionFuture::from((wait == Wait::ForCommit).then_some(committed));
             let end = early.end_of_sends();
             let _done = end.clone().drop_guard();
             let mut putting = pin!(gateway.client.put_early(&deployment, block, early));
             tokio::select! {
                 biased;
-                Ok(receipt) = committed, if wait == Wait::ForCommit => {
+                Some(Ok(receipt)) = committed => {
                     gateway.linger(bytes, end, [room, turn]);
                     _ = answer.send(Ok(receipt));
                     _ = putting.await;

@@ -188,6 +188,9 @@ impl HonestNode {
         let slow_by = Some(started.elapsed()).filter(|&took| took > SLOW_UPLOAD);
         let kept_until = offer.deadline + slow_by.unwrap_or_default();
 
+        // What is held already is read again, however little has arrived.
+        room.grow_to(bytes, timing.call(bytes)).await?;
+
         let store = self.node.store.clone();
         let key = self.key.clone();
         let verify_and_vote = move || {

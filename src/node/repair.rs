@@ -135,9 +135,8 @@ impl Repairer {
 
     /// Tries to rebuild the share that has waited longest. Returns whether one was due.
     pub async fn heal(&self) -> Result<bool, CallError> {
-        let is_following = self.node.followed.borrow().is_some();
         let head = self.node.store.latest_head();
-        let Some(head) = head.filter(|_| is_following) else {
+        let Some(head) = head.filter(|_| self.node.is_following()) else {
             return Ok(false);
         };
         let wanted = self
@@ -178,7 +177,15 @@ impl Repairer {
             Some(_) => Time::NEVER,
             None => record.retained_until(policy),
         };
-        let mended = match record.state(policy, now) {
+        let state = record.state(policy, now);
+        // A proof of its own does not excuse the node, nor does the chain's word alone. The chain
+        // may miss the proof or lose it, and only a conviction in the node's copy comes back.
+        let followed = *self.node.followed.borrow();
+        let is_gone_for_good = match record.invalid_at {
+            Some(height) => followed >= Some(height),
+            None => state != BlockState::Committed,
+        };
+        let mended = match state {
             BlockState::Committed => self.rebuild(record, until, now, turn).await?,
             _ => Mended::Gone,
         };
@@ -186,6 +193,7 @@ impl Repairer {
         match mended {
             Mended::Rebuilt => tracing::info!(node, %commitment, "rebuilt a share"),
             Mended::StoodIn => tracing::info!(node, %commitment, "kept stand-ins for a share"),
+            Mended::Gone if !is_gone_for_good => {}
             Mended::NotOwed | Mended::Gone => {
                 let excuse = move |store: &NodeStore| store.excuse(commitment, until);
                 self.node.with_store(excuse).await?

@@ -81,9 +81,9 @@ impl Table for Buffered {
         self.read(|pending| {
             let mut rows = Vec::new();
             let mut from = from.to_vec();
+            let mut wanted = limit.saturating_add(2);
             // What the table gives may all have been deleted, so one scan of it is not enough.
             while rows.len() < limit && from[..] < *to {
-                let wanted = limit.max(64);
                 let stored = self.table.scan(&from, to, wanted)?;
                 let end = match stored.last() {
                     Some((last, _)) if stored.len() == wanted => key_after(last),
@@ -91,7 +91,13 @@ impl Table for Buffered {
                 };
                 let mut merged: BTreeMap<Vec<u8>, Bytes> = stored.into_iter().collect();
                 let span = (Bound::Included(&from[..]), Bound::Excluded(&end[..]));
+                let mut added = 0;
                 for (key, value) in pending.range::<[u8], _>(span) {
+                    // Later changes lie past every row that is returned.
+                    if added == limit {
+                        break;
+                    }
+                    added += usize::from(value.is_some());
                     match value {
                         Some(value) => merged.insert(key.clone(), value.clone()),
                         None => merged.remove(key),
@@ -99,6 +105,7 @@ impl Table for Buffered {
                 }
                 rows.extend(merged.into_iter().take(limit - rows.len()));
                 from = end;
+                wanted = wanted.max(64);
             }
             Ok(rows)
         })

@@ -18,6 +18,9 @@ use crate::store::quota::Account;
 /// Bytes are counted in these, which is also the least that a request is charged.
 const UNIT_BYTES: usize = 64 << 10;
 
+/// The most requests of one account that wait for their first room.
+const MAX_BACKLOG: usize = 512;
+
 /// Some bytes of buffers, or some turns.
 pub struct Budget(Arc<Mutex<Book>>);
 
@@ -125,6 +128,12 @@ impl Book {
         claim.need.max(wait.target) - claim.held
     }
 
+    fn may_wait(&self, number: u64) -> bool {
+        let Claim { account, held, .. } = &self.claims[&number];
+        let is_its_own = |other: &&u64| self.claims[other].account == *account;
+        *held > 0 || self.waiting.keys().filter(is_its_own).count() < MAX_BACKLOG
+    }
+
     fn set_held(&mut self, number: u64, units: usize) {
         let claim = self.claims.get_mut(&number).expect("its entry is alive");
         let of_account = self.held.entry(claim.account.clone()).or_default();
@@ -196,8 +205,10 @@ impl Reservation {
                 target,
                 granted: sender,
             };
-            book.waiting.insert(number, wait);
-            book.grant();
+            if book.may_wait(number) {
+                book.waiting.insert(number, wait);
+                book.grant();
+            }
             granted
         };
         match timeout(limit, granted).await {

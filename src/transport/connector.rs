@@ -100,7 +100,8 @@ impl Connector {
             .initial_connection_window_size(HTTP2_WINDOW_BYTES)
             .connect_timeout(empty_call);
         if !matches!(peer, Role::Node(_)) {
-            // Calls over these links can be silent for long, so they must notice a peer that vanished without closing them.
+            // Calls over these links can be silent for long, so they must notice a peer that
+            // vanished without closing them.
             endpoint = endpoint
                 .http2_keep_alive_interval(empty_call / 2)
                 .keep_alive_timeout(empty_call * 2);

@@ -1,7 +1,8 @@
 //! Sockets, TLS, frames and budgets: what every service and every caller shares.
 //!
-//! Every call has a timeout or must keep moving, and work that hashes, signs or waits for a disk goes through
-//! [`offload`]. Protobuf types stay in this folder and in each role's `service.rs` and `remote.rs`.
+//! Every call has a timeout or must keep moving, and work that hashes, signs or waits for a disk
+//! goes through [`offload`]. Protobuf types stay in this folder and in each role's `service.rs` and
+//! `remote.rs`.
 
 pub mod address;
 pub mod admission;

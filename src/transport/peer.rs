@@ -14,6 +14,9 @@ use crate::base::Role;
 use crate::base::sync::lock;
 use crate::store::quota::Account;
 
+/// More than pings come to, in the time that a connection may rest.
+const STIRRING_BYTES: u64 = 4096;
+
 /// Who makes a request, and over which connection. The default is nobody, over none.
 #[derive(Clone, Default)]
 pub struct Peer(Arc<State>);
@@ -32,7 +35,10 @@ struct State {
 #[derive(Default)]
 struct Calls {
     open: usize,
+    /// When the last one ended, or its answer was last seen to leave.
     last_ended: Option<Instant>,
+    /// The bytes that the connection had carried then.
+    carried: u64,
 }
 
 /// One call on a connection, from its request to the end of its answer.
@@ -95,7 +101,12 @@ impl Peer {
 
     /// For how long it has had no call, since it was `accepted`. `None` while one is open.
     pub(super) fn rest(&self, accepted: Instant) -> Option<Duration> {
-        let calls = lock(&self.0.calls);
+        let mut calls = lock(&self.0.calls);
+        // A call ends when the connection has taken its answer, which a thin link is slow to carry.
+        if calls.last_ended.is_some() && self.carried() - calls.carried > STIRRING_BYTES {
+            calls.last_ended = Some(Instant::now());
+            calls.carried = self.carried();
+        }
         (calls.open == 0).then(|| calls.last_ended.unwrap_or(accepted).elapsed())
     }
 }
@@ -116,6 +127,7 @@ impl Drop for OpenCall {
     fn drop(&mut self) {
         let mut calls = lock(&self.0.0.calls);
         calls.open -= 1;
+        calls.carried = self.0.carried();
         calls.last_ended = Some(Instant::now());
     }
 }

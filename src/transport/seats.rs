@@ -16,6 +16,8 @@ use crate::base::sync::lock;
 const RESTING: Duration = Duration::from_secs(1);
 /// An honest node has no more connections than this to any one service.
 const SEATS_OF_A_NODE: usize = 4;
+/// Nodes together never keep more seats from others than leave this many, or half of all.
+const SEATS_NOT_FOR_NODES: usize = 256;
 
 /// The address under which a peer is counted. One IPv6 host commonly has a whole /64 to choose
 /// from.
@@ -108,8 +110,9 @@ impl Seats {
         }
     }
 
-    /// The connection that has rested longest, or else one that a node has too many. So f nodes
-    /// cannot keep a writer out, even from the writer's own address.
+    /// The connection that has rested longest, or else one that a node has too many. So the calls of
+    /// f nodes cannot keep a writer out, even from the writer's own address. A flood of connections
+    /// from there that make no call can, since those show no certificate.
     fn dispensable(&self, among: Vec<(&Place, &Seat)>) -> Option<Place> {
         let rest = |&(&place, seat): &(&Place, &Seat)| {
             // One that has yet to make its first call may be in its handshake.
@@ -127,7 +130,11 @@ impl Seats {
             Role::Node(node) => Some((node, place)),
             Role::Chain | Role::Gateway => None,
         };
-        newest_of_largest_group(among.into_iter().filter_map(of_node), SEATS_OF_A_NODE)
+        let of_nodes: Vec<_> = among.into_iter().filter_map(of_node).collect();
+        let seats = self.limits.connections.get() as usize;
+        let are_too_many = of_nodes.len() > seats - SEATS_NOT_FOR_NODES.min(seats / 2);
+        let allowed = if are_too_many { 0 } else { SEATS_OF_A_NODE };
+        newest_of_largest_group(of_nodes.into_iter(), allowed)
     }
 
     /// A connection of the origin that has most, if that is more than `fair`. Those of a writer's

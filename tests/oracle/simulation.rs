@@ -11,6 +11,8 @@ use std::ops::Range;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
+use cito::internal::adversary::ClientMode;
+use cito::internal::adversary::client::Attack;
 use cito::internal::base::{NodeId, Role};
 use cito::internal::coding::Verdict;
 use cito::internal::planner::PlanRequest;
@@ -21,7 +23,7 @@ use crate::common::scenario::{Fate, Outcome, simulate};
 use crate::common::schemes::soaked_schemes;
 use crate::common::storm::Accident;
 use crate::common::world::{TICK, World};
-use crate::common::{TestCommittee, block, request, rounds};
+use crate::common::{NODE_0, TestCommittee, block, request, rounds};
 
 /// Six for each scheme.
 const SEEDS: u64 = 42;
@@ -146,6 +148,47 @@ fn a_seed_repeats() {
     }
 }
 
+fn run_until(world: &mut World, seconds: u64) {
+    while world.elapsed().as_secs() < seconds {
+        world.step();
+    }
+}
+
+/// Or its shares would go one by one, with each node taking itself for healed, until nobody can
+/// prove the block wrong.
+#[test]
+fn a_node_that_finds_a_block_miscoded_goes_on_until_the_log_says_so() {
+    let committee = Arc::new(TestCommittee::new(&request(4, 1), Policy::default()));
+    let node = Role::Node(NODE_0);
+    // At one of these the chain is lost between the node's lookup and its proof.
+    for cut_at in 5..11 {
+        let mut world = World::new(0, committee.clone(), committee.all_honest());
+        let committee = committee.clone();
+        world.add_client(async move |client| {
+            let modes = committee.all_honest();
+            let attack = Attack::plan(&committee.plan, ClientMode::BadPadding, modes, 0, 1);
+            let supply = attack.supply(&committee.file, block(1, 2000)).await?;
+            let commitment = attack.launch(&client, supply).await?.receipt.commitment;
+            sleep(Duration::from_secs(45)).await;
+            let (record, _) = client.chain().record(commitment).await?;
+            assert!(record.invalid_at.is_some(), "cut at {cut_at} s");
+            Ok(())
+        });
+        run_until(&mut world, 3);
+        world.kill(node);
+        world.disk(node).replace(Default::default());
+        for other in [1, 2, 3].map(NodeId::new).map(Role::Node) {
+            world.set_link([node, other], Some(TICK * 8));
+        }
+        world.start(node);
+        run_until(&mut world, cut_at);
+        world.set_link([node, Role::Chain], None);
+        run_until(&mut world, 25);
+        world.set_link([node, Role::Chain], Some(TICK));
+        while !world.step() {}
+    }
+}
+
 /// Storms seldom bring this about: the other nodes are level at once, and their deadline is past.
 #[test]
 fn an_entry_that_one_node_holds_is_taken_back_before_the_others_drop_its_shares() {
@@ -171,11 +214,6 @@ fn an_entry_that_one_node_holds_is_taken_back_before_the_others_drop_its_shares(
         assert!(retrieval.verdict == Verdict::Block(block(2, 100)));
         Ok(())
     });
-    let run_until = |world: &mut World, seconds| {
-        while world.elapsed().as_secs() < seconds {
-            world.step();
-        }
-    };
     let links = [1, 2, 3].map(|node| [Role::Chain, Role::Node(NodeId::new(node))]);
 
     run_until(&mut world, 3);

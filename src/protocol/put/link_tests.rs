@@ -62,6 +62,17 @@ fn a_node_cannot_have_its_share_sent_again_at_every_new_deadline() {
 }
 
 #[test]
+fn a_node_that_trickles_does_not_delay_another_try_at_one_that_failed() {
+    let mut rig = Rig::new(4, &[3]);
+    rig.open();
+    rig.vote(0..2);
+    for (millis, asked) in [(9000, 0), (10_000, 1), (20_000, 1), (30_000, 0)] {
+        rig.answer(2..3, Some(Cause::Exhausted));
+        assert_eq!(uploads(tick(&mut rig, millis, millis)).len(), asked);
+    }
+}
+
+#[test]
 fn a_cheap_tier_is_waited_for_while_its_sends_keep_a_quarter_of_the_voters_pace() {
     let mut rig = Rig::new(20, &[19, 12]);
     rig.open();

@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::outcome::{Answer, NotCommitted, PutOutcome, Shortfall, Stage};
 use super::pace::{Pace, Reading};
 use super::round::Round;
-use super::sends::{ACTIVE_SENDS, Sends};
+use super::sends::Sends;
 use super::signals::{PutAction, PutEvent};
 use super::terms::PutTerms;
 use crate::base::{ByNode, Height, NodeId, Tier, Time};
@@ -16,7 +16,7 @@ use crate::protocol::vote::Vote;
 
 /// What the machine waits for.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-enum Phase {
+pub(super) enum Phase {
     /// The chain's time, from which the round's deadline follows.
     ReadingClock,
     /// Enough votes to be worth checking.
@@ -42,21 +42,23 @@ enum Phase {
 
 /// One dispersal, from its first send to its outcome.
 pub struct Put {
-    terms: PutTerms,
+    pub(super) terms: PutTerms,
     recipients: Vec<NodeId>,
-    phase: Phase,
-    round: Round,
+    pub(super) phase: Phase,
+    pub(super) round: Round,
     /// Which try of the last resort is under way or next, from 1.
     attempt: u32,
     /// The tier whose share each node has shown that it holds.
-    holds: ByNode<Option<Tier>>,
-    answers: ByNode<Answer>,
+    pub(super) holds: ByNode<Option<Tier>>,
+    pub(super) answers: ByNode<Answer>,
     stages: Vec<(Stage, Duration)>,
-    actions: VecDeque<PutAction>,
-    moved: Reading,
-    last_tick: Reading,
+    pub(super) actions: VecDeque<PutAction>,
+    pub(super) moved: Reading,
+    pub(super) last_tick: Reading,
     /// Whether any node has taken a share in good time, which clears the client's own link.
-    has_quick_send: bool,
+    pub(super) has_quick_send: bool,
+    /// Whether the votes that come after the commit are checked, and so counted.
+    counts_later_votes: bool,
 }
 
 impl Put {
@@ -77,6 +79,7 @@ impl Put {
             moved: Reading::default(),
             last_tick: Reading::default(),
             has_quick_send: false,
+            counts_later_votes: true,
             terms,
             recipients,
         }
@@ -103,6 +106,11 @@ impl Put {
     pub fn committed(&self) -> Option<(Height, usize)> {
         let height = *self.round.submitted.as_ref()?.as_ref().ok()?;
         Some((height, self.round.voters.len()))
+    }
+
+    /// Saves the check of the votes after the commit, where nobody waits for their count.
+    pub fn ignore_later_votes(&mut self) {
+        self.counts_later_votes = false;
     }
 
     /// Takes the bytes that all sends have moved by `now`. Call it before each event.
@@ -168,19 +176,6 @@ impl Put {
         })
     }
 
-    /// The rate of the last round, if more nodes timed out than may be faulty, and none was quick.
-    fn rate_of_own_link(&self) -> Option<u64> {
-        let timed_out = |answer: &Answer| match answer {
-            Answer::Failed(error) => error.cause == Cause::TimedOut,
-            _ => false,
-        };
-        let late = self.answers.keys_where(timed_out).len();
-        let rate = self.moved.rate_since(self.round.start);
-        let is_slow = rate > 0.0 && rate < self.terms.timing.slowest_rate();
-        let is_everyone = late > self.terms.nodes - self.needed() && !self.has_quick_send;
-        (is_slow && is_everyone).then_some(rate as u64)
-    }
-
     fn end_of_phase(&self) -> Option<Duration> {
         match self.phase {
             Phase::Collecting => self.round.give_up_at,
@@ -189,26 +184,17 @@ impl Put {
         }
     }
 
-    fn needed(&self) -> usize {
+    pub(super) fn needed(&self) -> usize {
         self.terms.votes_needed[self.round.tier]
     }
 
-    fn share_bytes(&self) -> usize {
+    pub(super) fn share_bytes(&self) -> usize {
         self.terms.share_bytes[self.round.tier]
     }
 
-    fn is_last_resort(&self) -> bool {
+    pub(super) fn is_last_resort(&self) -> bool {
         self.round.tier == self.terms.votes_needed.last_key()
             && self.round.targets.len() == self.recipients.len()
-    }
-
-    /// Gives the round until a while after `now` to bring another vote, unless it is the last
-    /// resort.
-    fn wait_for_next_vote(&mut self, now: Duration) {
-        let timing = self.terms.timing;
-        let at_once = self.round.targets.len().min(ACTIVE_SENDS);
-        let quiet = timing.grace() + timing.patience(self.share_bytes() * at_once);
-        self.round.give_up_at = (!self.is_last_resort()).then_some(now + quiet);
     }
 
     fn open_round(&mut self, chain_time: Time, now: Duration) {
@@ -218,6 +204,7 @@ impl Put {
             self.answers[node] = Answer::Failed(unanswered.clone());
             self.round.ask_first(node, self.holds[node]);
         }
+        self.round.last_try = now;
         self.round.start = self.moved.next(self.moved.bytes, 0, now);
         let lifetime = self
             .terms
@@ -233,34 +220,6 @@ impl Put {
         self.actions
             .push_back(PutAction::OpenRound { tier, deadline });
         self.phase = Phase::Collecting;
-    }
-
-    /// Lets the round go on for as long as its sends keep up, and clears the way if they crawl.
-    fn take_tick(&mut self, now: Duration) {
-        let timing = self.terms.timing;
-        let earlier = std::mem::replace(&mut self.last_tick, self.moved);
-        let rate = self.moved.rate_since(earlier);
-        let moved = self.moved;
-        if self
-            .round
-            .pace
-            .as_mut()
-            .is_some_and(|pace| pace.is_kept(moved))
-        {
-            self.wait_for_next_vote(now);
-        }
-        // Or f nodes that trickle could hold every open call for hours.
-        if rate < timing.slowest_rate() {
-            let overdue = now.saturating_sub(timing.call(self.share_bytes()));
-            let in_the_way = self.round.sends.in_the_way(overdue);
-            self.actions
-                .extend(in_the_way.into_iter().map(PutAction::Cancel));
-        }
-        let is_due = now >= self.round.renew_at && rate >= timing.least_rate(1);
-        if is_due && self.round.sends.are_worth_more_time() {
-            self.actions.push_back(PutAction::ReadClockAgain);
-            self.phase = Phase::Renewing;
-        }
     }
 
     fn take_answer(&mut self, node: NodeId, answer: Result<Signature, CallError>, now: Duration) {
@@ -291,7 +250,12 @@ impl Put {
                 self.round.ask_first(node, None);
             }
             Err(error) if error.cause == Cause::BadAnswer => self.answers[node] = Answer::BadVote,
-            Err(error) => self.answers[node] = Answer::Failed(error),
+            Err(error) => {
+                if error.cause.is_transient() {
+                    self.round.failed.push(node);
+                }
+                self.answers[node] = Answer::Failed(error);
+            }
         }
     }
 
@@ -371,7 +335,8 @@ impl Put {
     fn close_round(&mut self, now: Duration) {
         self.round.sends = Sends::default();
         self.actions.push_back(PutAction::CancelSends);
-        if self.round.unchecked.is_empty() {
+        let is_pointless = self.committed().is_some() && !self.counts_later_votes;
+        if self.round.unchecked.is_empty() || is_pointless {
             return self.conclude_round(now);
         }
         self.check_votes(self.round.unchecked.len());

@@ -22,6 +22,7 @@ mod signals;
 mod terms;
 #[cfg(test)]
 mod tests;
+mod waiting;
 
 pub use machine::Put;
 pub use outcome::{Answer, NotCommitted, PutOutcome, Stage};

@@ -26,6 +26,11 @@ pub(super) struct Round {
     pub renew_at: Duration,
     /// The nodes that had lost their share, and were sent it again. None gets a third.
     pub resent: BTreeSet<NodeId>,
+    /// The nodes that have failed for a passing reason, and have not been asked again.
+    pub failed: Vec<NodeId>,
+    /// How often it has asked such nodes, the first time included, and when it last did.
+    pub tries: u32,
+    pub last_try: Duration,
     /// The pace that its voters have set, once there is one.
     pub pace: Option<Pace>,
     /// Its sends that have not ended.
@@ -54,6 +59,9 @@ impl Round {
             lifetime: Duration::ZERO,
             renew_at: Duration::ZERO,
             resent: BTreeSet::new(),
+            failed: Vec::new(),
+            tries: 1,
+            last_try: Duration::ZERO,
             pace: None,
             sends: Sends::default(),
             give_up_at: None,
