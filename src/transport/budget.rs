@@ -172,19 +172,22 @@ impl Book {
     /// Requests that could not say what they need may all come to wait for each other's room. The
     /// youngest is then refused at once.
     fn break_deadlock(&mut self) {
-        let mut stuck: BTreeMap<&Account, usize> = BTreeMap::new();
-        let holders = self.waiting.keys().map(|number| &self.claims[number]);
-        for claim in holders.filter(|claim| claim.held > 0) {
-            *stuck.entry(&claim.account).or_default() += claim.held;
-        }
-        stuck.retain(|&account, &mut units| units == self.held[account]);
-        let is_everyone = stuck.len() == self.held.len();
-        let youngest = self.waiting.iter().rfind(|&(&number, wait)| {
+        let mut held_by_waiters = 0;
+        // What each account's requests hold while they wait for that account's own room.
+        let mut held_in_vain: BTreeMap<&Account, usize> = BTreeMap::new();
+        for (&number, wait) in &self.waiting {
             let Claim { account, held, .. } = &self.claims[&number];
-            let waits_for_own = self.rest(number, wait) > self.left_to(account);
-            *held > 0 && stuck.contains_key(account) && (waits_for_own || is_everyone)
+            held_by_waiters += held;
+            if self.rest(number, wait) > self.left_to(account) {
+                *held_in_vain.entry(account).or_default() += held;
+            }
+        }
+        let is_everyone = held_by_waiters == self.held.values().sum::<usize>();
+        let youngest = self.waiting.keys().rfind(|number| {
+            let Claim { account, held, .. } = &self.claims[number];
+            *held > 0 && (is_everyone || held_in_vain.get(account) == self.held.get(account))
         });
-        if let Some((&number, _)) = youngest {
+        if let Some(&number) = youngest {
             self.waiting.remove(&number);
         }
     }

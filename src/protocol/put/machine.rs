@@ -120,6 +120,7 @@ impl Put {
 
     /// Takes an event that happened at `now`. One that answers no open action is ignored.
     pub fn handle(&mut self, event: PutEvent, now: Duration) {
+        self.note_moved(self.moved.bytes, now);
         match (event, self.phase) {
             (PutEvent::Clock(time), Phase::ReadingClock) => self.open_round(time, now),
             (PutEvent::Clock(time), Phase::Renewing) => {
@@ -205,7 +206,7 @@ impl Put {
             self.round.ask_first(node, self.holds[node]);
         }
         self.round.last_try = now;
-        self.round.start = self.moved.next(self.moved.bytes, 0, now);
+        self.round.start = self.moved;
         let lifetime = self
             .terms
             .lifetime(self.round.tier, self.round.targets.len());
