@@ -16,7 +16,7 @@ use crate::coding::{
 };
 use crate::node::{FetchError, RemoteNode};
 use crate::protocol::get::{Conduct, Get, GetAction, GetEvent};
-use crate::protocol::{Cause, Deployment};
+use crate::protocol::{Cause, Deployment, SlowLink};
 use crate::telemetry::metrics::{MALFORMED, METRICS, ROOT_MISMATCH};
 use crate::transport::pool::Pool;
 use crate::transport::{Meter, contained, joined, offload, sleep_until_some};
@@ -44,6 +44,8 @@ pub struct Retrieval {
     pub invalid_at: Option<Height>,
     /// Whether the block's retention had ended, which explains a stall.
     pub expired: bool,
+    /// The client's own link, if that explains a stall.
+    pub slow_link: Option<SlowLink>,
 }
 
 impl Retrieval {
@@ -64,6 +66,7 @@ impl Retrieval {
             chain_wire: 0,
             invalid_at,
             expired: false,
+            slow_link: None,
         }
     }
 
@@ -101,6 +104,8 @@ pub(super) struct Retriever<'a> {
     /// The sibling of every node's meter.
     flow: Meter,
     lacking: Vec<NodeId>,
+    /// How many fetches have ended for being too slow.
+    timeouts: usize,
     carried: ByNode<Carried>,
     meters: ByNode<Meter>,
 }
@@ -118,6 +123,7 @@ impl<'a> Retriever<'a> {
             decoder: deployment.coding().decoder(header.clone()),
             fetches: JoinSet::new(),
             lacking: Vec::new(),
+            timeouts: 0,
             carried: ByNode::filled(nodes, Carried::default()),
             meters: (0..nodes).map(|_| flow.sibling()).collect(),
             cutters: BTreeMap::new(),
@@ -224,8 +230,10 @@ impl<'a> Retriever<'a> {
             FetchError::Unverified(_) => MALFORMED,
             FetchError::Call(call) if call.cause == Cause::BadAnswer => MALFORMED,
             FetchError::Call(call) => {
-                if call.cause == Cause::NotFound {
-                    self.lacking.push(id);
+                match call.cause {
+                    Cause::NotFound => self.lacking.push(id),
+                    Cause::TimedOut => self.timeouts += 1,
+                    _ => {}
                 }
                 tracing::debug!(%commitment, node, "served nothing: {error}");
                 return GetEvent::Failed(id);
@@ -236,8 +244,19 @@ impl<'a> Retriever<'a> {
         GetEvent::Caught(id)
     }
 
+    /// The link at the rate of all fetches, if more timed out than nodes may be faulty.
+    fn slow_link(&self) -> Option<SlowLink> {
+        let rate = self.flow.moved_in_all() as f64 / self.started.elapsed().as_secs_f64();
+        let is_slow = rate < self.pool.connector().timing.slowest_rate();
+        let is_everyone = self.timeouts > self.deployment.thresholds().faulty();
+        SlowLink::at(rate as u64).filter(|_| is_slow && is_everyone)
+    }
+
     async fn decode(mut self, slow: Vec<NodeId>, conduct: ByNode<Conduct>) -> Retrieval {
         self.fetches.shutdown().await;
+        // A link that has carried one node's whole answer is not to blame.
+        let has_answer = conduct.values().any(|&conduct| conduct == Conduct::Served);
+        let slow_link = self.slow_link().filter(|_| !has_answer);
         let decoder = self.decoder;
         let decoded = offload(move || decoder.finish()).await;
         let fetched = self.carried.iter().map(|(node, &carried)| Fetched {
@@ -255,6 +274,7 @@ impl<'a> Retriever<'a> {
             chain_wire: 0,
             invalid_at: None,
             expired: false,
+            slow_link,
         }
     }
 }

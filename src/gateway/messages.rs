@@ -99,6 +99,8 @@ pub(super) fn get_responses(retrieval: Retrieval) -> impl Iterator<Item = pb::Ge
             first.layer = stall.layer.number();
             first.stopping_set = stall.stopping_set;
             first.short_by = stall.short_by.unwrap_or(0);
+            first.link_bytes_per_second =
+                (retrieval.slow_link).map_or(0, |link| link.bytes_per_second.get());
             (Outcome::Stalled, Bytes::new())
         }
     };

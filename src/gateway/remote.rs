@@ -17,7 +17,7 @@ use crate::chain::{Chain, RemoteChain};
 use crate::client::{Committed, Receipt};
 use crate::coding::{Coding, Header, Listing, Stall, Verdict};
 use crate::protocol::chain_rules::Record;
-use crate::protocol::{CallError, Cause, Deployment, MAX_OPEN_CALLS};
+use crate::protocol::{CallError, Cause, Deployment, MAX_OPEN_CALLS, SlowLink};
 use crate::telemetry::alarms::Condition;
 use crate::transport::link::Link;
 use crate::transport::messages::{commitment_field, deployment_field};
@@ -45,6 +45,8 @@ pub struct Got {
     pub caught: Vec<NodeId>,
     /// The bytes that the gateway says were on its sockets to nodes.
     pub wire: u64,
+    /// The gateway's own link, if it says that this explains a stall.
+    pub slow_link: Option<SlowLink>,
 }
 
 /// The gateway's answer to a get, unchecked.
@@ -244,6 +246,7 @@ impl RemoteGateway {
             expired: self.has_expired(record, now),
             caught: Vec::new(),
             wire: 0,
+            slow_link: None,
         }))
     }
 
@@ -258,6 +261,7 @@ impl RemoteGateway {
             .filter(|&node| members.get(node).is_some())
             .collect();
         let wire = answer.first.wire;
+        let slow_link = SlowLink::at(answer.first.link_bytes_per_second);
         let witness = answer.witness.clone();
         let deployment = self.deployment.clone();
         let Some(verdict) = offload(move || verify(&deployment, &header, answer)).await else {
@@ -271,6 +275,7 @@ impl RemoteGateway {
             record,
             caught: caught.into_iter().collect(),
             wire,
+            slow_link,
         })
     }
 

@@ -34,5 +34,5 @@ pub use keys::{Committee, CommitteeError, Member, SecretKey, Signature};
 pub use policy::{Policy, PolicyError};
 pub use provenance::{LayerFacts, ParseSchemeError, Provenance, Scheme};
 pub use tally::Tally;
-pub use timing::{MAX_OPEN_CALLS, Timing};
+pub use timing::{MAX_OPEN_CALLS, SlowLink, Timing};
 pub use vote::{Statement, Vote};

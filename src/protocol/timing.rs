@@ -1,10 +1,12 @@
 //! How long a caller waits, and how many calls it has open. Neither is part of a deployment.
 
+use std::fmt;
 use std::num::{NonZeroU32, NonZeroU64};
 use std::time::Duration;
 
 use serde::Deserialize;
 
+use crate::base::text;
 use crate::base::v1::cluster_file::TimingV1;
 
 /// The most calls to nodes that one put or get has open, slow ones included.
@@ -14,6 +16,31 @@ pub const MAX_OPEN_CALLS: usize = 512;
 const THINNEST_LINK: f64 = 0.01;
 /// The most calls that are taken to share such a link.
 const MOST_SHARERS: usize = 64;
+
+/// A client's own link, where that seems to be why its put or get failed.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct SlowLink {
+    /// What all of its calls moved together.
+    pub bytes_per_second: NonZeroU64,
+}
+
+impl SlowLink {
+    /// `None` if nothing moved, which a dead link and dead nodes would both explain.
+    pub fn at(bytes_per_second: u64) -> Option<Self> {
+        NonZeroU64::new(bytes_per_second).map(|bytes_per_second| Self { bytes_per_second })
+    }
+}
+
+impl fmt::Display for SlowLink {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(
+            f,
+            "the client's own link is the limit, unless every node is slow at once: all its calls \
+             together moved {} a second, and a lower slowest_bytes_per_second would wait for that",
+            text::bytes(self.bytes_per_second.get())
+        )
+    }
+}
 
 /// The settings from which every timeout follows.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Deserialize)]

@@ -39,7 +39,7 @@ struct Downloaded {
 
 /// Why a get through the gateway gave no block, in a line. `None` if it gave one.
 pub fn explain_got(got: &Got) -> Option<String> {
-    let reason = explain(&got.verdict)?;
+    let reason = explain(&got.verdict, got.slow_link)?;
     Some(match got.verdict {
         Verdict::Stalled(_) if got.expired => {
             format!("the block's retention has ended; the client service says that {reason}")

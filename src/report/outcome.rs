@@ -4,6 +4,7 @@ use serde::Serialize;
 
 use crate::base::text;
 use crate::coding::{Stall, Verdict};
+use crate::protocol::SlowLink;
 
 /// The most symbols of a stopping set that a line of text names.
 pub(super) const LISTED_SYMBOLS: usize = 32;
@@ -49,10 +50,12 @@ impl Outcome {
     }
 }
 
-/// Why a verdict is not the block, in a line. `None` if it is the block.
-pub fn explain(verdict: &Verdict) -> Option<String> {
+/// Why a verdict is not the block, in a line. `None` if it is the block. A stall that a
+/// `slow_link` explains is told by that, since the symbols that it lacks are then beside the point.
+pub fn explain(verdict: &Verdict, slow_link: Option<SlowLink>) -> Option<String> {
     match verdict {
         Verdict::Block(_) => None,
+        Verdict::Stalled(_) if let Some(link) = slow_link => Some(link.to_string()),
         Verdict::Stalled(Stall {
             stopping_set,
             short_by: Some(short_by),

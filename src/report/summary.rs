@@ -228,7 +228,7 @@ impl Report {
             None => Outcome::NotCommitted,
         };
         let reason = match &receipt.committed {
-            Ok(_) => verdict.and_then(explain),
+            Ok(_) => retrieval.and_then(|it| explain(&it.verdict, it.slow_link)),
             Err(reason) => Some(reason.to_string()),
         };
         let certificate = match &receipt.committed {

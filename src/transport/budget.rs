@@ -304,6 +304,18 @@ mod tests {
     }
 
     #[tokio::test]
+    async fn a_backlog_past_its_limit_is_refused_at_once() {
+        let budget = Budget::of_turns(2, 1);
+        let first = budget.open(&account("a"), 1);
+        assert!(grows(&first, 1));
+        let backlog = Vec::from_iter((0..MAX_BACKLOG).map(|_| budget.open(&account("a"), 1)));
+        assert!(backlog.iter().all(|room| !grows(room, 1)));
+        let one_more = budget.reserve(&account("a"), 1, LONG).now_or_never();
+        assert!(one_more.is_some_and(|refused| refused.is_err()));
+        assert!(grows(&budget.open(&account("b"), 1), 1));
+    }
+
+    #[tokio::test]
     async fn of_two_uploads_of_unknown_length_that_block_each_other_the_younger_is_refused() {
         let budget = Budget::of_turns(100, 50);
         let [older, younger] = [0, 0].map(|need| budget.open(&account("a"), need));

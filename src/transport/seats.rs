@@ -159,3 +159,35 @@ fn newest_of_largest_group<G: Ord>(
     let newest = largest.iter().max_by_key(|(_, number)| number);
     newest.copied().filter(|_| largest.len() > allowed)
 }
+
+#[cfg(test)]
+mod tests {
+    use std::num::NonZeroU32;
+
+    use tokio::time::advance;
+
+    use super::*;
+    use crate::transport::meter::Meter;
+
+    const HOME: IpAddr = IpAddr::V4(Ipv4Addr::LOCALHOST);
+
+    #[tokio::test(start_paused = true)]
+    async fn a_connection_keeps_its_seat_while_its_answer_is_still_leaving() {
+        let limits = Limits {
+            connections: NonZeroU32::MIN,
+            ..Limits::default()
+        };
+        let mut seats = Seats::new(limits, ExtraSeats::default());
+        let meter = Meter::default();
+        let reader = Peer::new(HOME, meter.clone());
+        assert!(seats.take(HOME, &reader).is_some());
+        drop(reader.begin_call());
+
+        advance(2 * RESTING).await;
+        meter.add(100_000);
+        assert_eq!(seats.take(HOME, &Peer::default()), None);
+        advance(2 * RESTING).await;
+        assert!(seats.take(HOME, &Peer::default()).is_some());
+        assert!(reader.hung_up().is_cancelled());
+    }
+}

@@ -257,15 +257,20 @@ async fn a_full_service_takes_a_seat_from_the_address_that_has_most() {
 
 #[tokio::test(start_paused = true)]
 async fn the_connections_of_f_nodes_cannot_keep_a_writer_out() {
-    const SEATS: u8 = 12;
-    let limits = format!("[limits]\nconnections = {SEATS}\nconnections_per_peer = {SEATS}");
-    let from_writers_address = |_| WRITER;
-    let from_many_addresses = |number| 10 + number;
-    for source in [from_writers_address as fn(u8) -> u8, from_many_addresses] {
+    let from_writers_address: fn(u8) -> u8 = |_| WRITER;
+    let from_many_addresses: fn(u8) -> u8 = |number| 10 + number;
+    // Of six seats, neither node takes more than an honest one might.
+    let cases = [
+        (12, from_writers_address),
+        (12, from_many_addresses),
+        (6, from_writers_address),
+    ];
+    for (count, source) in cases {
+        let limits = format!("[limits]\nconnections = {count}\nconnections_per_peer = {count}");
         let campus = Campus::up(7, "--faulty 2 --tls", &limits);
         // The chain has seats of its own while it checks its log.
         sleep(Duration::from_secs(1)).await;
-        let callers = Vec::from_iter((0..SEATS).map(|number| {
+        let callers = Vec::from_iter((0..count).map(|number| {
             let identity = MALICIOUS[usize::from(number % 2)];
             campus.caller(identity, &Line::from(source(number)))
         }));
@@ -273,7 +278,7 @@ async fn the_connections_of_f_nodes_cannot_keep_a_writer_out() {
         for role in NodeId::first(5).map(Role::Node).chain([Role::Gateway]) {
             seats.extend(take_seats(callers.iter().cloned(), role).await);
         }
-        assert_eq!(seats.len(), 6 * usize::from(SEATS));
+        assert_eq!(seats.len(), 6 * usize::from(count));
         assert_served(&campus.writer(), 5000).await;
     }
 }

@@ -127,6 +127,26 @@ async fn a_put_that_fails_names_the_clients_own_link_only_if_that_is_the_limit()
 }
 
 #[tokio::test(start_paused = true)]
+async fn a_get_that_stalls_names_the_clients_own_link_only_if_that_is_the_limit() {
+    let committee = committee(Scheme::Fingerprint, 7, 2);
+    let cluster = Piped::start(&committee);
+    let content = block(1, 1_000_000);
+    let commitment = put(&cluster.caller.client(), &content).await.commitment;
+    let blamed = async |client: Client| {
+        let retrieval = client.retrieve(commitment, 1).await.unwrap();
+        assert!(matches!(retrieval.verdict, Verdict::Stalled(_)));
+        retrieval.slow_link.map(|link| link.bytes_per_second.get())
+    };
+    let rate = blamed(cluster.client_at("1kB/s")).await.unwrap();
+    // The requests count too, and they go the other way.
+    assert!((900..=1100).contains(&rate), "{rate}");
+
+    let slow = Vec::from_iter(NodeId::first(5));
+    let of_nodes = cluster.client_with_slow_nodes("1Gbit", &slow, "1kbit");
+    assert_eq!(blamed(of_nodes).await, None);
+}
+
+#[tokio::test(start_paused = true)]
 async fn a_get_on_a_thin_link_fetches_about_what_it_does_on_a_wide_one() {
     for scheme in [Scheme::KSecure, Scheme::Fingerprint] {
         let committee = committee(scheme, 7, 2);

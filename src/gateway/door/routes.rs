@@ -134,6 +134,9 @@ impl Door {
                 Ok((headers, body).into_response())
             }
             Verdict::Stalled(_) if retrieval.expired => Err(NoBlock::Expired),
+            Verdict::Stalled(_) if let Some(link) = retrieval.slow_link => Err(NoBlock::Other(
+                HttpError::unavailable(format!("stalled: {link}")),
+            )),
             Verdict::Stalled(stall) => {
                 let reason = match stall.short_by {
                     Some(_) => "stalled: too few nodes served their shards; try later".into(),

@@ -157,7 +157,7 @@ impl Put {
     pub fn into_outcome(self) -> Result<PutOutcome, CallError> {
         let votes = self.round.voters.len();
         let needed = self.needed();
-        let own_link = self.rate_of_own_link();
+        let own_link = self.slow_link();
         let committed = match self.round.submitted {
             Some(Ok(height)) => Ok(height),
             Some(Err(late)) if late.cause == Cause::Deadline => Err(NotCommitted::Late(late)),

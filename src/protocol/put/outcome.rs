@@ -5,8 +5,9 @@ use std::collections::BTreeMap;
 use std::fmt;
 use std::time::Duration;
 
-use crate::base::{ByNode, Height, text};
+use crate::base::{ByNode, Height};
 use crate::protocol::failure::CallError;
+use crate::protocol::timing::SlowLink;
 
 /// How many reasons for missing votes a [`Shortfall`] prints.
 const REASONS_SHOWN: usize = 3;
@@ -57,8 +58,8 @@ pub struct Shortfall {
     pub needed: usize,
     /// Why the others gave none, each with its count of nodes, the commonest first.
     reasons: Vec<(String, usize)>,
-    /// The bytes a second of all sends together, if the client's own link was the limit.
-    own_link: Option<u64>,
+    /// The client's own link, if that was the limit.
+    own_link: Option<SlowLink>,
 }
 
 impl Shortfall {
@@ -66,7 +67,7 @@ impl Shortfall {
         votes: usize,
         needed: usize,
         answers: &ByNode<Answer>,
-        own_link: Option<u64>,
+        own_link: Option<SlowLink>,
     ) -> Self {
         let mut counts: BTreeMap<&str, usize> = BTreeMap::new();
         for answer in answers.values() {
@@ -95,14 +96,8 @@ impl Shortfall {
 impl fmt::Display for Shortfall {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{} of the {} votes needed", self.votes, self.needed)?;
-        if let Some(rate) = self.own_link {
-            write!(
-                f,
-                "; the client's own link is the limit, unless every node is slow at once: all \
-                 sends together moved at most {} a second, and a lower slowest_bytes_per_second \
-                 would wait for that",
-                text::bytes(rate)
-            )?;
+        if let Some(link) = self.own_link {
+            write!(f, "; {link}")?;
         }
         for (reason, count) in self.reasons.iter().take(REASONS_SHOWN) {
             let nodes = if *count == 1 { "node" } else { "nodes" };

@@ -7,6 +7,7 @@ use super::outcome::Answer;
 use super::sends::ACTIVE_SENDS;
 use super::signals::PutAction;
 use crate::protocol::failure::Cause;
+use crate::protocol::timing::SlowLink;
 
 impl Put {
     /// Gives the round until a while after `now` to bring another vote, unless it is the last
@@ -49,17 +50,17 @@ impl Put {
         }
     }
 
-    /// The rate of the last round, if more nodes timed out than may be faulty, and none was quick.
-    pub(super) fn rate_of_own_link(&self) -> Option<u64> {
+    /// The link at the rate of the last round, if more nodes timed out than may be faulty, and none was quick.
+    pub(super) fn slow_link(&self) -> Option<SlowLink> {
         let timed_out = |answer: &Answer| match answer {
             Answer::Failed(error) => error.cause == Cause::TimedOut,
             _ => false,
         };
         let late = self.answers.keys_where(timed_out).len();
         let rate = self.moved.rate_since(self.round.start);
-        let is_slow = rate > 0.0 && rate < self.terms.timing.slowest_rate();
+        let is_slow = rate < self.terms.timing.slowest_rate();
         let is_everyone = late > self.terms.nodes - self.needed() && !self.has_quick_send;
-        (is_slow && is_everyone).then_some(rate as u64)
+        SlowLink::at(rate as u64).filter(|_| is_slow && is_everyone)
     }
 
     /// The last resort waits for every send before it is tried again, and f nodes that trickle
