@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use futures_util::stream::{self, StreamExt, TryStreamExt};
+use tokio::task::yield_now;
 use tonic::transport::Channel;
 
 use super::behaviour::{NodeStatus, Offer, Repaired, ScrubReport};
@@ -108,8 +109,12 @@ impl RemoteNode {
             tier: offer.tier.number().into(),
             deadline: offer.deadline.millis(),
         });
-        let parts = std::iter::once(first).chain(frames.map(|frame| Part::Frame(frame.into())));
-        let requests = stream::iter(parts.map(|part| pb::StoreRequest { part: Some(part) }));
+        // The pause gives the offer an HTTP/2 frame of its own. In one with the share, it would be
+        // read only when that has come, and on a thin link its deadline may have passed by then.
+        let pause = stream::once(yield_now()).flat_map(|()| stream::empty());
+        let rest = stream::iter(frames.map(|frame| Part::Frame(frame.into())));
+        let parts = stream::iter([first]).chain(pause).chain(rest);
+        let requests = parts.map(|part| pb::StoreRequest { part: Some(part) });
         let call = async { self.stub().store(requests).await.map_err(minding_deadline) };
         let answer = self.link.transfer(bytes, call).await?.into_inner();
         Signature::try_from(&answer.signature[..])

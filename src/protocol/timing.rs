@@ -36,7 +36,7 @@ impl fmt::Display for SlowLink {
         write!(
             f,
             "the client's own link is the limit, unless every node is slow at once: all its calls \
-             together moved {} a second, and a lower slowest_bytes_per_second would wait for that",
+             together moved at most {} a second, and a lower slowest_bytes_per_second would wait for that",
             text::bytes(self.bytes_per_second.get())
         )
     }

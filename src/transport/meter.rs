@@ -1,14 +1,19 @@
 //! Counting the bytes that sockets carry, and how many of them got a call further.
 
-use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use tokio::time::Instant;
+
+use crate::base::sync::lock;
 
 /// What a handshake, a request and the headers may add to a call's own bytes.
 const OVERHEAD_BYTES: u64 = 4096;
 /// About the most of one call's bytes that lie in the system's buffers, where no meter sees them
 /// move.
-const BUFFERED_BYTES: u64 = 256 << 10;
+pub(super) const BUFFERED_BYTES: u64 = 256 << 10;
 
 /// The bytes that some sockets have carried, both ways. Its clones share one count.
 #[derive(Debug, Clone, Default)]
@@ -20,6 +25,8 @@ pub struct Meter {
 #[derive(Debug, Default)]
 struct Count {
     bytes: AtomicU64,
+    /// Those of them that came from the peer.
+    heard: AtomicU64,
     /// How many more bytes count as moved. Without this cap, a peer could pass pings off as
     /// progress for ever.
     credit: AtomicU64,
@@ -32,6 +39,16 @@ struct Flow {
     moved: AtomicU64,
     calls: AtomicU64,
     buffered: AtomicU64,
+    /// `None` before the first call.
+    answered: Mutex<Option<Answered>>,
+}
+
+/// The calls of a flow that have been answered, and whose bytes have therefore left the buffers.
+#[derive(Debug, Clone, Copy)]
+struct Answered {
+    bytes: u64,
+    first_began: Instant,
+    last_ended: Instant,
 }
 
 impl Meter {
@@ -58,14 +75,28 @@ impl Meter {
         let bytes = bytes as u64;
         let transfer = Transfer {
             meter: self.clone(),
+            bytes,
             start: self.count.moved.load(Relaxed),
+            heard_at_start: self.count.heard.load(Relaxed),
             allowance: bytes + bytes / 20 + OVERHEAD_BYTES,
             buffered: bytes.min(BUFFERED_BYTES),
         };
         self.count.credit.fetch_add(transfer.allowance, Relaxed);
         self.flow.calls.fetch_add(1, Relaxed);
         self.flow.buffered.fetch_add(transfer.buffered, Relaxed);
+        let now = Instant::now();
+        lock(&self.flow.answered).get_or_insert(Answered {
+            bytes: 0,
+            first_began: now,
+            last_ended: now,
+        });
         transfer
+    }
+
+    /// As [`Self::add`], for bytes that came from the peer.
+    pub(super) fn add_heard(&self, bytes: usize) {
+        self.count.heard.fetch_add(bytes as u64, Relaxed);
+        self.add(bytes);
     }
 
     pub(super) fn add(&self, bytes: usize) {
@@ -86,7 +117,9 @@ impl Meter {
 /// One call that carries bytes, while it is open.
 pub(super) struct Transfer {
     meter: Meter,
+    bytes: u64,
     start: u64,
+    heard_at_start: u64,
     allowance: u64,
     buffered: u64,
 }
@@ -106,6 +139,31 @@ impl Transfer {
     /// How many of those calls' bytes may still be on their way, though they have been counted.
     pub fn unseen(&self) -> usize {
         self.meter.flow.buffered.load(Relaxed) as usize
+    }
+
+    /// Whether the peer has sent anything since it began.
+    pub fn is_heard(&self) -> bool {
+        self.meter.count.heard.load(Relaxed) > self.heard_at_start
+    }
+
+    /// Notes that the peer has answered it.
+    pub fn note_answer(&self) {
+        if let Some(answered) = &mut *lock(&self.meter.flow.answered)
+            && self.bytes > 0
+        {
+            answered.bytes += self.bytes;
+            answered.last_ended = Instant::now();
+        }
+    }
+
+    /// How long after it `stopped` the unseen bytes will have left, at half the rate of the calls that
+    /// were answered. `None` while those had fewer bytes, since f nodes could answer without reading.
+    pub fn time_by_others(&self, stopped: Instant) -> Option<Duration> {
+        let answered = (*lock(&self.meter.flow.answered))?;
+        let share = self.unseen() as f64 / answered.bytes as f64;
+        let took = answered.last_ended - answered.first_began;
+        let until_last = answered.last_ended.saturating_duration_since(stopped);
+        (share <= 1.0).then(|| until_last + took.mul_f64(2.0 * share))
     }
 }
 

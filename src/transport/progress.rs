@@ -12,7 +12,7 @@ use tonic::Streaming;
 
 use super::budget::Reservation;
 use super::messages::MAX_MESSAGE_BYTES;
-use super::meter::Transfer;
+use super::meter::{BUFFERED_BYTES, Transfer};
 use super::peer::Peer;
 use crate::base::sync::lock;
 use crate::protocol::{CallError, Cause, Timing};
@@ -38,10 +38,12 @@ impl Mark {
     }
 }
 
-/// Runs a call that carries `bytes`, for as long as its `transfer` moves.
+/// Runs a call that carries `bytes`, for as long as its `transfer` moves, or may do so unseen.
+/// `is_kept` says that its connection was open before.
 pub(super) async fn while_moving<T>(
     transfer: &Transfer,
     bytes: usize,
+    is_kept: bool,
     timing: Timing,
     call: impl Future<Output = T>,
 ) -> Result<T, CallError> {
@@ -57,12 +59,38 @@ pub(super) async fn while_moving<T>(
         // The peer needs time to verify and store, and the link to drain what it has taken. A
         // transfer that has been slow so far takes longer over that too.
         let quiet = timing.call(bytes / 4 + transfer.unseen());
-        if still >= quiet + mark.at.min(quiet * 3) {
+        let draining = time_to_drain(transfer, is_kept, timing, started + mark.at, mark.at);
+        if still >= quiet + mark.at.min(quiet * 3).max(draining) {
             let seconds = timing.call(0).as_secs_f64();
             let reason = format!("no answer within {seconds:.1} s of the last progress");
             return Err(Cause::TimedOut.because(reason));
         }
     }
+}
+
+/// For how long after it `stopped` a transfer may go on leaving the buffers of a thin link, if it
+/// `took` that long to get there. A small share fits into them whole, and so stands still at once.
+fn time_to_drain(
+    transfer: &Transfer,
+    is_kept: bool,
+    timing: Timing,
+    stopped: Instant,
+    took: Duration,
+) -> Duration {
+    let unsent = transfer.moved().min(BUFFERED_BYTES / 2);
+    let at_least_rate = unsent as f64 / timing.least_rate(transfer.sharers());
+    let mut longest = Duration::from_secs_f64(at_least_rate);
+    // A service that is alive speaks first on a new connection, and pings on a silent one. If it is
+    // honest, it also ends an upload that has stopped.
+    if !transfer.is_heard() {
+        longest = longest.min(timing.call(0) * 2 * u32::from(is_kept));
+    }
+    if transfer.moved() > BUFFERED_BYTES {
+        // Over half of it has left, and the rest takes no longer than that did.
+        return took.min(longest);
+    }
+    let by_others = transfer.time_by_others(stopped);
+    by_others.map_or(longest, |time| time.min(longest))
 }
 
 /// How long a service waits for a caller that sends, or reads, some bytes.
@@ -73,6 +101,8 @@ pub struct Pacing {
     room: Option<Reservation>,
     /// How long the bytes are, as far as that is known.
     bytes: usize,
+    /// How many of an upload's have come. `None` for an answer.
+    arrived: Option<usize>,
     /// The time that went into waiting for the caller, and not for the service itself.
     waited: Duration,
     mark: Mark,
@@ -109,6 +139,7 @@ impl Pacing {
             timing,
             room: None,
             bytes: 0,
+            arrived: None,
             waited: Duration::ZERO,
             mark,
         }
@@ -117,23 +148,25 @@ impl Pacing {
     /// The pieces of an upload. Each is charged to the room by its `size` as it arrives, and waits
     /// up to `queueing` for that. A caller that is too slow gets [`Cause::TimedOut`].
     pub fn receive<T: Send + 'static>(
-        self,
+        mut self,
         pieces: impl Stream<Item = Result<T, CallError>> + Send + 'static,
         size: fn(&T) -> usize,
         queueing: Duration,
     ) -> Pieces<T> {
-        let start = (self, pieces.boxed(), 0);
-        let next = move |(mut pacing, mut pieces, arrived): (Self, Pieces<T>, usize)| async move {
+        self.arrived = Some(0);
+        let start = (self, pieces.boxed());
+        let next = move |(mut pacing, mut pieces): (Self, Pieces<T>)| async move {
             let Some(piece) = pacing.wait(pieces.next()).await? else {
                 return Ok(None);
             };
             let piece = piece?;
-            let arrived = arrived + size(&piece);
+            let arrived = pacing.arrived.unwrap_or(0) + size(&piece);
+            pacing.arrived = Some(arrived);
             pacing.bytes = pacing.bytes.max(arrived);
             if let Some(room) = &pacing.room {
                 room.grow_to(arrived, queueing).await?;
             }
-            Ok(Some((piece, (pacing, pieces, arrived))))
+            Ok(Some((piece, (pacing, pieces))))
         };
         stream::try_unfold(start, next).fuse().boxed()
     }
@@ -190,12 +223,15 @@ impl Pacing {
         // Other calls on the connection can keep its count going, so there is a limit in all too.
         let in_all = quiet.as_secs_f64() + (self.bytes + MAX_MESSAGE_BYTES) as f64 / least_rate;
         let is_wanted = || self.room.as_ref().is_some_and(Reservation::is_wanted);
+        // Or an upload would keep others waiting for as long as the length that it claims takes.
+        let with_next_piece = |arrived: usize| self.bytes.min(arrived + MAX_MESSAGE_BYTES);
+        let due = self.arrived.map_or(self.bytes, with_next_piece);
         let carried = self.peer.carried();
         let reason = if self.mark.still_for(carried, self.waited, least_rate) >= quiet {
             "the caller's bytes stopped moving"
         } else if self.waited.as_secs_f64() > in_all {
             "the caller's bytes barely move"
-        } else if self.waited > self.timing.call(self.bytes) && is_wanted() {
+        } else if self.waited > self.timing.call(due) && is_wanted() {
             "the caller's link is slower than slowest_bytes_per_second, and others wait for the room"
         } else {
             return Ok(());

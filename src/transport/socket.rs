@@ -139,7 +139,8 @@ impl Socket {
             .ok_or(io::ErrorKind::ConnectionAborted)?;
         let polled = operation(Pin::new(io), context);
         match (&polled, direction) {
-            (Poll::Ready(Ok(bytes)), _) => shared.meter.add(*bytes),
+            (Poll::Ready(Ok(bytes)), Direction::Read) => shared.meter.add_heard(*bytes),
+            (Poll::Ready(Ok(bytes)), Direction::Write) => shared.meter.add(*bytes),
             (Poll::Ready(Err(_)), _) => {}
             (Poll::Pending, Direction::Read) => shared.reader = Some(context.waker().clone()),
             (Poll::Pending, Direction::Write) => shared.writer = Some(context.waker().clone()),

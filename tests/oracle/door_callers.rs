@@ -1,8 +1,13 @@
 //! No caller of the door, and no frozen node, holds up the others.
 
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::thread;
+use std::time::Duration;
+
 use rustix::process::Signal;
 
 use crate::common::door::{Connection, NO_DEADLINES, path_of};
+use crate::common::http::exchange;
 use crate::common::processes::Cluster;
 use crate::common::{block, eventually};
 
@@ -55,6 +60,31 @@ fn paused_chunked_uploads_hold_only_what_they_have_sent() {
         let path = path_of(&upload.success());
         upload.assert_serves(&path, b"first, last");
     }
+}
+
+#[test]
+fn an_upload_that_trickles_is_not_waited_for_by_the_length_that_it_claims() {
+    // It claims 260 s at the slowest rate, and each of the others waits for room for 6 s.
+    let mut cluster = Cluster::init(1, "", "[timing]\ncall_milliseconds = 2000");
+    let port = cluster.start_with_door("");
+    let is_done = AtomicBool::new(false);
+    thread::scope(|scope| {
+        for _ in 0..2 {
+            let mut upload = Connection::open(port);
+            upload.send_head("POST /op/put", "Content-Length: 260000000\r\n");
+            let is_done = &is_done;
+            scope.spawn(move || {
+                while !is_done.load(Ordering::Relaxed) && upload.try_send(&[0; 1000]).is_ok() {
+                    thread::sleep(Duration::from_millis(100));
+                }
+            });
+        }
+        thread::sleep(Duration::from_millis(500));
+        let put = || exchange(port, "POST /op/put", "", b"small").status == 200;
+        let is_served = (0..8).any(|_| put());
+        is_done.store(true, Ordering::Relaxed);
+        assert!(is_served);
+    });
 }
 
 #[test]

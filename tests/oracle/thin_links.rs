@@ -75,6 +75,41 @@ async fn a_put_that_outlasts_its_timeout_and_its_first_deadline_sends_each_byte_
     }
 }
 
+/// No meter sees such a share move, since its socket takes it at once.
+#[tokio::test(start_paused = true)]
+async fn shares_that_fit_into_their_sockets_are_sent_once_over_new_connections_and_kept_ones() {
+    for (nodes, faulty, length, uplink) in [
+        (100, 33, 1_000_000, "1Mbit"),
+        (70, 23, 500_000, "200kbit"),
+        (7, 2, 100_000, "100kbit"),
+        (7, 2, 300_000, "100kbit"),
+        (4, 1, 1_000_000, "100kbit"),
+    ] {
+        let committee = committee(Scheme::Fingerprint, nodes, faulty);
+        let client = Piped::start(&committee).client_at(uplink);
+        for seed in [1, 2] {
+            let put = put(&client, &block(seed, length)).await;
+            let planned = Payload::of(&committee.plan, TIER_0, length).total;
+            assert_eq!(put.sent.payload(), planned, "{nodes} at {uplink}, {seed}");
+        }
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn too_many_nodes_that_hang_fail_a_put_soon_once_the_others_have_shown_the_link_to_be_wide() {
+    let committee = committee(Scheme::Fingerprint, 16, 5);
+    let cluster = Piped::start(&committee);
+    for node in NodeId::first(6) {
+        cluster.caller.node(node).set_mode("slow").await.unwrap();
+    }
+    let client = cluster.client_at("1Gbit");
+    let started = Instant::now();
+    let dispersal = client.put(&committee.deployment, block(1, 1_000_000)).await;
+    assert!(dispersal.unwrap().receipt.committed.is_err());
+    // At the least rate, their shares would take 80 s at each of three attempts.
+    assert!(started.elapsed().as_secs() < 60, "{:?}", started.elapsed());
+}
+
 #[tokio::test(start_paused = true)]
 async fn a_put_outlasts_a_short_horizon_without_sending_a_share_again() {
     let request = PlanRequest {

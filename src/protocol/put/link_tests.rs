@@ -14,14 +14,13 @@ fn tick(rig: &mut Rig, millis: u64, moved: u64) -> Vec<PutAction> {
 }
 
 #[test]
-fn a_round_that_still_moves_at_half_its_deadline_takes_a_later_one_and_resends_nothing() {
+fn a_round_that_still_sends_at_half_its_deadline_takes_a_later_one_and_resends_nothing() {
     let mut rig = Rig::new(4, &[3]);
     rig.open();
     rig.vote(0..1);
     assert_eq!(tick(&mut rig, 14_000, 1_000_000), []);
-    assert_eq!(tick(&mut rig, 15_000, 1_000_000), [], "it stands still");
     let renewal = [PutAction::ReadClockAgain];
-    assert_eq!(tick(&mut rig, 15_000 + 1, 1_500_000), renewal);
+    assert_eq!(tick(&mut rig, 15_000, 1_000_000), renewal);
     assert_eq!(rig.step(PutEvent::NoClock), []);
     assert_eq!(tick(&mut rig, 17_000, 2_000_000), renewal);
 

@@ -43,8 +43,8 @@ impl Put {
         if rate > 0.0 {
             self.ask_failed_nodes_again(now);
         }
-        let is_due = now >= self.round.renew_at && rate >= timing.least_rate(1);
-        if is_due && self.round.sends.are_worth_more_time() {
+        // Sends that seem to stand still may be leaving the buffers. Those that are not end anyway.
+        if now >= self.round.renew_at && self.round.sends.are_worth_more_time() {
             self.actions.push_back(PutAction::ReadClockAgain);
             self.phase = Phase::Renewing;
         }

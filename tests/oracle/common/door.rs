@@ -57,7 +57,12 @@ impl Connection {
 
     /// Sends all of `bytes`. A broken pipe fails the test.
     pub fn send(&mut self, bytes: &[u8]) {
-        self.0.get_mut().write_all(bytes).unwrap();
+        self.try_send(bytes).unwrap();
+    }
+
+    /// The same, where the door may hang up.
+    pub fn try_send(&mut self, bytes: &[u8]) -> io::Result<()> {
+        self.0.get_mut().write_all(bytes)
     }
 
     /// `line` is the method and the path, and each of `headers` ends its line.
