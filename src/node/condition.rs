@@ -113,7 +113,7 @@ impl Node {
 
         let exposure = self.store.exposed_until().map(|until| {
             format!(
-                "its store is new or was restored, so it may have lost shares that it voted for: \
+                "its store is new, restored or damaged, so it may have lost shares that it voted for: \
                  it counts toward f until {} by the chain's clock",
                 text::moment(until)
             )

@@ -51,8 +51,8 @@ impl NodeFolder {
         &self.folder
     }
 
-    /// Whatever cost the index may have cost the labels, without which the next start is refused. A
-    /// folder that is being migrated keeps its old one.
+    /// Whatever cost the index or the notes may have cost the labels, without which the next start
+    /// is refused. A folder that is being migrated keeps its old one.
     fn mend_labels(&self) {
         if !self.folder.path().join(DATABASE_FILE).exists() {
             _ = self.folder.write_label();
@@ -142,10 +142,13 @@ impl Disk for NodeFolder {
     fn create(&self, name: FileName) -> Result<Arc<dyn DiskFile>, StoreError> {
         let path = self.path(name);
         let parent = path.parent().unwrap_or(self.folder.path());
-        if !parent.try_exists()? {
-            // Not the folders above: if the data folder itself was deleted, it would lack its label.
+        // Never the data folder itself: if that is gone, its disk may be too.
+        if matches!(name, FileName::Segment(_)) && !parent.try_exists()? {
             fs::create_dir(parent)?;
             self.folder.sync()?;
+        }
+        if name == FileName::Notes && !path.try_exists()? {
+            self.mend_labels();
         }
         let mut options = File::options();
         options.read(true).write(true).create(true).truncate(false);

@@ -91,7 +91,11 @@ fn a_node_finds_damage_that_nobody_reads_and_is_whole_again_with_no_command() {
     assert_eq!(fs::read(fourth.join("label.json")).unwrap(), labels);
     site.assert_kept(&puts);
     for node in 0..4 {
-        site.await_status(node, "has no alarm", |status| status.alarms.is_empty());
+        // Only a segment that is gone may have taken a vote with it.
+        let left = Vec::from_iter((node == 1).then_some("lost_votes"));
+        site.await_status(node, "has no other alarm", |status| {
+            status.alarms.iter().map(|alarm| &alarm.kind).eq(&left)
+        });
         assert_eq!(site.status(node).usage.shares, 4);
         eventually("the copy of the log is whole", || {
             (site.copy_of_log(node) == log).then_some(())
@@ -177,4 +181,32 @@ fn files_that_are_harmed_under_a_running_node_cost_only_what_was_in_them() {
     assert_eq!(number(&repaired["rebuilt"]), 5);
     assert_eq!(number(&repaired["intact"]), 1);
     site.assert_kept(&puts);
+}
+
+#[test]
+fn a_node_whose_files_are_deleted_counts_toward_f_and_starts_again() {
+    let mut site = Site::up();
+    let puts = site.put_all(0..2);
+    site.await_followers(0..4);
+    site.await_tick(0);
+    site.stop_nodes([0]);
+    fs::remove_dir_all(site.data("node-0").join("shares")).unwrap();
+    site.start_nodes([0], UNAIDED);
+    for file in files::under(&site.data("node-1")) {
+        fs::remove_file(file).unwrap();
+    }
+    for node in [0, 1] {
+        site.await_status(node, "it counts", |status| status.exposed_until.is_some());
+    }
+    site.stop_nodes([1]);
+    site.start_nodes([1], UNAIDED);
+    site.cluster.cito("repair all").exits(0);
+    assert!(site.status(1).exposed_until.is_some());
+    assert_eq!(site.status(2).exposed_until, None);
+    site.assert_kept(&puts);
+
+    // The folder may have been a disk's, and the one above it is no place for shares.
+    fs::rename(site.data("node-2"), site.data("gone")).unwrap();
+    site.await_metric("node-2", "alarm{kind=\"disk_failing\"}", 1);
+    assert!(!site.data("node-2").exists());
 }

@@ -2,6 +2,7 @@
 //! before it has. They are written in place, to two slots in turn, so a crash leaves one whole.
 
 use std::sync::Mutex;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use crate::base::Time;
 use crate::base::sync::lock;
@@ -33,6 +34,8 @@ struct Saved {
 pub struct Notebook {
     notes: Mutex<Notes>,
     saved: Mutex<Saved>,
+    /// Whether this process has found that shares may be gone without a trace.
+    has_loss: AtomicBool,
 }
 
 impl Notebook {
@@ -62,6 +65,7 @@ impl Notebook {
         Ok(Self {
             notes: Mutex::new(notes),
             saved: Mutex::new(saved),
+            has_loss: AtomicBool::new(false),
         })
     }
 
@@ -75,16 +79,33 @@ impl Notebook {
         change(&mut lock(&self.notes))
     }
 
+    /// Notes, in memory, that shares may be gone without a trace. The chain's next head says until
+    /// when that matters.
+    pub fn note_loss(&self) {
+        self.has_loss.store(true, Ordering::Relaxed);
+        self.change(|notes| notes.exposed_until = None);
+    }
+
+    /// Whether [`Self::note_loss`] has been called.
+    pub fn has_loss(&self) -> bool {
+        self.has_loss.load(Ordering::Relaxed)
+    }
+
     /// Returns once the notes survive a crash.
     pub fn save(&self, disk: &dyn Disk) -> Result<(), StoreError> {
         let mut saved = lock(&self.saved);
-        let notes = self.notes();
-        if saved.notes == Some(notes) {
+        if saved.notes == Some(self.notes()) {
             return Ok(());
         }
+        let file = disk.create(FileName::Notes)?;
+        // Whatever has deleted them may have deleted shares too.
+        if saved.notes.is_some() && file.length()? == 0 {
+            saved.notes = None;
+            self.note_loss();
+        }
+        let notes = self.notes();
         // The first save fills both slots, which makes room for the later ones and mends damage.
         let writes = if saved.notes.is_some() { 1 } else { 2 };
-        let file = disk.create(FileName::Notes)?;
         for _ in 0..writes {
             let stored = NotesV2 {
                 count: saved.count.wrapping_add(1),

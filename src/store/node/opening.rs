@@ -6,8 +6,8 @@ use std::sync::{Arc, PoisonError};
 use super::copy::decode_page;
 use super::index::kind;
 use super::state::NodeStore;
-use crate::base::NodeId;
 use crate::base::v2::store::PieceV2;
+use crate::base::{NodeId, Time};
 use crate::coding::Header;
 use crate::protocol::Deployments;
 use crate::store::disk::{Disk, FileName};
@@ -118,7 +118,7 @@ impl NodeStore {
         METRICS.damage.add("share", 1);
         let node = self.node.number();
         tracing::warn!(node, "a record of a share is damaged, and was passed over");
-        self.notebook.change(|notes| notes.exposed_until = None);
+        self.notebook.note_loss();
         _ = self.save_notes();
     }
 
@@ -140,18 +140,23 @@ impl NodeStore {
     fn match_segments(&self, indexed: Place) -> Result<(), StoreError> {
         let present = self.shares.segments();
         let mut used = Vec::new();
+        let mut has_loss = false;
         let mut from = Place::default();
         while let Some((extent, _)) = self.catalogue.next_piece(from)? {
             let segment = extent.place.segment;
             used.push(segment);
             self.shares.skip_past(extent.end());
             if present.binary_search(&segment).is_err() {
-                self.note_missing(segment)?;
+                has_loss |= self.note_missing(segment)?;
             }
             from = Place {
                 segment,
                 offset: u64::MAX,
             };
+        }
+        // The latest segment may have gone with those, and with records that the index lacks.
+        if has_loss {
+            self.note_lost_trace();
         }
         for segment in present {
             if segment >= indexed.segment || used.binary_search(&segment).is_err() {
@@ -161,14 +166,18 @@ impl NodeStore {
         Ok(())
     }
 
-    /// A crash just after shares expired leaves this too, so it is no cause for a warning. If the
-    /// shares are still owed, the node says that it lacks them.
-    fn note_missing(&self, segment: u32) -> Result<(), StoreError> {
+    /// Has the shares of a segment that is gone rebuilt, and returns whether any was whole and still
+    /// owed. A crash just after shares expired leaves a segment missing too.
+    fn note_missing(&self, segment: u32) -> Result<bool, StoreError> {
+        let now = self.latest_head().map_or(Time::START, |head| head.time);
+        let mut has_loss = false;
         for (_, commitment) in self.catalogue.pieces_in(segment)? {
-            self.catalogue
-                .update(commitment, |block| block.is_damaged = block.has_share())?;
+            self.catalogue.update(commitment, |block| {
+                has_loss |= !block.is_damaged && block.promised_until() >= now;
+                block.is_damaged = block.has_share();
+            })?;
         }
-        Ok(())
+        Ok(has_loss)
     }
 }
 

@@ -64,7 +64,7 @@ impl NodeStore {
     /// a vote can be used up to a `horizon` after `now`.
     pub fn note_past(&self, may_have_voted: bool, now: Time, horizon: Duration) {
         if self.notebook.notes().exposed_until.is_none() {
-            let until = if may_have_voted {
+            let until = if may_have_voted || self.notebook.has_loss() {
                 now + horizon
             } else {
                 Time::START
@@ -78,7 +78,9 @@ impl NodeStore {
 
     /// Stores the latest head.
     pub fn save_notes(&self) -> Result<(), StoreError> {
-        self.notebook.save(&*self.disk)
+        self.notebook.save(&*self.disk).inspect_err(|error| {
+            lock(&self.failed_write).get_or_insert((error.clone(), 0));
+        })
     }
 
     /// Writes the index, so that the next start has less to read. It first makes the index again if
