@@ -29,7 +29,7 @@ pub enum ErrorKind {
     /// The chain does not know the commitment.
     UnknownCommitment,
     /// Too few nodes served their symbols. Try later, unless the message says that the block's
-    /// retention has ended.
+    /// retention has ended, or that the chain has convicted it.
     Stalled,
     /// The commitment is to no block at all, as a verified proof shows. This is final.
     IncorrectCoding,

@@ -200,6 +200,10 @@ impl Client {
         retrieval.expired = expired;
         match &retrieval.verdict {
             Verdict::Block(block) => tracing::info!(%commitment, bytes = block.len(), "retrieved"),
+            Verdict::Stalled(_) if record.invalid_at.is_some() => {
+                retrieval.invalid_at = record.invalid_at;
+                tracing::info!(%commitment, "invalid, and its proof is lost");
+            }
             Verdict::Stalled(_) if expired => {
                 METRICS.expired_gets.inc();
                 tracing::info!(%commitment, "expired");

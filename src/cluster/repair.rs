@@ -9,13 +9,14 @@ use bytes::Bytes;
 use tokio::time::{Instant, sleep};
 
 use crate::base::{Height, NodeId};
-use crate::chain::RemoteChain;
+use crate::chain::{Chain, RemoteChain};
 use crate::node::{NodeStatus, RemoteNode, Repaired};
 use crate::protocol::chain_rules::Head;
 use crate::protocol::{CallError, Cause, Deployment, Timing};
+use crate::telemetry::alarms::Alarm;
 use crate::transport::{Connector, Limits, Meter};
 
-/// The pause between two looks at a node that has yet to hear from the chain.
+/// The pause between two looks at a chain or a node that has just started.
 const POLL_INTERVAL: Duration = Duration::from_millis(50);
 /// What an entry is taken to cost a node's check of its store, with its rows in the index.
 const BYTES_FOR_AN_ENTRY: u64 = 16 << 10;
@@ -77,7 +78,7 @@ impl Repair {
         let chain = RemoteChain::connect(connector, &deployment.clone().into())?;
         Ok(Self {
             node,
-            head: chain.head().await?,
+            head: checked_head(&*chain, connector.timing).await?,
             peer: RemoteNode::new(connector, deployment, node, Meter::default())?,
             timing: connector.timing,
             quota_bytes: limits.total_quota_bytes,
@@ -163,6 +164,23 @@ impl Repair {
             cursor = report.cursor;
         }
         Err(RepairError::Endless(self.node))
+    }
+}
+
+/// The chain's head, once it has checked its log. Before that, blocks may be missing from it, and a
+/// node that lacks them would pass for whole.
+async fn checked_head(chain: &dyn Chain, timing: Timing) -> Result<Head, CallError> {
+    let give_up = Instant::now() + timing.call(0) / 2;
+    loop {
+        let status = chain.status().await?;
+        let mut alarms = status.alarms.iter();
+        match alarms.find(|alarm| alarm.kind == Alarm::Checking.name()) {
+            None => return Ok(status.head),
+            Some(checking) if Instant::now() >= give_up => {
+                return Err(Cause::Unavailable.because(&checking.message));
+            }
+            Some(_) => sleep(POLL_INTERVAL).await,
+        }
     }
 }
 

@@ -41,6 +41,10 @@ struct Downloaded {
 pub fn explain_got(got: &Got) -> Option<String> {
     let reason = explain(&got.verdict, got.slow_link)?;
     Some(match got.verdict {
+        Verdict::Stalled(_) if got.record.invalid_at.is_some() => format!(
+            "the chain has convicted the block of incorrect coding, which is final, and has lost \
+             the proof; the client service says that {reason}"
+        ),
         Verdict::Stalled(_) if got.expired => {
             format!("the block's retention has ended; the client service says that {reason}")
         }

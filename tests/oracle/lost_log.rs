@@ -94,6 +94,8 @@ fn a_chain_on_an_empty_folder_calls_nothing_unknown_until_the_log_is_back() {
     assert_eq!(get(puts[0].commitment()).status, 503);
     site.await_metric(CHAIN, CHECKING, 1);
     site.await_warning(CHAIN, "commits nothing until");
+    let repair = site.cluster.cito("repair 0");
+    repair.fails(1, &["commits nothing until"]);
 
     // Two nodes give the log back, and cannot show that it is whole.
     site.start_nodes(0..2, UNAIDED);
@@ -161,6 +163,34 @@ fn a_damaged_store_is_refused_untouched_and_recovered_with_its_convictions() {
     site.cluster.cito(&format!("get {miscoded}")).exits(5);
     assert_eq!(site.record(miscoded), convicted);
     assert!(site.log() == log);
+}
+
+#[test]
+fn a_convicted_block_stays_skipped_by_op_node_when_its_proof_and_its_shares_are_lost() {
+    let mut site = Site::up();
+    let door = site.cluster.base_port + 31;
+    site.start("client", &format!("--http {door}"));
+    let miscoded = site.put_as(MISCODE, 3).header.commitment();
+    assert!(matches!(site.get(miscoded), Verdict::IncorrectCoding(_)));
+    site.await_followers(0..4);
+    site.stop_nodes(0..4);
+    site.wipe(CHAIN);
+    for node in 0..4 {
+        fs::remove_dir_all(site.data(&format!("node-{node}")).join("shares")).unwrap();
+    }
+    site.start_nodes(0..4, UNAIDED);
+    site.start(CHAIN, "");
+    site.await_chain();
+
+    let get = |prefix| exchange(door, &format!("GET {prefix}/get/0x0163{miscoded}"), "", b"");
+    assert!(get("/op") == Response::ok(b""));
+    assert_eq!(get("").status, 422);
+    let got = site
+        .cluster
+        .cito(&format!("get {miscoded} --json"))
+        .exits(4);
+    let reason = got.json()["reason"].to_string();
+    assert!(reason.contains("has convicted the block"), "{reason}");
 }
 
 #[test]

@@ -133,6 +133,11 @@ impl Door {
                 let body = Body::from_stream(pacing.send(pieces, Peer::hang_up));
                 Ok((headers, body).into_response())
             }
+            Verdict::Stalled(_) if retrieval.invalid_at.is_some() => {
+                let reason = "incorrect coding: the chain has convicted it, and has lost the proof";
+                let error = HttpError(StatusCode::UNPROCESSABLE_ENTITY, reason.into());
+                Err(NoBlock::Never(error))
+            }
             Verdict::Stalled(_) if retrieval.expired => Err(NoBlock::Expired),
             Verdict::Stalled(_) if let Some(link) = retrieval.slow_link => Err(NoBlock::Other(
                 HttpError::unavailable(format!("stalled: {link}")),
