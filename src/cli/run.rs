@@ -21,8 +21,9 @@ use crate::lab::resources::ResourceError;
 use crate::lab::run::{Experiment, LocalRun, seeded_block};
 use crate::lab::{page, resources};
 use crate::planner::Plan;
-use crate::protocol::HeaderError;
+use crate::protocol::{HeaderError, Timing};
 use crate::store::files;
+use crate::transport::shaping::Network;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -100,6 +101,9 @@ pub fn run(args: Args, console: Console) -> Finish {
         request.block_bytes = length;
     }
 
+    let network = args.network.resolve(config.network);
+    check_round_trip(network, config.timing)?;
+
     args.prepare_outputs()?;
     let plan = Plan::new(&request)?;
     resources::check_descriptors(nodes)?;
@@ -123,10 +127,23 @@ pub fn run(args: Args, console: Console) -> Finish {
         policy,
         limits: config.limits,
         timing: config.timing,
-        network: args.network.resolve(config.network),
+        network,
     };
     let experiment = run_with_bar(local, &bar)?;
     present(&experiment, &args, console)
+}
+
+/// A first call takes one round trip to connect, and another for its answer.
+fn check_round_trip(network: Network, timing: Timing) -> Result<(), Failure> {
+    let needed = network.round_trip.map(|trip| trip.time() * 2);
+    match needed.filter(|&needed| needed >= timing.call(0)) {
+        Some(needed) => Err(Failure::input(format!(
+            "every call would time out at this round trip: set call_milliseconds above {} in the \
+             config's [timing]",
+            needed.as_millis()
+        ))),
+        None => Ok(()),
+    }
 }
 
 fn warn_past_f(modes: &ByNode<NodeMode>, faulty: usize, console: Console) {

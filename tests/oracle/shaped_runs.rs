@@ -78,12 +78,13 @@ fn an_unclear_rate_or_time_exits_2_with_an_example() {
     let folder = TempDir::new().unwrap();
     fs::write(folder.path().join("bare.toml"), "[network]\nuplink = 50").unwrap();
     fs::write(folder.path().join("typo.toml"), "[network]\nrtt = '1s'").unwrap();
-    let cases: [(&str, &[&str]); 7] = [
+    let cases: [(&str, &[&str]); 8] = [
         ("--uplink 50", &["--uplink", "50Mbit"]),
         ("--uplink 0Mbit", &["from 1kbit"]),
         ("--node-link 10MB", &["--node-link", "10MB/s"]),
         ("--round-trip 100", &["--round-trip", "100ms"]),
         ("--round-trip 61s", &["at most 60s"]),
+        ("--round-trip 5s", &["call_milliseconds above 10000"]),
         ("--config bare.toml", &["bare.toml", "50Mbit"]),
         ("--config typo.toml", &["rtt", "round_trip"]),
     ];
