@@ -234,7 +234,9 @@ impl Scenario {
             return Ok(verdict.ok_or("a false conviction")?);
         }
         let until = record.retained_until(policy);
-        if owed > Some(until) {
+        // The chain makes no entry to renew a convicted block, and may lose the conviction in the
+        // window. No block is owed for it either way.
+        if owed > Some(until) && !is_miscoded {
             return Err("the chain has lost a renewal".into());
         }
         if lookup.now > until {
