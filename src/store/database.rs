@@ -14,7 +14,9 @@ use super::overlay::Overlay;
 use super::table::{Change, Row, StoreError, Table};
 
 const TABLE: TableDefinition<&[u8], &[u8]> = TableDefinition::new("cito");
-const CACHE_BYTES: usize = 32 << 20;
+/// Small enough to be full early, so that memory does not grow with the store. The system caches
+/// the rest of the file.
+const CACHE_BYTES: usize = 4 << 20;
 
 type Snapshot = redb::ReadOnlyTable<&'static [u8], &'static [u8]>;
 

@@ -291,7 +291,7 @@ impl Inspector {
         }
     }
 
-    /// To be called before each step. Once a check has ended after the loss of a table, it returns
+    /// To be called around each step. Once a check has ended after the loss of a table, it returns
     /// the blocks that have come into the window.
     pub fn watch_check(&mut self, world: &World) -> Vec<Commitment> {
         let Some(witnesses) = &mut self.witnesses else {

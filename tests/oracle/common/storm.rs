@@ -135,10 +135,10 @@ impl Storm {
 
     /// Runs one tick with no new accident, and returns whether the client is done.
     pub fn step(&mut self) -> bool {
-        for block in self.inspector.watch_check(&self.world) {
-            self.note(format!("{block} is in the window"));
-        }
+        self.watch_check();
         let is_done = self.world.step();
+        // A check that has just ended counts, also if the chain is stopped before the next tick.
+        self.watch_check();
         for service in self.world.services() {
             if self.world.disk(service).is_halted() {
                 let is_power_cut = self.sampler.below(3) > 0;
@@ -150,6 +150,12 @@ impl Storm {
             self.inspector.check_time(&self.world);
         }
         is_done
+    }
+
+    fn watch_check(&mut self) {
+        for block in self.inspector.watch_check(&self.world) {
+            self.note(format!("{block} is in the window"));
+        }
     }
 
     /// Whether the world's clock shows a whole second.
