@@ -27,7 +27,7 @@ use crate::transport::address::{Address, Addresses};
 use crate::transport::admission::accept_tcp;
 use crate::transport::server::{Host, ServeError};
 use crate::transport::shaping::Network;
-use crate::transport::{Connector, Limits, dial_tcp, offload};
+use crate::transport::{Connector, Limits, offload};
 
 /// How many connections may wait for a server to accept them.
 const BACKLOG: u32 = 1024;
@@ -101,7 +101,7 @@ impl LocalCluster {
             addresses: sockets.addresses().map_err(no_socket)?,
             timing,
             credentials: None,
-            dial: dial_tcp(),
+            dial: loopback::dial(),
         });
 
         let mut servers = JoinSet::new();
@@ -145,6 +145,14 @@ impl LocalCluster {
         let mut connector = Connector::clone(&self.connector);
         connector.dial = network.shape(connector.dial, &connector.addresses);
         Client::connect(&Arc::new(connector), self.deployments.clone())
+    }
+}
+
+impl Drop for LocalCluster {
+    /// The nodes share the client, so its connections would outlast the servers. A server that
+    /// closes first holds its port for a minute.
+    fn drop(&mut self) {
+        self.client.keep_connections(0);
     }
 }
 

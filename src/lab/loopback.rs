@@ -1,10 +1,12 @@
-//! Binding thousands of loopback sockets at once.
+//! Binding thousands of loopback sockets at once, and dialling them.
 
 use std::io;
 use std::net::{Ipv4Addr, SocketAddr};
 use std::ops::Range;
 
-use tokio::net::TcpSocket;
+use tokio::net::{TcpSocket, TcpStream};
+
+use crate::transport::{Dial, dial_tcp_with};
 
 /// From this many sockets on, the kernel's search for a free port is slower than naming ports.
 const NAME_PORTS_FROM: usize = 2000;
@@ -19,6 +21,12 @@ pub(super) fn bind(count: usize) -> io::Result<Vec<TcpSocket>> {
     }
     let mut places = named_places();
     (0..count).map(|_| bind_first_free(&mut places)).collect()
+}
+
+/// Makes connections that end by a reset. After an orderly close the system holds a port for a
+/// minute, and runs that follow each other would use up every port in less.
+pub(super) fn dial() -> Dial {
+    dial_tcp_with(TcpStream::set_zero_linger)
 }
 
 fn bind_any_port() -> io::Result<TcpSocket> {

@@ -24,8 +24,17 @@ pub type Dial = Arc<dyn Fn(Address) -> BoxFuture<'static, io::Result<Box<dyn Io>
 
 /// Dials over real TCP.
 pub fn dial_tcp() -> Dial {
-    Arc::new(|address| {
-        Box::pin(async move { tuned(TcpStream::connect((address.host, address.port)).await?) })
+    dial_tcp_with(|_| Ok(()))
+}
+
+/// The same, and `prepare` sets further options on each stream.
+pub fn dial_tcp_with(prepare: fn(&TcpStream) -> io::Result<()>) -> Dial {
+    Arc::new(move |address| {
+        Box::pin(async move {
+            let stream = TcpStream::connect((address.host, address.port)).await?;
+            prepare(&stream)?;
+            tuned(stream)
+        })
     })
 }
 

@@ -32,7 +32,7 @@ pub mod status;
 mod tasks;
 pub mod tls;
 
-pub use connector::{Connector, Dial, dial_tcp};
+pub use connector::{Connector, Dial, dial_tcp, dial_tcp_with};
 pub use limits::Limits;
 pub use meter::Meter;
 pub use peer::Peer;

@@ -67,7 +67,9 @@ impl Pool {
 
     /// Has it keep up to `most` connections.
     pub fn keep_up_to(&self, most: usize) {
-        lock(&self.kept).most = most;
+        let mut kept = lock(&self.kept);
+        kept.most = most;
+        kept.trim();
     }
 
     /// As [`Connector::link`], but over a kept connection if there is one. When the link is

@@ -274,3 +274,30 @@ async fn health_is_told_by_name_and_turns_at_the_order_to_stop() {
         promptly("the stop", stopped).await.unwrap();
     }
 }
+
+#[cfg(target_os = "linux")]
+#[tokio::test]
+async fn a_cluster_in_one_process_leaves_its_ports_free_for_the_next() {
+    use cito::internal::protocol::{Policy, Timing};
+
+    use crate::common::{TestCommittee, request};
+
+    const TIME_WAIT: &str = "06";
+    let committee = TestCommittee::new(&request(40, 13), Policy::default());
+    let modes = committee.all_honest();
+    let cluster = committee.start(&modes, Timing::default()).await;
+    let client = cluster.client();
+    let put = client.put(&committee.deployment, block(1, 1000)).await;
+    assert!(put.unwrap().receipt.committed.is_ok());
+    let addresses = cluster.connector.addresses.nodes.clone();
+    drop(cluster);
+    sleep(Duration::from_millis(200)).await;
+
+    let sockets = std::fs::read_to_string("/proc/net/tcp").unwrap();
+    let is_waiting = |line: &&str| line.split_whitespace().nth(3) == Some(TIME_WAIT);
+    let waiting: String = sockets.lines().filter(is_waiting).collect();
+    let ports = addresses.values().map(|at| format!(":{:04X} ", at.port));
+    let held = ports.filter(|port| waiting.contains(port)).count();
+    // Other tests may have used some of the same ports.
+    assert!(held < 20, "{held} of 40");
+}
