@@ -113,7 +113,7 @@ impl Link {
     ) -> Result<T, CallError> {
         self.unfinished.fetch_add(1, Relaxed);
         let transfer = self.meter.expect(bytes);
-        let ended = while_moving(&transfer, bytes, self.was_open, self.timing(), call).await;
+        let ended = while_moving(&transfer, self.was_open, self.timing(), call).await;
         if let Ok(Ok(_)) = ended {
             transfer.note_answer();
         }

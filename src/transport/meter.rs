@@ -72,18 +72,15 @@ impl Meter {
 
     /// Starts to follow a call that is to carry `bytes`.
     pub(super) fn expect(&self, bytes: usize) -> Transfer {
-        let bytes = bytes as u64;
         let transfer = Transfer {
             meter: self.clone(),
-            bytes,
+            bytes: bytes as u64,
             start: self.count.moved.load(Relaxed),
             heard_at_start: self.count.heard.load(Relaxed),
-            allowance: bytes + bytes / 20 + OVERHEAD_BYTES,
-            buffered: bytes.min(BUFFERED_BYTES),
         };
-        self.count.credit.fetch_add(transfer.allowance, Relaxed);
+        self.count.credit.fetch_add(transfer.allowance(), Relaxed);
         self.flow.calls.fetch_add(1, Relaxed);
-        self.flow.buffered.fetch_add(transfer.buffered, Relaxed);
+        self.flow.buffered.fetch_add(transfer.buffered(), Relaxed);
         let now = Instant::now();
         lock(&self.flow.answered).get_or_insert(Answered {
             bytes: 0,
@@ -120,15 +117,27 @@ pub(super) struct Transfer {
     bytes: u64,
     start: u64,
     heard_at_start: u64,
-    allowance: u64,
-    buffered: u64,
 }
 
 impl Transfer {
+    /// What it is to carry.
+    pub fn bytes(&self) -> usize {
+        self.bytes as usize
+    }
+
+    /// The most that counts as moved, with its framing.
+    fn allowance(&self) -> u64 {
+        self.bytes + self.bytes / 20 + OVERHEAD_BYTES
+    }
+
+    fn buffered(&self) -> u64 {
+        self.bytes.min(BUFFERED_BYTES)
+    }
+
     /// How far it has got.
     pub fn moved(&self) -> u64 {
         let since_start = self.meter.count.moved.load(Relaxed) - self.start;
-        since_start.min(self.allowance)
+        since_start.min(self.allowance())
     }
 
     /// How many calls share the link with it, itself included.
@@ -169,9 +178,9 @@ impl Transfer {
 
 impl Drop for Transfer {
     fn drop(&mut self) {
-        self.meter.take_credit(self.allowance - self.moved());
+        self.meter.take_credit(self.allowance() - self.moved());
         self.meter.flow.calls.fetch_sub(1, Relaxed);
-        self.meter.flow.buffered.fetch_sub(self.buffered, Relaxed);
+        self.meter.flow.buffered.fetch_sub(self.buffered(), Relaxed);
     }
 }
 

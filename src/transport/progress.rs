@@ -38,11 +38,10 @@ impl Mark {
     }
 }
 
-/// Runs a call that carries `bytes`, for as long as its `transfer` moves, or may do so unseen.
+/// Runs a call for as long as its `transfer` moves, or may do so unseen.
 /// `is_kept` says that its connection was open before.
 pub(super) async fn while_moving<T>(
     transfer: &Transfer,
-    bytes: usize,
     is_kept: bool,
     timing: Timing,
     call: impl Future<Output = T>,
@@ -58,7 +57,7 @@ pub(super) async fn while_moving<T>(
         let still = mark.still_for(transfer.moved(), started.elapsed(), least_rate);
         // The peer needs time to verify and store, and the link to drain what it has taken. A
         // transfer that has been slow so far takes longer over that too.
-        let quiet = timing.call(bytes / 4 + transfer.unseen());
+        let quiet = timing.call(transfer.bytes() / 4 + transfer.unseen());
         let draining = time_to_drain(transfer, is_kept, timing, started + mark.at, mark.at);
         if still >= quiet + mark.at.min(quiet * 3).max(draining) {
             let seconds = timing.call(0).as_secs_f64();
