@@ -1,6 +1,6 @@
 # The chain, the client service and 16 nodes, of which 4 may be malicious. See docs/compose.md.
 #
-#   docker compose up -d --wait
+#   docker compose up -d --wait                         then open http://127.0.0.1:8080
 #   docker compose exec -T client cito put - < FILE
 #   docker compose exec -T client cito get COMMITMENT > COPY
 #
@@ -65,6 +65,14 @@ services:
       - node-13-key:/keys/node-13
       - node-14-key:/keys/node-14
       - node-15-key:/keys/node-15
+
+  dashboard:
+    <<: *service
+    command: [dashboard, "--listen=0.0.0.0:8080"]
+    environment: *environment
+    healthcheck: { <<: *health, test: [CMD, cito, dashboard, "--listen=0.0.0.0:8080", --check] }
+    volumes: ["cluster:/cluster:ro"]
+    ports: ["127.0.0.1:${CITO_DASHBOARD_PORT:-8080}:8080"]
 
   chain:
     <<: *service

@@ -4,14 +4,26 @@
 cargo fmt --version >/dev/null 2>&1 || rustup component add rustfmt
 cargo clippy --version >/dev/null 2>&1 || rustup component add clippy
 
-if ! hash curl jq shellcheck 2>/dev/null; then
+if ! hash chromium curl jq shellcheck 2>/dev/null; then
     apt-get update -qq
-    apt-get install -qq --yes curl jq shellcheck
+    DEBIAN_FRONTEND=noninteractive apt-get install -qq --yes --no-install-recommends \
+        chromium curl jq shellcheck >/dev/null
 fi
+
+tools=$PWD/target/tools
+
+# The linter and the type checker of the dashboard's page.
+[[ -x $tools/web/bin/biome ]] ||
+    micromamba create --yes --quiet --prefix "$tools/web" --channel conda-forge biome=2.4 typescript=5.9
+web_tool() { CONDA_PREFIX=$tools/web PATH=$tools/web/bin:$PATH "$@"; }
+
+# What drives the browser, and what checks that test.
+[[ -x $tools/python/bin/pip ]] || python3 -m venv "$tools/python"
+python_tool() { PATH=$tools/python/bin:$PATH "$@"; }
+python_tool pip install --quiet --disable-pip-version-check --requirement tests/browser/requirements.txt
 
 # Debian 12 has only Compose 1. The plugin goes into a Docker config folder of this run's own.
 if ! docker compose version >/dev/null 2>&1; then
-    tools=$PWD/target/tools
     [[ -x $tools/compose/bin/docker-compose ]] ||
         micromamba create --yes --quiet --prefix "$tools/compose" --channel conda-forge 'docker-compose=2'
     export DOCKER_CONFIG=$tools/docker

@@ -1,5 +1,6 @@
 # Draws the CSV of `network.sh schemes` as an SVG: a bar for each run's seconds to commit, with its
-# wire bytes beside it, and a group for each committee. `title` is set by the caller.
+# wire bytes beside it, and a group for each committee, whose f is the largest below N/3. `title` is
+# set by the caller.
 
 function text(x, y, attributes, words) {
     printf "<text x='%.1f' y='%d' %s>%s</text>\n", x, y, attributes, words
@@ -28,7 +29,7 @@ END {
     for (run = 1; run <= runs; run++) {
         if (nodes[run] != nodes[run - 1]) {
             y += 1.5 * line
-            text(left, y, "font-weight='bold'", "N = " nodes[run])
+            text(left, y, "font-weight='bold'", "N = " nodes[run] ", f = " int((nodes[run] - 1) / 3))
         }
         y += line
         text(left - 8, y, "text-anchor='end'", scheme[run])

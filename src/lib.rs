@@ -28,6 +28,7 @@ mod cli;
 mod client;
 mod cluster;
 mod coding;
+mod dashboard;
 mod design;
 mod gateway;
 #[doc(hidden)]

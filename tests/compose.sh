@@ -26,7 +26,7 @@ cd "$work"
 unset "${!CITO_@}" "${!COMPOSE_@}"
 name=cito-test-$$-$RANDOM
 # Docker picks a free port for 0. An empty env file keeps the user's .env out.
-export CITO_IMAGE=$name CITO_HTTP_PORT=0
+export CITO_IMAGE=$name CITO_HTTP_PORT=0 CITO_DASHBOARD_PORT=0
 : >empty.env
 file=$root/docker-compose.yml
 
@@ -111,7 +111,7 @@ http() {
 
 hex() { od -An -v -tx1 | tr -d ' \n'; }
 
-# No service has privileges, another's key, or a port beyond loopback.
+# No service has privileges, another's key, or a port beyond loopback. The dashboard is the client's.
 confined() {
     local ids
     mapfile -t ids < <(compose ps --quiet)
@@ -121,7 +121,7 @@ confined() {
     holds '[.[].NetworkSettings.Ports[]?[]?.HostIp] | unique == ["127.0.0.1"]'
     # shellcheck disable=SC2016 # These are jq's variables.
     holds --arg project "$name" 'all(
-        ($project + "_" + .Config.Labels["com.docker.compose.service"]) as $own
+        ($project + "_" + (.Config.Labels["com.docker.compose.service"] | sub("^dashboard$"; "client"))) as $own
         | .Mounts | all([.Name, .RW] | IN([$project + "_cluster", false], [$own + "-key", false], [$own + "-data", true])))'
     [[ $(docker cp "$(container node-3):/key" - | tar --list | grep -c 'vote\.key$') == 1 ]] ||
         fail "node 3 does not see exactly one key"
@@ -131,7 +131,7 @@ confined() {
 
 a_file_comes_back_from_sixteen_confined_nodes() {
     up --wait
-    confined 18
+    confined 19
     new_block
     first=$(cito put - <block 2>err.log) || fail "put said: $(<err.log)"
     cp block "$first"
@@ -165,6 +165,38 @@ the_alt_da_door_serves_the_host() {
     cp block "${key:4}"
     comes_back "${key:4}"
     http 404 "$door/get/0x$prefix$(head -c 32 /dev/zero | hex)"
+}
+
+# has_ended URL: of a trial, which it leaves in out.json.
+has_ended() {
+    curl --silent --noproxy '*' --max-time 120 --output out.json "$1" &&
+        jq --exit-status '.activity == null' out.json
+}
+
+# guided_attack NAME OUTCOME: through the dashboard's port on the host.
+guided_attack() {
+    dashboard=http://$(compose port dashboard 8080)
+    http 202 --request POST "$dashboard/api/guides/$1"
+    eventually has_ended "$dashboard/api/trials/$(jq .trial body)"
+    holds ".outcome == \"$2\""
+}
+
+the_dashboard_attacks_the_cluster_for_the_host_alone() {
+    guided_attack stall stalled
+    guided_attack withhold retrieved
+    exits 0 cito status --json
+    holds '[.nodes[] | select(.mode == "withhold")] | length == 4'
+    quietly cito fault all honest
+    http 200 "$dashboard/"
+    grep -q '<title>cito' body || fail "the dashboard serves no page"
+    http 403 --header 'Host: a.example' "$dashboard/"
+}
+
+a_scenario_plays_and_leaves_the_nodes_honest() {
+    exits 0 cito scenario - --cluster /cluster --json <"$root/scenarios/stall-lost.toml"
+    holds '.passed and .live and .most_faulty == 4'
+    exits 0 cito status --json
+    holds '.nodes | all(.mode == "honest")'
 }
 
 four_malicious_nodes_change_nothing() {
@@ -310,7 +342,7 @@ everything_outlasts_down_and_up_and_a_changed_scheme_is_refused() {
     quietly compose stop
     mapfile -t ids < <(container)
     exits 0 docker inspect "${ids[@]}"
-    holds 'length == 19 and all(.State.ExitCode == 0)'
+    holds 'length == 20 and all(.State.ExitCode == 0)'
     quietly compose down
 
     CITO_SCHEME=lean exits 2 compose run --rm -T keys
@@ -367,7 +399,8 @@ the_file_from_init_runs_that_folder_under_tls() {
     quietly image/cito init "$folder" --nodes 4 --seed 1 --tls --base-port "$(free_ports)"
     file=$folder/docker-compose.yml
     up --wait
-    confined 6
+    confined 7
+    guided_attack withhold retrieved
     put
     quietly compose down
     up
@@ -383,6 +416,8 @@ cases=(
     a_file_comes_back_from_sixteen_confined_nodes
     put_gives_the_ledger_of_run
     the_alt_da_door_serves_the_host
+    the_dashboard_attacks_the_cluster_for_the_host_alone
+    a_scenario_plays_and_leaves_the_nodes_honest
     four_malicious_nodes_change_nothing
     a_node_that_starts_in_crash_mode_is_unhealthy_and_left_running
     four_stopped_containers_change_nothing

@@ -106,10 +106,15 @@ impl fmt::Display for Aim {
                 );
             }
         };
+        let lack = if *lacking == 1 {
+            "node lacks"
+        } else {
+            "nodes lack"
+        };
         write!(
             f,
             "a stopping set of {size} in layer {layer} ({how}): \
-             {lacking} honest nodes lack it, and the attack needs {needed}"
+             {lacking} honest {lack} it, and the attack needs {needed}"
         )?;
         if self.exhaustive && !self.stalls() {
             write!(f, "; every subset of {needed} peels")?;

@@ -154,6 +154,23 @@ impl Attack {
         }
     }
 
+    /// Has the client send shares of `tier` to the `served` nodes alone, and ask those that collude
+    /// for their votes. One that is honest in all else then hides the block from the rest.
+    pub fn serving_only(mut self, served: &[NodeId], tier: Tier) -> Self {
+        let mut recipients = self.modes.keys_where(|&mode| mode == NodeMode::Collude);
+        recipients.extend(served);
+        recipients.sort_unstable();
+        recipients.dedup();
+        if self.mode == ClientMode::Honest {
+            self.mode = ClientMode::Hide;
+        }
+        Self {
+            recipients,
+            tier,
+            ..self
+        }
+    }
+
     /// Every node's mode as a report gives it, with an accomplice among the colluders.
     pub fn reported_modes(&self) -> ByNode<NodeMode> {
         let mut modes = self.modes.clone();

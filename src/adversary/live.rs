@@ -5,11 +5,14 @@ use std::sync::Arc;
 use futures_util::stream::{self, StreamExt};
 
 use super::client::Attack;
+pub use super::controls::Faults;
+use super::controls::Misconduct;
 use super::modes::{ClientMode, NodeMode, count_malicious};
 use crate::base::{ByNode, NodeId};
 use crate::cluster::survey::survey;
 use crate::node::{NodeStatus, RemoteNode};
-use crate::protocol::{CallError, Deployment, DeploymentFile, MAX_OPEN_CALLS};
+use crate::protocol::{CallError, Cause, Deployment, DeploymentFile, MAX_OPEN_CALLS};
+use crate::transport::shaping::LinkState;
 use crate::transport::{Connector, Meter};
 
 /// A node that could not be reached, or that would not change its mode.
@@ -32,8 +35,8 @@ pub struct Recruitment {
 }
 
 /// Plans a client's attack with a block of `length` on a running cluster, and turns nodes into its
-/// colluders until f are malicious. Nodes that are down or malicious already count toward f.
-/// Earlier colluders are picked afresh.
+/// colluders until f are malicious. Nodes that are down, impaired or malicious already count toward
+/// f. Earlier colluders are picked afresh.
 ///
 /// It stops at the first node that fails, and those before it keep their new modes.
 pub async fn recruit(
@@ -53,8 +56,10 @@ pub async fn recruit(
             other => other,
         })
         .collect();
-    let malicious = count_malicious(&without_colluders);
-    let room = deployment.thresholds().faulty().saturating_sub(malicious);
+    let mut impaired = statuses.keys_where(|it| it.as_ref().is_ok_and(NodeStatus::is_impaired));
+    impaired.retain(|&node| without_colluders[node] == NodeMode::Honest);
+    let faulty = count_malicious(&without_colluders) + impaired.len();
+    let room = deployment.thresholds().faulty().saturating_sub(faulty);
     let attack = Attack::against(file, length, mode, without_colluders, room);
 
     let (turned, released): (Vec<NodeId>, Vec<NodeId>) = found
@@ -84,15 +89,79 @@ pub async fn set_modes(
     nodes: &[NodeId],
     mode: NodeMode,
 ) -> Vec<Result<NodeId, SwitchError>> {
-    stream::iter(nodes)
-        .map(async |&node| {
-            set_mode(connector, deployment, node, mode)
-                .await
-                .map(|()| node)
+    set_misconduct(connector, deployment, nodes, &mode.into()).await
+}
+
+/// The same for a mode that may be confined to some symbols.
+pub async fn set_misconduct(
+    connector: &Connector,
+    deployment: &Arc<Deployment>,
+    nodes: &[NodeId],
+    misconduct: &Misconduct,
+) -> Vec<Result<NodeId, SwitchError>> {
+    let named = &misconduct.named();
+    let set = |remote: RemoteNode| async move {
+        let symbols = named.symbols.clone();
+        remote.set_confined_mode(&named.name, symbols).await
+    };
+    switched(nodes, call_each(connector, deployment, nodes, set).await)
+}
+
+/// The same for their links.
+pub async fn set_links(
+    connector: &Connector,
+    deployment: &Arc<Deployment>,
+    nodes: &[NodeId],
+    link: LinkState,
+) -> Vec<Result<NodeId, SwitchError>> {
+    let set = |remote: RemoteNode| async move { remote.set_link(link).await };
+    switched(nodes, call_each(connector, deployment, nodes, set).await)
+}
+
+/// What each node has been set to, also one that is cut off or plays dead. The cause is
+/// [`Cause::Unsupported`] for one that does not allow faults.
+pub async fn survey_faults(
+    connector: &Connector,
+    deployment: &Arc<Deployment>,
+) -> ByNode<Result<Faults, CallError>> {
+    let ask = |remote: RemoteNode| async move {
+        let (named, link) = remote.faults().await?;
+        let read = Misconduct::read(&named).map_err(|error| Cause::BadAnswer.because(error));
+        read.map(|Misconduct { mode, symbols }| Faults {
+            mode,
+            symbols,
+            link,
         })
-        .buffered(MAX_OPEN_CALLS)
-        .collect()
-        .await
+    };
+    let nodes = Vec::from_iter(deployment.members().keys());
+    call_each(connector, deployment, &nodes, ask).await.into()
+}
+
+/// Each call has a new connection, which no cut holds up.
+async fn call_each<T, F: Future<Output = Result<T, CallError>>>(
+    connector: &Connector,
+    deployment: &Arc<Deployment>,
+    nodes: &[NodeId],
+    call: impl Fn(RemoteNode) -> F,
+) -> Vec<Result<T, CallError>> {
+    let call = &call;
+    let call_one = |node| async move {
+        let remote = RemoteNode::new(connector, deployment, node, Meter::default())?;
+        call(remote).await
+    };
+    let calls = stream::iter(nodes.to_vec()).map(call_one);
+    calls.buffered(MAX_OPEN_CALLS).collect().await
+}
+
+fn switched(
+    nodes: &[NodeId],
+    answers: Vec<Result<(), CallError>>,
+) -> Vec<Result<NodeId, SwitchError>> {
+    let name = |(&node, answer)| match answer {
+        Ok(()) => Ok(node),
+        Err(error) => Err(SwitchError { node, error }),
+    };
+    nodes.iter().zip(answers).map(name).collect()
 }
 
 async fn set_mode(

@@ -5,7 +5,8 @@ use std::str::FromStr;
 
 use serde::Serialize;
 
-use crate::base::{ByNode, Layer, Sampler, Tier};
+use crate::base::node_set::NodeSetError;
+use crate::base::{ByNode, Layer, NodeId, Tier};
 use crate::coding::fingerprint::SHARDS;
 use crate::planner::Plan;
 use crate::protocol::Scheme;
@@ -18,10 +19,20 @@ pub enum ModeError {
     Node(String),
     /// The text names a node mode, but no count of nodes after it.
     #[error(
-        "write MODE:COUNT, such as withhold:20, not {0:?}; the modes are {all}",
+        "write MODE:COUNT, such as withhold:20, or MODE@NODES, such as withhold@0-4,9, not \
+         {0:?}; the modes are {all}",
         all = NodeMode::choices()
     )]
     Count(String),
+    /// The nodes after a mode's `@` cannot be read, or the committee lacks one.
+    #[error(transparent)]
+    Nodes(#[from] NodeSetError),
+    /// This node is named for two modes.
+    #[error("node {0} is given two modes")]
+    Twice(NodeId),
+    /// Symbols were named for this mode, which is not about symbols.
+    #[error("only withhold and corrupt can be confined to some symbols, and {0} cannot")]
+    Unconfined(NodeMode),
     /// The text names no [`ClientMode`].
     #[error(
         "there is no client mode {0:?}: choose from honest, hide, starve[:TIER], bad-proof, \
@@ -165,47 +176,6 @@ impl FromStr for NodeMode {
             .into_iter()
             .find(|mode| mode.name() == name)
             .ok_or_else(|| ModeError::Node(text.into()))
-    }
-}
-
-/// Some nodes in one mode, written `MODE:COUNT`.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Byzantine {
-    /// How each of them behaves.
-    pub mode: NodeMode,
-    /// How many they are. [`Byzantine::place`] chooses which.
-    pub count: usize,
-}
-
-impl FromStr for Byzantine {
-    type Err = ModeError;
-
-    fn from_str(text: &str) -> Result<Self, Self::Err> {
-        let (mode, count) = text.split_once(':').unwrap_or((text, ""));
-        let mode = mode.parse()?;
-        let Ok(count) = count.trim().parse() else {
-            return Err(ModeError::Count(text.into()));
-        };
-        Ok(Self { mode, count })
-    }
-}
-
-impl Byzantine {
-    /// The mode of each of `nodes` nodes, with the malicious ones at places that `seed` sets.
-    /// The groups may hold more than f nodes, but not more than there are.
-    pub fn place(groups: &[Self], nodes: usize, seed: u64) -> Result<ByNode<NodeMode>, ModeError> {
-        let counts = groups.iter().map(|group| group.count);
-        let malicious = counts.fold(0, usize::saturating_add);
-        if malicious > nodes {
-            return Err(ModeError::TooMany { malicious, nodes });
-        }
-        let mut modes: Vec<NodeMode> = groups
-            .iter()
-            .flat_map(|group| std::iter::repeat_n(group.mode, group.count))
-            .collect();
-        modes.resize(nodes, NodeMode::Honest);
-        Sampler::new(seed, "malicious nodes", 0).shuffle(&mut modes);
-        Ok(modes.into())
     }
 }
 

@@ -1,39 +1,45 @@
 //! A node that misbehaves, around an honest one that keeps its store.
 
 use std::iter;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::Bytes;
 use futures_util::stream::{self, Stream, StreamExt, TryStreamExt};
 use tokio::time::sleep;
 
+use super::controls::{Controls, Misconduct};
 use super::modes::NodeMode;
 use super::tamper::flip_first_bit;
-use crate::base::sync::lock;
 use crate::base::{Commitment, DeploymentDigest, Height, Layer, Role, Time};
-use crate::coding::Listing;
+use crate::coding::{Header, Listing};
 use crate::node::{
-    Behaviour, LogCopy, NodeService, NodeStatus, Offer, Repaired, ScrubReport, Switch,
+    Behaviour, LogCopy, NamedMode, NodeService, NodeStatus, Offer, Repaired, ScrubReport, Switch,
 };
 use crate::protocol::{CallError, Cause, SecretKey, Signature, Statement};
 use crate::telemetry::alarms::{Alarm, Alarms, Raised};
 use crate::transport::Peer;
 use crate::transport::frames::{Frame, Frames};
 use crate::transport::offload;
+use crate::transport::shaping::Cable;
 
 /// How long a slow node takes over each message that it reads, and each byte that it sends.
 const DRIP: Duration = Duration::from_secs(1);
 
 /// Has a node behave as `mode` says, for good. `key` is the node's own.
 pub fn misbehaving(service: NodeService, key: SecretKey, mode: NodeMode) -> NodeService {
-    let faulty = FaultyNode::around(&service, key, mode);
+    let faulty = FaultyNode::around(&service, key, Controls::new(mode));
     service.with_behaviour(faulty)
 }
 
 /// Has a node start in `mode`, and lets any caller change that. `key` is the node's own.
 pub fn switchable(service: NodeService, key: SecretKey, mode: NodeMode) -> NodeService {
-    let faulty = FaultyNode::around(&service, key, mode);
+    controlled(service, key, Controls::new(mode))
+}
+
+/// Has a node obey `controls`, and lets any caller change them. `key` is the node's own.
+pub fn controlled(service: NodeService, key: SecretKey, controls: Controls) -> NodeService {
+    let faulty = FaultyNode::around(&service, key, controls);
     faulty.report_mode();
     service.with_behaviour(faulty.clone()).with_switch(faulty)
 }
@@ -44,25 +50,25 @@ struct FaultyNode {
     honest: Arc<dyn Behaviour>,
     key: SecretKey,
     deployment: DeploymentDigest,
-    mode: Mutex<NodeMode>,
+    controls: Controls,
     alarms: Alarms,
 }
 
 impl FaultyNode {
     /// The votes that the service would not give are signed with `key`.
-    fn around(service: &NodeService, key: SecretKey, mode: NodeMode) -> Arc<Self> {
+    fn around(service: &NodeService, key: SecretKey, controls: Controls) -> Arc<Self> {
         let faulty = Self {
             honest: service.behaviour(),
             key,
             deployment: service.deployment(),
-            mode: Mutex::new(mode),
+            controls,
             alarms: Alarms::new(Role::Node(service.id())),
         };
         Arc::new(faulty)
     }
 
     fn report_mode(&self) {
-        let mode = *lock(&self.mode);
+        let mode = self.controls.misconduct().mode;
         let message =
             gives_no_good_vote(mode).then(|| format!("in the mode {mode} it cannot vote"));
         self.alarms.set(Alarm::NotVoting, message);
@@ -70,7 +76,7 @@ impl FaultyNode {
 
     /// The mode, or the error with which a crashed node answers every call.
     fn mode_unless_crashed(&self) -> Result<NodeMode, CallError> {
-        match *lock(&self.mode) {
+        match self.controls.misconduct().mode {
             NodeMode::Crash => Err(Cause::Unreachable.because("the node has crashed")),
             mode => Ok(mode),
         }
@@ -78,8 +84,9 @@ impl FaultyNode {
 
     /// What a vote for `offer` signs.
     fn statement(&self, offer: &Offer) -> Statement {
+        let header = offer.header.as_ref();
         Statement {
-            deployment: self.deployment,
+            deployment: header.map_or(self.deployment, Header::deployment),
             commitment: offer.commitment,
             tier: offer.tier,
             deadline: offer.deadline,
@@ -101,14 +108,20 @@ fn gives_no_good_vote(mode: NodeMode) -> bool {
 }
 
 impl Switch for FaultyNode {
-    fn set_mode(&self, mode: &str) -> Result<(), CallError> {
-        let mode: NodeMode = mode
-            .parse()
-            .map_err(|error| Cause::Invalid.because(error))?;
-        tracing::warn!(%mode, "the node's mode was set");
-        *lock(&self.mode) = mode;
+    fn set_mode(&self, mode: NamedMode) -> Result<(), CallError> {
+        let misconduct = Misconduct::read(&mode).map_err(|error| Cause::Invalid.because(error))?;
+        tracing::warn!(mode = %misconduct.mode, "the node's mode was set");
+        self.controls.set_misconduct(misconduct);
         self.report_mode();
         Ok(())
+    }
+
+    fn mode(&self) -> NamedMode {
+        self.controls.misconduct().named()
+    }
+
+    fn cable(&self) -> &Cable {
+        &self.controls.cable
     }
 
     fn plays_dead(&self) -> bool {
@@ -160,6 +173,9 @@ impl Behaviour for FaultyNode {
         commitment: Commitment,
         wanted: Vec<Listing>,
     ) -> Result<Frames, CallError> {
+        if self.controls.misconduct().spares(&wanted) {
+            return self.honest.fetch(peer, commitment, wanted).await;
+        }
         match self.mode_unless_crashed()? {
             NodeMode::Withhold | NodeMode::Collude => Ok(stream::empty().boxed()),
             NodeMode::Slow => match self.honest.fetch(peer, commitment, wanted).await {

@@ -6,6 +6,7 @@ pub mod codec;
 mod digest;
 mod index;
 mod indexed;
+pub mod node_set;
 mod role;
 mod sampler;
 pub mod sync;

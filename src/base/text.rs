@@ -87,6 +87,31 @@ pub fn row<T: ToString>(cells: impl IntoIterator<Item = T>) -> Vec<String> {
     cells.into_iter().map(|cell| cell.to_string()).collect()
 }
 
+/// The words of a paragraph on lines of at most `width` bytes, but for a word that is longer.
+pub fn wrapped(paragraph: &str, width: usize) -> Vec<String> {
+    let mut lines: Vec<String> = Vec::new();
+    for word in paragraph.split_whitespace() {
+        match lines.last_mut() {
+            Some(line) if line.len() + word.len() < width => {
+                line.push(' ');
+                line.push_str(word);
+            }
+            _ => lines.push(word.to_owned()),
+        }
+    }
+    lines
+}
+
+/// A cell of a CSV file, which a spreadsheet takes for text and never for a formula.
+pub fn csv_text(text: &str) -> String {
+    let is_formula = text.trim_start().starts_with(['=', '+', '-', '@']);
+    let guard = if is_formula { "'" } else { "" };
+    if text.contains([',', ';', '"', '\n', '\r', '\t']) {
+        return format!("\"{guard}{}\"", text.replace('"', "\"\""));
+    }
+    format!("{guard}{text}")
+}
+
 /// A [`table`] of labels and their values, both aligned left.
 pub fn facts(facts: Vec<(&str, String)>) -> String {
     let rows: Vec<Vec<String>> = facts

@@ -232,7 +232,7 @@ impl Check {
             let after = match may_move {
                 true => shared.height,
                 // Other nodes may have brought the log further meanwhile.
-                false => self.state.tip.borrow().mark.height,
+                false => self.state.tip.get().mark.height,
             };
             let pages = self.in_turn(copy.pages_after(after.max(taken))).await?;
             let Some(last) = pages.last() else {
@@ -319,7 +319,7 @@ impl Check {
 
     /// Says so if the log may once have had entries that it goes on without.
     fn warn_of_loss(&self) {
-        let height = self.state.tip.borrow().mark.height;
+        let height = self.state.tip.get().mark.height;
         let findings = self.findings.borrow();
         let is_ahead = |finding: &Finding| {
             let reached = finding.latest.map(|head| head.mark.height);
@@ -346,7 +346,7 @@ impl Check {
     }
 
     fn has_time(&self) -> bool {
-        let stored = self.state.tip.borrow().now;
+        let stored = self.state.tip.get().now;
         stored > Time::START || self.latest_time().is_some()
     }
 

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::stream::{self, Stream};
-use tokio::sync::{Mutex, watch};
+use tokio::sync::Mutex;
 use tokio::time::sleep;
 use tokio_util::sync::CancellationToken;
 
@@ -13,6 +13,7 @@ use crate::protocol::CallError;
 use crate::protocol::pages::{Mark, Page};
 use crate::store::log::Tip;
 use crate::transport::offload;
+use crate::transport::watched::Version;
 
 /// How long a stream stays open for the last commits, once the chain has been told to stop.
 const LINGER: Duration = Duration::from_millis(100);
@@ -27,7 +28,8 @@ pub(super) type LastPage = Arc<Mutex<Option<(Tip, Page)>>>;
 struct Feed {
     last_page: LastPage,
     state: Arc<State>,
-    tips: watch::Receiver<Tip>,
+    /// The tip that it was last sent all of, unless more is due at once.
+    seen: Option<Version>,
     sent: Mark,
     stop: CancellationToken,
 }
@@ -40,12 +42,10 @@ pub(super) fn pages(
     start: Mark,
     stop: CancellationToken,
 ) -> impl Stream<Item = Result<Page, CallError>> {
-    let mut tips = state.tip.subscribe();
-    tips.mark_changed();
     let feed = Feed {
         last_page,
         state,
-        tips,
+        seen: None,
         sent: start,
         stop,
     };
@@ -61,12 +61,12 @@ impl Feed {
                 self.stop.cancelled().await;
                 sleep(LINGER).await;
             };
-            tokio::select! {
+            let (version, tip) = tokio::select! {
                 biased;
-                _ = self.tips.changed() => {}
+                latest = self.state.tip.after(self.seen) => latest,
                 () = stopped => return Ok(None),
-            }
-            let tip = *self.tips.borrow_and_update();
+            };
+            self.seen = Some(version);
             // An entry is stored a moment before it is published.
             if tip.mark.height >= self.sent.height {
                 return self.page_up_to(tip).await.map(Some);
@@ -85,7 +85,7 @@ impl Feed {
         };
         self.sent = page.end();
         if self.sent != tip.mark {
-            self.tips.mark_changed();
+            self.seen = None;
         }
         Ok(page)
     }

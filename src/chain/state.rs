@@ -3,7 +3,7 @@
 use std::sync::{Arc, Mutex};
 
 use bytes::Bytes;
-use tokio::sync::{SetOnce, watch};
+use tokio::sync::SetOnce;
 use tokio::time::timeout;
 
 use super::clock::{Bearings, Clock, Running};
@@ -19,6 +19,7 @@ use crate::store::{StoreError, Table, report_disk};
 use crate::telemetry::alarms::{Alarm, Alarms, VERSION};
 use crate::telemetry::metrics::METRICS;
 use crate::transport::Limits;
+use crate::transport::watched::Watched;
 
 /// What a chain is made from.
 pub struct ChainSetup {
@@ -55,7 +56,7 @@ pub(super) struct State {
     pub timing: Timing,
     pub alarms: Alarms,
     /// The log's end as followers are told it.
-    pub tip: watch::Sender<Tip>,
+    pub tip: Watched<Tip>,
     wall: Clock,
     /// `None` until the log has been checked.
     clock: Mutex<Option<Running>>,
@@ -75,7 +76,7 @@ impl State {
         let state = Self {
             key: SealKey::new(&setup.secret, setup.deployments.current().digest()),
             deployments: setup.deployments,
-            tip: watch::Sender::new(log.tip()?),
+            tip: Watched::new(log.tip()?),
             log,
             timing: setup.timing,
             alarms: Alarms::new(Role::Chain),
@@ -154,7 +155,7 @@ impl State {
     /// Tells the followers where the log stands, also if that is no news.
     pub fn publish(&self) {
         let read = self.note_read(self.log.tip());
-        self.tip.send_modify(|published| {
+        self.tip.modify(|published| {
             // Of two calls at once, the one that read later may come first.
             if let Ok(tip) = read
                 && tip.mark.height >= published.mark.height
@@ -210,7 +211,7 @@ impl State {
     /// The log's height and the chain's time.
     pub fn head(&self) -> Head {
         self.tick_if_sound();
-        let Tip { mark, now } = *self.tip.borrow();
+        let Tip { mark, now } = self.tip.get();
         Head {
             height: mark.height,
             now,
@@ -279,7 +280,7 @@ impl State {
         if restored + moved > 0 {
             METRICS.recovered_entries.inc_by(restored + moved);
             self.publish();
-            let height = self.tip.borrow().mark.height.number();
+            let height = self.tip.get().mark.height.number();
             tracing::warn!(
                 height,
                 "the log was behind the nodes' copies, and has taken back {restored} entries at \

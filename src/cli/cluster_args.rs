@@ -4,6 +4,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::exit::Failure;
+use crate::base::node_set::{self, NodeSet, parse_node};
 use crate::base::{NodeId, Role};
 use crate::cluster::folder::Cluster;
 use crate::protocol::CallError;
@@ -37,16 +38,6 @@ impl ClusterArgs {
     }
 }
 
-/// Reads `3` or `node-3`, in any letter case. [`check_node`] tells whether there is such a node.
-pub fn parse_node(text: &str) -> Result<NodeId, String> {
-    let lower = text.trim().to_ascii_lowercase();
-    let number = lower.strip_prefix("node-").unwrap_or(&lower);
-    number
-        .parse()
-        .map(NodeId::new)
-        .map_err(|_| "a node is a number from 0, such as 3 or node-3".into())
-}
-
 /// Reads `chain`, `client` or a node, in any letter case.
 pub fn parse_role(text: &str) -> Result<Role, &'static str> {
     for role in [Role::Chain, Role::Gateway] {
@@ -61,13 +52,14 @@ pub fn parse_role(text: &str) -> Result<Role, &'static str> {
 
 /// Gives `node` back if the cluster has it.
 pub fn check_node(cluster: &Cluster, node: NodeId) -> Result<NodeId, Failure> {
-    let last = cluster.deployment().members().last_key();
-    if node > last {
-        return Err(Failure::input(format!(
-            "there is no node {node}: the nodes are 0 to {last}"
-        )));
-    }
-    Ok(node)
+    let nodes = cluster.deployment().thresholds().nodes();
+    node_set::check_node(node, nodes).map_err(Failure::input)
+}
+
+/// The nodes that `set` names, if the cluster has them.
+pub fn nodes_of(cluster: &Cluster, set: &NodeSet) -> Result<Vec<NodeId>, Failure> {
+    let nodes = cluster.deployment().thresholds().nodes();
+    set.resolve(nodes).map_err(Failure::input)
 }
 
 /// For `map_err`: names the node and its address in the failure of a call to it.

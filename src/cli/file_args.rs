@@ -46,6 +46,24 @@ pub fn check_outputs<'a>(
     Ok(())
 }
 
+/// Refuses an output that would replace one of the command's inputs, which may be its only copy.
+pub fn check_inputs_are_kept<'a>(
+    inputs: impl IntoIterator<Item = impl AsRef<Path>>,
+    outputs: impl IntoIterator<Item = &'a Option<PathBuf>>,
+) -> Result<(), Failure> {
+    let real_file = |path: &Path| path.canonicalize().ok().filter(|path| path.is_file());
+    let inputs = inputs.into_iter().filter_map(|it| real_file(it.as_ref()));
+    let inputs = BTreeSet::from_iter(inputs);
+    let is_input = |path: &&PathBuf| real_file(path).is_some_and(|path| inputs.contains(&path));
+    match outputs.into_iter().flatten().find(is_input) {
+        Some(path) => Err(Failure::input(format!(
+            "{} is an input, and would be replaced: give the output another file",
+            path.display()
+        ))),
+        None => Ok(()),
+    }
+}
+
 /// One name for a file that need not exist, however the way to its folder is written.
 fn place_of(path: &Path) -> PathBuf {
     let folder = Path::new(".").join(path).with_file_name("");

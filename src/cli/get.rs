@@ -6,16 +6,19 @@ use super::cluster_args::ClusterArgs;
 use super::console::{Console, print};
 use super::exit::{Failure, Finish};
 use super::file_args::{check_outputs, save};
+use super::report_args::ReportArgs;
 use super::runtime::block_on;
 use crate::base::Commitment;
 use crate::coding::{Verdict, Witness};
 use crate::gateway::RemoteGateway;
 use crate::report::get::GetReport;
+use crate::report::page;
 
 const EXAMPLES: &str = "\
 Examples:
   cito get COMMITMENT --cluster demo > FILE
-  cito get COMMITMENT --cluster demo --out FILE --proof proof.bin";
+  cito get COMMITMENT --cluster demo --out FILE --proof proof.bin
+  cito get COMMITMENT --cluster demo --out FILE --report get.html";
 
 /// Retrieve a block through a cluster's client service, and verify it against the chain
 #[derive(clap::Args)]
@@ -37,6 +40,8 @@ pub struct Args {
     /// Write what ties the block to its commitment, for `cito verify`
     #[arg(long, value_name = "FILE")]
     witness: Option<PathBuf>,
+    #[command(flatten)]
+    page: ReportArgs,
 }
 
 /// Gets one block. Standard output carries the block or the JSON, and never both.
@@ -50,10 +55,21 @@ pub fn run(mut args: Args, console: Console) -> Finish {
         args.out = None;
     }
     let (cluster, connector) = args.cluster.open()?;
-    check_outputs([&args.out, &args.certificate, &args.proof, &args.witness])?;
-    let got = block_on(async {
+    check_outputs([
+        &args.out,
+        &args.certificate,
+        &args.proof,
+        &args.witness,
+        &args.page.report,
+    ])?;
+    let (got, modes) = block_on(async {
+        let modes = args.page.modes(&cluster, &connector, console).await;
         let gateway = RemoteGateway::connect(&connector, cluster.deployment())?;
-        Ok(gateway.get(args.commitment).await?)
+        let with_details = args.page.wants_details(console);
+        Ok((
+            gateway.get_with(args.commitment, with_details).await?,
+            modes,
+        ))
     })?;
 
     save(&args.certificate, || got.record.certificate.encode())?;
@@ -72,7 +88,7 @@ pub fn run(mut args: Args, console: Console) -> Finish {
     }
 
     let plan = cluster.plan();
-    let report = GetReport::new(&plan, args.commitment, &got);
+    let report = GetReport::new(&plan, args.commitment, &got).with_modes(modes);
     console.result(&report, String::new)?;
     if !console.json {
         console.note(&report.text());
@@ -81,5 +97,7 @@ pub fn run(mut args: Args, console: Console) -> Finish {
             console.warn(&guarantee.to_string());
         }
     }
+    // Last, since a page that cannot be written must not cost the user the block.
+    save(&args.page.report, || page::of_get(&plan, &report, &got))?;
     Ok(report.outcome.into())
 }

@@ -30,10 +30,12 @@ impl LedgerArgs {
         let Some(detail) = self.ledger else {
             return String::new();
         };
-        let phases = text::table(&ledger.phase_rows(), 1..5);
-        match detail {
-            LedgerDetail::Phases => format!("\n{phases}"),
-            LedgerDetail::Nodes => format!("\n{phases}\n{}", ledger.node_table()),
+        let rows = ledger.phase_rows();
+        let by_phase = text::table(&rows, 1..rows[0].len());
+        let mut tables = format!("\nBytes by phase and kind:\n{by_phase}");
+        if detail == LedgerDetail::Nodes {
+            tables += &format!("\nBytes by node and phase:\n{}", ledger.node_table());
         }
+        tables
     }
 }

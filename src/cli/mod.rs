@@ -12,6 +12,7 @@ mod client;
 mod cluster_args;
 mod code;
 mod console;
+mod dashboard;
 mod exit;
 mod fault;
 mod file_args;
@@ -19,18 +20,20 @@ mod get;
 mod health;
 mod init;
 mod ledger_args;
+mod link;
 mod network_flags;
 mod node;
-mod node_set;
 mod paper;
 mod plan;
 mod plan_flags;
 mod provision;
 mod put;
 mod repair;
+mod report_args;
 mod result_folder;
 mod run;
 mod runtime;
+mod scenario;
 mod service;
 mod status;
 mod sweep;
@@ -96,9 +99,11 @@ impl ValueEnum for LogFormat {
 #[derive(Subcommand)]
 enum Command {
     Run(run::Args),
+    Scenario(scenario::Args),
     Plan(plan::Args),
     Init(init::Args),
     Up(up::Args),
+    Dashboard(dashboard::Args),
     Provision(provision::Args),
     Node(node::Args),
     Chain(chain::Args),
@@ -108,6 +113,7 @@ enum Command {
     Status(status::Args),
     Health(health::Args),
     Fault(fault::Args),
+    Link(link::Args),
     Repair(repair::Args),
     Audit(audit::Args),
     Backup(backup::Args),
@@ -127,7 +133,9 @@ impl Command {
     /// A service logs what it does. Any other command has a result, and logs only what is amiss.
     fn log_level(&self) -> Level {
         match self {
-            Self::Node(_) | Self::Chain(_) | Self::Client(_) => Level::INFO,
+            Self::Node(_) | Self::Chain(_) | Self::Client(_) | Self::Dashboard(_) => Level::INFO,
+            // Its services are cut off and killed on purpose, and its record tells of that.
+            Self::Scenario(_) => Level::ERROR,
             _ => Level::WARN,
         }
     }
@@ -135,9 +143,11 @@ impl Command {
     fn run(self, console: Console) -> Finish {
         match self {
             Self::Run(args) => run::run(args, console),
+            Self::Scenario(args) => scenario::run(args, console),
             Self::Plan(args) => plan::run(args, console),
             Self::Init(args) => init::run(args, console),
             Self::Up(args) => up::run(args, console),
+            Self::Dashboard(args) => dashboard::run(args, console),
             Self::Provision(args) => provision::run(args, console),
             Self::Node(args) => node::run(args),
             Self::Chain(args) => chain::run(args),
@@ -147,6 +157,7 @@ impl Command {
             Self::Status(args) => status::run(args, console),
             Self::Health(args) => health::run(args, console),
             Self::Fault(args) => fault::run(args, console),
+            Self::Link(args) => link::run(args, console),
             Self::Repair(args) => repair::run(args, console),
             Self::Audit(args) => audit::run(args, console),
             Self::Backup(args) => backup::run(args, console),

@@ -2,19 +2,22 @@
 
 use clap::value_parser;
 
-use super::cluster_args::{check_node, parse_node};
+use super::cluster_args::check_node;
 use super::exit::{Exit, Failure, Finish};
 use super::runtime::block_on;
 use super::service::{DataArgs, Service, ServiceArgs};
 use crate::adversary::NodeMode;
-use crate::adversary::node::switchable;
+use crate::adversary::controls::Controls;
+use crate::adversary::node::controlled;
 use crate::base::byte_size::ByteSize;
+use crate::base::node_set::parse_node;
 use crate::base::{NodeId, Role};
 use crate::client::Client;
 use crate::cluster::assembly::NodeAssembly;
 use crate::node::Pace;
 use crate::store::folder::{FolderError, FolderProblem};
 use crate::store::node::NodeStore;
+use crate::transport::Connector;
 
 /// Run one oracle node
 #[derive(clap::Args)]
@@ -58,7 +61,12 @@ pub fn run(args: Args) -> Finish {
         let cluster = &service.cluster;
         let id = check_node(cluster, args.id)?;
         let key = cluster.node_key(id, &service.keys())?;
-        let client = Client::connect(&service.connector, cluster.deployment().clone().into())?;
+        let controls = args.allow_faults.then(|| Controls::new(mode));
+        let mut connector = Connector::clone(&service.connector);
+        if let Some(controls) = &controls {
+            connector.dial = controls.cable.carry_dials(connector.dial);
+        }
+        let client = Client::connect(&connector.into(), cluster.deployment().clone().into())?;
         let folder = service.data_folder(args.data);
         let limits = cluster.config.limits;
         let deployments = client.deployments().clone();
@@ -74,13 +82,13 @@ pub fn run(args: Args) -> Finish {
         let assembly = NodeAssembly::new(client, limits);
         let store = store.map_err(advise)?.into();
         let mut node = assembly.node(key.clone(), store).with_pace(pace);
-        if args.allow_faults {
+        if let Some(controls) = controls {
             tracing::warn!(
                 service = %role,
                 %mode,
                 "faults are allowed, so any caller can make this node malicious"
             );
-            node = switchable(node, key, mode);
+            node = controlled(node, key, controls);
         }
         service.run(|host| node.serve(host)).await
     })

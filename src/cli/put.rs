@@ -1,28 +1,33 @@
 //! `cito put`.
 
-use std::path::PathBuf;
+use std::borrow::Cow;
+use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use super::cluster_args::ClusterArgs;
 use super::console::Console;
 use super::exit::{Failure, Finish};
 use super::fault::not_switched;
-use super::file_args::{check_outputs, read_block, save};
+use super::file_args::{check_inputs_are_kept, check_outputs, read_block, save};
 use super::ledger_args::LedgerArgs;
+use super::report_args::ReportArgs;
 use super::runtime::block_on;
 use crate::adversary::client::Attack;
 use crate::adversary::live::Recruitment;
 use crate::adversary::{ClientMode, live};
-use crate::base::text;
+use crate::base::{ByNode, text};
 use crate::client::{Client, Receipt};
 use crate::gateway::{RemoteGateway, Wait};
 use crate::protocol::DeploymentFile;
+use crate::protocol::put::Answer;
 use crate::report::summary::Report;
+use crate::report::{page, timeline};
 use crate::transport::Connector;
 
 const EXAMPLES: &str = "\
 Examples:
   cito put FILE --cluster demo
+  cito put FILE --cluster demo --report put.html
   cito put - --cluster demo --client miscode < FILE";
 
 /// Commit a block through a cluster's client service, and print its commitment
@@ -47,6 +52,8 @@ pub struct Args {
     /// Write the certificate, for `cito verify`
     #[arg(long, value_name = "FILE")]
     certificate: Option<PathBuf>,
+    #[command(flatten)]
+    page: ReportArgs,
     /// End at the commit, with the votes and bytes up to then; the service finishes the other sends
     #[arg(long, conflicts_with = "client")]
     no_wait: bool,
@@ -58,7 +65,13 @@ pub fn run(args: Args, console: Console) -> Finish {
     let deployment = cluster.deployment();
     let plan = cluster.plan();
     args.client.check(&plan)?;
-    check_outputs([&args.certificate, &args.ledger.ledger_csv])?;
+    let outputs = [
+        &args.certificate,
+        &args.ledger.ledger_csv,
+        &args.page.report,
+    ];
+    check_outputs(outputs)?;
+    check_inputs_are_kept([&args.file], outputs)?;
     let block = read_block(&args.file, deployment.policy())?;
     let length = block.len();
 
@@ -67,27 +80,33 @@ pub fn run(args: Args, console: Console) -> Finish {
             true => Wait::ForCommit,
             false => Wait::ForAllSends,
         };
-        let (receipt, took) = block_on(async {
+        let (put, modes) = block_on(async {
+            let modes = args.page.modes(&cluster, &connector, console).await;
             let gateway = RemoteGateway::connect(&connector, deployment)?;
-            let started = Instant::now();
-            Ok((gateway.put(block, wait).await?, started.elapsed()))
+            Ok((gateway.put_in_detail(block, wait).await?, modes))
         })?;
-        let mut report = Report::new(&plan, length, &receipt, None);
-        report.seconds.commit = seconds_to_commit(&receipt, took);
-        return present(&receipt, &report, &args, console);
+        let mut report = Report::of_put(&plan, length, &put, modes);
+        report.seconds.commit = seconds_to_commit(&put.receipt, put.checked);
+        let answers = put.details.as_ref().map(|details| &details.answers);
+        return present(&put.receipt, answers, &report, &args, console);
     }
+    let mut stages = Vec::new();
     let (attack, dispersal, took) = block_on(async {
         let attack = recruit(&connector, &cluster.file, args.client, length, console).await?;
         let started = Instant::now();
         let supply = attack.supply(&cluster.file, block).await?;
+        let coded = started.elapsed();
         let client = Client::connect(&connector, deployment.clone().into())?;
         let dispersal = attack.launch(&client, supply).await?;
+        timeline::add_dispersal(&mut stages, &plan, coded, &dispersal.stages);
         Ok((attack, dispersal, started.elapsed()))
     })?;
     let mut report = Report::new(&plan, length, &dispersal.receipt, None);
     report.seconds.commit = seconds_to_commit(&dispersal.receipt, took);
     report.add_attack(&plan, &attack, &dispersal);
-    present(&dispersal.receipt, &report, &args, console)
+    report.timeline = stages;
+    let answers = Some(&dispersal.answers);
+    present(&dispersal.receipt, answers, &report, &args, console)
 }
 
 /// What a put `took`, less its wait for the other sends. `None` if it was not committed.
@@ -130,7 +149,13 @@ async fn recruit(
 }
 
 /// Prints first: a file that cannot be written must not cost the user the name of the block.
-fn present(receipt: &Receipt, report: &Report, args: &Args, console: Console) -> Finish {
+fn present(
+    receipt: &Receipt,
+    answers: Option<&ByNode<Answer>>,
+    report: &Report,
+    args: &Args,
+    console: Console,
+) -> Finish {
     if !console.json {
         let summary = text::facts(report.facts()) + &args.ledger.tables(&report.ledger);
         console.note(&summary);
@@ -143,5 +168,17 @@ fn present(receipt: &Receipt, report: &Report, args: &Args, console: Console) ->
     if let Ok(committed) = &receipt.committed {
         save(&args.certificate, || committed.certificate.encode())?;
     }
+    let name = block_name(&args.file);
+    save(&args.page.report, || {
+        page::of_put(&name, report, receipt, answers)
+    })?;
     Ok(report.outcome.into())
+}
+
+/// What the web page calls the block.
+fn block_name(file: &Path) -> Cow<'_, str> {
+    match file.file_name() {
+        Some(name) if file != Path::new("-") => name.to_string_lossy(),
+        _ => "a block from standard input".into(),
+    }
 }

@@ -4,12 +4,12 @@ use std::sync::Arc;
 
 use serde::Serialize;
 
-use super::cluster_args::{ClusterArgs, at_node};
+use super::cluster_args::{ClusterArgs, at_node, nodes_of};
 use super::console::{Console, progress_bar};
 use super::exit::{Exit, Failure, Finish};
-use super::node_set::NodeSet;
 use super::runtime::block_on;
 use crate::base::NodeId;
+use crate::base::node_set::NodeSet;
 use crate::cluster::folder::Cluster;
 use crate::cluster::repair::{Repair, RepairError};
 use crate::node::Repaired;
@@ -26,7 +26,7 @@ Examples:
 #[command(after_help = EXAMPLES)]
 pub struct Args {
     /// A node's number, a range such as 0-3, several of those joined by commas, or all
-    #[arg(value_name = "NODE", value_parser = NodeSet::parse)]
+    #[arg(value_name = "NODE")]
     nodes: NodeSet,
     #[command(flatten)]
     cluster: ClusterArgs,
@@ -66,7 +66,7 @@ struct NodeResult {
 /// The result's form follows from how the nodes were named, and not from how many they are.
 pub fn run(args: Args, console: Console) -> Finish {
     let (cluster, connector) = args.cluster.open()?;
-    let nodes = args.nodes.resolve(&cluster)?;
+    let nodes = nodes_of(&cluster, &args.nodes)?;
     match args.nodes {
         NodeSet::One(node) => run_one(&connector, &cluster, node, console),
         _ => run_several(&connector, &cluster, &nodes, console),

@@ -8,22 +8,22 @@ use indicatif::ProgressBar;
 
 use super::console::{Console, progress_bar};
 use super::exit::{Failure, Finish};
-use super::file_args::{check_outputs, read_block, save};
+use super::file_args::{check_inputs_are_kept, check_outputs, read_block, save};
 use super::ledger_args::LedgerArgs;
 use super::network_flags::NetworkFlags;
 use super::plan_flags::PlanFlags;
 use super::runtime::block_on;
 use crate::adversary::modes::count_malicious;
-use crate::adversary::{Byzantine, ClientMode, NodeMode};
+use crate::adversary::{ClientMode, NodeMode, Placement};
 use crate::base::{ByNode, text};
 use crate::cluster::folder::DEPLOYMENT_FILE;
+use crate::cluster::options::check_round_trip;
 use crate::lab::resources::ResourceError;
 use crate::lab::run::{Experiment, LocalRun, seeded_block};
 use crate::lab::{page, resources};
 use crate::planner::Plan;
-use crate::protocol::{HeaderError, Timing};
+use crate::protocol::HeaderError;
 use crate::store::files;
-use crate::transport::shaping::Network;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -39,9 +39,10 @@ Examples:
 pub struct Args {
     /// The block, or - for standard input [default: --block-size bytes drawn from the seed]
     file: Option<PathBuf>,
-    /// Make nodes malicious: crash, no-vote, bad-vote, withhold, corrupt, slow or collude
-    #[arg(long, value_name = "MODE:COUNT", value_delimiter = ',')]
-    byzantine: Vec<Byzantine>,
+    /// Make nodes malicious: crash, no-vote, bad-vote, withhold, corrupt, slow or collude. MODE@NODES
+    /// names them, as in withhold@0-4,9
+    #[arg(long, value_name = "MODE:COUNT")]
+    byzantine: Vec<Placement>,
     /// Make the client malicious: hide, starve[:TIER], bad-proof, miscode[:LAYER[:data|parity]], bad-padding, junk or equivocate
     #[arg(
         long,
@@ -91,7 +92,7 @@ pub fn run(args: Args, console: Console) -> Finish {
     let nodes = request.thresholds.nodes();
     let faulty = request.thresholds.faulty();
     let seed = request.seed;
-    let modes = Byzantine::place(&args.byzantine, nodes, seed)?;
+    let modes = Placement::place(&args.byzantine, nodes, seed)?;
     let given = match &args.file {
         Some(path) => Some(read_block(path, &policy)?),
         None => None,
@@ -131,19 +132,6 @@ pub fn run(args: Args, console: Console) -> Finish {
     };
     let experiment = run_with_bar(local, &bar)?;
     present(&experiment, &args, console)
-}
-
-/// A first call takes one round trip to connect, and another for its answer.
-fn check_round_trip(network: Network, timing: Timing) -> Result<(), Failure> {
-    let needed = network.round_trip.map(|trip| trip.time() * 2);
-    match needed.filter(|&needed| needed >= timing.call(0)) {
-        Some(needed) => Err(Failure::input(format!(
-            "every call would time out at this round trip: set call_milliseconds above {} in the \
-             config's [timing]",
-            needed.as_millis()
-        ))),
-        None => Ok(()),
-    }
 }
 
 fn warn_past_f(modes: &ByNode<NodeMode>, faulty: usize, console: Console) {
@@ -213,7 +201,11 @@ impl Args {
                 "--out needs a file here, since standard output carries the summary",
             ));
         }
-        check_outputs([&self.out, &self.report, &self.ledger.ledger_csv])?;
+        let accounts = [&self.report, &self.ledger.ledger_csv];
+        check_outputs(accounts.into_iter().chain([&self.out]))?;
+        check_inputs_are_kept(self.file.iter().chain(&self.config.config), accounts)?;
+        // The block itself may be written back over its own file.
+        check_inputs_are_kept(&self.config.config, [&self.out])?;
         if let Some(folder) = &self.save {
             // A real cluster's folder has a deployment of the same name, which must never be
             // replaced.

@@ -47,12 +47,25 @@ pub fn block_on<T>(work: impl Future<Output = Result<T, Failure>>) -> Result<T, 
 pub fn stop_on_signal() -> Result<CancellationToken, Failure> {
     let stop = CancellationToken::new();
     for kind in [SignalKind::terminate(), SignalKind::interrupt()] {
-        let mut signals = signal(kind).map_err(Failure::runtime)?;
-        let stop = stop.clone();
-        tokio::spawn(async move {
-            signals.recv().await;
-            stop.cancel();
-        });
+        cancel_on(kind, stop.clone())?;
     }
     Ok(stop)
+}
+
+/// Has the end of the terminal and SIGQUIT cancel `stop` too, for a command that must tidy up.
+///
+/// # Panics
+/// If it is called outside a runtime.
+pub fn stop_on_hangup_or_quit(stop: &CancellationToken) -> Result<(), Failure> {
+    cancel_on(SignalKind::hangup(), stop.clone())?;
+    cancel_on(SignalKind::quit(), stop.clone())
+}
+
+fn cancel_on(kind: SignalKind, stop: CancellationToken) -> Result<(), Failure> {
+    let mut signals = signal(kind).map_err(Failure::runtime)?;
+    tokio::spawn(async move {
+        signals.recv().await;
+        stop.cancel();
+    });
+    Ok(())
 }

@@ -2,38 +2,114 @@
 
 use std::path::PathBuf;
 
-use clap::ValueEnum;
+use clap::builder::PossibleValue;
+use clap::{ArgAction, ArgMatches, Command, FromArgMatches, ValueEnum};
 
 use super::console::{Console, progress_bar};
 use super::exit::{Exit, Failure, Finish};
 use super::plan_flags::PlanFlags;
+use crate::base::byte_size::ByteSize;
 use crate::base::text;
 use crate::cluster::options::PlanOptions;
+use crate::lab::stall_rates::Parameter;
 use crate::lab::sweep::{Sweep, SweepPoint, tenths};
 use crate::planner::Plan;
+use crate::protocol::Scheme;
 use crate::store::files;
 
-/// The most values that one sweep takes.
+/// The most values that one sweep takes for a scheme.
 const MAX_POINTS: usize = 1000;
 const EXAMPLES: &str = "\
 Examples:
   cito sweep --vary k --values 10..50:4 --scheme k-dispersal
+  cito sweep --vary block-size --values 10kB,1MB,100MB --scheme k-secure,lean,fingerprint
   cito sweep --vary malicious --values 33,50,60,62,64,66
   cito sweep --vary beta --values 0.2,0.3,0.4,0.45 --nodes 200 --unsafe-k 30
   cito sweep --vary nodes --values 16..24:2 --scheme fingerprint --unsafe-fingerprint-bits 16";
 
-#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
-enum Parameter {
-    /// The valid phase's k, set as by --unsafe-k
-    K,
-    #[value(alias = "n")]
-    Nodes,
-    Beta,
-    /// The number of colluders, which may pass f
-    Malicious,
+impl ValueEnum for Parameter {
+    fn value_variants<'a>() -> &'a [Self] {
+        &[
+            Self::K,
+            Self::Nodes,
+            Self::Beta,
+            Self::Malicious,
+            Self::BlockSize,
+        ]
+    }
+
+    fn to_possible_value(&self) -> Option<PossibleValue> {
+        let value = PossibleValue::new(self.name());
+        Some(match self {
+            Self::K => value.help("The valid phase's k, set as by --unsafe-k"),
+            Self::Nodes => value.alias("n"),
+            Self::Beta => value,
+            Self::Malicious => value.help("The number of colluders, which may pass f"),
+            Self::BlockSize => value
+                .alias("block_size")
+                .help("The block's length, such as 10kB"),
+        })
+    }
 }
 
-/// Measure how often the starve attack stalls as one parameter varies, without sockets
+/// The flags that make a plan, with a `--scheme` that takes several.
+struct SchemesFlags {
+    /// As they were given, repeats too.
+    schemes: Vec<Scheme>,
+    plan: PlanFlags,
+}
+
+impl clap::Args for SchemesFlags {
+    fn augment_args(command: Command) -> Command {
+        PlanFlags::augment_args(command).mut_arg("scheme", |flag| {
+            let of_one = flag.get_help().map(ToString::to_string).unwrap_or_default();
+            flag.action(ArgAction::Append)
+                .value_delimiter(',')
+                .alias("schemes")
+                .help(format!(
+                    "The schemes to compare, joined by commas: {of_one}"
+                ))
+        })
+    }
+
+    fn augment_args_for_update(command: Command) -> Command {
+        Self::augment_args(command)
+    }
+}
+
+impl FromArgMatches for SchemesFlags {
+    fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
+        let schemes = matches.get_many("scheme").into_iter().flatten();
+        Ok(Self {
+            schemes: schemes.copied().collect(),
+            plan: PlanFlags::from_arg_matches(matches)?,
+        })
+    }
+
+    fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {
+        *self = Self::from_arg_matches(matches)?;
+        Ok(())
+    }
+}
+
+impl SchemesFlags {
+    /// The options of each distinct scheme, which share a seed. There is at least one.
+    fn resolve(self, console: Console) -> Result<Vec<PlanOptions>, Failure> {
+        let first = self.plan.resolve_unshaped(console)?;
+        let mut configs = vec![first.clone()];
+        for scheme in self.schemes.into_iter().map(Some) {
+            if configs.iter().all(|config| config.scheme != scheme) {
+                configs.push(PlanOptions {
+                    scheme,
+                    ..first.clone()
+                });
+            }
+        }
+        Ok(configs)
+    }
+}
+
+/// Measure how often the starve attack stalls as one parameter varies, under one scheme or several, without sockets
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
@@ -42,7 +118,7 @@ pub struct Args {
     #[arg(default_value_if("scheme", "fingerprint", "malicious"))]
     #[arg(default_value_if("scheme", "fingerprint-tree", "malicious"))]
     vary: Parameter,
-    /// Its values, joined by commas; FROM..TO[:STEP] is a range of whole numbers [default: a range that suits it]
+    /// Its values, joined by commas; FROM..TO[:STEP] is a range of whole numbers or sizes [default: a range that suits it]
     #[arg(long, value_delimiter = ',')]
     values: Vec<String>,
     /// The seeded trials for each value
@@ -52,25 +128,17 @@ pub struct Args {
     #[arg(long, value_name = "DIR", default_value = ".")]
     out: PathBuf,
     #[command(flatten)]
-    config: PlanFlags,
+    config: SchemesFlags,
 }
 
 /// Runs a sweep, and writes its CSV and its charts. The values and the folder are checked before
 /// the first trial.
 pub fn run(args: Args, console: Console) -> Finish {
-    let config = args.config.resolve_unshaped(console)?;
-    let vary = args.vary;
-    vary.check(&config)?;
-    let values = if args.values.is_empty() {
-        vary.default_values(&config)?
-    } else {
-        expand_ranges(&args.values)?
-    };
-    let mut points = Vec::new();
-    for value in &values {
-        points.push(vary.point(value, config.clone())?);
+    let mut schemes = Vec::new();
+    for config in args.config.resolve(console)? {
+        schemes.push(args.vary.points(&args.values, &config)?);
     }
-    let sweep = Sweep::new(vary.name(), points)?;
+    let sweep = Sweep::new(args.vary, schemes)?;
 
     let csv_path = args.out.join("sweep.csv");
     let svg_path = args.out.join("sweep.svg");
@@ -79,7 +147,7 @@ pub fn run(args: Args, console: Console) -> Finish {
     files::check_writable(&svg_path)?;
 
     let trials = args.trials as usize;
-    let bar = progress_bar(values.len() * trials, "trials");
+    let bar = progress_bar(sweep.points() * trials, "trials");
     let rates = sweep.run(trials, || bar.inc(1))?;
     drop(bar);
 
@@ -99,18 +167,33 @@ impl Parameter {
         match config.scheme {
             Some(scheme) if self == Self::K && scheme.row_form().is_some() => {
                 Err(Failure::input(format!(
-                    "{scheme} sends each node one shard, so it has no k: give --vary nodes, beta \
-                     or malicious, or use --scheme k-secure"
+                    "{scheme} sends each node one shard, so it has no k: give --vary nodes, beta, \
+                     malicious or block-size, or use --scheme k-secure"
                 )))
             }
             _ => Ok(()),
         }
     }
 
-    /// As --vary takes it.
-    fn name(self) -> String {
-        let value = self.to_possible_value().expect("no parameter is hidden");
-        value.get_name().into()
+    /// The points of one scheme: at each of the `items` of --values, or at values that suit it.
+    fn points(self, items: &[String], config: &PlanOptions) -> Result<Vec<SweepPoint>, Failure> {
+        self.check(config)?;
+        let values = match items {
+            [] => self.default_values(config)?,
+            _ => expand_ranges(items, self)?,
+        };
+        let point = |value: &String| self.point(value, config.clone());
+        values.iter().map(point).collect()
+    }
+
+    /// A whole value of it: a size for the block's, and otherwise a plain number.
+    fn whole_value(self, text: &str) -> Result<usize, Failure> {
+        if self == Self::BlockSize {
+            let size: ByteSize = text.parse().map_err(Failure::input)?;
+            return Ok(size.0);
+        }
+        let number = text.trim().parse();
+        number.map_err(|_| Failure::input(format!("{text:?} is not a whole number")))
     }
 
     /// The values to try if --values gives none, as a user would write them.
@@ -123,6 +206,7 @@ impl Parameter {
             Self::Malicious => text::row(tenths(config.thresholds()?.quorum())),
             Self::Nodes => text::row([16, 50, 100, 200, 500, 1000]),
             Self::Beta => text::row(["0.1", "0.2", "0.3", "0.35", "0.4", "0.45"]),
+            Self::BlockSize => text::row(["1kB", "10kB", "100kB", "1MB", "10MB", "100MB"]),
         })
     }
 
@@ -130,9 +214,10 @@ impl Parameter {
     fn point(self, value: &str, mut config: PlanOptions) -> Result<SweepPoint, Failure> {
         let mut colluders = None;
         match self {
-            Self::K => config.unsafe_k = Some(whole_number(value)?),
-            Self::Nodes => config.nodes = Some(whole_number(value)?),
-            Self::Malicious => colluders = Some(whole_number(value)?),
+            Self::K => config.unsafe_k = Some(self.whole_value(value)?),
+            Self::Nodes => config.nodes = Some(self.whole_value(value)?),
+            Self::Malicious => colluders = Some(self.whole_value(value)?),
+            Self::BlockSize => config.block_size = Some(ByteSize(self.whole_value(value)?)),
             Self::Beta => {
                 config.faulty = None;
                 config.beta = Some(value.parse().map_err(Failure::input)?);
@@ -141,27 +226,25 @@ impl Parameter {
         let request = config.request()?;
         let nodes = request.thresholds.nodes();
         let faulty = request.thresholds.faulty();
-        // Only a beta that is written as a fraction is no decimal number.
-        let decimal = value.parse().unwrap_or(faulty as f64 / nodes as f64);
+        let decimal = match self {
+            Self::BlockSize => request.block_bytes as f64,
+            // Only a beta that is written as a fraction is no decimal number.
+            _ => value.parse().unwrap_or(faulty as f64 / nodes as f64),
+        };
         let colluders = colluders.unwrap_or(faulty);
         Ok(SweepPoint::new(decimal, request, colluders)?)
     }
 }
 
-fn whole_number(text: &str) -> Result<usize, Failure> {
-    text.parse()
-        .map_err(|_| Failure::input(format!("{text:?} is not a whole number")))
-}
-
 /// The items of --values, with each range replaced by its numbers.
-fn expand_ranges(items: &[String]) -> Result<Vec<String>, Failure> {
+fn expand_ranges(items: &[String], parameter: Parameter) -> Result<Vec<String>, Failure> {
     let mut values = Vec::new();
     for item in items {
         if item.contains("..") {
-            let Some(range) = parse_range(item) else {
+            let Some(range) = parse_range(item, parameter) else {
                 return Err(Failure::input(format!(
                     "{item:?} is no range: write FROM..TO or FROM..TO:STEP in whole numbers, \
-                     such as 10..50:4"
+                     such as 10..50:4, or for the block in sizes, such as 1MB..9MB:2MB"
                 )));
             };
             // One too many is enough to refuse a range of any length.
@@ -179,12 +262,12 @@ fn expand_ranges(items: &[String]) -> Result<Vec<String>, Failure> {
 }
 
 /// The numbers of `FROM..TO[:STEP]`, from FROM up to and including TO. There is at least one.
-fn parse_range(text: &str) -> Option<impl Iterator<Item = usize>> {
+fn parse_range(text: &str, parameter: Parameter) -> Option<impl Iterator<Item = usize>> {
     let (from, rest) = text.split_once("..")?;
     let (to, step) = rest.split_once(':').unwrap_or((rest, "1"));
-    let from: usize = from.trim().parse().ok()?;
-    let to: usize = to.trim().parse().ok()?;
-    let step: usize = step.trim().parse().ok()?;
+    let from = parameter.whole_value(from).ok()?;
+    let to = parameter.whole_value(to).ok()?;
+    let step = parameter.whole_value(step).ok()?;
     if from > to || step == 0 {
         return None;
     }

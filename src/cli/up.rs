@@ -1,17 +1,21 @@
 //! `cito up`.
 
 use std::env;
+use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 
 use serde_json::{Value, json};
 use tokio::process::Command;
 
 use super::console::Console;
+use super::dashboard;
 use super::exit::{Exit, Failure, Finish};
 use super::runtime::{block_on, stop_on_signal};
+use super::service::parse_socket;
 use crate::base::Role;
 use crate::cluster::folder::Cluster;
 use crate::cluster::supervisor::{StartedService, Startup, Supervisor, SupervisorError};
+use crate::dashboard::Dashboard;
 use crate::telemetry::logs::{FILTER_VARIABLES, LogFormat};
 
 /// Each is a process with its own threads and store. `cito run` holds larger committees.
@@ -27,17 +31,20 @@ const PER_SERVICE_VARIABLES: [&str; 5] = [
 
 /// Run every service of a cluster as a local process, until Ctrl-C
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  cito up demo --allow-faults")]
+#[command(after_help = "Example:\n  cito up demo --allow-faults --dashboard 127.0.0.1:8080")]
 pub struct Args {
     /// The cluster's folder, as made by `cito init`
     #[arg(env = "CITO_CLUSTER")]
     dir: PathBuf,
-    /// Let `cito fault` make nodes malicious
+    /// Let `cito fault` and the dashboard make nodes malicious
     #[arg(long)]
     allow_faults: bool,
     /// Have the client service also serve the OP Stack's Alt-DA protocol
     #[arg(long, value_name = "ADDR")]
     http: Option<String>,
+    /// Also serve the cluster's live page there; it is read-only without --allow-faults
+    #[arg(long, value_name = "ADDR", value_parser = parse_socket)]
+    dashboard: Option<SocketAddr>,
 }
 
 impl From<SupervisorError> for Failure {
@@ -58,9 +65,25 @@ pub fn run(args: Args, console: Console) -> Finish {
     }
     let connector = cluster.connector(&Role::Gateway.keys(&args.dir))?;
     block_on(async {
-        let mut supervisor = Supervisor::new(connector, stop_on_signal()?);
-        let finish = supervise(&mut supervisor, &cluster, &args, console).await;
-        supervisor.shut_down().await;
+        let stop = stop_on_signal()?;
+        // Bound first, so that a port that is taken starts no service.
+        let dashboard = match args.dashboard {
+            Some(address) => Some(dashboard::bind(address, console).await?),
+            None => None,
+        };
+        let url = dashboard.as_ref().map(Dashboard::url);
+        let mut supervisor = Supervisor::new(connector.clone(), stop.clone());
+        let supervising = async {
+            let finish = supervise(&mut supervisor, &cluster, &args, url, console).await;
+            supervisor.shut_down().await;
+            finish
+        };
+        let showing = async {
+            if let Some(dashboard) = dashboard {
+                dashboard.serve(cluster.file.clone(), connector, stop).await;
+            }
+        };
+        let (finish, ()) = tokio::join!(supervising, showing);
         finish
     })
 }
@@ -69,6 +92,7 @@ async fn supervise(
     supervisor: &mut Supervisor,
     cluster: &Cluster,
     args: &Args,
+    dashboard_url: Option<String>,
     console: Console,
 ) -> Finish {
     let binary = env::current_exe().map_err(Failure::runtime)?;
@@ -76,7 +100,7 @@ async fn supervise(
     let services = supervisor.start(command).await?;
     let startup = supervisor.await_started(|text| console.warn(text)).await?;
     if startup == Startup::Started {
-        announce(cluster, &services, console)?;
+        announce(cluster, &services, dashboard_url, console)?;
         supervisor
             .await_stop(|ended| console.warn(&ended.to_string()))
             .await?;
@@ -87,6 +111,7 @@ async fn supervise(
 fn announce(
     cluster: &Cluster,
     services: &[StartedService],
+    dashboard_url: Option<String>,
     console: Console,
 ) -> Result<(), Failure> {
     let addresses = &cluster.config.addresses;
@@ -99,14 +124,17 @@ fn announce(
     };
     let services: Vec<Value> = services.iter().map(describe).collect();
     let guarantee = cluster.deployment().guarantee().to_string();
-    let result = json!({ "services": services, "guarantee": guarantee });
-    console.result(&result, || {
-        format!(
-            "The chain, the client service and {} nodes are up. Ctrl-C stops them.\n\
-             guarantee: {guarantee}\n",
-            addresses.nodes.count()
-        )
-    })
+    let mut result = json!({ "services": services, "guarantee": guarantee });
+    let mut text = format!(
+        "The chain, the client service and {} nodes are up. Ctrl-C stops them.\n\
+         guarantee: {guarantee}\n",
+        addresses.nodes.count()
+    );
+    if let Some(url) = dashboard_url {
+        text += &format!("dashboard: {url}\n");
+        result["dashboard"] = url.into();
+    }
+    console.result(&result, || text)
 }
 
 /// The command line and the environment of one service.

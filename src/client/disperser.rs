@@ -11,6 +11,7 @@ use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep_until};
 use tokio_util::sync::CancellationToken;
 
+use super::calls::CallTimes;
 use super::ledger::Sent;
 use super::receipt::{Committed, Dispersal, Receipt};
 use super::supply::Supply;
@@ -66,6 +67,7 @@ pub(super) struct Disperser {
     sends: JoinSet<PutEvent>,
     /// What cuts off the latest send to each node.
     cutters: BTreeMap<NodeId, CancellationToken>,
+    calls: CallTimes,
     next_tick: Instant,
     early: EarlyAnswer,
     committed_at: Option<Instant>,
@@ -102,6 +104,7 @@ impl Disperser {
             uploader: Arc::new(uploader),
             sends: JoinSet::new(),
             cutters: BTreeMap::new(),
+            calls: CallTimes::new(deployment.thresholds().nodes()),
             next_tick: Instant::now(),
             early,
             committed_at: None,
@@ -116,7 +119,7 @@ impl Disperser {
         mut self,
         recipients: Vec<NodeId>,
         tier: Tier,
-        on_progress: &(dyn Fn(usize, usize) + Sync),
+        on_step: &(dyn Fn(&Put) + Sync),
     ) -> Result<Dispersal, CallError> {
         let terms = PutTerms::new(&self.deployment, &self.header, self.timing);
         let mut put = Put::new(terms, recipients, tier);
@@ -140,20 +143,19 @@ impl Disperser {
                 }
             }
             let event = self.next_event(put.poll_timeout()).await?;
-            let ends_a_send = matches!(event, PutEvent::Answered(..));
             if let PutEvent::Answered(node, Ok(signature)) = &event {
                 self.uploader.count_vote(*node, signature);
             }
             let now = self.started.elapsed();
+            if let PutEvent::Answered(node, _) = &event {
+                self.calls.close(*node, now);
+            }
             put.note_moved(self.uploader.flow().moved_in_all(), now);
             put.handle(event, now);
             if let (Some((height, votes)), None) = (put.committed(), self.committed_at) {
                 self.tell_of_commit(height, votes);
             }
-            if ends_a_send {
-                let (ended, all) = put.progress();
-                on_progress(ended, all);
-            }
+            on_step(&put);
         }
     }
 
@@ -195,6 +197,7 @@ impl Disperser {
     fn send(&mut self, upload: Upload) {
         let uploader = self.uploader.clone();
         let cutter = CancellationToken::new();
+        self.calls.open(upload.node, self.started.elapsed());
         self.cutters.insert(upload.node, cutter.clone());
         self.sends.spawn(async move {
             let sending = cutter.run_until_cancelled(contained(uploader.send(upload)));
@@ -272,6 +275,7 @@ impl Disperser {
             answers: outcome.answers,
             collected,
             stages: outcome.stages,
+            calls: self.calls,
         }
     }
 }

@@ -18,6 +18,7 @@ use crate::coding::{Grounds, IncorrectCodingProof, Verdict};
 use crate::node::BlockSource;
 use crate::protocol::chain_rules::Record;
 use crate::protocol::get::{Standing, asking_order};
+use crate::protocol::put::Put;
 use crate::protocol::{CallError, Certificate, Deployment, Deployments, Timing};
 use crate::telemetry::metrics::METRICS;
 use crate::transport::pool::Pool;
@@ -25,6 +26,8 @@ use crate::transport::{Connector, Meter, offload};
 
 /// Told how many sends of a round have ended, and how many it has.
 pub type OnProgress = Arc<dyn Fn(usize, usize) + Send + Sync>;
+/// Shown a dispersal's machine after each event.
+pub type OnStep = Arc<dyn Fn(&Put) + Send + Sync>;
 
 /// A block that the chain knows, as a retrieval starts from it.
 pub struct Found {
@@ -52,7 +55,7 @@ pub struct Client {
     /// What the times of `standing` count from.
     born: Instant,
     chain: Arc<dyn Chain>,
-    on_progress: OnProgress,
+    on_step: OnStep,
 }
 
 impl Client {
@@ -64,7 +67,7 @@ impl Client {
             standing: Arc::default(),
             born: Instant::now(),
             chain,
-            on_progress: Arc::new(|_, _| {}),
+            on_step: Arc::new(|_| {}),
         }
     }
 
@@ -79,10 +82,15 @@ impl Client {
 
     /// Has each dispersal report to `on_progress`.
     pub fn with_progress(self, on_progress: OnProgress) -> Self {
-        Self {
-            on_progress,
-            ..self
-        }
+        self.with_observer(Arc::new(move |put| {
+            let (ended, all) = put.progress();
+            on_progress(ended, all);
+        }))
+    }
+
+    /// Has each dispersal show itself to `on_step`, in place of any report of its progress.
+    pub fn with_observer(self, on_step: OnStep) -> Self {
+        Self { on_step, ..self }
     }
 
     /// The deployments whose blocks it can put and get.
@@ -153,7 +161,7 @@ impl Client {
     ) -> Result<Dispersal, CallError> {
         let deployment = self.deployments.of(supply.header())?;
         let disperser = Disperser::new(&self.pool, deployment, &*self.chain, supply, early)?;
-        let dispersal = disperser.run(recipients, tier, &*self.on_progress).await;
+        let dispersal = disperser.run(recipients, tier, &*self.on_step).await;
         dispersal.inspect_err(|_| METRICS.puts.add("failed", 1))
     }
 

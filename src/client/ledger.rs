@@ -103,12 +103,19 @@ pub struct Fetched {
     pub carried: Carried,
     /// Every byte on the socket, both ways.
     pub wire: u64,
+    /// What came in answers that were malformed or did not verify.
+    pub rejected: u64,
+    /// What came in answers that broke off, were cut off, or were still open at the end.
+    pub unfinished: u64,
 }
 
 impl Fetched {
-    /// All else on the socket, with whatever did not verify.
+    /// All else on the socket: requests, refusals, and the HTTP/2, gRPC and TLS around good answers.
     pub fn framing(&self) -> u64 {
-        self.wire.saturating_sub(self.carried.total())
+        self.wire
+            .saturating_sub(self.carried.total())
+            .saturating_sub(self.rejected)
+            .saturating_sub(self.unfinished)
     }
 
     /// The bytes of these nodes together.
@@ -116,6 +123,8 @@ impl Fetched {
         let mut sum = Self::default();
         for node in nodes {
             sum.carried.add(node.carried);
+            sum.rejected = sum.rejected.saturating_add(node.rejected);
+            sum.unfinished = sum.unfinished.saturating_add(node.unfinished);
             sum.wire = sum.wire.saturating_add(node.wire);
         }
         sum

@@ -3,6 +3,7 @@
 //! What to do next is decided in `protocol::put` and `protocol::get`. The drivers here only carry
 //! that out over the network, and count the bytes.
 
+mod calls;
 mod disperser;
 mod handle;
 pub mod ledger;

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use super::calls::CallTimes;
 use super::ledger::Sent;
 use crate::base::{ByNode, Commitment, Height};
 use crate::protocol::Certificate;
@@ -44,4 +45,6 @@ pub struct Dispersal {
     pub collected: Option<Certificate>,
     /// Each stage, with the time from the start to its end.
     pub stages: Vec<(Stage, Duration)>,
+    /// When each node was called.
+    pub calls: CallTimes,
 }

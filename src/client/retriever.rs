@@ -8,6 +8,7 @@ use tokio::task::JoinSet;
 use tokio::time::Instant;
 use tokio_util::sync::CancellationToken;
 
+use super::calls::CallTimes;
 use super::ledger::{Carried, Fetched};
 use crate::base::{ByLayer, ByNode, Height, NodeId, Tier};
 use crate::coding::{
@@ -46,6 +47,12 @@ pub struct Retrieval {
     pub expired: bool,
     /// The client's own link, if that explains a stall.
     pub slow_link: Option<SlowLink>,
+    /// When each node was called.
+    pub calls: CallTimes,
+    /// How long the nodes were asked for symbols.
+    pub fetching: Duration,
+    /// How long it took to decode them after that.
+    pub decoding: Duration,
 }
 
 impl Retrieval {
@@ -67,6 +74,9 @@ impl Retrieval {
             invalid_at,
             expired: false,
             slow_link: None,
+            calls: CallTimes::default(),
+            fetching: Duration::ZERO,
+            decoding: Duration::ZERO,
         }
     }
 
@@ -106,8 +116,12 @@ pub(super) struct Retriever<'a> {
     lacking: Vec<NodeId>,
     /// How many fetches have ended for being too slow.
     timeouts: usize,
-    carried: ByNode<Carried>,
+    /// Without `wire`, which the meters hold until the end.
+    fetched: ByNode<Fetched>,
     meters: ByNode<Meter>,
+    calls: CallTimes,
+    /// For each open fetch, the bytes that its node had sent before it.
+    heard_before: BTreeMap<NodeId, u64>,
 }
 
 impl<'a> Retriever<'a> {
@@ -124,8 +138,10 @@ impl<'a> Retriever<'a> {
             fetches: JoinSet::new(),
             lacking: Vec::new(),
             timeouts: 0,
-            carried: ByNode::filled(nodes, Carried::default()),
+            fetched: ByNode::filled(nodes, Fetched::default()),
+            heard_before: BTreeMap::new(),
             meters: (0..nodes).map(|_| flow.sibling()).collect(),
+            calls: CallTimes::new(nodes),
             cutters: BTreeMap::new(),
             flow,
         }
@@ -143,7 +159,7 @@ impl<'a> Retriever<'a> {
             while let Some(action) = get.poll_action(self.started.elapsed()) {
                 match action {
                     GetAction::Fetch(request) => self.fetch(request),
-                    GetAction::Cancel(node) => self.cutters[&node].cancel(),
+                    GetAction::Cancel(node) => self.cut_off(node),
                     GetAction::Decode => break 'fetching,
                 }
             }
@@ -154,7 +170,11 @@ impl<'a> Retriever<'a> {
                     get.note_answer(node, bytes, self.started.elapsed());
                     GetEvent::Served(node)
                 }
-                Some((node, Err(error))) => self.judge(node, &error),
+                Some((node, Err(error))) => {
+                    let event = self.judge(node, &error);
+                    self.count_failure(node, &event);
+                    event
+                }
                 None if timer == sources.limit => break,
                 None => GetEvent::Timeout,
             };
@@ -168,6 +188,7 @@ impl<'a> Retriever<'a> {
         let pool = self.pool.clone();
         let deployment = self.deployment.clone();
         let meter = self.meters[node].clone();
+        self.heard_before.insert(node, meter.heard());
         let header = self.header.clone();
         let fetching = async move {
             let lend = || RemoteNode::lent(&pool, &deployment, node, meter.clone());
@@ -180,11 +201,35 @@ impl<'a> Retriever<'a> {
             }
         };
         let cutter = CancellationToken::new();
+        self.calls.open(node, self.started.elapsed());
         self.cutters.insert(node, cutter.clone());
         self.fetches.spawn(async move {
             let reply = cutter.run_until_cancelled(contained(fetching)).await;
             (node, cutter, reply)
         });
+    }
+
+    /// Ends the count of a node's open fetch, and returns the bytes that the node sent during it.
+    fn end_count(&mut self, node: NodeId) -> u64 {
+        let before = self.heard_before.remove(&node);
+        before.map_or(0, |before| self.meters[node].heard() - before)
+    }
+
+    fn cut_off(&mut self, node: NodeId) {
+        self.cutters[&node].cancel();
+        self.calls.close(node, self.started.elapsed());
+        self.fetched[node].unfinished += self.end_count(node);
+    }
+
+    /// Counts an answer that gave no symbols. A short refusal is a whole answer, and so is framing.
+    fn count_failure(&mut self, node: NodeId, event: &GetEvent) {
+        let bytes = self.end_count(node);
+        let is_refusal = self.lacking.last() == Some(&node) && bytes <= Meter::OVERHEAD_BYTES;
+        match event {
+            GetEvent::Caught(_) => self.fetched[node].rejected += bytes,
+            GetEvent::Failed(_) if !is_refusal => self.fetched[node].unfinished += bytes,
+            _ => {}
+        }
     }
 
     /// `None` if the timer comes first.
@@ -198,6 +243,7 @@ impl<'a> Retriever<'a> {
             if let (node, cutter, Some(reply)) = joined(ended).await
                 && !cutter.is_cancelled()
             {
+                self.calls.close(node, self.started.elapsed());
                 return Some((node, reply));
             }
         }
@@ -205,17 +251,19 @@ impl<'a> Retriever<'a> {
 
     /// Returns the bytes that the bundles have.
     fn take(&mut self, node: NodeId, bundles: &[VerifiedBundle]) -> u64 {
-        let before = self.carried[node].total();
+        self.end_count(node);
+        let carried = &mut self.fetched[node].carried;
+        let before = carried.total();
         let coding = self.deployment.coding();
         for bundle in bundles {
             self.decoder.add(bundle);
             let size = coding.bundle_size(bundle.manifest(), self.header.length());
-            self.carried[node].add(Carried {
+            carried.add(Carried {
                 symbols: size.symbols as u64,
                 proofs: size.proof as u64,
             });
         }
-        self.carried[node].total() - before
+        carried.total() - before
     }
 
     /// Tells a node that sent something wrong from one that sent nothing.
@@ -254,14 +302,18 @@ impl<'a> Retriever<'a> {
 
     async fn decode(mut self, slow: Vec<NodeId>, conduct: ByNode<Conduct>) -> Retrieval {
         self.fetches.shutdown().await;
+        let fetching = self.started.elapsed();
         // A link that has carried one node's whole answer is not to blame.
         let has_answer = conduct.values().any(|&conduct| conduct == Conduct::Served);
         let slow_link = self.slow_link().filter(|_| !has_answer);
+        for node in self.fetched.keys() {
+            self.fetched[node].unfinished += self.end_count(node);
+        }
         let decoder = self.decoder;
         let decoded = offload(move || decoder.finish()).await;
-        let fetched = self.carried.iter().map(|(node, &carried)| Fetched {
-            carried,
+        let fetched = self.fetched.iter().map(|(node, &fetched)| Fetched {
             wire: self.meters[node].bytes(),
+            ..fetched
         });
         Retrieval {
             verdict: decoded.verdict,
@@ -275,6 +327,9 @@ impl<'a> Retriever<'a> {
             invalid_at: None,
             expired: false,
             slow_link,
+            calls: self.calls,
+            fetching,
+            decoding: self.started.elapsed() - fetching,
         }
     }
 }

@@ -13,6 +13,10 @@ use crate::transport::address::{Address, Addresses};
 pub const COMPOSE_FILE: &str = "docker-compose.yml";
 /// Every container serves gRPC on this port.
 const PORT: u16 = 7400;
+/// The dashboard's port in its container, and on the host under the repository's file.
+const DASHBOARD_PORT: u16 = 8080;
+/// With this as the host's port, Docker picks a free one.
+const ANY_PORT: u16 = 0;
 /// The user that the Dockerfile names.
 const USER: u32 = 65532;
 
@@ -33,7 +37,7 @@ pub fn standalone(nodes: usize, faulty: usize) -> String {
 # The chain, the client service and {nodes} nodes, of which {faulty} may be malicious. \
 See docs/compose.md.
 #
-#   docker compose up -d --wait
+#   docker compose up -d --wait                         then open http://127.0.0.1:{DASHBOARD_PORT}
 #   docker compose exec -T client cito put - < FILE
 #   docker compose exec -T client cito get COMMITMENT > COPY
 #
@@ -57,7 +61,8 @@ See docs/compose.md.
             Role::Node(_) => None,
         },
     });
-    render(&about, &key_service, containers)
+    let dashboard = dashboard_entry(false, DASHBOARD_PORT);
+    render(&about, &key_service, &dashboard, containers)
 }
 
 /// A file that runs the cluster in whose folder it lies. Each service with a loopback address is
@@ -68,6 +73,7 @@ pub fn for_folder(config: &ClusterConfig) -> String {
 #
 #   docker build -t cito:local PATH_TO_CITO_SOURCE     once; or name an image in CITO_IMAGE
 #   docker compose up -d --wait
+#   docker compose port dashboard 8080                 prints where the dashboard is
 #   docker compose exec -T client cito put - < FILE";
     let key_service = format!(
         r#"    # Only root can read keys that belong to one user and hand them to another.
@@ -82,7 +88,32 @@ pub fn for_folder(config: &ClusterConfig) -> String {
         has_keys: has_keys(role, config.tls),
         published: loopback_port(config.addresses.of(role)),
     });
-    render(about, &key_service, containers)
+    // A host may run several such clusters, so none claims a port for its dashboard.
+    let dashboard = dashboard_entry(config.tls, ANY_PORT);
+    render(about, &key_service, &dashboard, containers)
+}
+
+/// The dashboard's entry under `services`. It is published at `host_port` unless the user sets
+/// another. Under TLS it speaks as the gateway, which is a writer.
+fn dashboard_entry(tls: bool, host_port: u16) -> String {
+    let as_gateway = Container {
+        role: Role::Gateway,
+        has_keys: has_keys(Role::Gateway, tls),
+        published: None,
+    };
+    let mounts = quoted_list(&as_gateway.mounts());
+    let listen = format!(r#""--listen=0.0.0.0:{DASHBOARD_PORT}""#);
+    format!(
+        r#"
+  dashboard:
+    <<: *service
+    command: [dashboard, {listen}]
+    environment: *environment
+    healthcheck: {{ <<: *health, test: [CMD, cito, dashboard, {listen}, --check] }}
+    volumes: [{mounts}]
+    ports: ["127.0.0.1:${{CITO_DASHBOARD_PORT:-{host_port}}}:{DASHBOARD_PORT}"]
+"#
+    )
 }
 
 /// Whether a service has any secret, and so a volume for it. Without TLS the gateway has none.
@@ -182,9 +213,14 @@ fn quoted_list(items: &[String]) -> String {
 }
 
 /// The whole file. `about` is its opening comment. `key_service` says how the `keys` service runs,
-/// and ends inside its list of volumes.
-fn render(about: &str, key_service: &str, containers: impl Iterator<Item = Container>) -> String {
-    let mut services = String::new();
+/// and ends inside its list of volumes. `dashboard` is that service's whole entry.
+fn render(
+    about: &str,
+    key_service: &str,
+    dashboard: &str,
+    containers: impl Iterator<Item = Container>,
+) -> String {
+    let mut services = dashboard.to_owned();
     let mut key_mounts = String::new();
     let mut key_volumes = String::new();
     let mut data_volumes = String::new();

@@ -4,6 +4,7 @@ use std::fmt::Display;
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
+use serde::de::IgnoredAny;
 use serde::{Deserialize, Deserializer};
 
 use super::matrices::{MatricesError, read_codes};
@@ -19,7 +20,10 @@ use crate::transport::Limits;
 use crate::transport::shaping::{Network, Rate, RoundTrip};
 
 const DEFAULT_NODES: usize = 100;
-const MAX_FILE_BYTES: usize = 1 << 20;
+/// The seed of a scenario that names none, which must repeat all the same.
+pub const SCENARIO_SEED: u64 = 0;
+/// The longest config file.
+pub const MAX_FILE_BYTES: usize = 1 << 20;
 
 /// Why options make no request or policy.
 #[derive(Debug, thiserror::Error)]
@@ -36,6 +40,12 @@ pub enum ConfigError {
     /// These two keys make the same choice, and both are set.
     #[error("give {0} or {1}, not both")]
     Both(&'static str, &'static str),
+    /// No first call could end in time, since it takes this many milliseconds.
+    #[error(
+        "every call would time out at this round trip: set call_milliseconds above {0} in the \
+         config's [timing]"
+    )]
+    RoundTrip(u128),
     /// This file is the certificate of some other matrix.
     #[error(
         "{} is a certificate for none of the given matrices: its digest differs from theirs",
@@ -106,6 +116,10 @@ pub struct PlanOptions {
     /// The links of an experiment's client. It is no part of a plan or of a cluster.
     #[serde(with = "NetworkTable")]
     pub network: Network,
+    /// What a scenario's report is headed with.
+    pub title: Option<String>,
+    /// A scenario's steps, which it reads itself. So its file also serves as a config.
+    pub step: Option<IgnoredAny>,
 }
 
 /// How the config file writes a [`Network`].
@@ -135,7 +149,13 @@ fn parsed<'de, D: Deserializer<'de>, T: FromStr<Err: Display>>(
 impl PlanOptions {
     /// Reads a config file. The paths in it count from the file's own folder.
     pub fn read(path: &Path) -> Result<Self, FileError> {
-        let mut options: Self = files::read_toml(path, MAX_FILE_BYTES)?;
+        Self::parse(&files::read_toml_text(path, MAX_FILE_BYTES)?, path)
+    }
+
+    /// The same for the `text` that has been read from `path`.
+    pub fn parse(text: &str, path: &Path) -> Result<Self, FileError> {
+        let parsed = toml::from_str(text);
+        let mut options: Self = parsed.map_err(|error| FileError::invalid(path, error))?;
         let folder = path.parent().unwrap_or(path);
         let named_files = options.alist.iter_mut();
         for named in named_files.chain(&mut options.code_certificate) {
@@ -145,8 +165,10 @@ impl PlanOptions {
     }
 
     /// Fills in what these options leave open from `file`. The result always has a seed, a fresh
-    /// one if neither gave any, so every request that is made from it is the same.
+    /// one if neither gave any and the file is no scenario, so every request that is made from it is
+    /// the same.
     pub fn merge(mut self, file: Self) -> Self {
+        let seed = self.seed.or(file.seed).or(file.step.map(|_| SCENARIO_SEED));
         // Each of these pairs is one choice, so setting either half overrides both of the file's.
         if self.faulty.is_none() && self.beta.is_none() {
             self.faulty = file.faulty;
@@ -174,13 +196,15 @@ impl PlanOptions {
             unsafe_fingerprint_bits: self
                 .unsafe_fingerprint_bits
                 .or(file.unsafe_fingerprint_bits),
-            seed: Some(self.seed.or(file.seed).unwrap_or_else(fresh_seed)),
+            seed: Some(seed.unwrap_or_else(fresh_seed)),
             max_block_size: self.max_block_size.or(file.max_block_size),
             horizon_seconds: self.horizon_seconds.or(file.horizon_seconds),
             retention_seconds: self.retention_seconds.or(file.retention_seconds),
             limits: file.limits,
             timing: file.timing,
             network: self.network.or(file.network),
+            title: file.title,
+            step: file.step,
         }
     }
 
@@ -196,6 +220,11 @@ impl PlanOptions {
         Ok(Thresholds::new(nodes, faulty)?)
     }
 
+    /// The length of the block to plan for.
+    pub fn block_bytes(&self) -> usize {
+        self.block_size.map_or(DEFAULT_BLOCK_BYTES, |size| size.0)
+    }
+
     /// What to ask the planner for. Each call reads the user's own matrices, and may search them
     /// for seconds.
     pub fn request(&self) -> Result<PlanRequest, ConfigError> {
@@ -204,7 +233,7 @@ impl PlanOptions {
             scheme: self.scheme.unwrap_or(defaults.scheme),
             codes: self.codes()?,
             mu: self.mu,
-            block_bytes: self.block_size.map_or(DEFAULT_BLOCK_BYTES, |size| size.0),
+            block_bytes: self.block_bytes(),
             failure_probability: self
                 .failure_probability
                 .unwrap_or(DEFAULT_FAILURE_PROBABILITY),
@@ -239,6 +268,16 @@ impl PlanOptions {
             return Ok(self.code.map_or(Codes::Unchosen, Codes::Shipped));
         }
         Ok(Codes::Custom(own))
+    }
+}
+
+/// Refuses a network on which no call would end in time. A first call takes one round trip to
+/// connect, and another for its answer.
+pub fn check_round_trip(network: Network, timing: Timing) -> Result<(), ConfigError> {
+    let needed = network.round_trip.map(|trip| trip.time() * 2);
+    match needed.filter(|&needed| needed >= timing.call(0)) {
+        Some(needed) => Err(ConfigError::RoundTrip(needed.as_millis())),
+        None => Ok(()),
     }
 }
 

@@ -1,6 +1,6 @@
 //! Symbols, the pieces of a coded block, and a node's share of them.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 
 use bytes::Bytes;
@@ -74,6 +74,12 @@ impl Share {
         let mut symbols = [&self.secure[..], &self.valid[..]].concat();
         symbols.sort_unstable();
         symbols
+    }
+
+    /// Whether one of `symbols` is among its own.
+    pub fn has_any(&self, symbols: &BTreeSet<SymbolId>) -> bool {
+        let mut own = self.secure.iter().chain(&self.valid);
+        own.any(|id| symbols.contains(id))
     }
 
     /// What a node that holds `smaller` still needs.

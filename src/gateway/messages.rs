@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use bytes::Bytes;
 
+use super::details::{GetDetails, PutDetails};
 use crate::base::{Height, Layer};
 use crate::client::ledger::{Carried, Fetched, Sent};
 use crate::client::{Committed, Receipt, Retrieval};
@@ -16,7 +17,7 @@ use crate::transport::status::tame;
 use crate::transport::{frames, pb};
 
 /// The answer to a put.
-pub(super) fn put_response(receipt: Receipt) -> pb::PutResponse {
+pub(super) fn put_response(receipt: Receipt, details: Option<PutDetails>) -> pb::PutResponse {
     let nodes = receipt.sent.values().map(|sent| pb::NodeBytes {
         root: sent.root,
         secure_symbols: sent.secure.symbols,
@@ -32,6 +33,7 @@ pub(super) fn put_response(receipt: Receipt) -> pb::PutResponse {
         chain_wire: receipt.chain_wire,
         nodes: nodes.collect(),
         lingered_microseconds: receipt.lingered.as_micros() as u64,
+        details: details.as_ref().map(PutDetails::message),
         ..Default::default()
     };
     match receipt.committed {
@@ -81,7 +83,10 @@ pub(super) fn read_receipt(response: pb::PutResponse) -> Result<Receipt, CallErr
 
 /// The answer to a get: one message with the outcome, then the block or the proof in pieces, and
 /// then any witness.
-pub(super) fn get_responses(retrieval: Retrieval) -> impl Iterator<Item = pb::GetResponse> {
+pub(super) fn get_responses(
+    retrieval: Retrieval,
+    with_details: bool,
+) -> impl Iterator<Item = pb::GetResponse> {
     let mut first = pb::GetResponse {
         caught: retrieval
             .caught()
@@ -90,6 +95,7 @@ pub(super) fn get_responses(retrieval: Retrieval) -> impl Iterator<Item = pb::Ge
             .collect(),
         wire: Fetched::sum(retrieval.fetched.values()).wire,
         expired: retrieval.expired,
+        details: with_details.then(|| GetDetails::message(&retrieval)),
         ..Default::default()
     };
     let (outcome, data) = match retrieval.verdict {

@@ -8,8 +8,10 @@ use bytes::Bytes;
 use futures_util::future::OptionFuture;
 use futures_util::stream::Stream;
 use tokio::sync::oneshot;
+use tokio::time::Instant;
 use tokio_util::sync::CancellationToken;
 
+use super::details::PutDetails;
 use super::lingering::Lingering;
 use crate::base::Commitment;
 use crate::client::{Client, EarlyAnswer, Receipt, Retrieval};
@@ -101,14 +103,16 @@ impl Gateway {
     }
 
     /// Disperses a block to the end, also if its caller hangs up. Half a dispersal would leave
-    /// shares that count against the gateway's own quota, which all callers share.
+    /// shares that count against the gateway's own quota, which all callers share. An answer at the
+    /// commit has no details.
     pub(super) async fn put(
         &self,
         peer: &Peer,
         deployment: &Arc<Deployment>,
         upload: Upload,
         wait: Wait,
-    ) -> Result<Receipt, CallError> {
+    ) -> Result<(Receipt, Option<PutDetails>), CallError> {
+        let started = Instant::now();
         let Upload { block, room } = upload;
         let bytes = bytes_to_put(deployment, block.len());
         let queueing = self.queueing(block.len());
@@ -134,11 +138,14 @@ impl Gateway {
                 biased;
                 Some(Ok(receipt)) = committed => {
                     gateway.linger(bytes, end, [room, turn]);
-                    _ = answer.send(Ok(receipt));
+                    _ = answer.send(Ok((receipt, None)));
                     _ = putting.await;
                 }
                 put = &mut putting => {
-                    _ = answer.send(put.map(|dispersal| dispersal.receipt));
+                    _ = answer.send(put.map(|dispersal| {
+                        let details = PutDetails::of(&dispersal, started.elapsed());
+                        (dispersal.receipt, Some(details))
+                    }));
                 }
             }
         });

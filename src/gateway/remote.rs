@@ -7,11 +7,14 @@ use std::time::Duration;
 use bytes::Bytes;
 use futures_util::stream::{self, StreamExt};
 use tokio::sync::Semaphore;
+use tokio::time::Instant;
 use tonic::Status;
 use tonic::transport::Channel;
 
+use super::details::{GetDetails, PutDetails};
 use super::messages::{read_receipt, read_stall};
 use super::operations::Wait;
+use super::results::{GetTimes, Got, PutResult};
 use crate::base::{Commitment, NodeId, Role, Time};
 use crate::chain::{Chain, RemoteChain};
 use crate::client::{Committed, Receipt};
@@ -29,25 +32,6 @@ use crate::transport::{Connector, Meter, frames, offload, pb};
 
 /// The most puts that are open at once, each on its own connection. Further ones wait here.
 const MAX_OPEN_PUTS: usize = 16;
-
-/// What a get through the gateway came to.
-#[derive(Debug, Clone)]
-pub struct Got {
-    /// A block or a proof has been verified here. A stall is the gateway's word.
-    pub verdict: Verdict,
-    /// What a block was verified by, beside its header.
-    pub witness: Bytes,
-    /// What the chain holds.
-    pub record: Record,
-    /// Whether the block's retention has ended, which would explain a stall.
-    pub expired: bool,
-    /// The nodes that the gateway says it caught serving bad data.
-    pub caught: Vec<NodeId>,
-    /// The bytes that the gateway says were on its sockets to nodes.
-    pub wire: u64,
-    /// The gateway's own link, if it says that this explains a stall.
-    pub slow_link: Option<SlowLink>,
-}
 
 /// The gateway's answer to a get, unchecked.
 struct GetAnswer {
@@ -146,6 +130,12 @@ impl RemoteGateway {
     /// Puts a block. Whether it is committed, at what height and by which certificate, is the
     /// chain's word. The votes and the bytes are the gateway's.
     pub async fn put(&self, block: Bytes, wait: Wait) -> Result<Receipt, CallError> {
+        Ok(self.put_in_detail(block, wait).await?.receipt)
+    }
+
+    /// The same, with what a report needs beside the receipt.
+    pub async fn put_in_detail(&self, block: Bytes, wait: Wait) -> Result<PutResult, CallError> {
+        let started = Instant::now();
         self.deployment.check_length(block.len())?;
         // Under a retention, an old record of the same block would be no proof of this put.
         let began = match self.deployment.policy().retention_seconds {
@@ -157,8 +147,13 @@ impl RemoteGateway {
         let coding = offload(move || -> Result<Commitment, CallError> {
             Ok(deployment.encode(to_code)?.header().commitment())
         });
-        let (mut receipt, commitment) = tokio::try_join!(biased; self.send(block, wait), coding)?;
+        let sending = async { Ok((self.send(block, wait).await?, started.elapsed())) };
+        let ((mut response, answered), commitment) = tokio::try_join!(biased; sending, coding)?;
         let nodes = self.deployment.thresholds().nodes();
+        let details = response.details.take();
+        let mut receipt = read_receipt(response).map_err(|error| {
+            Cause::BadAnswer.because(format!("the client service's answer is wrong: {error}"))
+        })?;
         if receipt.commitment != commitment || receipt.sent.count() != nodes {
             return Err(Cause::BadAnswer.because("the client service answered about another block"));
         }
@@ -179,11 +174,16 @@ impl RemoteGateway {
             }
             None => {}
         }
-        Ok(receipt)
+        Ok(PutResult {
+            receipt,
+            details: details.and_then(|details| PutDetails::read(&details, nodes, answered)),
+            answered,
+            checked: started.elapsed(),
+        })
     }
 
     /// What the gateway says of a put, unchecked.
-    async fn send(&self, block: Bytes, wait: Wait) -> Result<Receipt, CallError> {
+    async fn send(&self, block: Bytes, wait: Wait) -> Result<pb::PutResponse, CallError> {
         let first = pb::PutRequest {
             deployment: deployment_field(&self.deployment),
             length: block.len() as u64,
@@ -199,20 +199,27 @@ impl RemoteGateway {
         let link = self.put_links.lend(Role::Gateway, Meter::default())?;
         let stub = || ClientClient::new(link.channel());
         let send = || async { Ok(stub().put(stream::iter(parts.clone())).await?) };
-        let response = self.call(&link, block.len(), send).await?.into_inner();
-        read_receipt(response).map_err(|error| {
-            Cause::BadAnswer.because(format!("the client service's answer is wrong: {error}"))
-        })
+        Ok(self.call(&link, block.len(), send).await?.into_inner())
     }
 
     /// Gets a block. A block is held against the chain's header, and a proof is verified. Where the
     /// chain has a proof, that stands, whatever the gateway says.
     pub async fn get(&self, commitment: Commitment) -> Result<Got, CallError> {
+        self.get_with(commitment, false).await
+    }
+
+    /// The same, and it asks the gateway for its details if `with_details`.
+    pub async fn get_with(
+        &self,
+        commitment: Commitment,
+        with_details: bool,
+    ) -> Result<Got, CallError> {
+        let started = Instant::now();
         let (record, now) = self.chain.record(commitment).await?;
-        if let Some(convicted) = self.convicted(&record, now).await? {
+        if let Some(convicted) = self.convicted(&record, now, started).await? {
             return Ok(convicted);
         }
-        let got = self.ask(record, now).await;
+        let got = self.ask(record, now, started, with_details).await;
         if got
             .as_ref()
             .is_ok_and(|got| !matches!(got.verdict, Verdict::Stalled(_)))
@@ -223,7 +230,7 @@ impl RemoteGateway {
         let Ok((record, now)) = self.chain.record(commitment).await else {
             return got;
         };
-        match self.convicted(&record, now).await? {
+        match self.convicted(&record, now, started).await? {
             Some(convicted) => Ok(convicted),
             None => got.map(|got| Got {
                 expired: self.has_expired(&record, now),
@@ -236,8 +243,13 @@ impl RemoteGateway {
         now > record.retained_until(self.deployment.policy())
     }
 
-    /// The outcome that the chain's own proof gives, if it has one.
-    async fn convicted(&self, record: &Record, now: Time) -> Result<Option<Got>, CallError> {
+    /// The outcome that the chain's own proof gives to a get that `started` then, if it has one.
+    async fn convicted(
+        &self,
+        record: &Record,
+        now: Time,
+        started: Instant,
+    ) -> Result<Option<Got>, CallError> {
         let proof = self.chain.conviction(record).await?;
         Ok(proof.map(|proof| Got {
             verdict: Verdict::IncorrectCoding(proof.into()),
@@ -247,13 +259,28 @@ impl RemoteGateway {
             caught: Vec::new(),
             wire: 0,
             slow_link: None,
+            details: None,
+            times: GetTimes {
+                looked_up: started.elapsed(),
+                answered: None,
+                checked: started.elapsed(),
+            },
         }))
     }
 
-    async fn ask(&self, record: Record, now: Time) -> Result<Got, CallError> {
+    async fn ask(
+        &self,
+        record: Record,
+        now: Time,
+        started: Instant,
+        with_details: bool,
+    ) -> Result<Got, CallError> {
+        let looked_up = started.elapsed();
         let header = record.certificate.header.clone();
-        let receive = || self.receive(&header);
+        let receive = || self.receive(&header, with_details);
         let answer = self.call(&self.link, header.length(), receive).await?;
+        let answered = started.elapsed();
+        let details = GetDetails::read(&answer.first, &self.deployment, answered - looked_up);
 
         let claimed = answer.first.caught.iter().copied().map(NodeId::new);
         let members = self.deployment.members();
@@ -276,11 +303,17 @@ impl RemoteGateway {
             caught: caught.into_iter().collect(),
             wire,
             slow_link,
+            details,
+            times: GetTimes {
+                looked_up,
+                answered: Some(answered),
+                checked: started.elapsed(),
+            },
         })
     }
 
     /// Reads no more than an answer about this header can have.
-    async fn receive(&self, header: &Header) -> Result<GetAnswer, CallError> {
+    async fn receive(&self, header: &Header, with_details: bool) -> Result<GetAnswer, CallError> {
         let coding = self.deployment.coding();
         let length = header.length();
         let most_data = length.max(coding.largest_proof(length));
@@ -288,6 +321,7 @@ impl RemoteGateway {
         let request = pb::GetRequest {
             deployment: deployment_field(&self.deployment),
             commitment: commitment_field(header.commitment()),
+            with_details,
         };
         let mut parts = self.stub().get(request).await?.into_inner();
         let first = parts.message().await?.unwrap_or_default();

@@ -57,8 +57,8 @@ impl client_server::Client for Gateway {
             true => Wait::ForCommit,
             false => Wait::ForAllSends,
         };
-        let receipt = Gateway::put(self, &peer, deployment, upload, wait).await?;
-        Ok(Response::new(put_response(receipt)))
+        let (receipt, details) = Gateway::put(self, &peer, deployment, upload, wait).await?;
+        Ok(Response::new(put_response(receipt, details)))
     }
 
     type GetStream = BoxStream<'static, Result<pb::GetResponse, Status>>;
@@ -70,7 +70,8 @@ impl client_server::Client for Gateway {
         named_deployment(self.client.deployments(), &request.get_ref().deployment)?;
         let commitment = read_commitment(&request.get_ref().commitment)?;
         let (retrieval, pacing) = self.retrieve(&Peer::of(&request), commitment).await?;
-        let responses = pacing.send(get_responses(retrieval), |_| {});
+        let responses = get_responses(retrieval, request.get_ref().with_details);
+        let responses = pacing.send(responses, |_| {});
         Ok(Response::new(responses.map_err(Status::from).boxed()))
     }
 

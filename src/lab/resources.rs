@@ -54,18 +54,42 @@ pub fn check_descriptors(nodes: usize) -> Result<(), ResourceError> {
     Ok(())
 }
 
-/// Checks that there is memory for every share of the dearest tier, the block with its tree, and
-/// the retrieved copy with its own. It passes where no limit can be read.
+/// The bytes of memory that one block takes.
+#[derive(Debug, Clone, Copy)]
+pub struct Footprint {
+    /// In the nodes: every share of the dearest tier.
+    pub stored: u64,
+    /// In the client: the block with its tree, and the retrieved copy with its own.
+    pub working: u64,
+}
+
+impl Footprint {
+    /// An estimate for a block of this length.
+    pub fn of(plan: &Plan, block_bytes: usize) -> Self {
+        let shares = Payload::of(plan, plan.last_tier(), block_bytes).total;
+        let parity = match plan {
+            Plan::Tree(_) => 0,
+            // The client holds every shard too, and there may be many for each byte of the block.
+            Plan::Fingerprint(_) => shares,
+        };
+        Self {
+            stored: shares + shares / 8,
+            working: 5 * block_bytes as u64 + parity,
+        }
+    }
+}
+
+/// Checks that there is memory for the nodes, and for the [`Footprint`] of one block.
 pub fn check_memory(plan: &Plan, block_bytes: usize) -> Result<(), ResourceError> {
-    let shares = Payload::of(plan, plan.last_tier(), block_bytes).total;
-    let parity = match plan {
-        Plan::Tree(_) => 0,
-        // The client holds every shard too, and there may be many for each byte of the block.
-        Plan::Fingerprint(_) => shares,
-    };
-    let blocks_and_trees = 5 * block_bytes as u64 + parity;
+    let block = Footprint::of(plan, block_bytes);
     let nodes = plan.thresholds().nodes() as u64 * NODE_BYTES;
-    let needed = shares + shares / 8 + blocks_and_trees + nodes + PROCESS_BYTES;
+    check_bytes(block.stored + block.working + nodes)
+}
+
+/// Checks that there is memory for so many bytes beside the process. It passes where no limit can
+/// be read.
+pub fn check_bytes(bytes: u64) -> Result<(), ResourceError> {
+    let needed = bytes + PROCESS_BYTES;
     match available_memory() {
         Some(available) if needed > available => Err(ResourceError::Memory { needed, available }),
         _ => Ok(()),

@@ -21,6 +21,7 @@ use crate::protocol::get::asking_order;
 use crate::protocol::put::Stage;
 use crate::protocol::{CallError, Certificate, DeploymentFile, Policy, Timing};
 use crate::report::summary::{NetworkSummary, Report, Seconds, TimedStage};
+use crate::report::timeline::{add_dispersal, end_stage};
 use crate::store::files::{self, FileError};
 use crate::transport::Limits;
 use crate::transport::shaping::Network;
@@ -114,17 +115,10 @@ impl Experiment {
         let supply = attack.supply(&file, block.clone()).await?;
         let built = started.elapsed();
         let plan = Plan::of(&file);
-        let building = match plan {
-            Plan::Tree(_) => "build the tree",
-            Plan::Fingerprint(_) => "code the shards",
-        };
-        end_stage(&mut timeline, building, built);
 
         let dispersal = attack.launch(client, supply).await?;
         let dispersed = started.elapsed();
-        for (stage, end) in &dispersal.stages {
-            end_stage(&mut timeline, &stage.to_string(), built + *end);
-        }
+        add_dispersal(&mut timeline, &plan, built, &dispersal.stages);
 
         let mut seconds = Seconds::default();
         let mut retrieval = None;
@@ -237,14 +231,4 @@ async fn retrieve_twice(
         retrieve_without(last_holder).await?,
         retrieve_without(forgery.accomplice()).await?,
     ])
-}
-
-/// Adds a stage that lasted from the end of the one before it until `end` into the run.
-fn end_stage(timeline: &mut Vec<TimedStage>, stage: &str, end: Duration) {
-    let start = timeline.last().map_or(0.0, |before| before.end);
-    timeline.push(TimedStage {
-        stage: stage.to_owned(),
-        start,
-        end: end.as_secs_f64(),
-    });
 }

@@ -1,10 +1,10 @@
-//! What a sweep found: as JSON, text, CSV and charts.
+//! What a sweep found: as JSON, text and CSV.
 
 use serde::Serialize;
 use serde_json::{Value, json};
 
-use super::plot::{Chart, Mark, PlotError, Series, side_by_side};
-use crate::base::text;
+use super::interval::{self, Interval};
+use crate::base::{Thresholds, text};
 use crate::protocol::Scheme;
 
 /// Said with every result, so that nobody takes it for a measurement of real servers.
@@ -16,8 +16,60 @@ const CSV_HEADING: &str = "value,nodes,faulty,malicious,k,trials,stalls,stall_ra
 /// The columns that follow those where fingerprints are short.
 const CSV_EQUIVOCATION: &str = ",fingerprint_bits,equivocations,equivocation_rate,\
                                 predicted_equivocation_rate";
+/// The columns after those. A column keeps its place, so new ones go at the end.
+const CSV_INTERVALS: &str = ",scheme,block_bytes,stall_rate_low,stall_rate_high,random_stalls,\
+                             random_stall_rate_low,random_stall_rate_high";
+/// The last two, where fingerprints are short.
+const CSV_EQUIVOCATION_INTERVAL: &str = ",equivocation_rate_low,equivocation_rate_high";
 
-/// What the trials at one value of the parameter came to.
+/// What a sweep varies.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Parameter {
+    /// The valid phase's k, set by hand.
+    K,
+    /// The committee's size.
+    Nodes,
+    /// Its malicious share.
+    Beta,
+    /// The number of colluders, which may pass f.
+    Malicious,
+    /// The block's length, in bytes.
+    BlockSize,
+}
+
+impl Parameter {
+    /// The word for it in the JSON, and over the table's first column.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::K => "k",
+            Self::Nodes => "nodes",
+            Self::Beta => "beta",
+            Self::Malicious => "malicious",
+            Self::BlockSize => "block-size",
+        }
+    }
+
+    /// One of its values, for people.
+    fn describe(self, value: f64) -> String {
+        match self {
+            Self::BlockSize => text::bytes(value as u64),
+            _ => value.to_string(),
+        }
+    }
+}
+
+/// A value at which one of several schemes has no plan.
+#[derive(Debug, Clone, PartialEq, Serialize)]
+pub(super) struct Skipped {
+    /// The scheme that has none.
+    pub scheme: Scheme,
+    /// The parameter's value.
+    pub value: f64,
+    /// Why not, in the planner's words.
+    pub reason: String,
+}
+
+/// What the trials at one value of the parameter came to, under one scheme.
 #[derive(Debug, Clone, PartialEq, Serialize)]
 pub(super) struct StallRate {
     /// The parameter's value.
@@ -46,6 +98,19 @@ pub(super) struct StallRate {
     pub floor_bytes: u64,
     /// How `equivocate` fared, if the fingerprints' length was set by hand.
     pub equivocation: Option<EquivocationRate>,
+    /// The scheme of every trial's plan.
+    pub scheme: Scheme,
+    /// The block that the bytes are for.
+    pub block_bytes: usize,
+    /// The confidence interval of `stall_rate`.
+    pub stall_interval: Interval,
+    /// The trials in which the nodes that were taken at random could not decode.
+    pub random_stalls: usize,
+    /// The confidence interval of `random_stall_rate`.
+    pub random_stall_interval: Interval,
+    /// N and f together, for the charts.
+    #[serde(skip)]
+    pub thresholds: Thresholds,
 }
 
 /// How often a client's first junk gave two blocks for one commitment.
@@ -59,24 +124,39 @@ pub(super) struct EquivocationRate {
     pub rate: f64,
     /// 1 − exp(−C(N, h+1) / 2^bits), which a search of every subset would reach.
     pub predicted: f64,
+    /// The confidence interval of `rate`.
+    pub interval: Interval,
 }
 
 impl StallRate {
-    fn cells(&self) -> Vec<String> {
-        let random_stalls = self.random_stall_rate * self.trials as f64;
+    /// A count of the trials, and then its interval, to a digit more than one trial is worth. The
+    /// ends are rounded outward.
+    fn count_cells(&self, count: usize, interval: Interval) -> [String; 2] {
+        let decimals = self.trials.max(10).ilog10() as usize + 1;
+        let scale = 10f64.powi(decimals as i32);
+        let low = (interval.low * scale).floor() / scale;
+        let high = (interval.high * scale).ceil() / scale;
+        [
+            format!("{count}/{}", self.trials),
+            format!("{low:.decimals$}-{high:.decimals$}"),
+        ]
+    }
+
+    fn cells(&self, parameter: Parameter) -> Vec<String> {
         let bound = self.bound.map(|bound| format!("{bound:.1e}"));
         let mut cells = vec![
-            self.value.to_string(),
+            self.scheme.to_string(),
+            parameter.describe(self.value),
             self.nodes.to_string(),
             self.faulty.to_string(),
             self.k.to_string(),
-            format!("{}/{}", self.stalls, self.trials),
-            format!("{random_stalls:.0}/{}", self.trials),
-            bound.unwrap_or_else(|| "none".into()),
-            text::bytes(self.payload_bytes),
         ];
+        cells.extend(self.count_cells(self.stalls, self.stall_interval));
+        cells.extend(self.count_cells(self.random_stalls, self.random_stall_interval));
+        cells.push(bound.unwrap_or_else(|| "none".into()));
+        cells.push(text::bytes(self.payload_bytes));
         if let Some(equivocation) = self.equivocation {
-            cells.push(format!("{}/{}", equivocation.wins, self.trials));
+            cells.extend(self.count_cells(equivocation.wins, equivocation.interval));
             cells.push(format!(
                 "{:.1}",
                 equivocation.predicted * self.trials as f64
@@ -106,36 +186,55 @@ impl StallRate {
             cells.push(equivocation.rate.to_string());
             cells.push(format!("{:e}", equivocation.predicted));
         }
+        let ends = |interval: Interval| text::row([interval.low, interval.high]);
+        cells.push(self.scheme.to_string());
+        cells.push(self.block_bytes.to_string());
+        cells.extend(ends(self.stall_interval));
+        cells.push(self.random_stalls.to_string());
+        cells.extend(ends(self.random_stall_interval));
+        if let Some(equivocation) = self.equivocation {
+            cells.extend(ends(equivocation.interval));
+        }
         cells.join(",") + "\n"
     }
 }
 
-/// The result of a sweep: a stall rate for each value of its parameter.
+/// The result of a sweep: a stall rate for each scheme and each value of its parameter.
 #[derive(Debug, Clone, PartialEq)]
 pub struct StallRates {
-    /// The name of what varies.
-    pub(super) parameter: String,
-    /// The scheme of every plan.
-    pub(super) scheme: Scheme,
+    /// What varies.
+    pub(super) parameter: Parameter,
     /// The seed of the first trial at each value.
     pub(super) seed: u64,
     /// Whether some plan's k was set by hand, which gives up the guarantee.
     pub(super) unsafe_k: bool,
-    /// In the order of the values.
+    /// In the order of the schemes, and for each in that of the values. There is at least one.
     pub(super) rows: Vec<StallRate>,
+    /// The rows that are missing.
+    pub(super) skipped: Vec<Skipped>,
 }
 
 impl StallRates {
     /// Every row has an equivocation rate, or none has.
-    fn has_equivocation(&self) -> bool {
+    pub(super) fn has_equivocation(&self) -> bool {
         self.rows.iter().any(|row| row.equivocation.is_some())
+    }
+
+    /// The schemes, in the order in which they were given.
+    pub(super) fn schemes(&self) -> Vec<Scheme> {
+        let mut schemes: Vec<Scheme> = self.rows.iter().map(|row| row.scheme).collect();
+        schemes.dedup();
+        schemes
     }
 
     /// The JSON of `cito sweep`.
     pub fn json(&self) -> Value {
         json!({
-            "parameter": self.parameter,
-            "scheme": self.scheme,
+            "parameter": self.parameter.name(),
+            "scheme": self.rows[0].scheme,
+            "schemes": self.schemes(),
+            "confidence": { "level": interval::LEVEL, "method": interval::METHOD },
+            "skipped": self.skipped,
             "seed": self.seed,
             "method": METHOD,
             "unsafe_k": self.unsafe_k,
@@ -145,23 +244,40 @@ impl StallRates {
 
     /// An aligned table, and under it how its figures were found.
     pub fn text(&self) -> String {
+        let level = format!("{}%", 100.0 * interval::LEVEL);
+        let interval = format!("{level} CI");
         let mut heading = vec![
-            &self.parameter,
+            "scheme",
+            self.parameter.name(),
             "N",
             "f",
             "k",
             "stalls",
+            &interval,
             "at random",
+            &interval,
             "bound",
             "payload",
         ];
         if self.has_equivocation() {
-            heading.extend(["equivocations", "predicted"]);
+            heading.extend(["equivocations", &interval, "predicted"]);
         }
         let mut rows = vec![text::row(&heading)];
-        rows.extend(self.rows.iter().map(StallRate::cells));
-        let mut lines = text::table(&rows, 0..heading.len());
-        lines += &format!("\n{}, seeds from {}; {METHOD}.\n", self.scheme, self.seed);
+        rows.extend(self.rows.iter().map(|row| row.cells(self.parameter)));
+        let mut lines = text::table(&rows, 1..heading.len());
+        lines += &format!("\nSeeds from {}; {METHOD}.\n", self.seed);
+        let method = interval::METHOD;
+        lines += &format!("CI: the rate's exact {level} confidence interval, by {method}.\n");
+        for Skipped {
+            scheme,
+            value,
+            reason,
+        } in &self.skipped
+        {
+            let name = self.parameter.name();
+            let value = self.parameter.describe(*value);
+            lines += &format!("Skipped {scheme} at {name} = {value}: {reason}.\n");
+        }
         if self.unsafe_k {
             lines += "NO GUARANTEE: k is set by hand, and the bound is what the scheme gives at \
                       that k.\n";
@@ -173,67 +289,18 @@ impl StallRates {
         lines
     }
 
-    /// A heading, and a line for each value. Where there is no bound, that cell is empty.
+    /// A heading, and a line for each row. Where there is no bound, that cell is empty.
     pub fn csv(&self) -> String {
         let mut csv = CSV_HEADING.to_owned();
         if self.has_equivocation() {
             csv += CSV_EQUIVOCATION;
         }
+        csv += CSV_INTERVALS;
+        if self.has_equivocation() {
+            csv += CSV_EQUIVOCATION_INTERVAL;
+        }
         csv.push('\n');
         csv.extend(self.rows.iter().map(StallRate::csv_line));
         csv
-    }
-
-    /// Two charts side by side: the stall rates with their bound, and the payload with its floor.
-    /// A third has any equivocation rates, with what was predicted.
-    pub fn svg(&self) -> Result<String, PlotError> {
-        let series = |name, mark, y_of: fn(&StallRate) -> f64| {
-            let points = self.rows.iter().map(|row| (row.value, y_of(row)));
-            Series::new(name, mark, points)
-        };
-        let rates = Chart {
-            title: "Stall rate (trials without sockets)".into(),
-            x_label: self.parameter.clone(),
-            y_label: "share of trials".into(),
-            series: vec![
-                series("starve", Mark::LineAndPoints, |row| row.stall_rate),
-                series("nodes at random", Mark::LineAndPoints, |row| {
-                    row.random_stall_rate
-                }),
-                // A chart leaves out a point that is not a number.
-                series("bound", Mark::Line, |row| row.bound.unwrap_or(f64::NAN)),
-            ],
-            ..Chart::default()
-        };
-        let sizes = Chart {
-            title: "Bytes of one dispersal".into(),
-            x_label: self.parameter.clone(),
-            y_label: "MB".into(),
-            series: vec![
-                series("payload", Mark::LineAndPoints, |row| {
-                    row.payload_bytes as f64 / 1e6
-                }),
-                series("floor", Mark::Line, |row| row.floor_bytes as f64 / 1e6),
-            ],
-            ..Chart::default()
-        };
-        let mut charts = vec![rates, sizes];
-        if self.has_equivocation() {
-            charts.push(Chart {
-                title: "Equivocation at the first try".into(),
-                x_label: self.parameter.clone(),
-                y_label: "share of trials".into(),
-                series: vec![
-                    series("equivocate", Mark::LineAndPoints, |row| {
-                        row.equivocation.map_or(f64::NAN, |found| found.rate)
-                    }),
-                    series("predicted", Mark::Line, |row| {
-                        row.equivocation.map_or(f64::NAN, |found| found.predicted)
-                    }),
-                ],
-                ..Chart::default()
-            });
-        }
-        side_by_side(&charts)
     }
 }

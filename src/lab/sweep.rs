@@ -1,4 +1,4 @@
-//! Measuring stall rates over seeded trials, as one parameter varies.
+//! Measuring stall rates over seeded trials, as one parameter varies under one scheme or several.
 //!
 //! A trial opens no socket and signs nothing. It uses the same planner, the same `starve` attack
 //! and the same decoder as a run, on the bundles that the served nodes would hold. Where
@@ -6,8 +6,9 @@
 
 use rayon::prelude::*;
 
+use super::interval::Interval;
 use super::run::seeded_block;
-use super::stall_rates::{EquivocationRate, StallRate, StallRates};
+use super::stall_rates::{EquivocationRate, Parameter, Skipped, StallRate, StallRates};
 use crate::adversary::client::Attack;
 use crate::adversary::equivocate::Equivocation;
 use crate::adversary::modes::ModeError;
@@ -86,6 +87,12 @@ impl SweepPoint {
             payload_bytes: payloads / count as u64,
             floor_bytes: cost::floor(thresholds, self.request.block_bytes),
             equivocation: self.equivocation_rate(&trials),
+            scheme: self.request.scheme,
+            block_bytes: self.request.block_bytes,
+            stall_interval: Interval::of(stalls, count),
+            random_stalls,
+            random_stall_interval: Interval::of(random_stalls, count),
+            thresholds,
         })
     }
 
@@ -100,6 +107,7 @@ impl SweepPoint {
             wins,
             rate: wins as f64 / trials.len() as f64,
             predicted: -(-expected_subsets).exp_m1(),
+            interval: Interval::of(wins, trials.len()),
         })
     }
 
@@ -183,20 +191,54 @@ fn decodes(plan: &Plan, tier: Tier, nodes: &[NodeId]) -> bool {
     decoder.finish().verdict == Verdict::Block(block)
 }
 
-/// The points of one parameter, each of which can be planned.
+/// The points of one parameter under one scheme or several, each of which can be planned.
 pub struct Sweep {
-    parameter: String,
+    parameter: Parameter,
     points: Vec<SweepPoint>,
+    skipped: Vec<Skipped>,
 }
 
 impl Sweep {
-    /// Plans each point once, so that a bad one is refused before any trial is run. `parameter`
-    /// only labels the result.
-    pub fn new(parameter: String, points: Vec<SweepPoint>) -> Result<Self, PlanError> {
-        for point in &points {
-            Plan::new(&point.request)?;
+    /// Takes the points of each scheme, and plans each once, so that a bad one is refused before
+    /// any trial is run. `parameter` only labels the result.
+    ///
+    /// Where schemes are compared, a value that only some have a plan for is skipped under the
+    /// others. A scheme or a value that is left with no point is refused.
+    pub fn new(parameter: Parameter, schemes: Vec<Vec<SweepPoint>>) -> Result<Self, PlanError> {
+        let is_comparison = schemes.len() > 1;
+        let mut points = Vec::new();
+        let mut unplanned = Vec::new();
+        for point in schemes.into_iter().flatten() {
+            match Plan::new(&point.request) {
+                Ok(_) => points.push(point),
+                Err(error) if is_comparison => unplanned.push((point, error)),
+                Err(error) => return Err(error),
+            }
         }
-        Ok(Self { parameter, points })
+        let mut skipped = Vec::new();
+        for (point, error) in unplanned {
+            let scheme = point.request.scheme;
+            let has_scheme = points.iter().any(|other| other.request.scheme == scheme);
+            let has_value = points.iter().any(|other| other.value == point.value);
+            if !(has_scheme && has_value) {
+                return Err(error);
+            }
+            skipped.push(Skipped {
+                scheme,
+                value: point.value,
+                reason: error.headline(),
+            });
+        }
+        Ok(Self {
+            parameter,
+            points,
+            skipped,
+        })
+    }
+
+    /// How many points have trials to run.
+    pub fn points(&self) -> usize {
+        self.points.len()
     }
 
     /// Runs `trials` trials at each point, and calls `done` after each trial. The result depends on
@@ -213,10 +255,10 @@ impl Sweep {
         }
         Ok(StallRates {
             parameter: self.parameter,
-            scheme: points[0].request.scheme,
             seed: points[0].request.seed,
             unsafe_k: points.iter().any(|point| point.request.unsafe_k.is_some()),
             rows,
+            skipped: self.skipped,
         })
     }
 }

@@ -12,6 +12,7 @@ use crate::store::node::Usage;
 use crate::telemetry::alarms::Raised;
 use crate::transport::Peer;
 use crate::transport::frames::Frames;
+use crate::transport::shaping::Cable;
 
 /// What a client asks a node to vote for.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -47,6 +48,15 @@ pub struct NodeStatus {
     pub exposed_until: Option<Time>,
     /// What is amiss.
     pub alarms: Vec<Raised>,
+}
+
+impl NodeStatus {
+    /// Whether it counts toward f however it behaves, since it cannot vote or is exposed.
+    pub fn is_impaired(&self) -> bool {
+        let now = self.time.unwrap_or(Time::START);
+        let exposed_for = self.exposed_until.and_then(|until| until.since(now));
+        !self.can_vote || exposed_for.is_some()
+    }
 }
 
 /// What a node shows of its copy of the chain's log.
@@ -137,10 +147,25 @@ pub trait Behaviour: Send + Sync {
     async fn heal(&self) -> Result<bool, CallError>;
 }
 
+/// A way to behave, as a message names it.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct NamedMode {
+    /// The mode's name.
+    pub name: String,
+    /// The symbols that it is confined to, if there are any.
+    pub symbols: Vec<Listing>,
+}
+
 /// The control that a node offers if it allows faults.
 pub trait Switch: Send + Sync {
-    /// Changes the node's behaviour to the mode of this name.
-    fn set_mode(&self, mode: &str) -> Result<(), CallError>;
+    /// Changes the node's behaviour.
+    fn set_mode(&self, mode: NamedMode) -> Result<(), CallError>;
+
+    /// How it behaves.
+    fn mode(&self) -> NamedMode;
+
+    /// The node's link.
+    fn cable(&self) -> &Cable;
 
     /// Whether the node acts as if it had crashed.
     fn plays_dead(&self) -> bool;

@@ -3,7 +3,6 @@
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use tokio::sync::watch;
 use tokio::time::Instant;
 
 use super::surroundings::Surroundings;
@@ -16,6 +15,7 @@ use crate::store::{StoreError, report_disk};
 use crate::telemetry::alarms::{Alarm, Alarms};
 use crate::telemetry::metrics::METRICS;
 use crate::transport::offload;
+use crate::transport::watched::Watched;
 
 /// A node counts as busy for this long after a call.
 const BUSY_FOR: Duration = Duration::from_secs(2);
@@ -27,7 +27,7 @@ pub(super) struct Node {
     pub surroundings: Arc<Surroundings>,
     pub alarms: Alarms,
     /// The height up to which the store has heard of the log's entries, while the node follows it.
-    pub followed: watch::Sender<Option<Height>>,
+    pub followed: Watched<Option<Height>>,
     last_call: Mutex<Option<Instant>>,
     /// The quota that last refused a share, and the uncommitted bytes then.
     spent_quota: Mutex<Option<(QuotaError, u64)>>,
@@ -41,7 +41,7 @@ impl Node {
             store,
             surroundings,
             alarms: Alarms::new(Role::Node(id)),
-            followed: watch::Sender::new(None),
+            followed: Watched::new(None),
             last_call: Mutex::default(),
             spent_quota: Mutex::default(),
         })
@@ -58,7 +58,7 @@ impl Node {
 
     /// Whether it has a stream of the chain's log.
     pub fn is_following(&self) -> bool {
-        self.followed.borrow().is_some()
+        self.followed.get().is_some()
     }
 
     /// Notes that a put or a get has called.

@@ -22,7 +22,7 @@ const GAPS_AT_ONCE: usize = 16;
 pub(super) async fn follow(node: Arc<Node>) -> Infallible {
     loop {
         let Err(error) = Stint::run(&node).await;
-        node.followed.send_replace(None);
+        node.followed.set(None);
         let message = match error.cause {
             Cause::Unsupported => "the chain is of release 1, and must be upgraded first".into(),
             _ => error.message,
@@ -81,7 +81,7 @@ impl Stint<'_> {
         self.node
             .with_store(move |store| store.follow(&page))
             .await?;
-        self.node.followed.send_replace(Some(height));
+        self.node.followed.set(Some(height));
         METRICS.followed_height.set(height.number() as i64);
         Ok(())
     }

@@ -223,10 +223,8 @@ impl HonestNode {
         let surroundings = &self.node.surroundings;
         within(surroundings.timing.call(0) / 4, async {
             let height = surroundings.chain.head().await?.height;
-            let mut followed = self.node.followed.subscribe();
-            _ = followed
-                .wait_for(|followed| followed.is_none_or(|followed| followed >= height))
-                .await;
+            let is_level = |followed: Option<Height>| followed.is_none_or(|at| at >= height);
+            self.node.followed.wait_for(is_level).await;
             Ok(())
         })
         .await

@@ -4,6 +4,7 @@
 mod behaviour;
 mod clock;
 mod condition;
+mod faults;
 mod following;
 mod healing;
 mod honest;
@@ -14,7 +15,9 @@ mod service;
 mod surroundings;
 mod upkeep;
 
-pub use behaviour::{Behaviour, LogCopy, NodeStatus, Offer, Repaired, ScrubReport, Switch};
+pub use behaviour::{
+    Behaviour, LogCopy, NamedMode, NodeStatus, Offer, Repaired, ScrubReport, Switch,
+};
 pub use healing::Pace;
 pub use remote::{FetchError, RemoteNode};
 pub use service::NodeService;

@@ -19,7 +19,6 @@ use crate::transport::link::Link;
 use crate::transport::messages::{
     MAX_MESSAGE_BYTES, commitment_field, deployment_field, other_node, read_alarms, read_condition,
 };
-use crate::transport::pb::fault_client::FaultClient;
 use crate::transport::pb::node_client::NodeClient;
 use crate::transport::pb::offer::Block;
 use crate::transport::pb::store_request::Part;
@@ -49,9 +48,9 @@ enum Served {
 
 /// One node of a deployment, over a connection that nothing else uses meanwhile.
 pub struct RemoteNode {
-    deployment: Arc<Deployment>,
+    pub(super) deployment: Arc<Deployment>,
     id: NodeId,
-    link: Link,
+    pub(super) link: Link,
 }
 
 impl RemoteNode {
@@ -269,20 +268,5 @@ impl RemoteNode {
             stood_in: done.stood_in,
             not_owed: done.not_owed,
         })
-    }
-
-    /// Changes its behaviour to the mode of this name. The cause is [`Cause::Unsupported`] if it does
-    /// not allow faults.
-    pub async fn set_mode(&self, mode: &str) -> Result<(), CallError> {
-        let mut stub = FaultClient::new(self.link.channel());
-        let request = pb::SetModeRequest { mode: mode.into() };
-        let call = async { Ok(stub.set_mode(request).await?) };
-        match self.link.call(self.link.timing().call(0), call).await {
-            Ok(_) => Ok(()),
-            Err(error) if error.cause == Cause::Unsupported => {
-                Err(Cause::Unsupported.because("it does not allow faults"))
-            }
-            Err(error) => Err(error),
-        }
     }
 }

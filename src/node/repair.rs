@@ -180,7 +180,7 @@ impl Repairer {
         let state = record.state(policy, now);
         // A proof of its own does not excuse the node, nor does the chain's word alone. The chain
         // may miss the proof or lose it, and only a conviction in the node's copy comes back.
-        let followed = *self.node.followed.borrow();
+        let followed = self.node.followed.get();
         let is_gone_for_good = match record.invalid_at {
             Some(height) => followed >= Some(height),
             None => state != BlockState::Committed,

@@ -20,9 +20,9 @@ use crate::transport::messages::{
     alarms_field, alarms_response, deployment_field, marks_field, named_deployment, other_node,
     read_commitment,
 };
+use crate::transport::pb::node_server;
 use crate::transport::pb::offer::Block;
 use crate::transport::pb::store_request::Part;
-use crate::transport::pb::{fault_server, node_server};
 use crate::transport::progress::Pacing;
 use crate::transport::{Peer, offload, pb};
 
@@ -223,23 +223,5 @@ impl Health {
         let plays_dead = self.switch.is_some_and(|switch| switch.plays_dead());
         let is_serving = !plays_dead && !self.node.alarms.has_disk_trouble();
         self.reporter.report(is_serving).await;
-    }
-}
-
-/// The RPC of `cito.v1.Fault`.
-pub(super) struct FaultCalls {
-    pub switch: Arc<dyn Switch>,
-    pub health: Health,
-}
-
-#[tonic::async_trait]
-impl fault_server::Fault for FaultCalls {
-    async fn set_mode(
-        &self,
-        request: Request<pb::SetModeRequest>,
-    ) -> Result<Response<pb::SetModeResponse>, Status> {
-        self.switch.set_mode(&request.get_ref().mode)?;
-        self.health.clone().update().await;
-        Ok(Response::new(pb::SetModeResponse {}))
     }
 }

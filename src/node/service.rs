@@ -7,10 +7,11 @@ use tonic::service::Routes;
 
 use super::behaviour::{Behaviour, Switch};
 use super::condition::Node;
+use super::faults::{FaultCalls, MAX_FAULT_MESSAGE_BYTES};
 use super::following::follow;
 use super::healing::{Pace, heal, scrub};
 use super::honest::HonestNode;
-use super::rpcs::{FaultCalls, Health, NodeCalls};
+use super::rpcs::{Health, NodeCalls};
 use super::surroundings::Surroundings;
 use super::upkeep::{close, keep_house};
 use crate::base::{DeploymentDigest, NodeId};
@@ -23,9 +24,6 @@ use crate::transport::pb::node_server::{self, NodeServer};
 use crate::transport::seats::ExtraSeats;
 use crate::transport::server::{Host, ServeError};
 use crate::transport::{beside, health};
-
-/// The longest request to change the mode.
-const MAX_FAULT_MESSAGE_BYTES: usize = 1024;
 
 /// A whole node, ready to be served.
 pub struct NodeService {
@@ -68,7 +66,7 @@ impl NodeService {
         Self { behaviour, ..self }
     }
 
-    /// Also offers `switch`, to any caller.
+    /// Also offers `switch`, to any caller, and puts the node behind its cable.
     pub fn with_switch(mut self, switch: Arc<dyn Switch>) -> Self {
         self.switch = Some(switch);
         self
@@ -128,11 +126,12 @@ impl NodeService {
         let mut routes =
             Routes::new(NodeServer::new(calls).max_decoding_message_size(MAX_MESSAGE_BYTES));
         let reporter = health.reporter.clone();
+        let cable = switch.as_ref().map(|switch| switch.cable().clone());
         if let Some(switch) = switch {
             let faults = FaultServer::new(FaultCalls { switch, health });
             routes = routes.add_service(faults.max_decoding_message_size(MAX_FAULT_MESSAGE_BYTES));
         }
-        let serving = host.serve(routes, reporter, ExtraSeats::default());
+        let serving = host.serve_behind(cable, routes, reporter, ExtraSeats::default());
         let served = beside(&mut tasks, serving).await;
         tasks.shutdown().await;
         close(&node).await;

@@ -1,17 +1,14 @@
 //! A report as text for people.
 
+use super::modes::{LISTED_NODES, name_nodes};
 use super::outcome::LISTED_SYMBOLS;
 use super::summary::{Report, Starvation};
 use crate::adversary::ClientMode;
-use crate::base::NodeId;
 use crate::base::text::{self, bytes};
 use crate::planner::summary::describe;
 
-/// The most nodes that a line of text names.
-pub(super) const LISTED_NODES: usize = 24;
-
 /// Labels, each with its line. A line with an empty label continues the one before it.
-type Facts = Vec<(&'static str, String)>;
+pub(super) type Facts = Vec<(&'static str, String)>;
 
 impl Report {
     /// The report as labels with a line each, from the plan to the outcome. A line with an empty
@@ -35,14 +32,7 @@ impl Report {
     }
 
     fn describe_adversary(&self, facts: &mut Facts) {
-        if !self.malicious.is_empty() {
-            let groups: Vec<String> = self
-                .malicious
-                .iter()
-                .map(|(mode, nodes)| format!("{} {mode}", nodes.len()))
-                .collect();
-            facts.push(("malicious", groups.join(", ")));
-        }
+        facts.extend(self.modes.facts());
         if self.client != ClientMode::Honest {
             facts.push(("client", self.client.name().into()));
         }
@@ -137,8 +127,16 @@ impl Report {
             bytes(totals.floor)
         );
         facts.push(("beside", beside));
+        if let Some(reason) = &self.below_floor {
+            facts.push(("below floor", reason.clone()));
+        }
         if totals.retrieval_wire > 0 {
-            facts.push(("downloaded", bytes(totals.retrieval_wire)));
+            let line = describe_download(
+                totals.retrieval_wire,
+                totals.retrieval_rejected,
+                totals.retrieval_unfinished,
+            );
+            facts.push(("downloaded", line));
         }
     }
 
@@ -184,8 +182,13 @@ impl Report {
     }
 }
 
-/// As in "node 3", or "nodes 3, 5".
-fn name_nodes(nodes: &[NodeId]) -> String {
-    let noun = if nodes.len() == 1 { "node" } else { "nodes" };
-    format!("{noun} {}", text::list(nodes, LISTED_NODES))
+/// A retrieval's bytes on the wire, with any of them that were of no use.
+pub(super) fn describe_download(wire: u64, rejected: u64, unfinished: u64) -> String {
+    let mut line = bytes(wire);
+    for (count, kind) in [(rejected, "rejected"), (unfinished, "unfinished")] {
+        if count > 0 {
+            line += &format!(", {} of it in {kind} answers", bytes(count));
+        }
+    }
+    line
 }

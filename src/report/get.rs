@@ -1,13 +1,20 @@
 //! The report of a get through the gateway.
 
+use std::collections::BTreeMap;
+
 use serde::Serialize;
 
-use super::facts::LISTED_NODES;
+use super::facts::{Facts, describe_download};
+use super::modes::{LISTED_NODES, Modes, name_nodes};
 use super::outcome::{Outcome, explain, stall_of};
+use super::summary::{LayerCount, Seconds};
+use super::timeline::{self, TimedStage};
+use crate::adversary::NodeMode;
 use crate::base::{Commitment, Height, NodeId, text};
 use crate::coding::{Stall, Verdict};
 use crate::gateway::Got;
 use crate::planner::Plan;
+use crate::planner::summary::{PlanSummary, describe};
 
 /// What a get came to. It serialises as the JSON of `cito get`.
 #[derive(Debug, Clone, Serialize)]
@@ -25,16 +32,29 @@ pub struct GetReport {
     pub outcome: Outcome,
     /// Why the outcome is not the block.
     reason: Option<String>,
-    stall: Option<Stall>,
+    /// Where the gateway says that decoding stopped.
+    pub(super) stall: Option<Stall>,
     /// Whether the block's retention has ended, by the chain's clock.
     expired: bool,
     /// The fields that are the gateway's word, which the chain cannot bear out.
-    claims: [&'static str; 3],
+    claims: Vec<&'static str>,
+    /// Each node's own word, where it was asked.
+    pub(super) modes: Modes,
+    /// The nodes in each malicious mode.
+    malicious: BTreeMap<NodeMode, Vec<NodeId>>,
+    /// How the gateway came by the symbols of each layer. Empty unless it gave its details.
+    symbols: Vec<LayerCount>,
+    /// The get's stages, each starting where the one before it ends.
+    pub(super) timeline: Vec<TimedStage>,
+    seconds: Seconds,
 }
 
 #[derive(Debug, Clone, Copy, Serialize)]
 struct Downloaded {
     retrieval_wire: u64,
+    /// These parts of it are `None` unless the gateway gave its details.
+    retrieval_rejected: Option<u64>,
+    retrieval_unfinished: Option<u64>,
 }
 
 /// Why a get through the gateway gave no block, in a line. `None` if it gave one.
@@ -58,10 +78,16 @@ pub fn explain_got(got: &Got) -> Option<String> {
 impl GetReport {
     /// Reports what was `got` for `commitment` from a deployment of this plan.
     pub fn new(plan: &Plan, commitment: Commitment, got: &Got) -> Self {
+        let details = got.details.as_ref();
+        let symbols = details.map(|details| LayerCount::of_each_layer(&details.origins));
+        let mut claims = vec!["bytes", "caught", "stall"];
+        claims.extend(details.map(|_| "symbols"));
         let outcome = Outcome::of(&got.verdict);
         Self {
             bytes: Downloaded {
                 retrieval_wire: got.wire,
+                retrieval_rejected: details.map(|details| details.fetched.rejected),
+                retrieval_unfinished: details.map(|details| details.fetched.unfinished),
             },
             caught: got.caught.clone(),
             commitment: commitment.to_string(),
@@ -72,8 +98,56 @@ impl GetReport {
             reason: explain_got(got),
             stall: stall_of(&got.verdict),
             expired: got.expired,
-            claims: ["bytes", "caught", "stall"],
+            claims,
+            modes: Modes::default(),
+            malicious: BTreeMap::new(),
+            symbols: symbols.unwrap_or_default(),
+            timeline: timeline::of_get(got),
+            seconds: Seconds {
+                commit: None,
+                retrieval: Some(got.times.checked.as_secs_f64()),
+            },
         }
+    }
+
+    /// Adds what the nodes say of their own modes.
+    pub fn with_modes(self, modes: Modes) -> Self {
+        Self {
+            malicious: modes.malicious(),
+            modes,
+            ..self
+        }
+    }
+
+    /// The report as labels with a line each, from the `plan` to the outcome.
+    pub(super) fn facts(&self, plan: &PlanSummary) -> Facts {
+        let mut facts = describe(plan);
+        let length = text::bytes(self.length as u64);
+        let block = format!(
+            "{length} at height {}, commitment {}",
+            self.height, self.commitment
+        );
+        facts.push(("block", block));
+        facts.extend(self.modes.facts());
+        if !self.caught.is_empty() {
+            facts.push(("caught", name_nodes(&self.caught) + " served bad data"));
+        }
+        facts.push(("downloaded", self.describe_download()));
+        if let Some(seconds) = self.seconds.retrieval {
+            facts.push(("took", format!("{seconds:.3} s to retrieve")));
+        }
+        let detail = self
+            .reason
+            .as_deref()
+            .unwrap_or("verified against the chain");
+        facts.push(("outcome", format!("{}: {detail}", self.outcome.name())));
+        facts
+    }
+
+    fn describe_download(&self) -> String {
+        let rejected = self.bytes.retrieval_rejected.unwrap_or(0);
+        let unfinished = self.bytes.retrieval_unfinished.unwrap_or(0);
+        describe_download(self.bytes.retrieval_wire, rejected, unfinished)
     }
 
     /// The outcome in a line, and in a second one the nodes that were caught, if any were.

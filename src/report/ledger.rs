@@ -7,7 +7,16 @@ use crate::client::ledger::{Carried, Fetched, Sent};
 use crate::client::{Receipt, Retrieval};
 
 /// The headings of [`PhaseBytes::cells`].
-const COLUMNS: [&str; 4] = ["symbols", "proofs", "framing", "total"];
+const COLUMNS: [&str; 6] = [
+    "symbols",
+    "proofs",
+    "rejected",
+    "unfinished",
+    "framing",
+    "total",
+];
+/// The CSV's columns, which keep their places: new ones go at the end.
+const CSV_HEADING: &str = "node,phase,symbols,proofs,framing,total,rejected,unfinished\n";
 
 /// What bytes were moved for, in the order of the ledger's rows.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize)]
@@ -50,6 +59,10 @@ struct PhaseBytes {
     symbols: u64,
     proofs: u64,
     framing: u64,
+    /// Answers that were malformed or did not verify. Only a retrieval has any.
+    rejected: u64,
+    /// Answers that never came whole. Only a retrieval has any.
+    unfinished: u64,
 }
 
 impl PhaseBytes {
@@ -59,6 +72,16 @@ impl PhaseBytes {
             symbols: carried.symbols,
             proofs: carried.proofs,
             framing,
+            rejected: 0,
+            unfinished: 0,
+        }
+    }
+
+    fn of_retrieval(fetched: &Fetched) -> Self {
+        Self {
+            rejected: fetched.rejected,
+            unfinished: fetched.unfinished,
+            ..Self::new(Phase::Retrieval, fetched.carried, fetched.framing())
         }
     }
 
@@ -70,7 +93,7 @@ impl PhaseBytes {
             Self::new(Phase::Valid, sent.valid, 0),
             Self::new(Phase::Votes, only_proofs(sent.votes), 0),
             Self::new(Phase::Transport, Carried::default(), sent.framing()),
-            Self::new(Phase::Retrieval, fetched.carried, fetched.framing()),
+            Self::of_retrieval(fetched),
         ]
     }
 
@@ -89,14 +112,31 @@ impl PhaseBytes {
         self.symbols
             .saturating_add(self.proofs)
             .saturating_add(self.framing)
+            .saturating_add(self.rejected)
+            .saturating_add(self.unfinished)
     }
 
-    fn cells(&self) -> [u64; 4] {
-        [self.symbols, self.proofs, self.framing, self.total()]
+    fn cells(&self) -> [u64; COLUMNS.len()] {
+        [
+            self.symbols,
+            self.proofs,
+            self.rejected,
+            self.unfinished,
+            self.framing,
+            self.total(),
+        ]
     }
 
     fn csv_line(&self, node: &str) -> String {
-        let cells = text::row(self.cells()).join(",");
+        let cells = [
+            self.symbols,
+            self.proofs,
+            self.framing,
+            self.total(),
+            self.rejected,
+            self.unfinished,
+        ];
+        let cells = text::row(cells).join(",");
         format!("{node},{},{cells}\n", self.phase.name())
     }
 }
@@ -147,17 +187,23 @@ impl Ledger {
         Self { phases, nodes }
     }
 
-    /// A heading, a row for each phase, and their sum. Each row is a label and four columns.
+    /// A heading, a row for each phase, and their sum. Each row is a label, and then a number of
+    /// bytes for each kind and for their total.
     pub fn phase_rows(&self) -> Vec<Vec<String>> {
+        self.phase_rows_as(|bytes| bytes.to_string())
+    }
+
+    /// The same, with each number of bytes as `write` gives it.
+    pub fn phase_rows_as(&self, write: fn(u64) -> String) -> Vec<Vec<String>> {
         let mut rows = vec![labelled("phase", COLUMNS)];
-        let mut sums = [0u64; 4];
+        let mut sums = [0u64; COLUMNS.len()];
         for bytes in &self.phases {
-            rows.push(labelled(bytes.phase.name(), bytes.cells()));
+            rows.push(labelled(bytes.phase.name(), bytes.cells().map(write)));
             for (sum, cell) in sums.iter_mut().zip(bytes.cells()) {
                 *sum = sum.saturating_add(cell);
             }
         }
-        rows.push(labelled("all", sums));
+        rows.push(labelled("all", sums.map(write)));
         rows
     }
 
@@ -175,7 +221,7 @@ impl Ledger {
 
     /// A heading, a row for each phase of each node, and one for the chain, whose node is empty.
     pub fn csv(&self) -> String {
-        let mut csv = format!("node,phase,{}\n", COLUMNS.join(","));
+        let mut csv = CSV_HEADING.to_owned();
         for node in &self.nodes {
             for bytes in node.phases() {
                 csv += &bytes.csv_line(&node.node.to_string());

@@ -3,9 +3,13 @@
 pub mod audit;
 pub mod exposure;
 mod facts;
+mod floor;
 pub mod get;
 pub mod ledger;
+pub mod modes;
 pub mod offline;
 pub mod outcome;
 pub mod overview;
+pub mod page;
 pub mod summary;
+pub mod timeline;

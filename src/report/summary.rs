@@ -5,17 +5,22 @@ use std::collections::BTreeMap;
 use serde::{Serialize, Serializer};
 use sha2::{Digest, Sha256};
 
+use super::floor::explain_shortfall;
 use super::ledger::Ledger;
+use super::modes::Modes;
 use super::outcome::{Outcome, explain, stall_of};
+use super::timeline;
+pub use super::timeline::TimedStage;
 use crate::adversary::aim::Aim;
 use crate::adversary::client::Attack;
 use crate::adversary::equivocate::Equivocation;
 use crate::adversary::starve::random_subsets_decoding;
 use crate::adversary::{ClientMode, NodeMode};
-use crate::base::{Height, Layer, NodeId, Tier};
+use crate::base::{ByLayer, ByNode, Height, Layer, NodeId, Tier};
 use crate::client::ledger::{Fetched, Sent};
 use crate::client::{Committed, Dispersal, Receipt, Retrieval};
 use crate::coding::{Origin, Stall, Verdict};
+use crate::gateway::PutResult;
 use crate::planner::Plan;
 use crate::planner::summary::{PlanSummary, summarise};
 use crate::protocol::put::Answer;
@@ -59,7 +64,7 @@ pub struct Report {
     pub stall: Option<Stall>,
     /// The height at which the chain marked the block invalid, if it has.
     pub invalid_at: Option<Height>,
-    /// The stages of a run, each starting where the one before it ends. Empty for a put.
+    /// The stages of the run or the put, each starting where the one before it ends.
     pub timeline: Vec<TimedStage>,
     /// The measured bytes in detail.
     pub ledger: Ledger,
@@ -72,6 +77,10 @@ pub struct Report {
     /// The client's links, if they were shaped.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub network: Option<NetworkSummary>,
+    /// Every node's mode.
+    pub modes: Modes,
+    /// Why the payload is below the floor, if it is.
+    pub below_floor: Option<String>,
 }
 
 fn serialize_name<S: Serializer>(mode: &ClientMode, serializer: S) -> Result<S::Ok, S::Error> {
@@ -93,6 +102,10 @@ pub struct ByteTotals {
     pub replication: u64,
     /// The least that any scheme could send.
     pub floor: u64,
+    /// The part of `retrieval_wire` that came in answers that were malformed or did not verify.
+    pub retrieval_rejected: u64,
+    /// The part of it that came in answers that never came whole.
+    pub retrieval_unfinished: u64,
 }
 
 /// The times that a user waits for. Each is left out of the JSON where it does not apply.
@@ -185,9 +198,10 @@ pub struct LayerCount {
 }
 
 impl LayerCount {
-    fn of_each_layer(retrieval: &Retrieval) -> Vec<Self> {
+    /// The counts of these origins, top layer first.
+    pub(super) fn of_each_layer(origins: &ByLayer<Vec<Origin>>) -> Vec<Self> {
         let mut layers = Vec::new();
-        for (layer, origins) in retrieval.origins.iter() {
+        for (layer, origins) in origins.iter() {
             let count = |wanted| origins.iter().filter(|&&origin| origin == wanted).count();
             layers.push(Self {
                 layer,
@@ -198,17 +212,6 @@ impl LayerCount {
         }
         layers
     }
-}
-
-/// One stage of a run's timeline.
-#[derive(Debug, Clone, Serialize)]
-pub struct TimedStage {
-    /// What was done, in a few words.
-    pub stage: String,
-    /// When it started, in seconds from the start of the run.
-    pub start: f64,
-    /// When it ended, on the same clock.
-    pub end: f64,
 }
 
 impl Report {
@@ -244,18 +247,23 @@ impl Report {
         };
         let sent = Sent::sum(receipt.sent.values());
         let fetched = retrieval.map(|retrieval| Fetched::sum(retrieval.fetched.values()));
+        let fetched = fetched.unwrap_or_default();
+        let symbols = retrieval.map(|retrieval| LayerCount::of_each_layer(&retrieval.origins));
         let bytes = ByteTotals {
             formula: plan.formula_bytes,
             payload: sent.payload(),
             wire: sent.wire,
-            retrieval_wire: fetched.unwrap_or_default().wire,
+            retrieval_wire: fetched.wire,
             replication: plan.replication_bytes,
             floor: plan.floor_bytes,
+            retrieval_rejected: fetched.rejected,
+            retrieval_unfinished: fetched.unfinished,
         };
         Self {
             outcome,
             reason,
             commitment: receipt.commitment.to_string(),
+            below_floor: explain_shortfall(&plan, receipt, ClientMode::Honest),
             plan,
             bytes,
             votes: receipt.votes,
@@ -265,7 +273,7 @@ impl Report {
             starve: None,
             bad_votes: Vec::new(),
             caught: retrieval.map(Retrieval::caught).unwrap_or_default(),
-            symbols: retrieval.map(LayerCount::of_each_layer).unwrap_or_default(),
+            symbols: symbols.unwrap_or_default(),
             stall: verdict.and_then(stall_of),
             invalid_at: retrieval.and_then(|retrieval| retrieval.invalid_at),
             timeline: Vec::new(),
@@ -274,20 +282,37 @@ impl Report {
             retrieved_digests: Vec::new(),
             seconds: Seconds::default(),
             network: None,
+            modes: Modes::default(),
         }
+    }
+
+    /// Reports an honest put of a block of `block_bytes` through the gateway, to nodes in these
+    /// `modes`.
+    pub fn of_put(plan: &Plan, block_bytes: usize, put: &PutResult, modes: Modes) -> Self {
+        let mut report = Self::new(plan, block_bytes, &put.receipt, None);
+        report.set_modes(modes);
+        if let Some(details) = &put.details {
+            report.set_bad_votes(&details.answers);
+        }
+        report.timeline = timeline::of_put(plan, put);
+        report
+    }
+
+    fn set_modes(&mut self, modes: Modes) {
+        self.malicious = modes.malicious();
+        self.modes = modes;
+    }
+
+    fn set_bad_votes(&mut self, answers: &ByNode<Answer>) {
+        self.bad_votes = answers.keys_where(|answer| *answer == Answer::BadVote);
     }
 
     /// Adds what only the client that ran `dispersal` knows: who misbehaved, and how. Call it once.
     pub fn add_attack(&mut self, plan: &Plan, attack: &Attack, dispersal: &Dispersal) {
         self.client = attack.mode;
-        for (node, &mode) in attack.reported_modes().iter() {
-            if mode != NodeMode::Honest {
-                self.malicious.entry(mode).or_default().push(node);
-            }
-        }
-        self.bad_votes = dispersal
-            .answers
-            .keys_where(|answer| *answer == Answer::BadVote);
+        self.set_modes(Modes::known(&attack.reported_modes()));
+        self.set_bad_votes(&dispersal.answers);
+        self.below_floor = explain_shortfall(&self.plan, &dispersal.receipt, attack.mode);
         self.starve = Starvation::of(plan, attack);
         self.equivocation = attack.equivocation.clone();
     }

@@ -135,10 +135,16 @@ fn from_utf_16(bytes: &[u8], to_unit: fn([u8; 2]) -> u16) -> String {
 
 /// Reads TOML whose keys may be in any letter case, with `-` or `_` between their words.
 pub fn read_toml<T: DeserializeOwned>(path: &Path, limit: usize) -> Result<T, FileError> {
+    let text = read_toml_text(path, limit)?;
+    toml::from_str(&text).map_err(|error| FileError::invalid(path, error))
+}
+
+/// The text that [`read_toml`] parses. Keys are rewritten in it, and not after parsing, so that
+/// errors keep their line numbers.
+pub fn read_toml_text(path: &Path, limit: usize) -> Result<String, FileError> {
     let text = read_text(path, limit)?;
-    // Keys are rewritten in the text, not after parsing, so that errors keep their line numbers.
     let lines: Vec<String> = text.lines().map(with_snake_case_key).collect();
-    toml::from_str(&lines.join("\n")).map_err(|error| FileError::invalid(path, error))
+    Ok(lines.join("\n"))
 }
 
 /// Rewrites the key or the table's name that starts a line, unless it is quoted.
@@ -222,7 +228,10 @@ fn temporary_beside(path: &Path, mode: u32) -> io::Result<NamedTempFile> {
         .permissions(Permissions::from_mode(mode))
         .tempfile_in(folder_of(path));
     // The error would name the temporary file, which means nothing to the user.
-    made.map_err(|error| error.kind().into())
+    made.map_err(|error| match error.kind() {
+        kind @ io::ErrorKind::NotFound => io::Error::new(kind, "its folder does not exist"),
+        kind => kind.into(),
+    })
 }
 
 /// Makes a rename to `path` survive a crash.

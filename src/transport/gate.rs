@@ -2,21 +2,34 @@
 //! make it.
 
 use axum::extract::{Request, State};
-use axum::http::HeaderValue;
+use axum::http::{HeaderValue, header};
 use axum::middleware::Next;
 use axum::response::Response;
 use tonic::Status;
 use tonic::transport::server::TlsConnectInfo;
 
 use super::peer::Peer;
+use super::shaping::Cable;
 use super::status::DEADLINE_MARK;
+use super::tasks::is_simulated;
 use crate::base::Role;
 use crate::telemetry::metrics::METRICS;
 
-/// Whether a service holds its callers to their roles.
-#[derive(Clone, Copy)]
+/// The date of every answer in a simulation, whose bytes must not depend on the real one.
+const SIMULATED_DATE: &str = "Thu, 01 Jan 2026 00:00:00 GMT";
+
+/// How a service treats every call.
+#[derive(Clone)]
 pub(super) struct Gate {
+    /// Whether it holds its callers to their roles.
     pub has_roles: bool,
+    /// Its own link, if it allows faults.
+    pub cable: Option<Cable>,
+}
+
+/// Whether the call at `path` goes around the service's cable, so that a cut link can be healed.
+fn is_control(path: &str) -> bool {
+    path.starts_with("/cito.v1.Fault/") || path.starts_with("/grpc.reflection.")
 }
 
 /// Whether the holder of a certificate for `role` may make the call at `path`. A call that is not
@@ -49,6 +62,13 @@ pub(super) async fn pass(State(gate): State<Gate>, mut request: Request, next: N
     if gate.has_roles && !may_call(peer.role(), path) {
         return refuse(&peer, path);
     }
+    if let Some(cable) = &gate.cable
+        && !is_control(path)
+        && !peer.put_on_cable()
+    {
+        // What a connection is for shows only in its first call, which has come in beside the cable.
+        cable.cross(1).await;
+    }
     request.extensions_mut().insert(peer);
     let mut response = next.run(request).await;
 
@@ -60,6 +80,9 @@ pub(super) async fn pass(State(gate): State<Gate>, mut request: Request, next: N
         .is_some_and(|code| code == "11");
     if is_out_of_range && headers.remove(DEADLINE_MARK).is_none() {
         headers.insert(Status::GRPC_STATUS, HeaderValue::from_static("3"));
+    }
+    if is_simulated() {
+        headers.insert(header::DATE, HeaderValue::from_static(SIMULATED_DATE));
     }
     response.map(|body| call.cover(body))
 }

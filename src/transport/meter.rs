@@ -9,8 +9,6 @@ use tokio::time::Instant;
 
 use crate::base::sync::lock;
 
-/// What a handshake, a request and the headers may add to a call's own bytes.
-const OVERHEAD_BYTES: u64 = 4096;
 /// About the most of one call's bytes that lie in the system's buffers, where no meter sees them
 /// move.
 pub(super) const BUFFERED_BYTES: u64 = 256 << 10;
@@ -52,9 +50,17 @@ struct Answered {
 }
 
 impl Meter {
+    /// What a handshake, a request and the headers may add to a call's own bytes.
+    pub const OVERHEAD_BYTES: u64 = 4096;
+
     /// The count so far.
     pub fn bytes(&self) -> u64 {
         self.count.bytes.load(Relaxed)
+    }
+
+    /// Those of them that came from the peer.
+    pub fn heard(&self) -> u64 {
+        self.count.heard.load(Relaxed)
     }
 
     /// A meter with a count of its own, for other calls of the same put or get.
@@ -76,7 +82,7 @@ impl Meter {
             meter: self.clone(),
             bytes: bytes as u64,
             start: self.count.moved.load(Relaxed),
-            heard_at_start: self.count.heard.load(Relaxed),
+            heard_at_start: self.heard(),
         };
         self.count.credit.fetch_add(transfer.allowance(), Relaxed);
         self.flow.calls.fetch_add(1, Relaxed);
@@ -127,7 +133,7 @@ impl Transfer {
 
     /// The most that counts as moved, with its framing.
     fn allowance(&self) -> u64 {
-        self.bytes + self.bytes / 20 + OVERHEAD_BYTES
+        self.bytes + self.bytes / 20 + Meter::OVERHEAD_BYTES
     }
 
     fn buffered(&self) -> u64 {
@@ -152,7 +158,7 @@ impl Transfer {
 
     /// Whether the peer has sent anything since it began.
     pub fn is_heard(&self) -> bool {
-        self.meter.count.heard.load(Relaxed) > self.heard_at_start
+        self.meter.heard() > self.heard_at_start
     }
 
     /// Notes that the peer has answered it.
@@ -197,7 +203,7 @@ mod tests {
         let other = sibling.expect(1000);
         meter.add(1_000_000);
         sibling.add(10);
-        assert_eq!(transfer.moved(), 1050 + OVERHEAD_BYTES);
+        assert_eq!(transfer.moved(), 1050 + Meter::OVERHEAD_BYTES);
         assert_eq!((transfer.sharers(), transfer.unseen()), (2, 2000));
 
         drop(other);

@@ -31,6 +31,7 @@ pub mod socket;
 pub mod status;
 mod tasks;
 pub mod tls;
+pub mod watched;
 
 pub use connector::{Connector, Dial, dial_tcp, dial_tcp_with};
 pub use limits::Limits;

@@ -1,6 +1,7 @@
 //! A connection that a service has accepted, as its calls see it.
 
 use std::net::IpAddr;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, OnceLock};
 use std::time::Duration;
 
@@ -30,6 +31,7 @@ struct State {
     meter: Meter,
     calls: Mutex<Calls>,
     hung_up: CancellationToken,
+    is_cabled: AtomicBool,
 }
 
 #[derive(Default)]
@@ -77,6 +79,16 @@ impl Peer {
 
     pub(super) fn hung_up(&self) -> &CancellationToken {
         &self.0.hung_up
+    }
+
+    /// Has the connection cross the service's cable from now on. Returns whether it did before.
+    pub(super) fn put_on_cable(&self) -> bool {
+        self.0.is_cabled.swap(true, Ordering::Relaxed)
+    }
+
+    /// Whether the connection crosses the service's cable.
+    pub(super) fn is_cabled(&self) -> bool {
+        self.0.is_cabled.load(Ordering::Relaxed)
     }
 
     /// Takes note of its certificate, in DER.

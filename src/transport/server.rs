@@ -19,7 +19,9 @@ use super::health::Health;
 use super::limits::Limits;
 use super::link::{HTTP2_FRAME_BYTES, HTTP2_WINDOW_BYTES};
 use super::pb;
+use super::peer::Peer;
 use super::seats::ExtraSeats;
+use super::shaping::Cable;
 use super::status::root_cause;
 use super::tls::Credentials;
 
@@ -100,6 +102,17 @@ impl Host {
     /// reflection lists of cito's.
     pub async fn serve(
         self,
+        routes: Routes,
+        health: Health,
+        extra_seats: ExtraSeats,
+    ) -> Result<(), ServeError> {
+        self.serve_behind(None, routes, health, extra_seats).await
+    }
+
+    /// The same, where every call but those that set faults crosses `cable`, if there is one.
+    pub async fn serve_behind(
+        self,
+        cable: Option<Cable>,
         mut routes: Routes,
         health: Health,
         extra_seats: ExtraSeats,
@@ -111,8 +124,11 @@ impl Host {
                 .add_service(reflection(names).build_v1().map_err(setup_failed)?)
                 .add_service(reflection(names).build_v1alpha().map_err(setup_failed)?);
         }
-        let has_roles = self.has_roles();
-        let gate = from_fn_with_state(Gate { has_roles }, gate::pass);
+        let gate = Gate {
+            has_roles: self.has_roles(),
+            cable: cable.clone(),
+        };
+        let gate = from_fn_with_state(gate, gate::pass);
         let routes = routes.into_axum_router().layer(gate);
 
         // A caller can fill its window before any of it is charged to a budget.
@@ -139,7 +155,12 @@ impl Host {
             refusal: None,
             cut,
         };
-        let sockets = admission.admit(self.incoming).map(Ok::<_, io::Error>);
+        let plug = move |io, peer: Peer| match &cable {
+            Some(cable) => cable.carry(io, move || peer.is_cabled()),
+            None => io,
+        };
+        let sockets = admission.admit(self.incoming);
+        let sockets = sockets.map(move |socket| Ok::<_, io::Error>(socket.wrapped(&plug)));
         let stopping = async {
             self.stop.cancelled().await;
             health.stop().await;

@@ -125,6 +125,14 @@ impl Socket {
         (socket, closer)
     }
 
+    /// Replaces the stream beneath the meter with what `wrap` makes of it and of its peer.
+    pub fn wrapped(self, wrap: impl FnOnce(Box<dyn Io>, Peer) -> Box<dyn Io>) -> Self {
+        let mut shared = lock(&self.shared);
+        shared.io = shared.io.take().map(|io| wrap(io, self.peer.clone()));
+        drop(shared);
+        self
+    }
+
     /// Runs an operation that gives the bytes that it moved, unless the socket has been closed.
     fn poll(
         &self,

@@ -10,10 +10,15 @@ use tokio::time::{Instant, sleep_until, timeout};
 
 use crate::protocol::{CallError, Cause};
 
+/// Whether the runtime has one thread, as a simulation's has and no running service's.
+pub fn is_simulated() -> bool {
+    Handle::current().runtime_flavor() == RuntimeFlavor::CurrentThread
+}
+
 /// Runs work that would hold up other tasks. A single-threaded runtime runs it in place, which
 /// keeps a simulation's order of events a function of its seed.
 pub async fn offload<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> T {
-    if Handle::current().runtime_flavor() == RuntimeFlavor::CurrentThread {
+    if is_simulated() {
         return work();
     }
     joined(tokio::task::spawn_blocking(work).await).await

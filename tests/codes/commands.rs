@@ -179,7 +179,10 @@ fn finished_parts_are_not_searched_again_and_other_files_are_left_alone() {
         format!("code stopping-sets hamming.alist --max-size {size} --checkpoint {file}")
     };
     folder.refuses(&line(4, "saved"), "to another size");
-    folder.refuses(&line(5, "hamming.alist"), "not a checkpoint");
+    folder.refuses(&line(5, "hamming.alist"), "is an input");
+    folder.write("notes", "my own words");
+    folder.refuses(&line(5, "notes"), "not a checkpoint");
+    assert_eq!(folder.read("notes"), "my own words");
     assert_eq!(folder.read("saved"), saved);
     assert_eq!(folder.json(&line(5, "saved"))["counts"], json!({ "3": 1 }));
 }
@@ -276,7 +279,7 @@ fn a_comparison_reports_every_seed_of_both_algorithms() {
     }
     assert_eq!(folder.read("results/compare.csv").lines().count(), 7);
     let svg = folder.read("results/compare.svg");
-    assert!(svg.contains("stopping distance"));
+    assert!(svg.contains("Stopping distance"));
 }
 
 #[test]

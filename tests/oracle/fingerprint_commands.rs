@@ -186,5 +186,5 @@ fn a_sweep_varies_the_colluders_and_measures_equivocation_where_fingerprints_are
     assert_eq!(rows[0]["equivocation"]["rate"], 0.0);
     assert_eq!(rows[1]["equivocation"]["rate"], 1.0);
     let csv = fs::read_to_string(folder.path().join("sweep.csv")).unwrap();
-    assert!(csv.lines().all(|line| line.split(',').count() == 16));
+    assert!(csv.lines().all(|line| line.split(',').count() == 25));
 }

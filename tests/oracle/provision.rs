@@ -171,6 +171,7 @@ fn init_publishes_only_loopback_addresses_and_overwrites_no_compose_file() {
     assert_eq!(
         ports,
         [
+            r#"["127.0.0.1:${CITO_DASHBOARD_PORT:-0}:8080"]"#,
             r#"["127.0.0.1:9000:7400"]"#,
             r#"["127.0.0.1:9001:7400", "127.0.0.1:${CITO_HTTP_PORT:-3100}:3100"]"#
         ]

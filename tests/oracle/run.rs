@@ -54,13 +54,15 @@ fn the_default_run_stays_close_to_the_formula_and_downloads_little() {
     }
 }
 
+const KINDS: [&str; 5] = ["symbols", "proofs", "framing", "rejected", "unfinished"];
+
 /// The bytes of every kind in these phases of a run's ledger.
 fn ledger_total(run: &Value, names: &[&str]) -> u64 {
     let phases = run["ledger"]["phases"].as_array().unwrap();
     phases
         .iter()
         .filter(|phase| names.iter().any(|name| phase["phase"] == *name))
-        .flat_map(|phase| ["symbols", "proofs", "framing"].map(|kind| number(&phase[kind])))
+        .flat_map(|phase| KINDS.map(|kind| number(&phase[kind])))
         .sum()
 }
 
@@ -84,8 +86,8 @@ fn assert_ledger_adds_up(scheme: &str, root_bytes: u64) {
     assert_eq!(total(&["votes"]), 7 * 48);
 
     let csv = fs::read_to_string(folder.path().join("bytes.csv")).unwrap();
-    let last_cell = |line: &str| line.rsplit(',').next().unwrap().parse::<u64>().unwrap();
-    let in_csv: u64 = csv.lines().skip(1).map(last_cell).sum();
+    let total_cell = |line: &str| line.split(',').nth(5).unwrap().parse::<u64>().unwrap();
+    let in_csv: u64 = csv.lines().skip(1).map(total_cell).sum();
     assert_eq!(in_csv, wire + retrieval_wire + total(&["chain"]));
 
     assert!(run_with("--ledger=nodes").text().contains("node  root"));

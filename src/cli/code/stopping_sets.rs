@@ -6,7 +6,7 @@ use super::progress::Countdown;
 use super::search_flags::{Thoroughness, Threads, search_size};
 use crate::cli::console::Console;
 use crate::cli::exit::{Exit, Failure, Finish};
-use crate::cli::file_args::check_outputs;
+use crate::cli::file_args::{check_inputs_are_kept, check_outputs};
 use crate::cluster::matrices::read_matrix;
 use crate::design::certificate::CodeCertificate;
 use crate::design::stopping_sets::{PARTS, Search};
@@ -64,6 +64,7 @@ impl Args {
 pub fn run(args: Args, console: Console) -> Finish {
     let matrix = read_matrix(&args.file)?;
     check_outputs([&args.certificate])?;
+    check_inputs_are_kept([&args.file], [&args.certificate, &args.checkpoint])?;
     if args.certificate.is_some() && args.certificate == args.checkpoint {
         return Err(Failure::input(
             "the checkpoint is removed at the end: give the certificate another file",

@@ -229,7 +229,7 @@ async fn put_block(
     })?;
 
     let putting = door.gateway.put(&peer, deployment, upload, Wait::ForCommit);
-    let receipt = putting.await.map_err(HttpError::unavailable)?;
+    let (receipt, _) = putting.await.map_err(HttpError::unavailable)?;
     if let Err(reason) = receipt.committed {
         return Err(HttpError::unavailable(format!("not committed: {reason}")));
     }

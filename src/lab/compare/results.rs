@@ -2,10 +2,11 @@
 
 use serde::Serialize;
 
+use crate::base::Thresholds;
 use crate::base::text::{row, table};
 use crate::design::recipe::Family;
 use crate::lab::paper::families::{FAMILIES, name};
-use crate::lab::plot::{Chart, Mark, Series};
+use crate::lab::plot::{Axis, Chart, Mark, Quantity, Series, Setting};
 
 /// The tree whose four codes are built from one seed.
 #[derive(Debug, Clone, PartialEq, Serialize)]
@@ -33,6 +34,9 @@ pub struct StudyResults {
     pub nodes: usize,
     /// The f that the costs are given for.
     pub faulty: usize,
+    /// Both of those, for the charts.
+    #[serde(skip)]
+    pub thresholds: Thresholds,
     /// The symbols that each node is sent, by Lemma 2. No code changes it.
     pub k: usize,
     /// If not, the search has missed sets, and the covers and costs may be too low.
@@ -67,6 +71,22 @@ impl TreeMeasure {
             Self::Sets => "stopping sets below mu",
             Self::BaseCover => "base layer's cover",
             Self::TotalCost => "total cost (GB)",
+        }
+    }
+
+    fn title_and_axis(self) -> (&'static str, Axis) {
+        let count = |label| Axis::new(label, Quantity::Count);
+        match self {
+            Self::StoppingDistance => (
+                "Stopping distance",
+                count("smallest stopping set (symbols)"),
+            ),
+            Self::Sets => ("Stopping sets", count(self.label())),
+            Self::BaseCover => ("The secure phase", count("base layer's cover (symbols)")),
+            Self::TotalCost => (
+                "Cost of a dispersal",
+                Axis::new(self.label(), Quantity::Number),
+            ),
         }
     }
 
@@ -146,16 +166,28 @@ impl StudyResults {
     }
 
     fn chart(&self, measure: TreeMeasure) -> Chart {
-        let series = FAMILIES.map(|family| {
+        let [peg, de_peg] = FAMILIES.map(|family| {
             let steps = staircase(&self.sorted(family, measure));
             Series::new(name(family), Mark::Line, steps)
         });
+        let scheme = format!(
+            "k-secure with μ = {} and k = {}; a 1 MB block",
+            self.mu, self.k
+        );
+        let search = format!(
+            "{} seeds of each, base layer of {} symbols, {} search",
+            self.peg.len(),
+            self.length,
+            self.method()
+        );
+        let (title, x) = measure.title_and_axis();
         Chart {
-            title: format!("μ = {}, {} search", self.mu, self.method()),
-            x_label: measure.label().into(),
-            y_label: "seeds with at most this".into(),
-            series: series.into(),
-            ..Chart::default()
+            title: title.into(),
+            setting: Setting::new([self.thresholds], &scheme).and(&search),
+            x,
+            y: Axis::new("seeds with at most this", Quantity::Count),
+            // The two staircases share many of their steps.
+            series: vec![peg.with_band(), de_peg.with_pen(0)],
         }
     }
 

@@ -91,6 +91,7 @@ impl FamilyStudy {
             mu: self.mu,
             nodes: self.thresholds.nodes(),
             faulty: self.thresholds.faulty(),
+            thresholds: self.thresholds,
             k,
             exhaustive: self.mode == Mode::Exhaustive,
             peg: trees_of(Family::Peg)?,

@@ -12,7 +12,7 @@ use super::reproduction::Reproduction;
 use super::sheet::{Cell, Explanation, Sheet};
 use crate::base::text::{row, table};
 use crate::design::shipped::Family;
-use crate::lab::plot::{Chart, Mark, Series};
+use crate::lab::plot::{Axis, Chart, Mark, Quantity, Series, Setting};
 use crate::planner::request::DEFAULT_FAILURE_PROBABILITY;
 
 const NODES_STEP: usize = 1000;
@@ -81,6 +81,8 @@ enum CoverSource {
 /// Everything that is computed for one committee.
 #[derive(Serialize)]
 struct CommitteeCase {
+    #[serde(skip)]
+    committee: PaperCommittee,
     nodes: usize,
     beta: f64,
     baseline_k: usize,
@@ -100,6 +102,7 @@ impl CommitteeCase {
         let baseline_k = lemma_2_k_as_printed(BASELINE_MU, committee, DEFAULT_FAILURE_PROBABILITY);
         let k = lemma_2_k_as_printed(BEST_MU, committee, DEFAULT_FAILURE_PROBABILITY);
         Self {
+            committee,
             nodes,
             beta: committee.beta(),
             baseline_k,
@@ -219,13 +222,25 @@ impl Figure {
         grid
     }
 
+    /// The paper's two panels, and under each its savings, which tell its curves apart.
     fn charts(&self) -> Vec<Chart> {
-        let nodes = |case: &CommitteeCase| case.nodes as f64;
-        let beta = |case: &CommitteeCase| case.beta;
-        let beta_label = "malicious share β";
+        let by_nodes = Panel {
+            cases: &self.by_nodes,
+            fixed: "β = 0.49",
+            axis: Axis::new("nodes N", Quantity::Nodes),
+            x: |case| case.nodes as f64,
+        };
+        let by_beta = Panel {
+            cases: &self.by_beta,
+            fixed: "N = 20000",
+            axis: Axis::new("malicious share β", Quantity::Number),
+            x: |case| case.beta,
+        };
         vec![
-            panel("Fig. 2 (a): β = 0.49", "nodes N", &self.by_nodes, nodes),
-            panel("Fig. 2 (b): N = 20000", beta_label, &self.by_beta, beta),
+            by_nodes.costs('a'),
+            by_beta.costs('b'),
+            by_nodes.savings('a'),
+            by_beta.savings('b'),
         ]
     }
 }
@@ -237,32 +252,60 @@ fn cell(value: f64, printed: Option<&str>) -> Cell {
     }
 }
 
-fn panel(
-    title: &str,
-    x_label: &str,
-    cases: &[CommitteeCase],
+/// The cases along one x axis.
+struct Panel<'a> {
+    cases: &'a [CommitteeCase],
+    /// What they have in common.
+    fixed: &'a str,
+    axis: Axis,
     x: fn(&CommitteeCase) -> f64,
-) -> Chart {
-    let points = |curve, covers| {
-        let point = move |case: &CommitteeCase| (x(case), case.cost(curve, covers));
-        cases.iter().map(point)
-    };
-    let mut series = Vec::new();
-    for curve in CURVES {
-        let ours = points(curve, CoverSource::Shipped);
-        series.push(Series::new(curve.name(), Mark::Line, ours));
+}
+
+impl Panel<'_> {
+    fn costs(&self, letter: char) -> Chart {
+        let title = format!("Fig. 2 ({letter}): the cost at {}", self.fixed);
+        self.chart(title, "total cost (GB)", CommitteeCase::cost)
     }
-    for curve in FAMILIES.map(Curve::KSecure) {
-        let label = format!("{}, the paper's covers", curve.name());
-        let theirs = points(curve, CoverSource::Published);
-        series.push(Series::new(&label, Mark::Points, theirs));
+
+    /// Without the baseline, which saves nothing on itself.
+    fn savings(&self, letter: char) -> Chart {
+        let title = format!("The same as ({letter}), against the baseline");
+        let mut chart = self.chart(title, "cost saved (%)", CommitteeCase::saving_percent);
+        chart.series.remove(0);
+        chart
     }
-    Chart {
-        title: title.into(),
-        x_label: x_label.into(),
-        y_label: "total cost (GB)".into(),
-        series,
-        ..Chart::default()
+
+    fn chart(
+        &self,
+        title: String,
+        y_label: &str,
+        y: fn(&CommitteeCase, Curve, CoverSource) -> f64,
+    ) -> Chart {
+        let points = |curve, covers| {
+            let point = move |case: &CommitteeCase| ((self.x)(case), y(case, curve, covers));
+            self.cases.iter().map(point)
+        };
+        let mut series = Vec::new();
+        let mut with_their_covers = Vec::new();
+        for (pen, curve) in CURVES.into_iter().enumerate() {
+            let ours = points(curve, CoverSource::Shipped);
+            series.push(Series::new(curve.name(), Mark::Line, ours).with_pen(pen));
+            if let Curve::KSecure(_) = curve {
+                let label = format!("{}, the paper's covers", curve.name());
+                let theirs = points(curve, CoverSource::Published);
+                with_their_covers.push(Series::new(&label, Mark::Points, theirs).with_pen(pen));
+            }
+        }
+        series.append(&mut with_their_covers);
+        let committees = self.cases.iter().map(|case| case.committee.thresholds());
+        Chart {
+            title,
+            setting: Setting::new(committees, "k-secure with μ = 20")
+                .and("the baseline is k-dispersal with μ = 17; p = 1e-8, a 1 MB block"),
+            x: self.axis.clone(),
+            y: Axis::new(y_label, Quantity::Number),
+            series,
+        }
     }
 }
 

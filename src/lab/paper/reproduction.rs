@@ -11,6 +11,6 @@ pub struct Reproduction {
     pub json: serde_json::Value,
     /// A table's cells or a figure's points, one a line, after a header.
     pub csv: String,
-    /// The panels of one picture, from the left.
+    /// The panels of one picture, in reading order.
     pub charts: Vec<Chart>,
 }

@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::Serialize;
 
-use crate::base::text::table;
+use crate::base::text::{self, table};
 
 /// The longest line of a note, in bytes.
 const NOTE_WIDTH: usize = 100;
@@ -152,7 +152,7 @@ impl Sheet {
                 let paper = cell.paper.as_deref().unwrap_or("");
                 let cause = cell.difference.unwrap_or("");
                 let fields = [&row.quantity, column, &cell.ours, paper, cause];
-                csv += &fields.map(csv_field).join(",");
+                csv += &fields.map(text::csv_text).join(",");
                 csv.push('\n');
             }
         }
@@ -203,24 +203,6 @@ impl fmt::Display for Sheet {
     }
 }
 
-fn csv_field(field: &str) -> String {
-    if field.contains([',', '"']) {
-        format!("\"{}\"", field.replace('"', "\"\""))
-    } else {
-        field.to_owned()
-    }
-}
-
 fn wrapped(paragraph: &str) -> String {
-    let mut lines: Vec<String> = Vec::new();
-    for word in paragraph.split_whitespace() {
-        match lines.last_mut() {
-            Some(line) if line.len() + word.len() < NOTE_WIDTH => {
-                line.push(' ');
-                line.push_str(word);
-            }
-            _ => lines.push(word.to_owned()),
-        }
-    }
-    lines.join("\n") + "\n"
+    text::wrapped(paragraph, NOTE_WIDTH).join("\n") + "\n"
 }

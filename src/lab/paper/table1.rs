@@ -11,7 +11,7 @@ use super::lemmas::{SYMBOLS, lemma_2_k, lemma_2_k_as_printed, lemma_2_k_with_dra
 use super::reproduction::Reproduction;
 use super::sheet::{Cell, Explanation, Sheet};
 use crate::design::shipped::Family;
-use crate::lab::plot::{Chart, Mark, Series};
+use crate::lab::plot::{Axis, Chart, Mark, Quantity, Series, Setting};
 use crate::planner::request::DEFAULT_FAILURE_PROBABILITY;
 
 const COMMITTEE: PaperCommittee = PaperCommittee {
@@ -164,11 +164,12 @@ fn chart(cases: &[MuCase]) -> Chart {
     let lower_bound = curve(cases, |case| case.lower_bound_bytes);
     series.push(Series::new("no secure phase", Mark::Line, lower_bound));
     Chart {
-        title: "Table I: N = 9000, β = 0.49".into(),
-        x_label: "μ".into(),
-        y_label: "total cost (GB)".into(),
+        title: "Table I: the cost as μ varies".into(),
+        setting: Setting::new([COMMITTEE.thresholds()], "k-secure")
+            .and("β = 0.49, p = 1e-8, a 1 MB block; by the paper's formula"),
+        x: Axis::new("μ (symbols)", Quantity::Count),
+        y: Axis::new("total cost (GB)", Quantity::Number),
         series,
-        ..Chart::default()
     }
 }
 

@@ -11,7 +11,7 @@ use super::lemmas::{
 use super::reproduction::Reproduction;
 use super::sheet::{Cell, Sheet};
 use crate::design::shipped::Family;
-use crate::lab::plot::{Chart, Mark, Series};
+use crate::lab::plot::{Axis, Chart, Mark, Quantity, Series, Setting};
 
 const FAILURE_PROBABILITIES: [f64; 3] = [1e-8, 1e-6, 1e-4];
 const MALICIOUS_PERCENT: usize = 49;
@@ -94,7 +94,7 @@ impl ProbabilityCase {
 }
 
 /// The table for three failure probabilities, with what a live deployment would need at each, and
-/// a chart of the total costs.
+/// charts of the total costs.
 pub fn compute() -> Reproduction {
     let cases = FAILURE_PROBABILITIES.map(ProbabilityCase::new);
     let mut sheet = Sheet::new(
@@ -108,7 +108,7 @@ pub fn compute() -> Reproduction {
     Reproduction {
         json: serde_json::json!({ "rows": cases, "comparison": sheet }),
         csv: sheet.to_csv(),
-        charts: vec![chart(&cases)],
+        charts: charts(&cases),
         sheet,
     }
 }
@@ -167,27 +167,60 @@ fn add_live_rows(sheet: &mut Sheet, cases: &[ProbabilityCase]) {
     );
 }
 
-fn chart(cases: &[ProbabilityCase]) -> Chart {
-    let curve = |name: &str, bytes: fn(&ProbabilityCase) -> u64| {
-        let point = |case: &ProbabilityCase| (case.nodes as f64, gigabytes(bytes(case)));
+/// The total costs, and then the two that lie too near the baseline's to be told from it there.
+fn charts(cases: &[ProbabilityCase]) -> Vec<Chart> {
+    let curve = |name: &str, y: &dyn Fn(&ProbabilityCase) -> f64| {
+        let point = |case: &ProbabilityCase| (case.nodes as f64, y(case));
         Series::new(name, Mark::LineAndPoints, cases.iter().map(point))
     };
-    Chart {
-        title: "Table II: p = 1e-8, 1e-6 and 1e-4, β = 0.49".into(),
-        x_label: "nodes (the most that ACeD's bound allows)".into(),
-        y_label: "total cost (GB)".into(),
-        log_y: true,
-        series: vec![
-            curve("ACeD", |case| case.full_bytes),
-            curve("ACeD, distinct symbols", |case| case.distinct_bytes),
-            curve("baseline, μ = 17", |case| case.baseline_bytes),
-            curve("PEG, μ = 20", |case| {
-                case.costs.of(Family::Peg).total_bytes
-            }),
-            curve("DE-PEG, μ = 20", |case| {
-                case.costs.of(Family::DePeg).total_bytes
-            }),
-        ],
-        ..Chart::default()
+    let mut costs = vec![
+        curve("ACeD", &|case| gigabytes(case.full_bytes)),
+        curve("ACeD, distinct symbols", &|case| {
+            gigabytes(case.distinct_bytes)
+        }),
+        curve("k-dispersal, μ = 17", &|case| {
+            gigabytes(case.baseline_bytes)
+        }),
+    ];
+    let mut savings = Vec::new();
+    for family in FAMILIES {
+        let label = format!("k-secure, {}, μ = 20", name(family));
+        let total = |case: &ProbabilityCase| gigabytes(case.costs.of(family).total_bytes);
+        let saving =
+            |case: &ProbabilityCase| 100.0 * (1.0 - total(case) / gigabytes(case.baseline_bytes));
+        savings.push(curve(&label, &saving).with_pen(costs.len()));
+        costs.push(curve(&label, &total));
     }
+    let committees = cases.iter().map(|case| {
+        let committee = PaperCommittee {
+            nodes: case.nodes,
+            malicious_percent: MALICIOUS_PERCENT,
+        };
+        committee.thresholds()
+    });
+    let panel = |title: &str, schemes, y_label, series| Chart {
+        title: title.into(),
+        setting: Setting::new(committees.clone(), schemes)
+            .and("β = 0.49, a 1 MB block; from the left, p = 1e-8, 1e-6 and 1e-4"),
+        x: Axis::new(
+            "nodes N (the most that ACeD's bound allows)",
+            Quantity::Nodes,
+        ),
+        y: Axis::new(y_label, Quantity::Number),
+        series,
+    };
+    vec![
+        panel(
+            "Table II: the cost against ACeD's",
+            "aced, k-dispersal and k-secure",
+            "total cost (GB)",
+            costs,
+        ),
+        panel(
+            "What the secure phase saves",
+            "k-secure against k-dispersal",
+            "cost saved (%)",
+            savings,
+        ),
+    ]
 }

@@ -32,6 +32,8 @@ pub enum Conduct {
     Caught,
     /// It sent nothing, or nothing in time.
     Silent,
+    /// It was not late, but others had sent enough before its answer was in.
+    Spare,
 }
 
 /// Something for the driver to do.
@@ -357,7 +359,11 @@ impl<'a> Get<'a> {
     }
 
     fn finish(&mut self) {
-        self.open.clear();
+        for node in std::mem::take(&mut self.open).into_keys() {
+            if self.conduct[node] == Conduct::Silent && !self.slow.contains(&node) {
+                self.conduct[node] = Conduct::Spare;
+            }
+        }
         self.to_pick = None;
         self.widen_at = None;
         self.actions.push_back(GetAction::Decode);

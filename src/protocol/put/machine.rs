@@ -102,6 +102,11 @@ impl Put {
         (all - self.round.sends.unfinished(), all)
     }
 
+    /// Each node's last answer. One that has yet to answer has failed with [`Cause::TimedOut`].
+    pub fn answers(&self) -> &ByNode<Answer> {
+        &self.answers
+    }
+
     /// The block's height and the good votes so far, once it is committed.
     pub fn committed(&self) -> Option<(Height, usize)> {
         let height = *self.round.submitted.as_ref()?.as_ref().ok()?;
@@ -185,7 +190,8 @@ impl Put {
         }
     }
 
-    pub(super) fn needed(&self) -> usize {
+    /// The votes that this round's certificate needs.
+    pub fn needed(&self) -> usize {
         self.terms.votes_needed[self.round.tier]
     }
 

@@ -4,6 +4,11 @@
 //! has its own. Nothing is lost or reordered, and there are no packet headers and no slow start.
 //! Only Tokio's clock is used, so a paused clock or a simulation gives the same times on every run.
 
+mod cable;
+#[cfg(test)]
+mod cable_tests;
+mod path;
+mod plug;
 mod pump;
 mod stream;
 #[cfg(test)]
@@ -14,15 +19,13 @@ mod wire;
 use std::collections::HashMap;
 use std::fmt;
 use std::sync::Arc;
-use std::time::Duration;
-
-use tokio::time::sleep;
 
 use super::address::{Address, Addresses};
 use super::{Dial, Io};
+pub use cable::{Cable, LinkState};
+use path::Path;
 use stream::ShapedStream;
 pub use units::{Rate, RoundTrip};
-use wire::{Path, Wire};
 
 /// The links between a client and its cluster. What is `None` is not limited.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -59,19 +62,38 @@ impl Network {
         if !self.is_shaped() {
             return dial;
         }
-        let star = Star::new(self, addresses);
+        self.shape_over(Cable::new(self.client_link()), dial, addresses)
+    }
+
+    /// What the client's own link is like.
+    pub fn client_link(&self) -> LinkState {
+        LinkState {
+            cut: false,
+            rate: self.uplink,
+            round_trip: self.round_trip,
+        }
+    }
+
+    /// As [`Self::shape`], where the client's own link is `uplink`, which its owner may change.
+    pub fn shape_over(&self, uplink: Cable, dial: Dial, addresses: &Addresses) -> Dial {
+        let node_rate = self.node_link;
+        let node_link = LinkState {
+            rate: node_rate,
+            ..LinkState::default()
+        };
+        let link_to = |node: &Address| node_rate.map(|_| (node.clone(), Cable::new(node_link)));
+        // It is only looked up, so its order does not matter.
+        let node_links: HashMap<_, _> = addresses.nodes.values().filter_map(link_to).collect();
         Arc::new(move |address| {
-            let round_trip = star.round_trip;
-            let outward = star.path(&address, |wires| &wires.outward);
-            let inward = star.path(&address, |wires| &wires.inward);
+            let cables = [Some(&uplink), node_links.get(&address)];
+            let paths = Path::pair(cables.into_iter().flatten().cloned().collect(), node_rate);
+            let uplink = uplink.clone();
             let dial = dial.clone();
             Box::pin(async move {
                 // A refusal takes as long to come back as an acceptance.
-                if !round_trip.is_zero() {
-                    sleep(round_trip).await;
-                }
+                uplink.cross(2).await;
                 let socket = dial(address).await?;
-                Ok(Box::new(ShapedStream::over(socket, outward, inward)) as Box<dyn Io>)
+                Ok(Box::new(ShapedStream::over(socket, paths)) as Box<dyn Io>)
             })
         })
     }
@@ -87,55 +109,5 @@ impl fmt::Display for Network {
         ];
         let given: Vec<String> = parts.into_iter().flatten().collect();
         f.write_str(&given.join(", "))
-    }
-}
-
-/// The two directions of a link, which do not slow each other.
-struct WirePair {
-    /// From the client.
-    outward: Arc<Wire>,
-    /// To the client.
-    inward: Arc<Wire>,
-}
-
-impl WirePair {
-    fn new(rate: Rate) -> Self {
-        Self {
-            outward: Arc::new(Wire::new(rate)),
-            inward: Arc::new(Wire::new(rate)),
-        }
-    }
-}
-
-/// The links of one client.
-struct Star {
-    uplink: Option<WirePair>,
-    /// It is only looked up, so its order does not matter.
-    node_links: HashMap<Address, WirePair>,
-    round_trip: Duration,
-    /// The same on every path, since connections take turns by the chunk.
-    chunk_bytes: usize,
-}
-
-impl Star {
-    fn new(network: &Network, addresses: &Addresses) -> Self {
-        let link_to = |node: &Address| Some((node.clone(), WirePair::new(network.node_link?)));
-        let slowest = network.uplink.into_iter().chain(network.node_link).min();
-        Self {
-            uplink: network.uplink.map(WirePair::new),
-            node_links: addresses.nodes.values().filter_map(link_to).collect(),
-            round_trip: network.round_trip.map_or(Duration::ZERO, RoundTrip::time),
-            chunk_bytes: wire::chunk_bytes(slowest),
-        }
-    }
-
-    /// One direction of a connection to `address`.
-    fn path(&self, address: &Address, direction: fn(&WirePair) -> &Arc<Wire>) -> Path {
-        let links = self.uplink.iter().chain(self.node_links.get(address));
-        Path {
-            wires: links.map(direction).cloned().collect(),
-            delay: self.round_trip / 2,
-            chunk_bytes: self.chunk_bytes,
-        }
     }
 }

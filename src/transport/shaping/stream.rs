@@ -10,8 +10,8 @@ use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt, DuplexStream, ReadBuf, dup
 use tokio::time::sleep;
 use tokio_util::sync::{CancellationToken, DropGuard};
 
+use super::path::Path;
 use super::pump::carry;
-use super::wire::Path;
 use crate::transport::Io;
 
 /// What the client can write ahead of the link. It is small, so that a meter on the client's end
@@ -34,7 +34,7 @@ pub(super) struct ShapedStream {
 impl ShapedStream {
     /// Spawns the task that owns `socket`. It closes it when both directions have ended, or soon
     /// after the stream is dropped.
-    pub fn over(socket: Box<dyn Io>, outward: Path, inward: Path) -> Self {
+    pub fn over(socket: Box<dyn Io>, [outward, inward]: [Path; 2]) -> Self {
         let (outgoing, from_client) = duplex(BUFFER_BYTES);
         let (incoming, to_client) = duplex(BUFFER_BYTES);
         let relay = Relay {
@@ -73,7 +73,10 @@ impl Relay {
             )
         };
         // A peer that reads nothing would otherwise keep the socket open for ever.
-        let overdue = self.after_drop(2 * LINGER + self.outward.delay);
+        let overdue = async {
+            self.after_drop(2 * LINGER).await;
+            sleep(self.outward.delay()).await;
+        };
         tokio::select! {
             biased;
             _ = both_ways => {}
@@ -83,8 +86,8 @@ impl Relay {
 
     /// If the peer takes no more, this drops `from_client`, which fails the client's next write.
     async fn send(&self, from_client: DuplexStream, mut to_peer: impl AsyncWrite + Unpin) {
-        let cut = self.after_drop(LINGER);
-        let carried = carry(from_client, &mut to_peer, &self.outward, cut).await;
+        let stop = self.after_drop(LINGER);
+        let carried = carry(from_client, &mut to_peer, &self.outward, stop).await;
         if carried.is_ok() {
             _ = to_peer.shutdown().await;
         }
@@ -92,8 +95,8 @@ impl Relay {
 
     /// The client reads the end when this drops `to_client`, so a failure is noted before that.
     async fn receive(&self, from_peer: impl AsyncRead + Unpin, mut to_client: DuplexStream) {
-        let cut = self.dropped.cancelled();
-        if let Err(error) = carry(from_peer, &mut to_client, &self.inward, cut).await {
+        let stop = self.dropped.cancelled();
+        if let Err(error) = carry(from_peer, &mut to_client, &self.inward, stop).await {
             _ = self.failure.set(error.kind());
         }
     }

@@ -20,7 +20,7 @@ const CHAIN: u16 = 1;
 const NODES: [u16; 4] = [3, 4, 5, 6];
 const SOCKET_BYTES: usize = 64 << 10;
 
-type End = Box<dyn Io>;
+pub(super) type End = Box<dyn Io>;
 
 fn address(port: u16) -> Address {
     let host = "test".into();
@@ -75,7 +75,7 @@ impl Rig {
 }
 
 /// The milliseconds until `length` bytes and then the end have arrived, unchanged.
-async fn transfer(mut from: End, mut to: End, length: usize) -> f64 {
+pub(super) async fn transfer(mut from: End, mut to: End, length: usize) -> f64 {
     let sent: Vec<u8> = (0..length).map(|at| (at % 251) as u8).collect();
     let mut received = Vec::new();
     let started = Instant::now();
@@ -94,13 +94,13 @@ fn milliseconds(since: Instant) -> f64 {
 
 /// Allows for the last turns on a wire, and for the timer's rounding.
 #[track_caller]
-fn assert_near(measured: f64, expected: f64) {
+pub(super) fn assert_near(measured: f64, expected: f64) {
     let is_near = (measured - expected).abs() <= 5.0;
     assert!(is_near, "{measured} ms, and not {expected}");
 }
 
 /// Writes until the stream has taken nothing for a second, and gives how much it took.
-async fn fill(end: &mut End) -> usize {
+pub(super) async fn fill(end: &mut End) -> usize {
     let mut taken = 0;
     while let Ok(written) = timeout(Duration::from_secs(1), end.write(&[0; 4096])).await {
         taken += written.unwrap();

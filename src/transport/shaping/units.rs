@@ -47,6 +47,11 @@ pub enum UnitError {
 pub struct Rate(u64);
 
 impl Rate {
+    /// Refuses a rate that is out of range.
+    pub fn new(bits_per_second: u64) -> Result<Self, UnitError> {
+        format!("{bits_per_second}bit").parse()
+    }
+
     /// The rate as a number. A byte is eight bits.
     pub fn bits_per_second(self) -> u64 {
         self.0
@@ -94,6 +99,11 @@ impl fmt::Display for Rate {
 pub struct RoundTrip(Duration);
 
 impl RoundTrip {
+    /// Refuses a time that is out of range.
+    pub fn new(microseconds: u64) -> Result<Self, UnitError> {
+        format!("{microseconds}us").parse()
+    }
+
     /// How long it takes.
     pub fn time(self) -> Duration {
         self.0

@@ -26,13 +26,18 @@ impl Response {
 /// One exchange on loopback. `head` is the method and the path, and each of `headers` ends its
 /// line. The body's length is added unless they say how long it is.
 pub fn exchange(port: u16, head: &str, headers: &str, body: &[u8]) -> Response {
+    exchange_as("cito", port, head, headers, body)
+}
+
+/// The same, with this as the header `Host`.
+pub fn exchange_as(host: &str, port: u16, head: &str, headers: &str, body: &[u8]) -> Response {
     let length = if headers.contains("-Length") || headers.contains("chunked") {
         String::new()
     } else {
         format!("Content-Length: {}\r\n", body.len())
     };
     let head =
-        format!("{head} HTTP/1.1\r\nHost: cito\r\nConnection: close\r\n{length}{headers}\r\n");
+        format!("{head} HTTP/1.1\r\nHost: {host}\r\nConnection: close\r\n{length}{headers}\r\n");
     let mut stream = TcpStream::connect(("127.0.0.1", port)).unwrap();
     stream.write_all(&[head.as_bytes(), body].concat()).unwrap();
 

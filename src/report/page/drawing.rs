@@ -1,27 +1,30 @@
-//! The grids, bars and legends that a run's page is drawn with.
+//! The grids, bars and legends that a page is drawn with.
 
+/// The rules for every class that is drawn here.
+pub const STYLE: &str = include_str!("page.css");
 /// The pitch of a grid, in its own units.
 const PITCH: usize = 10;
-/// The width of a column of the page, in pixels.
-const COLUMN_PIXELS: usize = 540;
 
 /// What a colour or a mark on the page stands for.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Paint {
-    HonestVoted,
-    HonestNoVote,
-    MaliciousVoted,
-    MaliciousNoVote,
-    Served,
-    Caught,
+pub enum Paint {
+    /// A symbol or a shard that a node served.
     Received,
+    /// A symbol that peeling recovered.
     Peeled,
+    /// A symbol of the stopping set.
     Stuck,
+    /// A symbol of a layer that was not reached.
     Missing,
+    /// A data shard that was computed from others.
     Decoded,
+    /// A shard that a stalled retrieval lacks.
     NotServed,
+    /// A shard that was not needed.
     NotUsed,
+    /// A figure from the run itself.
     Measured,
+    /// A figure to hold that against.
     Computed,
 }
 
@@ -29,12 +32,6 @@ impl Paint {
     /// Its class in `page.css`.
     pub fn class(self) -> &'static str {
         match self {
-            Self::HonestVoted => "hv",
-            Self::HonestNoVote => "hn",
-            Self::MaliciousVoted => "mv",
-            Self::MaliciousNoVote => "mn",
-            Self::Served => "served",
-            Self::Caught => "caught",
             Self::Received => "received",
             Self::Peeled | Self::Decoded => "peeled",
             Self::Stuck | Self::NotServed => "stuck",
@@ -47,11 +44,6 @@ impl Paint {
     /// Its words in a legend, which are its class where that says enough.
     pub fn meaning(self) -> &'static str {
         match self {
-            Self::HonestVoted => "honest, voted",
-            Self::HonestNoVote => "honest, no vote",
-            Self::MaliciousVoted => "malicious, voted",
-            Self::MaliciousNoVote => "malicious, no vote",
-            Self::Caught => "served bad data",
             Self::Missing => "not reached",
             Self::Decoded => "decoded",
             Self::NotServed => "not served",
@@ -59,101 +51,106 @@ impl Paint {
             _ => self.class(),
         }
     }
+
+    /// Whether it has a cross, which tells it from the others in a grey print.
+    fn is_crossed(self) -> bool {
+        matches!(self, Self::Stuck | Self::NotServed)
+    }
 }
 
 /// A line that says what each paint stands for.
-pub(super) fn legend(paints: &[Paint]) -> String {
+pub fn legend(paints: &[Paint]) -> String {
     let mut entries = String::new();
     for &paint in paints {
         let class = paint.class();
-        let glyph = if paint == Paint::Caught { "×" } else { "" };
+        let glyph = if paint.is_crossed() { "×" } else { "" };
         let meaning = paint.meaning();
         entries += &format!("<span><i class=\"{class}\">{glyph}</i>{meaning}</span> ");
     }
     format!("<p class=\"legend\">{entries}</p>")
 }
 
-/// An SVG picture of squares in rows, with marks drawn over them.
-pub(super) struct Grid {
+/// An SVG picture of squares in rows, with the number of a row's first square beside it.
+pub struct Grid {
     /// How many squares a row has.
     across: usize,
-    /// The width at which the picture is shown.
-    pixels: usize,
     count: usize,
-    squares: String,
-    marks: String,
+    svg: String,
 }
 
 impl Grid {
-    /// An empty picture, no wider than a column of the page.
-    pub fn new(across: usize, most_pixels_a_square: usize) -> Self {
+    /// An empty picture, as wide as a column of the page.
+    pub fn new(across: usize) -> Self {
         Self {
             across,
-            pixels: COLUMN_PIXELS.min(across * most_pixels_a_square),
             count: 0,
-            squares: String::new(),
-            marks: String::new(),
+            svg: String::new(),
         }
     }
 
-    /// The x and the y of a square's top left corner.
-    fn corner(&self, square: usize) -> (usize, usize) {
-        let column = square % self.across;
-        let row = square / self.across;
-        (column * PITCH, row * PITCH)
+    /// How many rows share a number, whose digits keep their size however small the squares are.
+    fn rows_a_number(&self) -> usize {
+        self.across.div_ceil(32)
     }
 
     /// Adds the next square, in reading order.
     pub fn add_square(&mut self, paint: Paint, tooltip: &str) {
-        let (x, y) = self.corner(self.count);
-        self.squares += &format!(
+        let x = self.count % self.across * PITCH;
+        let y = self.count / self.across * PITCH;
+        let scale = self.rows_a_number();
+        if self.count.is_multiple_of(self.across * scale) {
+            self.svg += &format!(
+                "<text class=\"row\" transform=\"translate(0 {y}) scale({scale})\" x=\"-3\" \
+                 y=\"7\">{}</text>",
+                self.count
+            );
+        }
+        self.svg += &format!(
             "<rect class=\"{}\" x=\"{x}\" y=\"{y}\" width=\"9\" height=\"9\">\
              <title>{}</title></rect>",
             paint.class(),
             escape(tooltip)
         );
+        if paint.is_crossed() {
+            self.svg += &format!(
+                "<path class=\"cross\" d=\"M{} {}l5 5m0-5l-5 5\"/>",
+                x + 2,
+                y + 2
+            );
+        }
         self.count += 1;
-    }
-
-    /// Marks a square with a dot.
-    pub fn add_dot(&mut self, square: usize) {
-        let (x, y) = self.corner(square);
-        // A few nodes among thousands must still be found by eye.
-        let radius = (self.across / 14).max(2);
-        self.marks += &format!(
-            "<circle cx=\"{x}\" cy=\"{y}\" r=\"{radius}\" transform=\"translate(4.5 4.5)\"/>"
-        );
-    }
-
-    /// Marks a square with a cross.
-    pub fn add_cross(&mut self, square: usize) {
-        let (x, y) = self.corner(square);
-        self.marks += &format!("<path d=\"M{} {}l5 5m0-5l-5 5\"/>", x + 2, y + 2);
     }
 
     /// `label` is what a screen reader says of the picture.
     pub fn svg(&self, label: &str) -> String {
-        let width = self.across * PITCH;
-        let height = self.count.div_ceil(self.across) * PITCH;
+        let scale = self.rows_a_number();
+        let ruler = 3 * PITCH * scale;
+        let width = ruler + self.across * PITCH;
+        let height = self.count.div_ceil(self.across * scale) * scale * PITCH;
         format!(
-            "<svg role=\"img\" aria-label=\"{label}\" viewBox=\"0 0 {width} {height}\" \
-             width=\"{}\">{}{}</svg>",
-            self.pixels, self.squares, self.marks
+            "<svg role=\"img\" aria-label=\"{}\" viewBox=\"-{ruler} 0 {width} {height}\">{}</svg>",
+            escape(label),
+            self.svg
         )
     }
 }
 
 /// A row of a label, a bar from `start` to `end`, and a figure.
-pub(super) struct Bar<'a> {
+pub struct Bar<'a> {
+    /// What it measures.
     pub label: &'a str,
+    /// Its colour.
     pub paint: Paint,
+    /// Where it starts, in the unit of all the table's bars.
     pub start: f64,
+    /// Where it ends.
     pub end: f64,
+    /// Its size in words, with the unit.
     pub figure: String,
 }
 
 /// The bars on a common scale, on which the one that ends last reaches the right edge.
-pub(super) fn bar_table(bars: &[Bar]) -> String {
+pub fn bar_table(bars: &[Bar]) -> String {
     let ends = bars.iter().map(|bar| bar.end);
     let percent_per_unit = 100.0 / ends.fold(f64::MIN_POSITIVE, f64::max);
     let mut rows = String::new();
@@ -165,14 +162,14 @@ pub(super) fn bar_table(bars: &[Bar]) -> String {
              <div class=\"{}\" style=\"margin-left:{left:.2}%;width:{width:.2}%\"></div><td>{}",
             escape(bar.label),
             bar.paint.class(),
-            bar.figure
+            escape(&bar.figure)
         );
     }
     format!("<table class=\"bars\">{rows}</table>")
 }
 
 /// Makes text safe within an element, and within a quoted attribute.
-pub(super) fn escape(text: &str) -> String {
+pub fn escape(text: &str) -> String {
     text.replace('&', "&amp;")
         .replace('<', "&lt;")
         .replace('>', "&gt;")
