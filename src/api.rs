@@ -80,16 +80,17 @@ impl std::fmt::Debug for Oracle {
 }
 
 impl Oracle {
-    /// Reads the folder that `cito init` wrote. Connections are made when they are first needed.
+    /// Reads the folder that `cito init` wrote. Connections are made when they are first needed,
+    /// and later epochs are learned from the chain.
     pub async fn open(cluster: impl AsRef<Path>) -> Result<Self, Error> {
         let folder = cluster.as_ref().to_owned();
         let read_files = move || {
             let cluster = Cluster::open(&folder)?;
             let connector = cluster.connector(&Role::Gateway.keys(&folder))?;
-            Ok::<_, FileError>((connector, cluster.deployment().clone()))
+            Ok::<_, FileError>((connector, cluster.deployments))
         };
-        let (connector, deployment) = offload(read_files).await.map_err(Error::bad_input)?;
-        let gateway = RemoteGateway::connect(&connector, &deployment);
+        let (connector, deployments) = offload(read_files).await.map_err(Error::bad_input)?;
+        let gateway = RemoteGateway::connect(&connector, deployments);
         gateway.map(Self).map_err(Error::of_call)
     }
 

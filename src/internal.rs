@@ -5,8 +5,8 @@
 
 pub mod base {
     pub use crate::base::{
-        ByLayer, ByNode, Commitment, DeploymentDigest, Height, Layer, NodeId, Position, Role,
-        Sampler, SymbolHash, Thresholds, Tier, Time,
+        ByLayer, ByNode, Commitment, DeploymentDigest, Height, Layer, NodeId, NodeName, Position,
+        Role, Sampler, SymbolHash, Thresholds, Tier, Time,
     };
     pub mod thresholds {
         pub use crate::base::thresholds::{Beta, ThresholdError};
@@ -64,8 +64,8 @@ pub mod design {
 pub mod coding {
     pub use crate::coding::{
         Bundle, BundleError, Claim, CodedBlock, Coding, Decoded, Decoder, Header,
-        IncorrectCodingProof, Listing, Manifest, Origin, Picker, ProofError, Stall, SymbolId,
-        Symbols, Verdict, Witness,
+        IncorrectCodingProof, Listing, Manifest, Origin, Picker, ProofError, Stall, Stock,
+        SymbolId, Symbols, Verdict, Witness,
     };
     pub mod fingerprint {
         pub use crate::coding::fingerprint::{
@@ -91,6 +91,11 @@ pub mod protocol {
     };
     pub mod chain_rules {
         pub use crate::protocol::chain_rules::{Entry, Head, Lookup, Record, Rejection, Verified};
+    }
+    pub mod epochs {
+        pub use crate::protocol::epochs::{
+            Approval, Card, MemberReport, Proposal, Readiness, Register, SignedReport, Submission,
+        };
     }
     pub mod node_rules {
         pub use crate::protocol::node_rules::{Delivery, Intake, Refusal, check_deadline};
@@ -192,8 +197,8 @@ pub mod transport {
 
 pub mod chain {
     pub use crate::chain::{
-        Chain, ChainService, ChainSetup, ChainStatus, Clock, Followed, Following, Recovery,
-        RemoteChain,
+        Chain, ChainService, ChainSetup, ChainStatus, Clock, EpochStatus, Followed, Following,
+        Recovery, RemoteChain,
     };
 }
 
@@ -225,11 +230,16 @@ pub mod cluster {
     pub mod compose {
         pub use crate::cluster::compose::{COMPOSE_FILE, standalone};
     }
+    pub mod epochs_file {
+        pub use crate::cluster::epochs_file::{read_approval, read_proposal};
+    }
     pub mod folder {
         pub use crate::cluster::folder::{Cluster, read_deployment};
     }
     pub mod keys {
-        pub use crate::cluster::keys::{SEAL_KEY_FILE, create_key, create_seal_key, read_seal_key};
+        pub use crate::cluster::keys::{
+            SEAL_KEY_FILE, create_key, create_seal_key, read_key, read_seal_key,
+        };
     }
     pub mod options {
         pub use crate::cluster::options::PlanOptions;

@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Has release 1's binary and a newer one work together: each drives the other's services, the two
-# serve one cluster side by side, and a cluster under load is upgraded one service at a time.
+# serve one cluster side by side, a cluster under load is upgraded one service at a time, and one
+# enters its second epoch.
 #
 #   tests/compatibility.sh [OLD_CITO] NEW_CITO
 #
@@ -394,6 +395,53 @@ emptied() {
     stop "${services[@]}"
 }
 
+# second_epoch FLAG...: a cluster that release 1 stored moves to fingerprints, and a stranger takes
+# the place of one of its nodes.
+second_epoch() {
+    local node port
+    new_cluster old --horizon-seconds 8 "$@"
+    start old "${services[@]}"
+    await old
+    put old first --certificate certificate.bin
+    convict old
+    stop "${services[@]}"
+    start new "${services[@]}"
+    await new
+
+    port=$(free_ports)
+    exits 0 new keygen stranger --address "127.0.0.1:$port"
+    "$work/bin/new" node --keys stranger --data stranger-data </dev/null >>stranger.log 2>&1 &
+    pids[stranger]=$!
+    exits 0 new epoch propose --replace 0=stranger --scheme fingerprint --out next.json
+    for node in 0 1 2; do
+        exits 0 new epoch approve next.json --keys "cluster/keys/node-$node" --out "$node.approval"
+    done
+    exits 0 new epoch submit next.json ./*.approval
+    exits 0 new epoch status --wait 50 --json
+    printed '.current == 2 and .epochs[1].scheme == "fingerprint"'
+    stop node-0
+    rm -r cluster/data/node-0
+
+    put new second
+    exits 1 old put patient.toml
+    grep -q 'epoch 1 is closed' command.log || fail "the old put said: $(<command.log)"
+    exits 0 new status --json
+    printed '.height == 3'
+    exits 0 new verify certificate.bin
+    exits 5 old get "$(<miscoded.id)"
+    for _ in {1..100}; do
+        exits 0 new epoch status --json
+        ! jq --exit-status '.missing == []' out >/dev/null || break
+        sleep 0.1
+    done
+    # What is left is the stranger and one founder.
+    stop node-1 node-2
+    get old first
+    get new first
+    get new second
+    stop chain client node-3 stranger
+}
+
 check() {
     local began=$SECONDS
     "$@"
@@ -419,6 +467,8 @@ check drive new old --tls
 check mix old new --scheme exact
 check mix new old --scheme k-dispersal --tls
 check emptied
+check second_epoch
+check second_epoch --scheme exact --tls
 check upgrade
 check upgrade --scheme exact --tls
 echo "compatibility: $passed passed, 0 failed"

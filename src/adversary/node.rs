@@ -11,12 +11,13 @@ use tokio::time::sleep;
 use super::controls::{Controls, Misconduct};
 use super::modes::NodeMode;
 use super::tamper::flip_first_bit;
-use crate::base::{Commitment, DeploymentDigest, Height, Layer, Role, Time};
+use crate::base::{Commitment, Height, Layer, NodeName, Time};
 use crate::coding::{Header, Listing};
 use crate::node::{
     Behaviour, LogCopy, NamedMode, NodeService, NodeStatus, Offer, Repaired, ScrubReport, Switch,
 };
-use crate::protocol::{CallError, Cause, SecretKey, Signature, Statement};
+use crate::protocol::epochs::{MemberReport, SignedReport};
+use crate::protocol::{CallError, Cause, Deployments, SecretKey, Signature, Statement};
 use crate::telemetry::alarms::{Alarm, Alarms, Raised};
 use crate::transport::Peer;
 use crate::transport::frames::{Frame, Frames};
@@ -49,7 +50,8 @@ pub fn controlled(service: NodeService, key: SecretKey, controls: Controls) -> N
 struct FaultyNode {
     honest: Arc<dyn Behaviour>,
     key: SecretKey,
-    deployment: DeploymentDigest,
+    name: NodeName,
+    deployments: Deployments,
     controls: Controls,
     alarms: Alarms,
 }
@@ -60,9 +62,10 @@ impl FaultyNode {
         let faulty = Self {
             honest: service.behaviour(),
             key,
-            deployment: service.deployment(),
+            name: service.name(),
+            deployments: service.deployments().clone(),
             controls,
-            alarms: Alarms::new(Role::Node(service.id())),
+            alarms: Alarms::of_node(service.name()),
         };
         Arc::new(faulty)
     }
@@ -86,7 +89,7 @@ impl FaultyNode {
     fn statement(&self, offer: &Offer) -> Statement {
         let header = offer.header.as_ref();
         Statement {
-            deployment: header.map_or(self.deployment, Header::deployment),
+            deployment: header.map_or(self.deployments.current().digest(), Header::deployment),
             commitment: offer.commitment,
             tier: offer.tier,
             deadline: offer.deadline,
@@ -229,6 +232,26 @@ impl Behaviour for FaultyNode {
             return Ok(false);
         }
         self.honest.heal().await
+    }
+
+    async fn take_seats(&self) -> Result<bool, CallError> {
+        match self.mode_unless_crashed() {
+            Ok(NodeMode::Collude) | Err(_) => Ok(false),
+            Ok(_) => self.honest.take_seats().await,
+        }
+    }
+
+    /// A colluder says that it holds its seats, as it says that it holds its shares.
+    async fn report(&self) -> Result<Option<SignedReport>, CallError> {
+        match self.controls.misconduct().mode {
+            NodeMode::Collude => {
+                let due = MemberReport::due(&self.deployments.register(), self.name);
+                let key = self.key.clone();
+                Ok(offload(move || due.map(|report| report.sign(&key))).await)
+            }
+            mode if gives_no_good_vote(mode) => Ok(None),
+            _ => self.honest.report().await,
+        }
     }
 }
 

@@ -3,6 +3,8 @@
 use std::fmt;
 use std::str::FromStr;
 
+use sha2::{Digest, Sha256};
+
 /// The length of every digest: the paper's y.
 pub const DIGEST_BYTES: usize = 32;
 
@@ -66,6 +68,28 @@ digest! {
 digest! {
     /// The running hash of the chain's log, which covers every entry up to some height.
     LogHash
+}
+
+digest! {
+    /// The name of a proposal: the hash of its epoch, its deployment, and where its members are.
+    ProposalDigest
+}
+
+digest! {
+    /// The hash of what the chain says of the epochs.
+    OutlineDigest
+}
+
+digest! {
+    /// The hash of a TLS certificate in DER, by which it is pinned.
+    TlsDigest
+}
+
+impl TlsDigest {
+    /// That of this certificate.
+    pub fn of(certificate: &[u8]) -> Self {
+        Self(Sha256::digest(certificate).into())
+    }
 }
 
 impl DeploymentDigest {

@@ -1,4 +1,4 @@
-//! Nodes, tiers, layers and heights, as types that cannot be mixed up.
+//! Nodes, tiers, layers, heights and epochs, as types that cannot be mixed up.
 
 use std::fmt;
 
@@ -58,6 +58,11 @@ number! {
     Height(u64)
 }
 
+number! {
+    /// A deployment's place among those that a cluster has had, from 1.
+    EpochNumber(u32)
+}
+
 /// A number that stands for a place in a list.
 pub trait Position: Copy {
     /// The one at this place, counted from 0. The place must fit the type.
@@ -100,6 +105,21 @@ impl Position for Layer {
     /// A peer can name layer 0, which no tree has. It gets a place that no list has.
     fn position(self) -> usize {
         (self.0 as usize).wrapping_sub(1)
+    }
+}
+
+impl EpochNumber {
+    /// The epoch that a cluster is made with.
+    pub const FIRST: Self = Self(1);
+
+    /// The one after it.
+    pub fn next(self) -> Self {
+        Self(self.0.saturating_add(1))
+    }
+
+    /// The one before it. `None` for the first.
+    pub fn previous(self) -> Option<Self> {
+        (self > Self::FIRST).then(|| Self(self.0 - 1))
     }
 }
 

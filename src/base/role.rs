@@ -3,6 +3,7 @@
 use std::fmt;
 
 use super::index::{NodeId, Position};
+use super::node_name::NodeName;
 use super::v1::names;
 
 /// One service of a cluster. Its name is that of its folders, its container and its TLS identity.
@@ -42,6 +43,37 @@ impl fmt::Display for Role {
             Self::Chain => f.write_str(names::CHAIN),
             Self::Gateway => f.write_str(names::GATEWAY),
             Self::Node(node) => write!(f, "{}{node}", names::NODE_PREFIX),
+        }
+    }
+}
+
+/// A service of any epoch, as its TLS certificate shows it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Caller {
+    /// The trusted chain.
+    Chain,
+    /// The client service, or another that may put blocks.
+    Writer,
+    /// A node of some epoch.
+    Node(NodeName),
+}
+
+impl From<Role> for Caller {
+    fn from(role: Role) -> Self {
+        match role {
+            Role::Chain => Self::Chain,
+            Role::Gateway => Self::Writer,
+            Role::Node(founder) => Self::Node(founder.into()),
+        }
+    }
+}
+
+impl fmt::Display for Caller {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Chain => Role::Chain.fmt(f),
+            Self::Writer => Role::Gateway.fmt(f),
+            Self::Node(name) => name.fmt(f),
         }
     }
 }

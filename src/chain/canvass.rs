@@ -11,13 +11,15 @@ use super::state::State;
 use crate::base::NodeId;
 use crate::protocol::agreement::agreed_entries;
 use crate::protocol::pages::{Mark, Page, Vouched};
-use crate::protocol::{CallError, Cause, MAX_OPEN_CALLS};
+use crate::protocol::{CallError, Cause, Deployment, MAX_OPEN_CALLS};
 use crate::transport::{Connector, offload};
 
 /// The nodes that have such pages.
 pub(super) struct Canvass<'a> {
     pub state: &'a Arc<State>,
     pub connector: &'a Connector,
+    /// The one whose members `connector` reaches.
+    pub deployment: &'a Deployment,
     pub nodes: Vec<NodeId>,
     /// How many other nodes are known to hold nothing that the log lacks.
     pub level: usize,
@@ -37,7 +39,7 @@ impl Canvass<'_> {
     /// if N − f nodes were heard to hold no more: what it leaves may be given up for good.
     pub async fn take_agreed(&self, mut reached: Mark) -> Result<(), CallError> {
         let timing = self.state.timing;
-        let quorum = self.state.deployments.current().thresholds().quorum();
+        let quorum = self.deployment.thresholds().quorum();
         let mut tries = 0;
         loop {
             match self.round(reached).await {
@@ -62,7 +64,7 @@ impl Canvass<'_> {
     /// Once f+1 have sent pages, it waits for the rest only a moment, unless those do not agree. So
     /// a node that is slow on purpose does not set the pace.
     async fn round(&self, reached: Mark) -> Round {
-        let deployment = self.state.deployments.current();
+        let deployment = self.deployment;
         let faulty = deployment.thresholds().faulty();
         let ask = |node| async move {
             let copy = RemoteCopy::new(self.connector, deployment, node)?;

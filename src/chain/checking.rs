@@ -15,9 +15,12 @@ use tokio::time::{Instant, sleep, timeout};
 
 use super::canvass::Canvass;
 use super::copies::{RemoteCopy, Shown};
+use super::findings::{Finding, Findings, Standing, count, describe, warn_of_loss};
+use super::scouting::{Scout, follow_lead};
 use super::state::State;
-use crate::base::{ByNode, NodeId, Position, Thresholds, Time, text};
+use crate::base::{ByNode, NodeId, Position, Thresholds, Time};
 use crate::protocol::agreement::agreed_time;
+use crate::protocol::epochs::{Epoch, Proposal};
 use crate::protocol::pages::{Mark, PAGE_BYTES, SealedHead, Vouched};
 use crate::protocol::{CallError, MAX_OPEN_CALLS};
 use crate::telemetry::alarms::Alarm;
@@ -38,38 +41,27 @@ pub enum Recovery {
     WhatNodesAgreeOn,
 }
 
-/// How a node's copy stands to the log.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-enum Standing {
-    /// It has not answered.
-    Unheard,
-    /// It has entries that do not lead on from the log's end.
-    Astray,
-    /// Past this mark of the log, it has entries under another key's seal.
-    Foreign(Mark),
-    /// It is of release 1 and holds shares, while the chain has neither a log nor a time.
-    Older,
-    /// It has nothing that the log lacks.
-    Level,
-}
-
-#[derive(Debug, Clone, Copy)]
-struct Finding {
-    standing: Standing,
-    latest: Option<SealedHead>,
-}
-
-type Findings = ByNode<Finding>;
-
-fn count(findings: &Findings, counts: impl Fn(Standing) -> bool) -> usize {
-    let standings = findings.values().map(|finding| finding.standing);
-    standings.filter(|&standing| counts(standing)).count()
-}
-
-/// One check of the log.
-pub(super) struct Check {
+/// Returns once the log is whole, and the chain's clock runs. The members of `lead` are asked for
+/// the epochs first.
+pub(super) async fn check(
     state: Arc<State>,
     connector: Arc<Connector>,
+    recovery: Recovery,
+    lead: Option<Arc<Proposal>>,
+) {
+    if let Some(lead) = lead {
+        follow_lead(&state, &connector, &lead).await;
+    }
+    while !state.is_checked() {
+        Check::new(state.clone(), &connector, recovery).run().await;
+    }
+}
+
+/// One check of the log, against the members of the epoch that is current.
+struct Check {
+    state: Arc<State>,
+    epoch: Epoch,
+    connector: Connector,
     recovery: Recovery,
     thresholds: Thresholds,
     started: Instant,
@@ -79,16 +71,17 @@ pub(super) struct Check {
 }
 
 impl Check {
-    /// A check against the nodes that `connector` reaches.
-    pub fn new(state: Arc<State>, connector: Arc<Connector>, recovery: Recovery) -> Self {
-        let thresholds = state.deployments.current().thresholds();
+    fn new(state: Arc<State>, connector: &Connector, recovery: Recovery) -> Self {
+        let epoch = state.deployments.register().current();
+        let thresholds = epoch.deployment.thresholds();
         let unheard = Finding {
             standing: Standing::Unheard,
             latest: None,
         };
         Self {
             state,
-            connector,
+            connector: connector.to(&epoch),
+            epoch,
             recovery,
             thresholds,
             started: Instant::now(),
@@ -98,18 +91,23 @@ impl Check {
         }
     }
 
-    /// Returns once the log is whole, and the chain's clock runs.
-    pub async fn run(self) {
+    /// Ends the check, unless a later epoch turns up, whose members have the last word.
+    async fn run(self) {
+        let is_outdated = |current| current != self.epoch.number;
         let nodes = NodeId::first(self.thresholds.nodes());
         let everyone = join_all(nodes.map(|node| self.level_with(node)));
         tokio::select! {
             biased;
+            () = self.state.current_epoch.wait_for(is_outdated) => {}
             _ = everyone => {}
             () = self.await_quorum() => {}
             () = self.take_what_nodes_agree_on() => {}
             never = self.keep_telling() => match never {},
         }
-        self.warn_of_loss();
+        if is_outdated(self.state.deployments.register().current().number) {
+            return;
+        }
+        warn_of_loss(&self.state, &self.findings.borrow());
         let shown = self.latest_time();
         loop {
             let state = self.state.clone();
@@ -190,23 +188,34 @@ impl Check {
 
     async fn consult(&self, node: NodeId, may_move: bool) -> Result<Standing, CallError> {
         let _connection = self.connections.acquire().await;
-        let copy = RemoteCopy::new(&self.connector, self.state.deployments.current(), node)?;
+        let copy = RemoteCopy::new(&self.connector, &self.epoch.deployment, node)?;
         let Shown {
             latest,
             marks,
+            outline,
             has_hidden_past,
         } = copy.show().await?;
         self.findings
             .send_modify(|findings| findings[node].latest = latest);
         // The chain would take the system's date, and a wrong one would end every retention.
         let is_unfit = has_hidden_past && self.recovery == Recovery::Strict && !self.has_time();
-        let standing = match is_unfit {
-            true => Standing::Older,
+        // Epochs come before entries, which are judged by their deployments.
+        let standing = match self.scout().take_if_sealed(&copy, outline).await? {
+            true => Standing::Foreign(self.first_shared(&marks).await?),
+            false if is_unfit => Standing::Older,
             false => self.take_entries(&copy, &marks, may_move).await?,
         };
         self.findings
             .send_modify(|findings| findings[node].standing = standing);
         Ok(standing)
+    }
+
+    fn scout(&self) -> Scout<'_> {
+        Scout {
+            state: &self.state,
+            connector: &self.connector,
+            deployment: &self.epoch.deployment,
+        }
     }
 
     async fn first_shared(&self, marks: &[Mark]) -> Result<Mark, CallError> {
@@ -284,6 +293,7 @@ impl Check {
             // Each node that is heard may be the one that makes f+1.
             let everyone = self.await_count(self.thresholds.nodes(), is_settled);
             _ = timeout(self.state.timing.call(0), everyone).await;
+            self.scout().take_epochs().await;
             match self.take_agreed().await {
                 Ok(()) if self.recovery == Recovery::WhatNodesAgreeOn => return,
                 Ok(()) => {}
@@ -309,40 +319,13 @@ impl Check {
         let canvass = Canvass {
             state: &self.state,
             connector: &self.connector,
+            deployment: &self.epoch.deployment,
             nodes: foreign.iter().map(|&(node, _)| node).collect(),
             level: count(&self.findings.borrow(), |standing| {
                 standing == Standing::Level
             }),
         };
         canvass.take_agreed(start.unwrap_or(Mark::start())).await
-    }
-
-    /// Says so if the log may once have had entries that it goes on without.
-    fn warn_of_loss(&self) {
-        let height = self.state.tip.get().mark.height;
-        let findings = self.findings.borrow();
-        let is_ahead = |finding: &Finding| {
-            let reached = finding.latest.map(|head| head.mark.height);
-            matches!(finding.standing, Standing::Foreign(_)) && reached > Some(height)
-        };
-        let ahead = findings.keys_where(is_ahead);
-        if !ahead.is_empty() {
-            tracing::warn!(
-                "the log goes on from height {height}, without the entries under another key that \
-                 only these nodes tell of: {}",
-                text::list(&ahead, 12)
-            );
-        }
-        let heads = findings.values().filter_map(|finding| finding.latest);
-        let sealed = heads.filter(|head| self.state.key.has_sealed(head));
-        if let Some(reached) = sealed.map(|head| head.mark.height).max()
-            && reached > height
-        {
-            tracing::warn!(
-                "the log had reached height {reached}, and goes on from {height}: no node has \
-                 given back the entries between"
-            );
-        }
     }
 
     fn has_time(&self) -> bool {
@@ -365,34 +348,9 @@ impl Check {
     async fn keep_telling(&self) -> Infallible {
         loop {
             sleep(self.state.timing.call(0) / 10).await;
-            let findings = self.findings.borrow().clone();
-            self.state
-                .alarms
-                .set(Alarm::Checking, Some(self.describe(&findings)));
+            let is_strict = self.recovery == Recovery::Strict;
+            let message = describe(&self.findings.borrow(), self.thresholds.quorum(), is_strict);
+            self.state.alarms.set(Alarm::Checking, Some(message));
         }
-    }
-
-    fn describe(&self, findings: &Findings) -> String {
-        let quorum = self.thresholds.quorum();
-        let awaited = findings.keys_where(|finding| finding.standing != Standing::Level);
-        let mut message = format!(
-            "it commits nothing until it has all that {quorum} nodes hold of the log, and still \
-             waits for these: {}",
-            text::list(&awaited, 12)
-        );
-        let foreign = count(findings, |standing| {
-            matches!(standing, Standing::Foreign(_))
-        });
-        if count(findings, |standing| standing == Standing::Older) > 0 {
-            message += ". Its folder is empty, and nodes of release 1 hold shares and no log: \
-                        restore the folder, start an upgraded node, or have it recover without";
-        }
-        if foreign > 0 && self.recovery == Recovery::Strict {
-            message += &format!(
-                ". {foreign} of them have entries that were sealed with another key: give the \
-                 chain that key, or have it recover what f+1 nodes agree on"
-            );
-        }
-        message
     }
 }

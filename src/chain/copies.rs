@@ -5,12 +5,15 @@ use tonic::transport::Channel;
 
 use super::remote::read_page;
 use crate::base::{Height, NodeId, Role};
+use crate::protocol::epochs::{Outline, Register};
 use crate::protocol::pages::{Mark, PAGE_BYTES, Page, SealedHead};
 use crate::protocol::{CallError, Cause, Deployment};
 use crate::transport::link::Link;
-use crate::transport::messages::{MAX_MESSAGE_BYTES, deployment_field, other_node, read_marks};
+use crate::transport::messages::{
+    MAX_MESSAGE_BYTES, deployment_field, other_node, read_marks, read_outline,
+};
 use crate::transport::pb::node_client::NodeClient;
-use crate::transport::{Connector, Meter, offload, pb};
+use crate::transport::{Connector, Meter, offload, pb, proposals};
 
 /// A node's word on where its copy stands. The default is that of a node which has none.
 #[derive(Debug, Default)]
@@ -19,6 +22,8 @@ pub(super) struct Shown {
     pub latest: Option<SealedHead>,
     /// Marks of the copy, from its end back.
     pub marks: Vec<Mark>,
+    /// The epochs that it knows.
+    pub outline: Outline,
     /// Whether it is of release 1 and holds committed shares, and so has a past that it cannot show.
     pub has_hidden_past: bool,
 }
@@ -60,6 +65,7 @@ impl RemoteCopy {
         Ok(Shown {
             latest: latest.map(read_page).transpose()?.map(|page| *page.head()),
             marks: read_marks(&answer.marks).map_err(CallError::in_answer)?,
+            outline: read_outline(answer.outline)?,
             has_hidden_past: false,
         })
     }
@@ -75,6 +81,16 @@ impl RemoteCopy {
             return Err(Cause::BadAnswer.because("its pages get no further"));
         }
         Ok(pages)
+    }
+
+    /// The register of an outline that it has shown, with the proposals that `known` lacks from it.
+    pub async fn register(
+        &self,
+        outline: Outline,
+        known: &Register,
+    ) -> Result<Register, CallError> {
+        let ask = |request| async move { self.stub().proposal(request).await };
+        proposals::complete(outline, known, &self.link, ask).await
     }
 
     async fn ask(&self, after: Option<Height>) -> Result<pb::LogResponse, CallError> {

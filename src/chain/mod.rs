@@ -2,20 +2,26 @@
 //! stands behind it, with its service and its caller.
 
 mod backup;
+mod berths;
 mod canvass;
 mod checking;
 mod clock;
 mod copies;
+mod epoch_calls;
+mod epochs;
 mod feed;
+mod findings;
 mod remote;
+mod remote_epochs;
+mod rpcs;
+mod scouting;
 mod seam;
-mod seating;
 mod service;
 mod state;
 
 pub use checking::Recovery;
 pub use clock::{Clock, system_clock};
 pub use remote::RemoteChain;
-pub use seam::{Chain, ChainStatus, Followed, Following};
+pub use seam::{Chain, ChainStatus, EpochStatus, Followed, Following};
 pub use service::ChainService;
 pub use state::{ChainSetup, StartError};

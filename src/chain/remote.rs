@@ -8,34 +8,36 @@ use tonic::Streaming;
 use tonic::transport::Channel;
 
 use super::clock::HEARTBEAT;
-use super::seam::{Chain, ChainStatus, Followed, Following};
-use crate::base::{Commitment, Height, NodeId, Role, Time};
+use super::remote_epochs::{Learner, stub};
+use super::seam::{Chain, ChainStatus, EpochStatus, Followed, Following};
+use crate::base::{Commitment, Height, NodeName, Role, Time};
 use crate::coding::IncorrectCodingProof;
 use crate::protocol::chain_rules::{Entry, Head, Lookup, Record};
+use crate::protocol::epochs::{Readiness, SignedReport, Submission};
 use crate::protocol::pages::{Mark, PAGE_BYTES, Page};
 use crate::protocol::{CallError, Cause, Certificate, Deployments};
 use crate::telemetry::alarms::Condition;
 use crate::transport::backup::{Download, MAX_PART_BYTES};
 use crate::transport::link::Link;
 use crate::transport::messages::{
-    MAX_MESSAGE_BYTES, commitment_field, deployment_field, marks_field, read_alarms,
-    read_commitment, read_condition,
+    commitment_field, deployment_field, marks_field, read_alarms, read_commitment, read_condition,
 };
 use crate::transport::pb::chain_client::ChainClient;
 use crate::transport::pool::Pool;
 use crate::transport::status::{minding_deadline, tame};
-use crate::transport::{Connector, Meter, frames, offload, pb, within};
+use crate::transport::{Connector, Meter, frames, offload, pb, proposals, within};
 
 /// The chain, over one connection that is made when it is first needed.
 pub struct RemoteChain {
     /// The connections of the handles that it gives to puts and gets.
     pool: Pool,
     deployments: Deployments,
-    link: Link,
+    learner: Learner,
+    link: Arc<Link>,
 }
 
 impl RemoteChain {
-    /// The chain of these deployments. One that does not know the current one refuses to answer, so
+    /// The chain of these deployments. One that does not know the first refuses to answer, so
     /// that its "unknown" is never taken for the truth.
     pub fn connect(
         connector: &Arc<Connector>,
@@ -53,7 +55,8 @@ impl RemoteChain {
         meter: Meter,
     ) -> Result<Self, CallError> {
         Ok(Self {
-            link: connector.link(Role::Chain, meter)?,
+            link: connector.link(Role::Chain, meter)?.into(),
+            learner: Learner::new(deployments.clone()),
             pool: Pool::new(connector.clone()),
             deployments: deployments.clone(),
         })
@@ -78,12 +81,28 @@ impl RemoteChain {
         Download::start(self.link, stub.backup(request)).await
     }
 
+    /// Has it admit the next epoch. This call is made once, since a second would be a replay.
+    pub async fn admit(&self, submission: &Submission) -> Result<(), CallError> {
+        let encoded = Bytes::from(submission.encode());
+        let chunks = stream::iter(proposals::chunks(encoded.clone()));
+        let call = async { Ok(self.stub().admit(chunks).await?) };
+        // It checks every approval and every card before it answers.
+        let limit = self.link.timing().call(encoded.len()) * 4;
+        match self.link.call(limit, call).await {
+            Err(error) if error.cause == Cause::Unsupported => {
+                Err(Cause::Unsupported
+                    .because("the chain is of release 1, and must be upgraded first"))
+            }
+            answer => answer.map(drop),
+        }
+    }
+
     fn stub(&self) -> ChainClient<Channel> {
-        ChainClient::new(self.link.channel()).max_decoding_message_size(MAX_MESSAGE_BYTES)
+        stub(&self.link)
     }
 
     fn deployment(&self) -> Bytes {
-        deployment_field(self.deployments.current())
+        deployment_field(&self.deployments.first())
     }
 
     /// Makes a call that carries about `bytes`, again if the connection fails it.
@@ -104,6 +123,9 @@ impl RemoteChain {
     }
 }
 
+/// What following the log holds from one answer to the next.
+type Reading = (Streaming<pb::FollowResponse>, Learner, Arc<Link>);
+
 /// Reads a page in a peer's answer.
 pub(super) fn read_page(bytes: Bytes) -> Result<Page, CallError> {
     Page::decode(bytes).map_err(|error| CallError::from(error).in_answer())
@@ -117,6 +139,7 @@ impl Chain for RemoteChain {
         };
         let ask = || async { Ok(self.stub().head(request.clone()).await?.into_inner()) };
         let head = self.call(0, ask).await?;
+        self.learner.keep_up(&self.link, &head.outline).await?;
         Ok(Head {
             height: Height::new(head.height),
             now: Time::from_millis(head.now),
@@ -141,6 +164,7 @@ impl Chain for RemoteChain {
         };
         let ask = || async { Ok(self.stub().lookup(request.clone()).await?.into_inner()) };
         let found = self.call(0, ask).await?;
+        self.learner.keep_up(&self.link, &found.outline).await?;
         let now = Time::from_millis(found.now);
         let Some(height) = Height::of_entry(found.height) else {
             return Ok(Lookup { now, record: None });
@@ -161,8 +185,7 @@ impl Chain for RemoteChain {
     }
 
     async fn convict(&self, proof: &IncorrectCodingProof) -> Result<Height, CallError> {
-        let pieces = frames::pieces(proof.encode().into());
-        let chunks: Vec<_> = pieces.map(|data| pb::Chunk { data }).collect();
+        let chunks: Vec<_> = proposals::chunks(proof.encode().into()).collect();
         let send = || async {
             Ok(self
                 .stub()
@@ -178,7 +201,7 @@ impl Chain for RemoteChain {
             return Ok(None);
         };
         let header = record.certificate.header.clone();
-        let deployment = self.deployments.of(&header)?.clone();
+        let deployment = self.deployments.of(&header)?;
         let limit = deployment.coding().largest_proof(header.length());
         let request = pb::EntryRequest {
             deployment: self.deployment(),
@@ -241,26 +264,32 @@ impl Chain for RemoteChain {
         }
     }
 
-    async fn follow(&self, node: NodeId, marks: &[Mark]) -> Result<Following, CallError> {
+    async fn follow(&self, node: NodeName, marks: &[Mark]) -> Result<Following, CallError> {
         let request = pb::FollowRequest {
             deployment: self.deployment(),
             marks: marks_field(marks),
-            node: Some(node.number()),
+            node: node.number(),
+            member: match node {
+                NodeName::Founder(_) => Bytes::new(),
+                NodeName::Joiner(key) => Bytes::copy_from_slice(&key),
+            },
         };
         let open = async { Ok(self.stub().follow(request).await?.into_inner()) };
         let answers = self.link.call(self.link.timing().call(0), open).await?;
         // The chain speaks once a second, however short a call's timeout is set.
         let limit = self.link.timing().call(PAGE_BYTES) + HEARTBEAT;
-        let next = move |mut answers: Streaming<pb::FollowResponse>| async move {
+        let next = move |(mut answers, learner, link): Reading| async move {
             let answer = within(limit, async { Ok(answers.message().await?) }).await?;
             let answer = answer.ok_or_else(|| Cause::Unreachable.because("the chain stopped"))?;
+            learner.keep_up(&link, &answer.outline).await?;
             let followed = Followed {
                 page: read_page(answer.page)?,
                 is_returning: answer.is_returning,
             };
-            Ok(Some((followed, answers)))
+            Ok(Some((followed, (answers, learner, link))))
         };
-        Ok(stream::try_unfold(answers, next).boxed())
+        let reading = (answers, self.learner.clone(), self.link.clone());
+        Ok(stream::try_unfold(reading, next).boxed())
     }
 
     async fn page(&self, after: Height, until: Height) -> Result<Page, CallError> {
@@ -281,10 +310,26 @@ impl Chain for RemoteChain {
         Ok(Height::new(self.call(PAGE_BYTES, send).await?.height))
     }
 
+    async fn epochs(&self) -> Result<EpochStatus, CallError> {
+        self.learner.learn(&self.link).await
+    }
+
+    async fn report(&self, signed: &SignedReport) -> Result<(), CallError> {
+        let request = pb::ReportRequest {
+            proposal: Bytes::copy_from_slice(signed.report.proposal.as_bytes()),
+            node: signed.report.node.number(),
+            is_holding: signed.report.readiness == Readiness::Holding,
+            signature: Bytes::copy_from_slice(&signed.signature),
+        };
+        let send = || async { Ok(self.stub().report(request.clone()).await?) };
+        self.call(0, send).await.map(drop)
+    }
+
     /// The handle has a connection to itself, which is kept for the next when it is dropped.
     fn metered(&self, meter: Meter) -> Result<Arc<dyn Chain>, CallError> {
         Ok(Arc::new(Self {
-            link: self.pool.lend(Role::Chain, meter)?,
+            link: self.pool.lend(Role::Chain, meter)?.into(),
+            learner: self.learner.clone(),
             pool: self.pool.clone(),
             deployments: self.deployments.clone(),
         }))

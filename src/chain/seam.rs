@@ -4,9 +4,10 @@ use std::sync::Arc;
 
 use futures_util::stream::BoxStream;
 
-use crate::base::{Commitment, Height, NodeId, Time};
+use crate::base::{Commitment, Height, NodeId, NodeName, Time};
 use crate::coding::IncorrectCodingProof;
 use crate::protocol::chain_rules::{Entry, Head, Lookup, Record};
+use crate::protocol::epochs::{Register, SignedReport};
 use crate::protocol::pages::{Mark, Page};
 use crate::protocol::{CallError, Cause, Certificate};
 use crate::telemetry::alarms::Raised;
@@ -25,6 +26,19 @@ pub struct ChainStatus {
     pub alarms: Vec<Raised>,
 }
 
+/// What the chain says of epochs.
+#[derive(Debug, Clone)]
+pub struct EpochStatus {
+    /// Which there are.
+    pub register: Arc<Register>,
+    /// Whether that is the word of a chain which knows of every epoch.
+    pub is_checked: bool,
+    /// The chain's time.
+    pub now: Time,
+    /// The members of the newest epoch that have given the report which it waits for, ascending.
+    pub reported: Vec<NodeId>,
+}
+
 /// One step of following the log.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Followed {
@@ -41,7 +55,7 @@ pub type Following = BoxStream<'static, Result<Followed, CallError>>;
 ///
 /// Every call ends within a bounded time, and is harmless to repeat. A contract on a real chain may
 /// stand behind this, so a caller assumes neither that heights are consecutive nor that a submit
-/// is instant.
+/// is instant. A handle keeps its caller's deployments up with the epochs that its answers rest on.
 #[tonic::async_trait]
 pub trait Chain: Send + Sync {
     /// The log's height and the chain's time.
@@ -69,7 +83,7 @@ pub trait Chain: Send + Sync {
     async fn status(&self) -> Result<ChainStatus, CallError>;
 
     /// The log from the first of `marks` that it has passed through, or else from its start.
-    async fn follow(&self, node: NodeId, marks: &[Mark]) -> Result<Following, CallError>;
+    async fn follow(&self, node: NodeName, marks: &[Mark]) -> Result<Following, CallError>;
 
     /// The entries between two heights, or as many of the first as fill a page.
     async fn page(&self, after: Height, until: Height) -> Result<Page, CallError>;
@@ -77,6 +91,13 @@ pub trait Chain: Send + Sync {
     /// Gives the chain a page that it may have lost, and returns a height by which the log says all
     /// that the page does. The cause is [`Cause::Denied`] if it cannot check the seal.
     async fn hand_over(&self, page: &Page) -> Result<Height, CallError>;
+
+    /// Which epochs there are, which the caller's deployments then know. A chain that has lost some
+    /// that they know is handed those.
+    async fn epochs(&self) -> Result<EpochStatus, CallError>;
+
+    /// Gives the chain a member's report.
+    async fn report(&self, report: &SignedReport) -> Result<(), CallError>;
 
     /// A handle on the same chain for one put or get, whose bytes `meter` counts.
     fn metered(&self, meter: Meter) -> Result<Arc<dyn Chain>, CallError>;

@@ -9,9 +9,10 @@ use tokio::time::timeout;
 use super::clock::{Bearings, Clock, Running};
 use super::seam::ChainStatus;
 use crate::base::sync::lock;
-use crate::base::{Commitment, Height, Role, Time};
+use crate::base::{Commitment, EpochNumber, Height, Time};
 use crate::coding::IncorrectCodingProof;
 use crate::protocol::chain_rules::{Head, Lookup, Verified};
+use crate::protocol::epochs::{Register, Reports};
 use crate::protocol::pages::{Mark, Page, SealKey, Vouched};
 use crate::protocol::{CallError, Cause, Certificate, CommitteeError, Deployments, Timing};
 use crate::store::log::{Absorbed, AppendError, ChainLog, Tip};
@@ -23,7 +24,7 @@ use crate::transport::watched::Watched;
 
 /// What a chain is made from.
 pub struct ChainSetup {
-    /// Those whose blocks it orders.
+    /// Those whose blocks it orders. Any epochs that they know count only under its own seal.
     pub deployments: Deployments,
     /// Where its log is.
     pub table: Arc<dyn Table>,
@@ -57,6 +58,10 @@ pub(super) struct State {
     pub alarms: Alarms,
     /// The log's end as followers are told it.
     pub tip: Watched<Tip>,
+    /// The number of the epoch that takes puts.
+    pub current_epoch: Watched<EpochNumber>,
+    /// Also held while the epochs change.
+    pub reports: Mutex<Reports>,
     wall: Clock,
     /// `None` until the log has been checked.
     clock: Mutex<Option<Running>>,
@@ -69,17 +74,21 @@ pub(super) struct State {
 impl State {
     /// A chain that has yet to check its log.
     pub fn new(setup: ChainSetup) -> Result<Self, StartError> {
-        for deployment in setup.deployments.all() {
+        for deployment in setup.deployments.founding() {
             deployment.committee()?;
         }
         let log = ChainLog::open(setup.table)?;
+        let key = SealKey::new(&setup.secret, setup.deployments.first().digest());
+        let register = resume_epochs(&log, &setup.deployments, &key)?;
         let state = Self {
-            key: SealKey::new(&setup.secret, setup.deployments.current().digest()),
+            key,
+            current_epoch: Watched::new(register.current().number),
+            reports: Mutex::default(),
             deployments: setup.deployments,
             tip: Watched::new(log.tip()?),
             log,
             timing: setup.timing,
-            alarms: Alarms::new(Role::Chain),
+            alarms: Alarms::of_chain(),
             wall: setup.clock,
             clock: Mutex::default(),
             checked: SetOnce::new(),
@@ -177,7 +186,8 @@ impl State {
         read
     }
 
-    fn note_write<T>(&self, written: Result<T, StoreError>) -> Result<T, StoreError> {
+    /// The same for a write.
+    pub fn note_write<T>(&self, written: Result<T, StoreError>) -> Result<T, StoreError> {
         if let Err(error) = &written {
             *lock(&self.failed_write) = Some(error.clone());
             self.report_disk();
@@ -309,8 +319,34 @@ impl State {
     }
 }
 
+/// Has `deployments` know the stored epochs, or else keep later ones that bear the chain's seal.
+fn resume_epochs(
+    log: &ChainLog,
+    deployments: &Deployments,
+    key: &SealKey,
+) -> Result<Arc<Register>, StoreError> {
+    let known = deployments.register();
+    let stored = match log.epochs(deployments.first()) {
+        Err(error @ StoreError::Damaged(_)) => {
+            tracing::warn!("the epochs are taken back from the nodes, since {error}");
+            Register::founding(deployments.first())
+        }
+        stored => stored?,
+    };
+    let [outline, of_store] = [known.outline(), stored.outline()];
+    if outline.is_ahead_of(of_store) && outline.builds_on(of_store) && outline.is_sealed_by(key) {
+        // On a full disk, the next start finds them where this one did.
+        _ = log.store_epochs(&known);
+        return Ok(known);
+    }
+    // The key may be a new one.
+    let resealed = Arc::new(stored.sealed(key));
+    deployments.replace(&known, resealed.clone());
+    Ok(resealed)
+}
+
 /// Says whose disk it is: the error reaches the user through other services.
-fn cannot_append(error: StoreError) -> CallError {
+pub(super) fn cannot_append(error: StoreError) -> CallError {
     let CallError { cause, message } = error.into();
     cause.because(format!("the chain cannot write its log: {message}"))
 }

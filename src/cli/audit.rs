@@ -53,7 +53,7 @@ pub fn run(args: Args, console: Console) -> Finish {
     let symbols = args.symbols as usize;
     let seed = args.seed.unwrap_or_else(fresh_seed);
     let findings = block_on(async {
-        let auditor = Auditor::new(&connector, cluster.deployment(), symbols, seed)?;
+        let auditor = Auditor::new(&connector, &cluster.deployments, symbols, seed)?;
         let blocks = match args.commitment {
             Some(commitment) => {
                 auditor.check_owed(commitment).await?;

@@ -52,6 +52,7 @@ pub fn run(args: Args, console: Console) -> Finish {
         let backup = Backup {
             connector: &connector,
             deployment: cluster.deployment(),
+            deployments: &cluster.deployments,
             service: args.service,
             folder: &args.out,
             stop: stop_on_signal()?,

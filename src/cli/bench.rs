@@ -55,7 +55,7 @@ pub fn run(args: Args, console: Console) -> Finish {
     reuse_large_buffers();
     let bar = progress_bar(2 * load.blocks, "puts, then gets");
     let benchmark = block_on(async {
-        let gateway = RemoteGateway::connect(&connector, deployment)?;
+        let gateway = RemoteGateway::connect(&connector, &cluster.deployments)?;
         Ok(Benchmark::measure(&gateway, load, || bar.inc(1)).await?)
     })?;
     drop(bar);

@@ -1,6 +1,6 @@
 //! `cito chain`.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use clap::builder::FalseyValueParser;
@@ -10,16 +10,20 @@ use super::runtime::block_on;
 use super::service::{DataArgs, Service, ServiceArgs};
 use crate::base::Role;
 use crate::chain::{ChainService, ChainSetup, Recovery, StartError, system_clock};
+use crate::cluster::epochs_file::read_proposal;
 use crate::cluster::keys::{SEAL_KEY_FILE, find_seal_key};
+use crate::protocol::epochs::Proposal;
 use crate::store::StoreError;
 use crate::store::chain_folder::ChainFolder;
+use crate::store::files::FileError;
 use crate::store::folder::{FolderError, FolderProblem};
 use crate::telemetry::alarms::Alarm;
 
 const EXAMPLES: &str = "\
 Examples:
   cito chain --cluster demo
-  cito chain --cluster demo --recover";
+  cito chain --cluster demo --recover
+  cito chain --cluster demo --recover --proposal epoch-5.json";
 
 /// Run the trusted chain
 #[derive(clap::Args)]
@@ -29,6 +33,9 @@ pub struct Args {
     /// take what f+1 of them agree on
     #[arg(long, env = "CITO_RECOVER", value_parser = FalseyValueParser::new())]
     recover: bool,
+    /// With --recover: the newest epoch's proposal, whose members are asked for the epochs
+    #[arg(long, value_name = "FILE", env = "CITO_PROPOSAL", requires = "recover")]
+    proposal: Option<PathBuf>,
     #[command(flatten)]
     service: ServiceArgs,
     #[command(flatten)]
@@ -39,13 +46,18 @@ pub struct Args {
 pub fn run(args: Args) -> Finish {
     block_on(async {
         let service = Service::open(args.service, Role::Chain)?;
+        let lead = args
+            .proposal
+            .as_deref()
+            .map(|path| read_lead(&service, path));
+        let lead = lead.transpose()?;
         let folder = service.data_folder(args.data);
         let table = open_folder(&service, &folder, args.recover)?;
         let keys = service.keys();
         let key = find_seal_key(&keys, &folder)?;
         let config = &service.cluster.config;
         let setup = ChainSetup {
-            deployments: service.cluster.deployment().clone().into(),
+            deployments: service.cluster.deployments.clone(),
             table: Arc::new(table),
             secret: key.secret,
             clock: system_clock(),
@@ -56,7 +68,7 @@ pub fn run(args: Args) -> Finish {
             true => Recovery::WhatNodesAgreeOn,
             false => Recovery::Strict,
         };
-        let chain = ChainService::new(setup, service.connector.clone(), recovery)?;
+        let chain = ChainService::new(setup, service.connector.clone(), recovery)?.with_lead(lead);
         let risk = key.is_in_data_folder.then(|| {
             format!(
                 "its key would be lost with its data: move {} to {}",
@@ -69,8 +81,15 @@ pub fn run(args: Args) -> Finish {
     })
 }
 
+fn read_lead(service: &Service, path: &Path) -> Result<Arc<Proposal>, FileError> {
+    let (proposal, _) = read_proposal(path)?;
+    let verified = proposal.verify(service.cluster.founding.deployment());
+    verified.map_err(|error| FileError::invalid(path, error))?;
+    Ok(proposal.into())
+}
+
 fn open_folder(service: &Service, folder: &Path, recover: bool) -> Result<ChainFolder, Failure> {
-    let deployment = service.cluster.deployment().digest();
+    let deployment = service.cluster.founding.deployment().digest();
     let advise = |error: FolderError| match error.problem {
         FolderProblem::Damaged(_) => Failure::input(format!(
             "{error}: restore it, or start with --recover to take the log back from the nodes"

@@ -62,7 +62,7 @@ pub fn run(args: Args) -> Finish {
         // A key without its proof of possession is refused now, and not at the first put.
         deployment.committee().map_err(Failure::input)?;
         // Nothing is dialled yet. What fails here is the TLS identity, with which it also serves.
-        let client = Client::connect(&service.connector, deployment.clone().into())
+        let client = Client::connect(&service.connector, service.cluster.deployments.clone())
             .map_err(|error| ServeError::Setup(error.message))?;
         let gateway = Gateway::new(client, &service.cluster.config.limits);
 
@@ -70,6 +70,7 @@ pub fn run(args: Args) -> Finish {
             let door = Door::new(gateway.clone(), args.layer_byte, token.as_deref());
             service.start_http("Alt-DA", address, door.router()).await?;
         }
+        tokio::spawn(gateway.clone().follow_epochs());
         service.run(|host| gateway.serve(host)).await
     })
 }

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::exit::Failure;
+use super::runtime::block_on;
 use crate::base::node_set::{self, NodeSet, parse_node};
 use crate::base::{NodeId, Role};
 use crate::cluster::folder::Cluster;
@@ -30,8 +31,17 @@ impl ClusterArgs {
         }
     }
 
-    /// Opens the cluster for a person's command, which under TLS speaks as the gateway.
+    /// Opens the cluster for a person's command, which under TLS speaks as the gateway. Its nodes are
+    /// the current epoch's or, if the chain does not say, those that the folder remembers.
     pub fn open(&self) -> Result<(Cluster, Arc<Connector>), Failure> {
+        let (mut cluster, connector) = self.open_as_remembered()?;
+        _ = block_on(async { Ok(cluster.learn(&connector).await) })?;
+        let connector = cluster.aim(&connector);
+        Ok((cluster, connector))
+    }
+
+    /// The same without asking the chain.
+    pub fn open_as_remembered(&self) -> Result<(Cluster, Arc<Connector>), Failure> {
         let cluster = Cluster::open(&self.cluster)?;
         let connector = cluster.connector(&self.keys(Role::Gateway))?;
         Ok((cluster, connector))

@@ -35,7 +35,7 @@ pub fn run(args: Args, console: Console) -> Finish {
     if args.check {
         return check(args.listen, console);
     }
-    let (cluster, connector) = args.cluster.open()?;
+    let (cluster, connector) = args.cluster.open_as_remembered()?;
     block_on(async {
         let stop = stop_on_signal()?;
         let dashboard = bind(args.listen, console).await?;
@@ -43,7 +43,7 @@ pub fn run(args: Args, console: Console) -> Finish {
         console.result(&json!({ "dashboard": url }), || {
             format!("The dashboard is at {url}. Ctrl-C stops it.\n")
         })?;
-        dashboard.serve(cluster.file, connector, stop).await;
+        dashboard.serve(cluster, connector, stop).await;
         Ok(Exit::Done)
     })
 }

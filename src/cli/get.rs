@@ -11,6 +11,7 @@ use super::runtime::block_on;
 use crate::base::Commitment;
 use crate::coding::{Verdict, Witness};
 use crate::gateway::RemoteGateway;
+use crate::planner::Plan;
 use crate::report::get::GetReport;
 use crate::report::page;
 
@@ -54,7 +55,7 @@ pub fn run(mut args: Args, console: Console) -> Finish {
         }
         args.out = None;
     }
-    let (cluster, connector) = args.cluster.open()?;
+    let (mut cluster, connector) = args.cluster.open()?;
     check_outputs([
         &args.out,
         &args.certificate,
@@ -64,7 +65,7 @@ pub fn run(mut args: Args, console: Console) -> Finish {
     ])?;
     let (got, modes) = block_on(async {
         let modes = args.page.modes(&cluster, &connector, console).await;
-        let gateway = RemoteGateway::connect(&connector, cluster.deployment())?;
+        let gateway = RemoteGateway::connect(&connector, &cluster.deployments)?;
         let with_details = args.page.wants_details(console);
         Ok((
             gateway.get_with(args.commitment, with_details).await?,
@@ -87,7 +88,8 @@ pub fn run(mut args: Args, console: Console) -> Finish {
         save(&args.witness, || witness.encode())?;
     }
 
-    let plan = cluster.plan();
+    cluster.catch_up();
+    let plan = Plan::of(&cluster.file_of(got.record.certificate.header.deployment()));
     let report = GetReport::new(&plan, args.commitment, &got).with_modes(modes);
     console.result(&report, String::new)?;
     if !console.json {

@@ -1,5 +1,6 @@
 //! `cito health`.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use serde::Serialize;
@@ -10,10 +11,14 @@ use super::cluster_args::{ClusterArgs, check_node, parse_role};
 use super::console::Console;
 use super::exit::{Exit, Failure, Finish};
 use super::runtime::block_on;
-use crate::base::Role;
+use crate::base::node_set;
+use crate::base::{NodeId, Role};
 use crate::cluster::folder::Cluster;
+use crate::cluster::members::{MEMBER_FILE, read_member};
 use crate::cluster::survey::ask_condition;
+use crate::protocol::epochs::Contact;
 use crate::telemetry::alarms::Condition;
+use crate::transport::Connector;
 use crate::transport::address::Addresses;
 use crate::transport::health::is_serving;
 
@@ -50,22 +55,16 @@ struct Health {
 /// service's own identity, which is the only one that its container has.
 pub fn run(args: Args, console: Console) -> Finish {
     let service = args.service;
-    let mut cluster = Cluster::open(&args.cluster.cluster)?;
-    if args.local {
-        move_to_loopback(&mut cluster.config.addresses);
-    }
-    let connector = cluster.connector(&args.cluster.keys(service))?;
-    if let Role::Node(node) = service {
-        check_node(&cluster, node)?;
-    }
+    let cluster = Cluster::open(&args.cluster.cluster)?;
+    let (connector, asked) = reach(&cluster, &args)?;
     let (serving, condition) = block_on(async {
-        let answer = is_serving(&connector, service).await;
+        let answer = is_serving(&connector, asked).await;
         let serving = answer.map_err(|error| Failure::runtime(format!("{service}: {error}")))?;
         if args.alive {
             return Ok((serving, None));
         }
         // The health check alone decides the exit status, as it does for any other prober.
-        let condition = ask_condition(&connector, cluster.deployment(), service).await;
+        let condition = ask_condition(&connector, cluster.founding.deployment(), asked).await;
         let unknown = |error| {
             console.warn(&format!("{service} did not tell its alarms: {error}"));
             Condition::default()
@@ -74,7 +73,7 @@ pub fn run(args: Args, console: Console) -> Finish {
         let has_recovered = !serving && condition.version.is_some() && condition.alarms.is_empty();
         if has_recovered {
             sleep(CHECK_LAG).await;
-            let serving = is_serving(&connector, service).await == Ok(true);
+            let serving = is_serving(&connector, asked).await == Ok(true);
             return Ok((serving, Some(condition)));
         }
         Ok((serving, Some(condition)))
@@ -89,6 +88,38 @@ pub fn run(args: Args, console: Console) -> Finish {
     };
     console.result(&health, || health.text())?;
     health.exit()
+}
+
+/// The way to the service, and what it is called on that way. A node is the current epoch's, as far
+/// as the folder knows. With `--local` it is the one whose keys are at hand, whatever its number is by
+/// now.
+fn reach(cluster: &Cluster, args: &Args) -> Result<(Arc<Connector>, Role), Failure> {
+    let mut keys = args.cluster.keys(args.service);
+    let Role::Node(node) = args.service else {
+        let mut connector = Connector::clone(&*cluster.connector(&keys)?);
+        if args.local {
+            move_to_loopback(&mut connector.addresses);
+        }
+        return Ok((connector.into(), args.service));
+    };
+    let contact = if !args.local {
+        let epoch = cluster.deployments.register().current();
+        epoch.contacts()[check_node(cluster, node)?].clone()
+    } else if keys.join(MEMBER_FILE).exists() {
+        Contact::Card(read_member(&keys)?)
+    } else {
+        let founders = cluster.config.addresses.nodes.count();
+        Contact::Founder(node_set::check_node(node, founders).map_err(Failure::input)?)
+    };
+    if contact != Contact::Founder(node) || cluster.config.pins.nodes.count() > 0 {
+        // The cluster's folder has no keys of that node.
+        keys = args.cluster.keys(Role::Gateway);
+    }
+    let mut connector = cluster.connector(&keys)?.to_contacts(vec![contact].into());
+    if args.local {
+        move_to_loopback(&mut connector.addresses);
+    }
+    Ok((connector.into(), Role::Node(NodeId::new(0))))
 }
 
 fn report_alive(service: Role, serving: bool, console: Console) -> Finish {

@@ -13,12 +13,14 @@ mod cluster_args;
 mod code;
 mod console;
 mod dashboard;
+mod epoch;
 mod exit;
 mod fault;
 mod file_args;
 mod get;
 mod health;
 mod init;
+mod keygen;
 mod ledger_args;
 mod link;
 mod network_flags;
@@ -101,6 +103,7 @@ enum Command {
     Run(run::Args),
     Scenario(scenario::Args),
     Plan(plan::Args),
+    Keygen(keygen::Args),
     Init(init::Args),
     Up(up::Args),
     Dashboard(dashboard::Args),
@@ -117,6 +120,7 @@ enum Command {
     Repair(repair::Args),
     Audit(audit::Args),
     Backup(backup::Args),
+    Epoch(epoch::Args),
     Verify(verify::Args),
     Code(code::Args),
     Paper(paper::Args),
@@ -145,6 +149,7 @@ impl Command {
             Self::Run(args) => run::run(args, console),
             Self::Scenario(args) => scenario::run(args, console),
             Self::Plan(args) => plan::run(args, console),
+            Self::Keygen(args) => keygen::run(args, console),
             Self::Init(args) => init::run(args, console),
             Self::Up(args) => up::run(args, console),
             Self::Dashboard(args) => dashboard::run(args, console),
@@ -161,6 +166,7 @@ impl Command {
             Self::Repair(args) => repair::run(args, console),
             Self::Audit(args) => audit::run(args, console),
             Self::Backup(args) => backup::run(args, console),
+            Self::Epoch(args) => epoch::run(args, console),
             Self::Verify(args) => verify::run(args, console),
             Self::Code(args) => code::run(args, console),
             Self::Paper(args) => paper::run(args, console),

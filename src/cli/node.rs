@@ -2,30 +2,39 @@
 
 use clap::value_parser;
 
-use super::cluster_args::check_node;
+use super::cluster_args::ClusterArgs;
 use super::exit::{Exit, Failure, Finish};
 use super::runtime::block_on;
-use super::service::{DataArgs, Service, ServiceArgs};
+use super::service::{DataArgs, Identity, Service, ServiceArgs};
 use crate::adversary::NodeMode;
 use crate::adversary::controls::Controls;
 use crate::adversary::node::controlled;
 use crate::base::byte_size::ByteSize;
-use crate::base::node_set::parse_node;
-use crate::base::{NodeId, Role};
+use crate::base::node_set::{check_node, parse_node};
+use crate::base::{Caller, NodeId, NodeName, Role};
 use crate::client::Client;
 use crate::cluster::assembly::NodeAssembly;
+use crate::cluster::folder::Cluster;
+use crate::cluster::keys::read_key;
+use crate::cluster::members::{MEMBER_FILE, read_member};
 use crate::node::Pace;
 use crate::store::folder::{FolderError, FolderProblem};
 use crate::store::node::NodeStore;
 use crate::transport::Connector;
 
+const EXAMPLES: &str = "\
+Examples:
+  cito node --cluster demo --id 3
+  cito node --cluster shared --keys keys --data data    as the member that has these keys";
+
 /// Run one oracle node
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  cito node --cluster demo --id 3")]
+#[command(after_help = EXAMPLES)]
 pub struct Args {
-    /// Which node, from 0
+    /// Which node of the first epoch, from 0 [default: the member that has --keys, in any epoch]
     #[arg(long, value_name = "NODE", env = "CITO_NODE", value_parser = parse_node)]
-    id: NodeId,
+    #[arg(required_unless_present = "keys")]
+    id: Option<NodeId>,
     /// Let `cito fault` make this node malicious. For tests only: any caller can use it
     #[arg(long)]
     allow_faults: bool,
@@ -56,21 +65,23 @@ pub fn run(args: Args) -> Finish {
         )));
     }
     block_on(async {
-        let role = Role::Node(args.id);
-        let service = Service::open(args.service, role)?;
+        let service = Service::open_as(args.service, |cluster, of| identify(args.id, cluster, of))?;
         let cluster = &service.cluster;
-        let id = check_node(cluster, args.id)?;
-        let key = cluster.node_key(id, &service.keys())?;
+        let key = match args.id {
+            Some(founder) => cluster.node_key(founder, &service.keys())?,
+            None => read_key(&service.keys())?,
+        };
+        let name = cluster.deployments.register().name_of(&key.public());
         let controls = args.allow_faults.then(|| Controls::new(mode));
         let mut connector = Connector::clone(&service.connector);
         if let Some(controls) = &controls {
             connector.dial = controls.cable.carry_dials(connector.dial);
         }
-        let client = Client::connect(&connector.into(), cluster.deployment().clone().into())?;
+        let client = Client::connect(&connector.into(), cluster.deployments.clone())?;
         let folder = service.data_folder(args.data);
         let limits = cluster.config.limits;
         let deployments = client.deployments().clone();
-        let opening = move || NodeStore::open_folder(&folder, id, deployments, limits.quotas());
+        let opening = move || NodeStore::open_folder(&folder, name, deployments, limits.quotas());
         let Some(store) = service.unless_stopped(opening).await else {
             return Ok(Exit::Done);
         };
@@ -84,7 +95,7 @@ pub fn run(args: Args) -> Finish {
         let mut node = assembly.node(key.clone(), store).with_pace(pace);
         if let Some(controls) = controls {
             tracing::warn!(
-                service = %role,
+                service = %name,
                 %mode,
                 "faults are allowed, so any caller can make this node malicious"
             );
@@ -92,6 +103,35 @@ pub fn run(args: Args) -> Finish {
         }
         service.run(|host| node.serve(host)).await
     })
+}
+
+/// The founder with this `id`, or else whoever has the vote key in the folder of keys. That need be
+/// no member yet.
+fn identify(
+    id: Option<NodeId>,
+    cluster: &Cluster,
+    args: &ClusterArgs,
+) -> Result<Identity, Failure> {
+    if let Some(founder) = id {
+        check_node(founder, cluster.config.addresses.nodes.count()).map_err(Failure::input)?;
+        return Ok(Identity::of(Role::Node(founder), cluster, args));
+    }
+    let keys = args
+        .keys
+        .clone()
+        .ok_or(Failure::input("give --id or --keys"))?;
+    let name = cluster
+        .deployments
+        .register()
+        .name_of(&read_key(&keys)?.public());
+    match name {
+        NodeName::Founder(founder) => Ok(Identity::of(Role::Node(founder), cluster, args)),
+        NodeName::Joiner(_) => Ok(Identity {
+            caller: Caller::Node(name),
+            published: read_member(&keys.join(MEMBER_FILE))?.address().clone(),
+            keys,
+        }),
+    }
 }
 
 fn advise(error: FolderError) -> Failure {

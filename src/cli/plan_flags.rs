@@ -9,6 +9,10 @@ use crate::cluster::options::{ConfigError, PlanOptions};
 use crate::design::shipped::Family;
 use crate::protocol::Scheme;
 
+/// What to do about a scheme that needs a seed which nobody has picked.
+pub const SEED_ADVICE: &str = "give --seed, from a public beacon once every member file is fixed, \
+    or use --scheme exact or fingerprint, which need no trust in it";
+
 // The flags that make a plan. Each overrides the config key of the same name.
 #[derive(Debug, Clone, Default, clap::Args)]
 #[command(next_help_heading = "Plan")]
@@ -78,6 +82,22 @@ impl PlanFlags {
     /// Fills in what the flags left open from the `--config` file, and draws a seed if neither has
     /// one.
     pub fn resolve(self) -> Result<PlanOptions, ConfigError> {
+        let (flags, file) = self.split()?;
+        Ok(flags.merge(file))
+    }
+
+    /// The same, but it has a seed only if the user gave one.
+    pub fn chosen(self) -> Result<PlanOptions, ConfigError> {
+        let (flags, file) = self.split()?;
+        let seed = flags.seed.or(file.seed);
+        Ok(PlanOptions {
+            seed,
+            ..flags.merge(file)
+        })
+    }
+
+    /// The options of the flags, and those of the file.
+    fn split(self) -> Result<(PlanOptions, PlanOptions), ConfigError> {
         let file = match &self.config {
             Some(path) => PlanOptions::read(path)?,
             None => PlanOptions::default(),
@@ -103,7 +123,7 @@ impl PlanFlags {
             retention_seconds: self.retention_seconds,
             ..PlanOptions::default()
         };
-        Ok(flags.merge(file))
+        Ok((flags, file))
     }
 
     /// The same for a command that shapes no link. It warns if the file has a `[network]`.

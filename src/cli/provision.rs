@@ -103,7 +103,7 @@ pub fn run(args: Args, console: Console) -> Finish {
         console.warn(&error.to_string());
     }
     // A lost key costs one node, which the others tolerate, so it must not keep them from starting.
-    for node in cluster.deployment().members().keys() {
+    for node in cluster.founding.deployment().members().keys() {
         if let Err(error) = cluster.node_key(node, &volumes.keys(Role::Node(node))) {
             console.warn(&format!("node {node} cannot start: {error}"));
         }

@@ -18,6 +18,7 @@ use crate::adversary::{ClientMode, live};
 use crate::base::{ByNode, text};
 use crate::client::{Client, Receipt};
 use crate::gateway::{RemoteGateway, Wait};
+use crate::planner::Plan;
 use crate::protocol::DeploymentFile;
 use crate::protocol::put::Answer;
 use crate::report::summary::Report;
@@ -61,8 +62,7 @@ pub struct Args {
 
 /// Puts one block. Standard output carries the commitment alone, and only if it was committed.
 pub fn run(args: Args, console: Console) -> Finish {
-    let (cluster, connector) = args.cluster.open()?;
-    let deployment = cluster.deployment();
+    let (mut cluster, connector) = args.cluster.open()?;
     let plan = cluster.plan();
     args.client.check(&plan)?;
     let outputs = [
@@ -72,7 +72,7 @@ pub fn run(args: Args, console: Console) -> Finish {
     ];
     check_outputs(outputs)?;
     check_inputs_are_kept([&args.file], outputs)?;
-    let block = read_block(&args.file, deployment.policy())?;
+    let block = read_block(&args.file, cluster.deployment().policy())?;
     let length = block.len();
 
     if args.client == ClientMode::Honest {
@@ -82,9 +82,11 @@ pub fn run(args: Args, console: Console) -> Finish {
         };
         let (put, modes) = block_on(async {
             let modes = args.page.modes(&cluster, &connector, console).await;
-            let gateway = RemoteGateway::connect(&connector, deployment)?;
+            let gateway = RemoteGateway::connect(&connector, &cluster.deployments)?;
             Ok((gateway.put_in_detail(block, wait).await?, modes))
         })?;
+        cluster.catch_up();
+        let plan = Plan::of(&cluster.file_of(put.deployment));
         let mut report = Report::of_put(&plan, length, &put, modes);
         report.seconds.commit = seconds_to_commit(&put.receipt, put.checked);
         let answers = put.details.as_ref().map(|details| &details.answers);
@@ -96,7 +98,7 @@ pub fn run(args: Args, console: Console) -> Finish {
         let started = Instant::now();
         let supply = attack.supply(&cluster.file, block).await?;
         let coded = started.elapsed();
-        let client = Client::connect(&connector, deployment.clone().into())?;
+        let client = Client::connect(&connector, cluster.deployments.clone())?;
         let dispersal = attack.launch(&client, supply).await?;
         timeline::add_dispersal(&mut stages, &plan, coded, &dispersal.stages);
         Ok((attack, dispersal, started.elapsed()))

@@ -123,7 +123,7 @@ async fn prepare(
     node: NodeId,
 ) -> Result<Repair, Failure> {
     let limits = &cluster.config.limits;
-    Ok(Repair::prepare(connector, cluster.deployment(), limits, node).await?)
+    Ok(Repair::prepare(connector, &cluster.deployments, limits, node).await?)
 }
 
 async fn carry_out(repair: Repair, connector: &Connector, node: NodeId) -> Result<Total, Failure> {

@@ -15,8 +15,8 @@ use tokio_util::sync::CancellationToken;
 use super::cluster_args::ClusterArgs;
 use super::exit::{Exit, Failure, Finish};
 use super::runtime::{reuse_large_buffers, stop_on_signal};
-use crate::base::Role;
-use crate::cluster::folder::Cluster;
+use crate::base::{Address, Caller, Role};
+use crate::cluster::folder::{Cluster, DATA_FOLDER};
 use crate::transport::admission::{Incoming, accept_tcp};
 use crate::transport::server::{Host, ServeError, listen};
 use crate::transport::{Connector, http};
@@ -62,35 +62,66 @@ enum Privacy {
     Tls,
 }
 
+/// Which service a process is.
+pub struct Identity {
+    /// Its role, which is also what its logs and its data folder call it.
+    pub caller: Caller,
+    /// The folder of its secrets.
+    pub keys: PathBuf,
+    /// Where the others look for it.
+    pub published: Address,
+}
+
+impl Identity {
+    /// That of a service of the first epoch, which `cluster` must have.
+    pub fn of(role: Role, cluster: &Cluster, args: &ClusterArgs) -> Self {
+        Self {
+            caller: role.into(),
+            keys: args.keys(role),
+            published: cluster.config.addresses.of(role).clone(),
+        }
+    }
+}
+
 /// The process of one service: its cluster, its ports, and its order to stop.
 pub struct Service {
     /// The cluster that it is a part of.
     pub cluster: Cluster,
     /// Its way to the other services, under its own identity.
     pub connector: Arc<Connector>,
-    role: Role,
+    identity: Identity,
     args: ServiceArgs,
     stop: CancellationToken,
     http_servers: JoinSet<()>,
 }
 
 impl Service {
-    /// Reads the cluster's files and the TLS identity of `role`. It opens no port yet.
+    /// Reads the cluster's files and the TLS identity of the chain or the gateway. It opens no port
+    /// yet.
     ///
     /// # Panics
     /// If it is called outside a runtime.
     pub fn open(args: ServiceArgs, role: Role) -> Result<Self, Failure> {
+        Self::open_as(args, |cluster, args| Ok(Identity::of(role, cluster, args)))
+    }
+
+    /// The same for the service that `identify` finds.
+    pub fn open_as(
+        args: ServiceArgs,
+        identify: impl FnOnce(&Cluster, &ClusterArgs) -> Result<Identity, Failure>,
+    ) -> Result<Self, Failure> {
         reuse_large_buffers();
         let stop = stop_on_signal()?;
         let cluster = Cluster::open(&args.cluster.cluster)?;
-        let connector = cluster.connector(&args.cluster.keys(role))?;
+        let identity = identify(&cluster, &args.cluster)?;
+        let connector = cluster.connector(&identity.keys)?;
         if args.stop_with_stdin {
             stop_with_stdin(stop.clone());
         }
         Ok(Self {
             cluster,
             connector,
-            role,
+            identity,
             args,
             stop,
             http_servers: JoinSet::new(),
@@ -99,12 +130,17 @@ impl Service {
 
     /// The folder of its secrets.
     pub fn keys(&self) -> PathBuf {
-        self.args.cluster.keys(self.role)
+        self.identity.keys.clone()
     }
 
     /// Where its store is, or is to be.
     pub fn data_folder(&self, args: DataArgs) -> PathBuf {
-        args.data.unwrap_or(self.role.data(&self.cluster.folder))
+        let usual = self
+            .cluster
+            .folder
+            .join(DATA_FOLDER)
+            .join(self.identity.caller.to_string());
+        args.data.unwrap_or(usual)
     }
 
     /// The outcome of long work that is safe to cut off, such as a migration, or `None` if the order
@@ -135,26 +171,23 @@ impl Service {
 
     /// Opens the ports for metrics and gRPC, and hands the latter to `serve_grpc`. Returns when
     /// that and every HTTP server have stopped.
-    ///
-    /// # Panics
-    /// If the service is a node that the cluster does not have.
     pub async fn run(
         mut self,
         serve_grpc: impl AsyncFnOnce(Host) -> Result<(), ServeError>,
     ) -> Finish {
         let guarantee = self.cluster.deployment().guarantee();
         if guarantee.is_void() {
-            tracing::warn!(service = %self.role, "{guarantee}");
+            tracing::warn!(service = %self.identity.caller, "{guarantee}");
         }
         let grpc_address = self.choose_grpc_address();
         if let Some(address) = self.args.metrics {
-            let router = http::metrics_router(self.role);
+            let router = http::metrics_router(self.identity.caller);
             self.start_http("metrics", address, router).await?;
         }
         let host = self.host(grpc_address).await?;
         if self.cluster.config.tls && !host.has_roles() {
             tracing::warn!(
-                service = %self.role,
+                service = %self.identity.caller,
                 "any certificate of the cluster may make any call, so a malicious node can fill \
                  every disk: set roles = true at the top of cluster.toml"
             );
@@ -163,7 +196,7 @@ impl Service {
 
         self.stop.cancel();
         self.http_servers.join_all().await;
-        tracing::info!(service = %self.role, "stopped");
+        tracing::info!(service = %self.identity.caller, "stopped");
         Ok(Exit::Done)
     }
 
@@ -172,11 +205,11 @@ impl Service {
         if let Some(address) = self.args.listen {
             return address;
         }
-        let published = self.cluster.config.addresses.of(self.role);
+        let published = &self.identity.published;
         let loopback = published.loopback();
         if published.host != "localhost" && published.host != loopback.ip().to_string() {
             tracing::warn!(
-                service = %self.role,
+                service = %self.identity.caller,
                 "others look for this service at {published}, but it listens on loopback: \
                  pass --listen 0.0.0.0:{}",
                 published.port
@@ -210,7 +243,7 @@ impl Service {
     ) -> Result<Incoming, ServeError> {
         let listener = listen(address).await?;
         let address = listener.local_addr().unwrap_or(address);
-        let service = self.role;
+        let service = self.identity.caller;
         let deployment = self.cluster.deployment().digest().short();
         tracing::info!(%service, %address, %deployment, "serving {what}");
         if privacy == Privacy::PlainText && !address.ip().is_loopback() {

@@ -32,12 +32,13 @@ pub struct Args {
 
 /// Prints the overview, also of a cluster that is down.
 pub fn run(args: Args, console: Console) -> Finish {
-    let (cluster, connector) = args.cluster.open()?;
+    let (mut cluster, connector) = args.cluster.open_as_remembered()?;
     let patience = Duration::from_secs(args.wait.into());
     let overview = block_on(async {
-        let deployment = cluster.deployment();
-        Ok(Overview::await_ready(&connector, deployment, args.commitment, patience).await?)
+        let deployments = &cluster.deployments;
+        Ok(Overview::await_ready(&connector, deployments, args.commitment, patience).await?)
     })?;
+    cluster.catch_up();
     let rows = if args.all { Rows::All } else { Rows::Troubled };
     console.result(&overview, || overview.text(rows))?;
     if !overview.ready {

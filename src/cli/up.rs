@@ -16,6 +16,7 @@ use crate::base::Role;
 use crate::cluster::folder::Cluster;
 use crate::cluster::supervisor::{StartedService, Startup, Supervisor, SupervisorError};
 use crate::dashboard::Dashboard;
+use crate::protocol::epochs::{Contact, Membership};
 use crate::telemetry::logs::{FILTER_VARIABLES, LogFormat};
 
 /// Each is a process with its own threads and store. `cito run` holds larger committees.
@@ -29,7 +30,7 @@ const PER_SERVICE_VARIABLES: [&str; 5] = [
     "CITO_MODE",
 ];
 
-/// Run every service of a cluster as a local process, until Ctrl-C
+/// Run every service whose keys a cluster's folder has as a local process, until Ctrl-C
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  cito up demo --allow-faults --dashboard 127.0.0.1:8080")]
 pub struct Args {
@@ -64,6 +65,9 @@ pub fn run(args: Args, console: Console) -> Finish {
         )));
     }
     let connector = cluster.connector(&Role::Gateway.keys(&args.dir))?;
+    let founders = cluster.founding.deployment().members().keys();
+    let to_founders = connector.to_contacts(founders.map(Contact::Founder).collect());
+    let roles = Vec::from_iter(Role::all(nodes).filter(|&role| is_run_here(&cluster, role)));
     block_on(async {
         let stop = stop_on_signal()?;
         // Bound first, so that a port that is taken starts no service.
@@ -72,7 +76,7 @@ pub fn run(args: Args, console: Console) -> Finish {
             None => None,
         };
         let url = dashboard.as_ref().map(Dashboard::url);
-        let mut supervisor = Supervisor::new(connector.clone(), stop.clone());
+        let mut supervisor = Supervisor::new(to_founders.into(), roles, stop.clone());
         let supervising = async {
             let finish = supervise(&mut supervisor, &cluster, &args, url, console).await;
             supervisor.shut_down().await;
@@ -80,12 +84,21 @@ pub fn run(args: Args, console: Console) -> Finish {
         };
         let showing = async {
             if let Some(dashboard) = dashboard {
-                dashboard.serve(cluster.file.clone(), connector, stop).await;
+                dashboard.serve(cluster.clone(), connector, stop).await;
             }
         };
         let (finish, ()) = tokio::join!(supervising, showing);
         finish
     })
+}
+
+/// Members that have made their own keys run their own nodes, and those who have left need none.
+fn is_run_here(cluster: &Cluster, role: Role) -> bool {
+    let has_keys = cluster.config.pins.of(role).is_none() || role.keys(&cluster.folder).exists();
+    let register = cluster.deployments.register();
+    let has_left =
+        matches!(role, Role::Node(it) if register.membership(it.into()) == Membership::Left);
+    has_keys && !has_left
 }
 
 async fn supervise(
@@ -122,13 +135,18 @@ fn announce(
             "pid": service.pid,
         })
     };
+    let nodes = services
+        .iter()
+        .filter(|it| matches!(it.role, Role::Node(_)))
+        .count();
+    let has_chain = services.iter().any(|it| it.role == Role::Chain);
+    let started = if has_chain { "The chain, the" } else { "The" };
     let services: Vec<Value> = services.iter().map(describe).collect();
     let guarantee = cluster.deployment().guarantee().to_string();
     let mut result = json!({ "services": services, "guarantee": guarantee });
     let mut text = format!(
-        "The chain, the client service and {} nodes are up. Ctrl-C stops them.\n\
-         guarantee: {guarantee}\n",
-        addresses.nodes.count()
+        "{started} client service and {nodes} nodes are up. Ctrl-C stops them.\n\
+         guarantee: {guarantee}\n"
     );
     if let Some(url) = dashboard_url {
         text += &format!("dashboard: {url}\n");

@@ -8,13 +8,16 @@ use super::console::Console;
 use super::exit::{Exit, Failure, Finish};
 use super::file_args::read_block;
 use crate::base::Commitment;
-use crate::cluster::folder::{DEPLOYMENT_FILE, read_deployment};
-use crate::protocol::{DeploymentFile, Design};
+use crate::cluster::epochs_file::{self, EPOCHS_FILE, read_proposal};
+use crate::cluster::folder::{Cluster, DEPLOYMENT_FILE, read_deployment};
+use crate::protocol::{DeploymentFile, Deployments, Design};
 use crate::report::offline::{self, EvidenceError, Finding};
+use crate::store::files::FileError;
 
 const EXAMPLES: &str = "\
 Examples:
   cito verify --cluster demo                                 the deployment's keys and guarantee
+  cito verify --cluster shared --keys keys                   and that it holds this member's
   cito verify certificate.bin proof.bin --cluster demo       saved certificates and proofs
   cito verify FILE --commitment COMMITMENT --cluster demo    a block
 
@@ -33,7 +36,10 @@ pub struct Args {
     /// What `cito get --witness` wrote, for a block that does not code to its commitment again
     #[arg(long, value_name = "FILE", requires = "commitment")]
     witness: Option<PathBuf>,
-    /// The deployment's file, or a folder that holds it: a cluster's, or one from `run --save`
+    /// Check that the cluster has the keys in this folder, at their address
+    #[arg(long, value_name = "KEYDIR")]
+    keys: Option<PathBuf>,
+    /// A deployment's or a proposal's file, or a folder: a cluster's, or one from `run --save`
     #[arg(
         long,
         visible_alias = "deployment",
@@ -54,25 +60,54 @@ impl From<EvidenceError> for Failure {
     }
 }
 
-/// Checks each file or, if none is given, the deployment itself.
-pub fn run(args: Args, console: Console) -> Finish {
-    let deployment_file = if args.cluster.is_dir() {
-        args.cluster.join(DEPLOYMENT_FILE)
-    } else {
-        args.cluster.clone()
-    };
-    let stored = read_deployment(&deployment_file)?;
-    let deployment = stored.deployment();
+/// The deployments that are known offline.
+struct Known {
+    deployments: Deployments,
+    /// Each with the file that it is in, the first epoch's first.
+    files: Vec<(DeploymentFile, PathBuf)>,
+}
 
+impl Known {
+    /// A folder has its deployment, and those of the epochs that it remembers.
+    fn read(path: &Path) -> Result<Self, FileError> {
+        let file = match path.is_dir() {
+            true => path.join(DEPLOYMENT_FILE),
+            false => path.into(),
+        };
+        let of_proposal = |error| match read_proposal(&file) {
+            Ok((proposal, _)) => Ok(proposal.file().clone()),
+            Err(_) => Err(error),
+        };
+        let first = read_deployment(&file).or_else(of_proposal)?;
+        let deployments: Deployments = first.deployment().into();
+        epochs_file::recall(path, &deployments);
+        let register = deployments.register();
+        let later = register.proposals().iter().map(|proposal| {
+            let name = format!("{EPOCHS_FILE}, epoch {}", proposal.motion().epoch);
+            (proposal.file().clone(), path.join(name))
+        });
+        let files = [(first, file)].into_iter().chain(later).collect();
+        Ok(Self { deployments, files })
+    }
+}
+
+/// Checks each file or, if none is given, the deployments themselves.
+pub fn run(args: Args, console: Console) -> Finish {
+    let known = Known::read(&args.cluster)?;
     let mut findings = Vec::new();
     for file in &args.files {
-        findings.push(check_file(&stored, file, &args)?);
+        findings.push(check_file(&known, file, &args)?);
     }
-    let guarantee = deployment.guarantee();
-    if args.files.is_empty() {
-        findings.push(offline::check_deployment(&stored, &deployment_file));
-    } else if guarantee.is_void() {
-        console.warn(&guarantee.to_string());
+    for (stored, file) in &known.files {
+        let guarantee = stored.deployment().guarantee();
+        if args.files.is_empty() {
+            findings.push(offline::check_deployment(stored, file));
+        } else if guarantee.is_void() {
+            console.warn(&guarantee.to_string());
+        }
+    }
+    if let Some(keys) = &args.keys {
+        findings.push(offline::check_member(&Cluster::open(&args.cluster)?, keys)?);
     }
 
     let valid = findings.iter().all(|finding| finding.valid);
@@ -83,21 +118,41 @@ pub fn run(args: Args, console: Console) -> Finish {
 }
 
 /// With a commitment the file is a block, and otherwise a certificate or a proof.
-fn check_file(stored: &DeploymentFile, file: &Path, args: &Args) -> Result<Finding, Failure> {
-    let deployment = stored.deployment();
+fn check_file(known: &Known, file: &Path, args: &Args) -> Result<Finding, Failure> {
     let Some(commitment) = args.commitment else {
-        return Ok(offline::check_evidence(deployment, file)?);
+        return Ok(offline::check_evidence(&known.deployments, file)?);
     };
-    let block = read_block(file, deployment.policy())?;
+    let current = known.deployments.current();
+    let policies = known
+        .files
+        .iter()
+        .map(|(stored, _)| stored.deployment().policy());
+    let roomiest = policies.max_by_key(|policy| policy.max_block_bytes);
+    let block = read_block(file, roomiest.unwrap_or(current.policy()))?;
     if let Some(path) = &args.witness {
         let witness = offline::read_witness(path)?;
+        let deployment = offline::deployment_for(&known.deployments, &witness.header);
         return Ok(offline::check_witnessed(
-            deployment, file, block, commitment, &witness,
+            &deployment,
+            file,
+            block,
+            commitment,
+            &witness,
         ));
     }
-    let checked = offline::check_block(deployment, file, block, commitment);
-    let mut finding = checked.map_err(Failure::input)?;
-    if !finding.valid && matches!(stored.design(), Design::Fingerprint { .. }) {
+    // A commitment does not show its epoch, so each is tried.
+    let mut newest = None;
+    for (stored, _) in known.files.iter().rev() {
+        match offline::check_block(stored.deployment(), file, block.clone(), commitment) {
+            Ok(finding) if finding.valid => return Ok(finding),
+            Ok(finding) => newest = newest.or(Some(finding)),
+            Err(_) => {}
+        }
+    }
+    let mut finding = newest.expect("the roomiest deployment takes the block");
+    let has_shards =
+        |(stored, _): &(DeploymentFile, _)| matches!(stored.design(), Design::Fingerprint { .. });
+    if known.files.iter().any(has_shards) {
         finding.add_note(
             "if its client committed junk shards or padding, give the --witness that \
              `cito get --witness` writes",

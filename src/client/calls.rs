@@ -29,6 +29,22 @@ impl CallTimes {
         }
     }
 
+    /// The times of `nodes` nodes, where each has the calls of all that `number_of` gives it.
+    pub(super) fn merged(
+        &self,
+        nodes: usize,
+        number_of: impl Fn(NodeId) -> Option<NodeId>,
+    ) -> Self {
+        let mut merged = Self::new(nodes);
+        for (source, &times) in self.0.iter() {
+            if let (Some(node), Some((start, end))) = (number_of(source), times) {
+                let (first, last) = merged.0[node].unwrap_or((start, end));
+                merged.0[node] = Some((first.min(start), last.zip(end).map(|(a, b)| a.max(b))));
+            }
+        }
+        merged
+    }
+
     /// A node's time, moved to a clock on which the whole took `whole`. A call that was never
     /// closed lasted to the end of that.
     pub fn of(&self, node: NodeId, whole: &Range<Duration>) -> Option<Range<Duration>> {

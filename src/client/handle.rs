@@ -1,27 +1,28 @@
 //! A client of the oracle, which calls the nodes and the chain itself.
 
-use std::sync::{Arc, Mutex};
+use std::collections::BTreeMap;
+use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::Bytes;
 use tokio::time::Instant;
 
+use super::committees::Committees;
+use super::copying::Copying;
 use super::disperser::{Disperser, EarlyAnswer};
-use super::ledger::Fetched;
 use super::receipt::Dispersal;
-use super::retriever::{Retrieval, Retriever, Sources};
+use super::retrieval::Retrieval;
+use super::retriever::{Retriever, Sources};
+use super::roster::Roster;
 use super::supply::Supply;
-use crate::base::sync::lock;
-use crate::base::{Commitment, Height, NodeId, Position, Tier, Time};
+use crate::base::{Commitment, Height, NodeId, NodeName, Position, Tier, Time};
 use crate::chain::{Chain, RemoteChain};
-use crate::coding::{Grounds, IncorrectCodingProof, Verdict};
+use crate::coding::{Grounds, Header, IncorrectCodingProof, SymbolId, Verdict};
 use crate::node::BlockSource;
 use crate::protocol::chain_rules::Record;
-use crate::protocol::get::{Standing, asking_order};
 use crate::protocol::put::Put;
 use crate::protocol::{CallError, Certificate, Deployment, Deployments, Timing};
 use crate::telemetry::metrics::METRICS;
-use crate::transport::pool::Pool;
 use crate::transport::{Connector, Meter, offload};
 
 /// Told how many sends of a round have ended, and how many it has.
@@ -39,6 +40,11 @@ pub struct Found {
 }
 
 impl Found {
+    /// The block's header.
+    pub fn header(&self) -> &Header {
+        &self.record.certificate.header
+    }
+
     /// The block's length.
     pub fn length(&self) -> usize {
         self.record.certificate.header.length()
@@ -50,10 +56,7 @@ impl Found {
 #[derive(Clone)]
 pub struct Client {
     deployments: Deployments,
-    pool: Pool,
-    standing: Arc<Mutex<Standing>>,
-    /// What the times of `standing` count from.
-    born: Instant,
+    committees: Arc<Committees>,
     chain: Arc<dyn Chain>,
     on_step: OnStep,
 }
@@ -63,9 +66,7 @@ impl Client {
     pub fn new(deployments: Deployments, connector: Arc<Connector>, chain: Arc<dyn Chain>) -> Self {
         Self {
             deployments,
-            pool: Pool::new(connector),
-            standing: Arc::default(),
-            born: Instant::now(),
+            committees: Arc::new(Committees::new(connector)),
             chain,
             on_step: Arc::new(|_| {}),
         }
@@ -105,12 +106,12 @@ impl Client {
 
     /// How long it waits for calls.
     pub fn timing(&self) -> Timing {
-        self.pool.connector().timing
+        self.committees.timing()
     }
 
     /// Has it keep up to `most` connections to nodes between its calls.
     pub fn keep_connections(&self, most: usize) {
-        self.pool.keep_up_to(most);
+        self.committees.keep_up_to(most);
     }
 
     /// Codes a block for one of its deployments, and disperses it to every node. An error means
@@ -160,7 +161,12 @@ impl Client {
         early: EarlyAnswer,
     ) -> Result<Dispersal, CallError> {
         let deployment = self.deployments.of(supply.header())?;
-        let disperser = Disperser::new(&self.pool, deployment, &*self.chain, supply, early)?;
+        let register = self.deployments.register();
+        let pool = self
+            .committees
+            .of(&register, &register.epoch_of(&deployment))
+            .pool;
+        let disperser = Disperser::new(&pool, &deployment, &*self.chain, supply, early)?;
         let dispersal = disperser.run(recipients, tier, &*self.on_step).await;
         dispersal.inspect_err(|_| METRICS.puts.add("failed", 1))
     }
@@ -196,14 +202,14 @@ impl Client {
         let record = &found.record;
         let commitment = record.certificate.header.commitment();
         let deployment = self.deployments.of(&record.certificate.header)?;
-        let nodes = deployment.thresholds().nodes();
+        let nodes = self.deployments.current().thresholds().nodes();
         let expired = found.now > record.retained_until(deployment.policy());
         let chain = || self.chain.metered(found.chain_meter.clone());
 
         let conviction = chain()?.conviction(record).await?;
         let mut retrieval = match conviction {
             Some(proof) => Retrieval::from_chain(proof, record.invalid_at, nodes),
-            None => self.ask_nodes(&found, deployment, seed, expired).await,
+            None => self.ask_nodes(&found, &deployment, seed, expired).await,
         };
         retrieval.expired = expired;
         match &retrieval.verdict {
@@ -228,7 +234,7 @@ impl Client {
         }
         retrieval.chain_wire = found.chain_meter.bytes();
 
-        let total = Fetched::sum(retrieval.fetched.values());
+        let total = retrieval.fetched_in_all();
         METRICS
             .payload_bytes
             .add("retrieval", total.carried.total());
@@ -247,8 +253,10 @@ impl Client {
         expired: bool,
     ) -> Retrieval {
         let certificate = &found.record.certificate;
-        let mut order = asking_order(certificate, deployment.thresholds().nodes(), seed);
-        let reserve = lock(&self.standing).set_aside(&mut order, self.born.elapsed());
+        let roster = self.roster(deployment, certificate);
+        let members = &roster.members;
+        let mut order = roster.asking_order(seed);
+        let reserve = members.with_standing(|standing, now| standing.set_aside(&mut order, now));
         let sources = Sources {
             order,
             reserve,
@@ -256,36 +264,42 @@ impl Client {
             // Only nodes that trickle on purpose may be left to ask, and nothing is owed any more.
             limit: expired.then(|| self.timing().call(found.length())),
         };
-        let retriever = Retriever::new(&self.pool, deployment, &certificate.header);
-        let retrieval = retriever.run(certificate.tier, sources).await;
+        let retriever = Retriever::new(&roster, deployment, &certificate.header);
+        let retrieval = retriever.run(sources).await;
 
         // Only a node that has promised to hold the block is at fault for lacking it.
         let mut at_fault = retrieval.slow.clone();
-        let owes_it = |node| !expired && certificate.is_signed_by(node);
+        let owes_it = |node| !expired && roster.has_promised(node);
         at_fault.retain(|&node| owes_it(node) || !retrieval.lacking.contains(&node));
-        lock(&self.standing).note(&retrieval.conduct, &at_fault, self.born.elapsed());
-        retrieval
+        members.with_standing(|standing, now| standing.note(&retrieval.conduct, &at_fault, now));
+        retrieval.by_members(&roster)
     }
 
-    /// Retrieves from these distinct nodes alone, the first ones first, and tells the chain
-    /// nothing.
+    fn roster<'a>(&self, deployment: &Deployment, certificate: &'a Certificate) -> Roster<'a> {
+        let register = self.deployments.register();
+        Roster::new(&self.committees, register, deployment, certificate)
+    }
+
+    /// Retrieves from these distinct nodes of the current epoch alone, the first ones first, and
+    /// tells the chain nothing.
     ///
     /// # Panics
-    /// If the header's deployment has no such node, or not the certificate's tier.
+    /// If there is no such node, or the header's deployment lacks the certificate's tier.
     pub async fn retrieve_from(
         &self,
         certificate: &Certificate,
         order: Vec<NodeId>,
     ) -> Result<Retrieval, CallError> {
         let deployment = self.deployments.of(&certificate.header)?;
-        let retriever = Retriever::new(&self.pool, deployment, &certificate.header);
+        let roster = self.roster(&deployment, certificate);
+        let retriever = Retriever::new(&roster, &deployment, &certificate.header);
         let sources = Sources {
             order,
             reserve: Vec::new(),
             latency: Duration::ZERO,
             limit: None,
         };
-        Ok(retriever.run(certificate.tier, sources).await)
+        Ok(retriever.run(sources).await.by_members(&roster))
     }
 }
 
@@ -309,5 +323,20 @@ impl BlockSource for Client {
     ) -> Result<(Verdict, Grounds), CallError> {
         let retrieval = self.retrieve(commitment, seed).await?;
         Ok((retrieval.verdict, retrieval.grounds))
+    }
+
+    async fn seats(
+        &self,
+        certificate: &Certificate,
+        wanted: Vec<(NodeId, Vec<SymbolId>)>,
+        keeper: NodeName,
+    ) -> Option<BTreeMap<SymbolId, Bytes>> {
+        let deployment = self.deployments.of(&certificate.header).ok()?;
+        let copying = Copying {
+            roster: &self.roster(&deployment, certificate),
+            deployment: &deployment,
+            header: &certificate.header,
+        };
+        copying.run(wanted, keeper).await
     }
 }

@@ -4,16 +4,20 @@
 //! that out over the network, and count the bytes.
 
 mod calls;
+mod committees;
+mod copying;
 mod disperser;
 mod handle;
 pub mod ledger;
 mod receipt;
+mod retrieval;
 mod retriever;
+mod roster;
 mod supply;
 mod upload;
 
 pub use disperser::EarlyAnswer;
 pub use handle::Client;
 pub use receipt::{Committed, Dispersal, Receipt};
-pub use retriever::Retrieval;
+pub use retrieval::Retrieval;
 pub use supply::Supply;

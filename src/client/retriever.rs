@@ -10,82 +10,15 @@ use tokio_util::sync::CancellationToken;
 
 use super::calls::CallTimes;
 use super::ledger::{Carried, Fetched};
-use crate::base::{ByLayer, ByNode, Height, NodeId, Tier};
-use crate::coding::{
-    BundleError, Decoder, Grounds, Header, IncorrectCodingProof, Origin, Request, Verdict,
-    VerifiedBundle,
-};
+use super::retrieval::Retrieval;
+use super::roster::Roster;
+use crate::base::{ByNode, NodeId};
+use crate::coding::{BundleError, Decoder, Header, Request, VerifiedBundle};
 use crate::node::{FetchError, RemoteNode};
 use crate::protocol::get::{Conduct, Get, GetAction, GetEvent};
 use crate::protocol::{Cause, Deployment, SlowLink};
 use crate::telemetry::metrics::{MALFORMED, METRICS, ROOT_MISMATCH};
-use crate::transport::pool::Pool;
 use crate::transport::{Meter, contained, joined, offload, sleep_until_some};
-
-/// What a retrieval came to.
-#[derive(Debug, Clone)]
-pub struct Retrieval {
-    /// The block, or why not.
-    pub verdict: Verdict,
-    /// What a block was decoded from.
-    pub grounds: Grounds,
-    /// How each symbol was come by, for reports. Empty if the chain had a proof already.
-    pub origins: ByLayer<Vec<Origin>>,
-    /// What each node did.
-    pub conduct: ByNode<Conduct>,
-    /// Those that were late or failed, and did not serve after that.
-    pub slow: Vec<NodeId>,
-    /// Those that said that they lack the block.
-    pub lacking: Vec<NodeId>,
-    /// The bytes that passed between the client and each node.
-    pub fetched: ByNode<Fetched>,
-    /// The bytes on the client's sockets to the chain.
-    pub chain_wire: u64,
-    /// Where the chain marked the block invalid, if it has.
-    pub invalid_at: Option<Height>,
-    /// Whether the block's retention had ended, which explains a stall.
-    pub expired: bool,
-    /// The client's own link, if that explains a stall.
-    pub slow_link: Option<SlowLink>,
-    /// When each node was called.
-    pub calls: CallTimes,
-    /// How long the nodes were asked for symbols.
-    pub fetching: Duration,
-    /// How long it took to decode them after that.
-    pub decoding: Duration,
-}
-
-impl Retrieval {
-    /// A retrieval that asked none of the `nodes`, since the chain had this proof.
-    pub(super) fn from_chain(
-        proof: IncorrectCodingProof,
-        invalid_at: Option<Height>,
-        nodes: usize,
-    ) -> Self {
-        Self {
-            verdict: Verdict::IncorrectCoding(proof.into()),
-            grounds: Grounds::default(),
-            origins: ByLayer::default(),
-            conduct: ByNode::filled(nodes, Conduct::NotAsked),
-            fetched: ByNode::filled(nodes, Fetched::default()),
-            slow: Vec::new(),
-            lacking: Vec::new(),
-            chain_wire: 0,
-            invalid_at,
-            expired: false,
-            slow_link: None,
-            calls: CallTimes::default(),
-            fetching: Duration::ZERO,
-            decoding: Duration::ZERO,
-        }
-    }
-
-    /// The nodes that served data that does not verify, ascending.
-    pub fn caught(&self) -> Vec<NodeId> {
-        self.conduct
-            .keys_where(|&conduct| conduct == Conduct::Caught)
-    }
-}
 
 /// Whom a retrieval asks.
 pub(super) struct Sources {
@@ -103,7 +36,7 @@ type Reply = Result<Vec<VerifiedBundle>, FetchError>;
 
 /// One retrieval's connections and symbols. Dropping it ends all of its calls.
 pub(super) struct Retriever<'a> {
-    pool: &'a Pool,
+    roster: &'a Roster<'a>,
     deployment: &'a Arc<Deployment>,
     header: &'a Header,
     started: Instant,
@@ -126,11 +59,11 @@ pub(super) struct Retriever<'a> {
 
 impl<'a> Retriever<'a> {
     /// Prepares to retrieve the block with this header. Nothing is asked for yet.
-    pub fn new(pool: &'a Pool, deployment: &'a Arc<Deployment>, header: &'a Header) -> Self {
-        let nodes = deployment.thresholds().nodes();
+    pub fn new(roster: &'a Roster, deployment: &'a Arc<Deployment>, header: &'a Header) -> Self {
+        let nodes = roster.sources();
         let flow = Meter::default();
         Self {
-            pool,
+            roster,
             deployment,
             header,
             started: Instant::now(),
@@ -147,11 +80,14 @@ impl<'a> Retriever<'a> {
         }
     }
 
-    /// Runs the machine over nodes that hold their shares of `tier`.
-    pub async fn run(mut self, tier: Tier, sources: Sources) -> Retrieval {
-        let picker = self.deployment.coding().picker(self.header, tier);
-        let nodes = self.deployment.thresholds().nodes();
-        let timing = self.pool.connector().timing;
+    /// Runs the machine. What it comes to is by the roster's sources.
+    pub async fn run(mut self, sources: Sources) -> Retrieval {
+        let picker = self
+            .deployment
+            .coding()
+            .picker(self.header, self.roster.stock.clone());
+        let nodes = self.roster.sources();
+        let timing = self.roster.members.pool.connector().timing;
         let mut get = Get::new(picker, nodes, sources.order, self.header.length(), timing)
             .with_reserve(sources.reserve)
             .with_latency(sources.latency);
@@ -185,13 +121,14 @@ impl<'a> Retriever<'a> {
     }
 
     fn fetch(&mut self, Request { node, manifests }: Request) {
-        let pool = self.pool.clone();
+        let (pool, number) = self.roster.locate(node);
+        let pool = pool.clone();
         let deployment = self.deployment.clone();
         let meter = self.meters[node].clone();
         self.heard_before.insert(node, meter.heard());
         let header = self.header.clone();
         let fetching = async move {
-            let lend = || RemoteNode::lent(&pool, &deployment, node, meter.clone());
+            let lend = || RemoteNode::lent(&pool, &deployment, number, meter.clone());
             let remote = lend()?;
             match remote.fetch(&header, &manifests).await {
                 Err(FetchError::Call(error)) if remote.was_stale(&error) => {
@@ -295,7 +232,7 @@ impl<'a> Retriever<'a> {
     /// The link at the rate of all fetches, if more timed out than nodes may be faulty.
     fn slow_link(&self) -> Option<SlowLink> {
         let rate = self.flow.moved_in_all() as f64 / self.started.elapsed().as_secs_f64();
-        let is_slow = rate < self.pool.connector().timing.slowest_rate();
+        let is_slow = rate < self.roster.members.pool.connector().timing.slowest_rate();
         let is_everyone = self.timeouts > self.deployment.thresholds().faulty();
         SlowLink::at(rate as u64).filter(|_| is_slow && is_everyone)
     }
@@ -321,6 +258,7 @@ impl<'a> Retriever<'a> {
             origins: decoded.origins,
             conduct,
             fetched: fetched.collect(),
+            from_leavers: Fetched::default(),
             slow,
             lacking: self.lacking,
             chain_wire: 0,

@@ -1,4 +1,4 @@
-//! A cluster's certificate authority, and each service's identity under it.
+//! Each service's TLS identity: under the cluster's authority, or by itself and pinned.
 //!
 //! A certificate names a service's role, not its address, so a service can move, and one node
 //! cannot pose as another or as the chain.
@@ -9,31 +9,44 @@ use rcgen::{
     BasicConstraints, CertificateParams, CertifiedIssuer, DnType, ExtendedKeyUsagePurpose, IsCa,
     KeyPair, KeyUsagePurpose, PKCS_ECDSA_P256_SHA256,
 };
+use rustls_pki_types::CertificateDer;
+use rustls_pki_types::pem::PemObject;
 
+use super::config::ClusterConfig;
 use super::keys::KEYS_FOLDER;
-use crate::base::Role;
+use crate::base::{Role, TlsDigest};
+use crate::protocol::Deployments;
 use crate::store::files::{self, FileError};
-use crate::transport::tls::{Credentials, ROLES_NAME, asks_for_roles, server_name};
+use crate::transport::tls::Credentials;
+use crate::transport::trust::{PINNED_NAME, ROLES_NAME, asks_for_roles, server_name};
 
 /// The authority's certificate, among a cluster's public files.
 pub const AUTHORITY_FILE: &str = "authority.crt";
 /// The folder of the authority's own key, beside those of the services.
 const AUTHORITY_KEYS: &str = "authority";
-const CERTIFICATE_FILE: &str = "tls.crt";
-const KEY_FILE: &str = "tls.key";
+/// A service's certificate and its key, in its folder of secrets.
+pub(super) const CERTIFICATE_FILE: &str = "tls.crt";
+pub(super) const KEY_FILE: &str = "tls.key";
 const MAX_PEM_BYTES: usize = 1 << 20;
 
 /// Reads the authority of the folder `cluster`, and the identity in the folder `keys`. Whether they
-/// fit each other shows only when a connection is made. Unless `roles` says, the certificate does.
+/// fit each other shows only when a connection is made. A cluster that pins its chain needs no
+/// authority.
 pub fn read_credentials(
     cluster: &Path,
     keys: &Path,
-    roles: Option<bool>,
+    config: &ClusterConfig,
+    deployments: &Deployments,
 ) -> Result<Credentials, FileError> {
-    let authority = files::read_text(&cluster.join(AUTHORITY_FILE), MAX_PEM_BYTES)?;
+    let authority_file = cluster.join(AUTHORITY_FILE);
+    let has_authority = config.pins.chain.is_none() || authority_file.exists();
+    let authority = has_authority.then(|| files::read_text(&authority_file, MAX_PEM_BYTES));
+    let authority = authority.transpose()?;
     let certificate = files::read_text(&keys.join(CERTIFICATE_FILE), MAX_PEM_BYTES)?;
     Ok(Credentials {
-        has_roles: roles.unwrap_or_else(|| asks_for_roles(&certificate)),
+        pins: config.pins.clone().into(),
+        deployments: deployments.clone(),
+        has_roles: config.roles.unwrap_or_else(|| asks_for_roles(&certificate)),
         authority,
         certificate,
         key: files::read_text(&keys.join(KEY_FILE), MAX_PEM_BYTES)?,
@@ -52,7 +65,7 @@ pub fn issue(cluster: &Path, roles: impl Iterator<Item = Role>) -> Result<(), Fi
     files::create_public(&authority_file, authority.pem().as_bytes())?;
 
     for role in roles {
-        let subject = service_params(role).map_err(failed)?;
+        let subject = service_params(&role.to_string(), server_name(role)).map_err(failed)?;
         let key = new_key().map_err(failed)?;
         let certificate = subject.signed_by(&key, &authority).map_err(failed)?;
         let folder = role.keys(cluster);
@@ -60,6 +73,29 @@ pub fn issue(cluster: &Path, roles: impl Iterator<Item = Role>) -> Result<(), Fi
         files::create_public(&folder.join(CERTIFICATE_FILE), certificate.pem().as_bytes())?;
     }
     Ok(())
+}
+
+/// Makes a key and a certificate that signs itself in the folder `keys`, over no file. Returns the
+/// certificate in DER.
+pub fn create_own_identity(keys: &Path) -> Result<Vec<u8>, FileError> {
+    let path = keys.join(CERTIFICATE_FILE);
+    let failed = |error: rcgen::Error| FileError::invalid(&path, error);
+    let key = new_key().map_err(failed)?;
+    let subject = service_params("cito", PINNED_NAME.into()).map_err(failed)?;
+    let certificate = subject.self_signed(&key).map_err(failed)?;
+    create_tls_key(keys, &key)?;
+    files::create_public(&path, certificate.pem().as_bytes())?;
+    Ok(certificate.der().to_vec())
+}
+
+/// The digest of the certificate in the folder `keys`.
+pub fn read_pin(keys: &Path) -> Result<TlsDigest, FileError> {
+    let path = keys.join(CERTIFICATE_FILE);
+    let text = files::read_text(&path, MAX_PEM_BYTES)?;
+    let parsed = CertificateDer::from_pem_slice(text.as_bytes());
+    Ok(TlsDigest::of(
+        &parsed.map_err(|error| FileError::invalid(&path, error))?,
+    ))
 }
 
 /// A handshake on P-384 costs many times as much.
@@ -83,11 +119,9 @@ fn authority_params() -> CertificateParams {
 }
 
 /// One certificate serves both to answer calls and to make them.
-fn service_params(role: Role) -> Result<CertificateParams, rcgen::Error> {
-    let mut params = CertificateParams::new([server_name(role), ROLES_NAME.into()])?;
-    params
-        .distinguished_name
-        .push(DnType::CommonName, role.to_string());
+fn service_params(subject: &str, name: String) -> Result<CertificateParams, rcgen::Error> {
+    let mut params = CertificateParams::new([name, ROLES_NAME.into()])?;
+    params.distinguished_name.push(DnType::CommonName, subject);
     params.extended_key_usages = vec![
         ExtendedKeyUsagePurpose::ServerAuth,
         ExtendedKeyUsagePurpose::ClientAuth,

@@ -6,9 +6,9 @@ use std::sync::Arc;
 use tokio_util::sync::CancellationToken;
 
 use crate::base::{NodeId, Role};
-use crate::chain::RemoteChain;
+use crate::chain::{Chain, RemoteChain};
 use crate::node::RemoteNode;
-use crate::protocol::{CallError, Cause, Deployment};
+use crate::protocol::{CallError, Cause, Deployment, Deployments};
 use crate::store::StoreError;
 use crate::store::backup::{Contents, Destination, Part, Sink, WriteError};
 use crate::store::files::FileError;
@@ -57,8 +57,10 @@ impl From<WriteError> for BackupError {
 pub struct Backup<'a> {
     /// The way to the service.
     pub connector: &'a Arc<Connector>,
-    /// The service's deployment.
+    /// The deployment whose nodes that reaches.
     pub deployment: &'a Arc<Deployment>,
+    /// Those of all epochs.
+    pub deployments: &'a Deployments,
     /// Whose store is copied.
     pub service: Role,
     /// The new data folder, which must be empty or not exist.
@@ -81,11 +83,13 @@ impl Backup<'_> {
         };
         let destination = Destination::prepare(self.folder)?;
         let mut download = self.unless_stopped(self.ask(node)).await?;
-        let digest = self.deployment.digest();
+        let digest = self.deployments.first().digest();
+        let register = self.deployments.register();
+        let name = node.map(|node| register.name_of(&self.deployment.members()[node].key));
         let path = destination.unfinished();
-        let mut sink: Box<dyn Sink> = match node {
-            Some(node) => Box::new(NodeSink::create(path, node, digest)?),
-            None => Box::new(ChainSink::create(path, self.deployment.clone().into())?),
+        let mut sink: Box<dyn Sink> = match name {
+            Some(name) => Box::new(NodeSink::create(path, name, digest)?),
+            None => Box::new(ChainSink::create(path, self.deployments.clone())?),
         };
 
         let mut is_whole = false;
@@ -97,11 +101,13 @@ impl Backup<'_> {
             on_progress(sink.contents().bytes);
         }
 
-        let service = self.service;
+        let owner = name.map_or(Role::Chain.to_string(), |name| name.to_string());
+        let register = self.deployments.register();
         offload(move || {
+            sink.take_epochs(&register)?;
             let contents = sink.contents().clone();
             drop(sink);
-            destination.finish(service, digest)?;
+            destination.finish(owner, digest)?;
             Ok(contents)
         })
         .await
@@ -111,9 +117,11 @@ impl Backup<'_> {
     async fn ask(&self, node: Option<NodeId>) -> Result<Download, CallError> {
         let meter = Meter::default();
         let Some(node) = node else {
-            let deployments = self.deployment.clone().into();
-            let chain = RemoteChain::new(self.connector, &deployments, meter)?;
-            return chain.backup().await;
+            let chain = || RemoteChain::new(self.connector, self.deployments, meter.clone());
+            let download = chain()?.backup().await?;
+            // After the log's end has been fixed, so that the epoch of each entry is known.
+            chain()?.epochs().await?;
+            return Ok(download);
         };
         let peer = RemoteNode::new(self.connector, self.deployment, node, meter)?;
         peer.backup().await

@@ -2,14 +2,15 @@
 
 use std::path::Path;
 
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 
 use crate::base::v1::cluster_file::{ClusterFileV1, VERSION};
-use crate::base::v2::cluster_file::ClusterFileV2;
+use crate::base::v2::cluster_file::{ClusterFileV2, PinsV2};
 use crate::protocol::Timing;
 use crate::store::files::{self, FileError};
 use crate::transport::Limits;
 use crate::transport::address::{Address, Addresses};
+use crate::transport::trust::Pins;
 
 /// The file's name in a cluster's folder.
 pub const CONFIG_FILE: &str = "cluster.toml";
@@ -32,6 +33,14 @@ pub struct ClusterConfig {
     pub timing: Timing,
     /// Where each service is reached.
     pub addresses: Addresses,
+    /// The TLS certificates that are known by their hashes.
+    pub pins: Pins,
+}
+
+/// The table that only a cluster of member files has.
+#[derive(Serialize)]
+struct PinsTable {
+    pins: PinsV2,
 }
 
 /// The one key that the file has in every version.
@@ -49,6 +58,7 @@ impl ClusterConfig {
             limits,
             timing,
             addresses,
+            pins: Pins::default(),
         }
     }
 
@@ -67,7 +77,14 @@ impl ClusterConfig {
             let reason = "roles = true needs tls = true, since a role stands in a certificate";
             return Err(FileError::invalid(path, reason));
         }
+        let pins: Pins = stored.pins.map(Pins::from).unwrap_or_default();
+        let [pinned, listed] = [pins.nodes.count(), stored.addresses.nodes.len()];
+        if pinned > 0 && pinned != listed {
+            let reason = format!("it pins {pinned} nodes, and has the addresses of {listed}");
+            return Err(FileError::invalid(path, reason));
+        }
         Ok(Self {
+            pins,
             tls: stored.tls,
             roles: stored.roles,
             limits: stored.limits.into(),
@@ -94,8 +111,13 @@ impl ClusterConfig {
             timing: self.timing.into(),
             addresses: self.addresses.clone().into(),
         };
-        let body =
-            toml::to_string_pretty(&stored).map_err(|error| FileError::invalid(path, error))?;
+        let invalid = |error| FileError::invalid(path, error);
+        let mut body = toml::to_string_pretty(&stored).map_err(invalid)?;
+        if self.pins != Pins::default() {
+            let pins = (&self.pins).into();
+            body += "\n";
+            body += &toml::to_string_pretty(&PinsTable { pins }).map_err(invalid)?;
+        }
         let roles = self.roles.map(|roles| format!("roles = {roles}\n"));
         Ok(format!("{HEADING}\n{}{body}", roles.unwrap_or_default()))
     }

@@ -1,25 +1,29 @@
 //! Making a new cluster's folder.
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use rayon::prelude::*;
 
 use super::authority::{self, AUTHORITY_FILE};
 use super::compose::{self, COMPOSE_FILE};
 use super::config::{CONFIG_FILE, ClusterConfig};
+use super::epochs_file::EPOCHS_FILE;
 use super::folder::{Cluster, DATA_FOLDER, DEPLOYMENT_FILE, create_deployment};
 use super::keys::{KEYS_FOLDER, create_key, create_seal_key};
-use crate::base::{ByNode, Role};
+use crate::base::{ByNode, Role, TlsDigest};
 use crate::planner::Plan;
+use crate::protocol::epochs::Card;
 use crate::protocol::{Member, Policy, SecretKey};
 use crate::store::files::{self, FileError};
 
 /// Everything that a cluster keeps at the top of its folder.
-const ENTRIES: [&str; 6] = [
+const ENTRIES: [&str; 7] = [
     DEPLOYMENT_FILE,
     CONFIG_FILE,
     AUTHORITY_FILE,
     COMPOSE_FILE,
+    EPOCHS_FILE,
     KEYS_FOLDER,
     DATA_FOLDER,
 ];
@@ -57,9 +61,37 @@ pub fn create(
     }
     config.create(&folder.join(CONFIG_FILE))?;
     create_deployment(&folder, &file)?;
-    Ok(Cluster {
-        folder,
-        file,
-        config,
-    })
+    Ok(Cluster::new(folder, file, config))
+}
+
+/// As [`create`], for nodes that have made their own keys. `config` must have their addresses, and
+/// gains their pins. Keys are made only for a chain or a client service that it has no pin for.
+pub fn create_of_members(
+    folder: PathBuf,
+    plan: Plan,
+    policy: Policy,
+    mut config: ClusterConfig,
+    cards: &[Arc<Card>],
+) -> Result<Cluster, FileError> {
+    let file = plan.deploy(
+        policy,
+        cards.iter().map(|card| card.member().clone()).collect(),
+    );
+    let make = |role: Role| {
+        let made = authority::create_own_identity(&role.keys(&folder));
+        made.map(|certificate| TlsDigest::of(&certificate))
+    };
+    let pins = &mut config.pins;
+    if pins.chain.is_none() {
+        create_seal_key(&Role::Chain.keys(&folder))?;
+        pins.chain = Some(make(Role::Chain)?);
+    }
+    if pins.gateway.is_none() {
+        pins.gateway = Some(make(Role::Gateway)?);
+    }
+    pins.nodes = cards.iter().map(|card| card.pin()).collect();
+    config.tls = true;
+    config.create(&folder.join(CONFIG_FILE))?;
+    create_deployment(&folder, &file)?;
+    Ok(Cluster::new(folder, file, config))
 }

@@ -5,13 +5,17 @@ use std::sync::Arc;
 
 use super::authority::read_credentials;
 use super::config::{CONFIG_FILE, ClusterConfig};
+use super::epochs_file;
 use super::keys::{VOTE_KEY_FILE, read_key};
-use crate::base::{NodeId, Role};
+use crate::base::{DeploymentDigest, NodeId, Role};
+use crate::chain::{EpochStatus, RemoteChain};
 use crate::planner::Plan;
-use crate::protocol::{Deployment, DeploymentFile, MAX_DEPLOYMENT_BYTES, SecretKey};
+use crate::protocol::{
+    CallError, Deployment, DeploymentFile, Deployments, MAX_DEPLOYMENT_BYTES, SecretKey,
+};
 use crate::store::files::{self, FileError};
 use crate::transport::tls::Credentials;
-use crate::transport::{Connector, dial_tcp};
+use crate::transport::{Connector, dial_tcp, within};
 
 /// The deployment's name in a cluster's folder. It is written last, so a folder that has it is
 /// complete.
@@ -31,13 +35,28 @@ impl Role {
 pub struct Cluster {
     /// Where the files lie.
     pub folder: PathBuf,
-    /// The deployment as it is stored. It never changes.
+    /// The first epoch's deployment as it is stored. It never changes.
+    pub founding: DeploymentFile,
+    /// That of the epoch which was current when the cluster was opened, or last caught up.
     pub file: DeploymentFile,
-    /// The config as it was read, with one address for each of the deployment's nodes.
+    /// Those of all epochs, which go on learning from the chain.
+    pub deployments: Deployments,
+    /// The config as it was read, with one address for each of the first epoch's nodes.
     pub config: ClusterConfig,
 }
 
 impl Cluster {
+    /// One that has just been made.
+    pub fn new(folder: PathBuf, file: DeploymentFile, config: ClusterConfig) -> Self {
+        Self {
+            folder,
+            deployments: file.deployment().into(),
+            founding: file.clone(),
+            file,
+            config,
+        }
+    }
+
     /// Reads the public files, and checks that they agree on the number of nodes. It reads no key.
     pub fn open(folder: &Path) -> Result<Self, FileError> {
         let deployment_file = folder.join(DEPLOYMENT_FILE);
@@ -56,14 +75,36 @@ impl Cluster {
             let reason = format!("it lists {listed} nodes, and the deployment has {nodes}");
             return Err(FileError::invalid(&config_file, reason));
         }
-        Ok(Self {
-            folder: folder.into(),
-            file,
-            config,
-        })
+        let mut cluster = Self::new(folder.into(), file, config);
+        epochs_file::recall(folder, &cluster.deployments);
+        cluster.file = cluster.file_of(cluster.deployments.current().digest());
+        Ok(cluster)
     }
 
-    /// What every service must agree on.
+    /// Asks the chain for its epochs, for no longer than a moment, and catches up with them.
+    pub async fn learn(&mut self, connector: &Arc<Connector>) -> Result<EpochStatus, CallError> {
+        let chain = RemoteChain::connect(connector, &self.deployments)?;
+        let status = within(connector.timing.call(0) / 4, chain.epochs()).await?;
+        self.catch_up();
+        Ok(status)
+    }
+
+    /// Moves on to the epoch that its deployments know to be current, and has its folder remember
+    /// what they know.
+    pub fn catch_up(&mut self) {
+        let register = self.deployments.register();
+        self.file = self.file_of(register.current().deployment.digest());
+        epochs_file::remember(&self.folder, &register);
+    }
+
+    /// The later epoch's deployment that has this digest, or else the first.
+    pub fn file_of(&self, digest: DeploymentDigest) -> DeploymentFile {
+        let epoch = self.deployments.register().find(digest);
+        let proposal = epoch.and_then(|epoch| epoch.proposal);
+        proposal.map_or(self.founding.clone(), |it| it.file().clone())
+    }
+
+    /// The current epoch's deployment.
     pub fn deployment(&self) -> &Arc<Deployment> {
         self.file.deployment()
     }
@@ -73,21 +114,29 @@ impl Cluster {
         Plan::of(&self.file)
     }
 
-    /// Reaches the services over TCP. If the cluster uses TLS, it speaks with the identity in the
+    /// Reaches the current epoch's services over TCP. If the cluster uses TLS, it speaks with the identity in the
     /// folder `keys`.
     pub fn connector(&self, keys: &Path) -> Result<Arc<Connector>, FileError> {
-        Ok(Arc::new(Connector {
+        let to_founders = Connector {
             addresses: self.config.addresses.clone(),
             timing: self.config.timing,
             credentials: self.credentials(keys)?,
             dial: dial_tcp(),
-        }))
+            later: None,
+        };
+        Ok(self.aim(&to_founders))
     }
 
-    /// Reads the vote key in the folder `keys`, and fails unless it is `node`'s in this deployment.
+    /// `connector`, where the nodes are the current epoch's.
+    pub fn aim(&self, connector: &Connector) -> Arc<Connector> {
+        let epoch = self.deployments.register().epoch_of(self.deployment());
+        Arc::new(connector.to(&epoch))
+    }
+
+    /// Reads the vote key in the folder `keys`, and fails unless it is `node`'s in the first epoch.
     pub fn node_key(&self, node: NodeId, keys: &Path) -> Result<SecretKey, FileError> {
         let key = read_key(keys)?;
-        if self.deployment().members().get(node) != Some(&key.member()) {
+        if self.founding.deployment().members().get(node) != Some(&key.member()) {
             let reason = format!("it is not the key of node {node} of this deployment");
             return Err(FileError::invalid(&keys.join(VOTE_KEY_FILE), reason));
         }
@@ -99,7 +148,7 @@ impl Cluster {
         if !self.config.tls {
             return Ok(None);
         }
-        read_credentials(&self.folder, keys, self.config.roles).map(Some)
+        read_credentials(&self.folder, keys, &self.config, &self.deployments).map(Some)
     }
 }
 

@@ -12,7 +12,7 @@ use crate::base::{Height, NodeId};
 use crate::chain::{Chain, RemoteChain};
 use crate::node::{NodeStatus, RemoteNode, Repaired};
 use crate::protocol::chain_rules::Head;
-use crate::protocol::{CallError, Cause, Deployment, Timing};
+use crate::protocol::{CallError, Cause, Deployments, Timing};
 use crate::telemetry::alarms::Alarm;
 use crate::transport::{Connector, Limits, Meter};
 
@@ -68,18 +68,25 @@ impl Repair {
     /// Asks the chain for its height. The node is not called yet.
     ///
     /// # Panics
-    /// If the cluster has no such node.
+    /// If the current epoch has no such node.
     pub async fn prepare(
         connector: &Arc<Connector>,
-        deployment: &Arc<Deployment>,
+        deployments: impl Into<Deployments>,
         limits: &Limits,
         node: NodeId,
     ) -> Result<Self, CallError> {
-        let chain = RemoteChain::connect(connector, &deployment.clone().into())?;
+        let deployments = deployments.into();
+        let epoch = deployments.register().current();
+        let chain = RemoteChain::connect(connector, &deployments)?;
         Ok(Self {
             node,
             head: checked_head(&*chain, connector.timing).await?,
-            peer: RemoteNode::new(connector, deployment, node, Meter::default())?,
+            peer: RemoteNode::new(
+                &connector.to(&epoch),
+                &epoch.deployment,
+                node,
+                Meter::default(),
+            )?,
             timing: connector.timing,
             quota_bytes: limits.total_quota_bytes,
         })

@@ -134,6 +134,7 @@ mod tests {
         let mut addresses = on_loopback(1, 1).unwrap();
         addresses.chain.port = port;
         let connector = Connector {
+            later: None,
             addresses,
             timing: Timing::default(),
             credentials: None,

@@ -79,16 +79,18 @@ pub enum Startup {
 /// End it with [`Self::shut_down`], also after an error.
 pub struct Supervisor {
     connector: Arc<Connector>,
+    roles: Vec<Role>,
     stop: CancellationToken,
     /// One task for each process that has not been reported as ended.
     watchers: JoinSet<EndedService>,
 }
 
 impl Supervisor {
-    /// Starts nothing yet. Cancelling `stop` stops every service, and ends every wait.
-    pub fn new(connector: Arc<Connector>, stop: CancellationToken) -> Self {
+    /// For the services of `roles`, of which it starts none yet. Cancelling `stop` stops every service, and ends every wait.
+    pub fn new(connector: Arc<Connector>, roles: Vec<Role>, stop: CancellationToken) -> Self {
         Self {
             connector,
+            roles,
             stop,
             watchers: JoinSet::new(),
         }
@@ -101,11 +103,11 @@ impl Supervisor {
         command: impl Fn(Role) -> Command,
     ) -> Result<Vec<StartedService>, SupervisorError> {
         // Otherwise whatever holds the port might answer the health check in the service's place.
-        for role in roles(&self.connector) {
+        for &role in &self.roles {
             listen(self.connector.addresses.of(role).loopback()).await?;
         }
         let mut started = Vec::new();
-        for role in roles(&self.connector) {
+        for &role in &self.roles {
             // In a group of its own, a child does not get the terminal's Ctrl-C.
             let child = command(role)
                 .stdin(Stdio::piped())
@@ -124,7 +126,12 @@ impl Supervisor {
     /// is slow or amiss. Fails if one ends before that, or outlasts [`Patience::GENEROUS`].
     pub async fn await_started(&mut self, warn: impl Fn(&str)) -> Result<Startup, SupervisorError> {
         let connector = &self.connector;
-        let answers = await_answers(connector, roles(connector), Patience::GENEROUS, warn);
+        let answers = await_answers(
+            connector,
+            self.roles.iter().copied(),
+            Patience::GENEROUS,
+            warn,
+        );
         tokio::select! {
             biased;
             () = self.stop.cancelled() => Ok(Startup::Stopped),
@@ -154,10 +161,6 @@ impl Supervisor {
         self.stop.cancel();
         self.watchers.join_all().await;
     }
-}
-
-fn roles(connector: &Connector) -> impl Iterator<Item = Role> + use<> {
-    Role::all(connector.addresses.nodes.count())
 }
 
 /// The next service to end, or `None` if there are no more.

@@ -28,7 +28,8 @@ pub async fn survey(
     answers.collect::<Vec<_>>().await.into()
 }
 
-/// One service's version and alarms. It waits for no other service.
+/// One service's version and alarms. It waits for no other service, and a service of any epoch
+/// knows the `deployment` of the first.
 pub async fn ask_condition(
     connector: &Arc<Connector>,
     deployment: &Arc<Deployment>,

@@ -146,7 +146,7 @@ impl Volumes {
     pub fn import(&self, source: &Cluster, owner: Option<u32>) -> Result<Cluster, VolumesError> {
         if self.is_complete() {
             let stored = read_deployment(&self.public.join(DEPLOYMENT_FILE))?;
-            if stored.deployment().digest() != source.deployment().digest() {
+            if stored.deployment().digest() != source.founding.deployment().digest() {
                 return Err(VolumesError::OtherDeployment(self.public.clone()));
             }
         }
@@ -163,7 +163,7 @@ impl Volumes {
             let authority = files::read(&source.folder.join(AUTHORITY_FILE), MAX_CONFIG_BYTES)?;
             files::write(&self.public.join(AUTHORITY_FILE), &authority)?;
         }
-        Ok(self.publish(source.file.clone(), config)?)
+        Ok(self.publish(source.founding.clone(), config)?)
     }
 
     /// Sees to it that the chain's volume has a seal key, which belongs to the user `owner`. One that
@@ -205,11 +205,7 @@ impl Volumes {
         if !self.is_complete() {
             create_deployment(&self.public, &file)?;
         }
-        Ok(Cluster {
-            folder: self.public.clone(),
-            file,
-            config,
-        })
+        Ok(Cluster::new(self.public.clone(), file, config))
     }
 }
 

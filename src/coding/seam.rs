@@ -8,6 +8,7 @@ use bytes::Bytes;
 use super::bundle::{Bundle, BundleError, BundleSize, Listing, Manifest, VerifiedBundle};
 use super::header::Header;
 use super::proof::{IncorrectCodingProof, ProofError};
+use super::stock::Stock;
 use super::symbol::{Share, SymbolId, Symbols};
 use super::verdict::Decoded;
 use crate::base::{ByTier, DeploymentDigest, NodeId, Tier};
@@ -58,8 +59,8 @@ pub trait Coding: Debug + Send + Sync {
     /// Checks every byte of a bundle against the header.
     fn verify(&self, header: &Header, bundle: Bundle) -> Result<VerifiedBundle, BundleError>;
 
-    /// Starts choosing what to fetch of a block that was certified in `tier`.
-    fn picker(&self, header: &Header, tier: Tier) -> Box<dyn Picker + '_>;
+    /// Starts choosing what to fetch of a block, from nodes that have this `stock` of it.
+    fn picker(&self, header: &Header, stock: Stock) -> Box<dyn Picker + '_>;
 
     /// Starts collecting a block's symbols.
     fn decoder(&self, header: Header) -> Box<dyn Decoder>;

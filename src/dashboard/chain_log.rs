@@ -8,6 +8,7 @@ use crate::base::Height;
 use crate::chain::Chain;
 use crate::protocol::CallError;
 use crate::protocol::chain_rules::Entry;
+use crate::report::epochs::Progress;
 use crate::transport::within;
 
 /// The most entries that are kept and shown.
@@ -39,6 +40,8 @@ pub struct ChainView {
     /// Why it did not answer the last time. The rest is then as it was before.
     error: Option<String>,
     alarms: Vec<String>,
+    /// `None` until it has answered once.
+    epochs: Option<Progress>,
     /// The latest, ascending.
     entries: Vec<EntryView>,
 }
@@ -55,6 +58,7 @@ impl ChainView {
         let head = status.head.height;
         self.height = Some(head);
         self.alarms = status.alarms.into_iter().map(|it| it.message).collect();
+        self.epochs = Some(Progress::of(&within(limit, chain.epochs()).await?));
 
         // A chain that has lost its log may fill these heights anew.
         self.entries.retain(|entry| entry.height <= head);

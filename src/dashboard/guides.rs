@@ -20,6 +20,7 @@ use crate::adversary::modes::MiscodedSymbol;
 use crate::adversary::{ClientMode, NodeMode};
 use crate::base::{ByNode, NodeId, Thresholds};
 use crate::cluster::survey::survey;
+use crate::coding::Stock;
 use crate::lab::cluster::{LocalCluster, seeded_deployment};
 use crate::lab::run::seeded_block;
 use crate::node::NodeStatus;
@@ -188,7 +189,10 @@ fn first_asked(site: &Site, certificate: &Certificate, seed: u64) -> Vec<NodeId>
     let nodes = site.plan.thresholds().nodes();
     let header = &certificate.header;
     let mut order = asking_order(certificate, nodes, seed);
-    let picker = site.deployment().coding().picker(header, certificate.tier);
+    let picker = site
+        .deployment()
+        .coding()
+        .picker(header, Stock::Own(certificate.tier));
     let timing = site.connector.timing;
     let mut get = Get::new(picker, nodes, order.clone(), header.length(), timing);
     let mut is_asked = ByNode::filled(nodes, false);

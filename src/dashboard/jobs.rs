@@ -9,9 +9,9 @@ use tokio::runtime::Handle;
 use tokio::task::spawn_blocking;
 use tokio_util::sync::CancellationToken;
 
+use super::current::Current;
 use super::refusal::Refused;
 use super::trial::SharedTrial;
-use super::watch::Watch;
 use crate::base::sync::lock;
 use crate::protocol::{CallError, Cause};
 use crate::transport::{contained, within};
@@ -23,16 +23,16 @@ const LONGEST_JOB: Duration = Duration::from_secs(600);
 pub struct Jobs {
     /// What ends the job that is running, if one is.
     running: Arc<Mutex<Option<CancellationToken>>>,
-    watch: Arc<Watch>,
+    current: Current,
     stop: CancellationToken,
 }
 
 impl Jobs {
-    /// Each job has `watch` refreshed when it ends, and `stop` ends it.
-    pub fn new(watch: Arc<Watch>, stop: CancellationToken) -> Self {
+    /// Each job has the watch of `current` refreshed when it ends, and `stop` ends it.
+    pub fn new(current: Current, stop: CancellationToken) -> Self {
         Self {
             running: Arc::default(),
-            watch,
+            current,
             stop,
         }
     }
@@ -56,7 +56,7 @@ impl Jobs {
         trial.begin("Starting");
 
         let running = self.running.clone();
-        let watch = self.watch.clone();
+        let current = self.current.clone();
         let runtime = Handle::current();
         // An attacker's search can compute for seconds, which must not hold up the page.
         spawn_blocking(move || {
@@ -71,7 +71,7 @@ impl Jobs {
             let mut place = lock(&running);
             trial.update(|trial| trial.end_job(ended.err()));
             *place = None;
-            watch.refresh();
+            current.watch().refresh();
         });
         Ok(id)
     }

@@ -7,6 +7,7 @@ mod assets;
 mod chain_log;
 mod costs;
 mod csv;
+mod current;
 mod dispersal;
 mod faults;
 mod guard;

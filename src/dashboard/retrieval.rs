@@ -7,7 +7,6 @@ use super::site::Site;
 use super::trial::{GetView, ProofView, Server, SharedTrial};
 use crate::base::Commitment;
 use crate::client::Retrieval;
-use crate::client::ledger::Fetched;
 use crate::coding::{Claim, IncorrectCodingProof, Origin, Verdict};
 use crate::planner::Plan;
 use crate::protocol::CallError;
@@ -26,8 +25,9 @@ pub async fn retrieve(
     let started = Instant::now();
     let found = client.look_up(commitment).await?;
     let length = found.length();
+    let plan = site.plan_of(found.header());
     let retrieval = client.retrieve_found(found, seed).await?;
-    let view = describe(&site.plan, &retrieval, started.elapsed().as_secs_f64());
+    let view = describe(&plan, &retrieval, started.elapsed().as_secs_f64());
 
     trial.update(|trial| {
         let mut outcome = Outcome::of(&retrieval.verdict);
@@ -36,6 +36,7 @@ pub async fn retrieve(
         {
             outcome = Outcome::Equivocated;
         }
+        trial.site = trial.site.with_coding_of(&plan);
         trial.heading.length.get_or_insert(length);
         trial.heading.outcome = Some(outcome);
         trial.get = Some(view);
@@ -64,7 +65,7 @@ fn describe(plan: &Plan, retrieval: &Retrieval, seconds: f64) -> GetView {
         expired: retrieval.expired,
         reason: explain(&retrieval.verdict, retrieval.slow_link),
         digest: None,
-        wire: Fetched::sum(retrieval.fetched.values()).wire,
+        wire: retrieval.fetched_in_all().wire,
         seconds,
     };
     match &retrieval.verdict {

@@ -19,6 +19,7 @@ use tokio::sync::{Semaphore, SemaphorePermit};
 use tokio::time::timeout;
 
 use super::csv;
+use super::current::Current;
 use super::dispersal::{disperse, recruit};
 use super::faults::{FaultRequest, named};
 use super::guides::Guide;
@@ -28,7 +29,6 @@ use super::refusal::Refused;
 use super::retrieval::retrieve;
 use super::site::{Site, SiteFacts};
 use super::trial::{Heading, SharedTrial, Trial};
-use super::watch::Watch;
 use crate::adversary::ClientMode;
 use crate::base::byte_size::ByteSize;
 use crate::base::{Commitment, NodeId, text};
@@ -51,8 +51,7 @@ type Answer = Result<Response, Refused>;
 
 /// What every request shares.
 pub struct Desk {
-    site: Arc<Site>,
-    watch: Arc<Watch>,
+    current: Current,
     jobs: Jobs,
     history: History,
     open_puts: Semaphore,
@@ -63,10 +62,9 @@ pub struct Desk {
 
 impl Desk {
     /// A desk with no trials yet.
-    pub fn new(site: Arc<Site>, watch: Arc<Watch>, jobs: Jobs) -> Self {
+    pub fn new(current: Current, jobs: Jobs) -> Self {
         Self {
-            site,
-            watch,
+            current,
             jobs,
             history: History::default(),
             open_puts: Semaphore::new(OPEN_CHANGES),
@@ -95,11 +93,7 @@ impl Desk {
     }
 
     fn longest_block(&self) -> usize {
-        LONGEST_BLOCK.min(self.site.deployment().policy().max_block_bytes)
-    }
-
-    fn new_trial(&self, heading: Heading) -> Trial {
-        Trial::new(heading, SiteFacts::of(&self.site.plan))
+        LONGEST_BLOCK.min(self.current.site().deployment().policy().max_block_bytes)
     }
 
     fn trial(&self, id: u64) -> Result<SharedTrial, Refused> {
@@ -117,20 +111,29 @@ impl Desk {
 
     fn put(&self, client: &str, name: &str, block: Bytes) -> Answer {
         let mode: ClientMode = client.parse().map_err(Refused::invalid)?;
-        mode.check(&self.site.plan).map_err(Refused::invalid)?;
-        let trial = self.new_trial(Heading {
-            name: tame(name),
-            client: Some(mode.name()),
-            length: Some(block.len()),
-            ..Heading::default()
-        });
-        let site = self.site.clone();
+        let site = self.current.site();
+        mode.check(&site.plan).map_err(Refused::invalid)?;
+        let trial = new_trial(
+            &site,
+            Heading {
+                name: tame(name),
+                client: Some(mode.name()),
+                length: Some(block.len()),
+                ..Heading::default()
+            },
+        );
         let work = async move |trial: &SharedTrial| {
             let attack = recruit(&site, trial, mode, block.len()).await?;
             disperse(&site, trial, &attack, block).await.map(drop)
         };
         self.jobs.start(|| self.history.add(trial), work).map(begun)
     }
+}
+
+fn new_trial(site: &Site, heading: Heading) -> Trial {
+    let mut trial = Trial::new(heading, SiteFacts::of(&site.plan));
+    trial.epoch = Some(site.epoch);
+    trial
 }
 
 fn take_place(places: &Semaphore) -> Result<SemaphorePermit<'_>, Refused> {
@@ -145,7 +148,7 @@ fn take_place(places: &Semaphore) -> Result<SemaphorePermit<'_>, Refused> {
 async fn admit_change(State(desk): State<Arc<Desk>>, request: Request, next: Next) -> Answer {
     let is_put = request.uri().path().starts_with("/api/put/");
     let _place = is_put.then(|| take_place(&desk.open_puts)).transpose()?;
-    if let Some(obstacle) = desk.watch.obstacle().await {
+    if let Some(obstacle) = desk.current.watch().obstacle().await {
         let reason = format!("this dashboard is read-only, since {obstacle}");
         return Err(Refused::forbidden(reason));
     }
@@ -191,11 +194,13 @@ fn begun(trial: u64) -> Response {
 }
 
 async fn show_cluster(State(desk): State<Arc<Desk>>) -> Response {
-    let plan = &desk.site.plan;
-    let cluster = desk.watch.look().await;
+    let (site, watch) = desk.current.both();
+    let plan = &site.plan;
+    let cluster = watch.look().await;
     as_json(&json!({
         "instance": desk.instance,
         "site": SiteFacts::of(plan),
+        "epoch": site.epoch,
         "longest_block": desk.longest_block(),
         "guides": Guide::ALL.map(|guide| guide.view(plan)),
         "cluster": cluster,
@@ -220,8 +225,9 @@ async fn show_costs(State(desk): State<Arc<Desk>>) -> Response {
 async fn set_faults(State(desk): State<Arc<Desk>>, body: Bytes) -> Answer {
     let _place = take_place(&desk.open_faults)?;
     let request: FaultRequest = serde_json::from_slice(&body).map_err(Refused::invalid)?;
-    let failures = request.check(&desk.site)?.apply(&desk.site).await;
-    desk.watch.refresh();
+    let (site, watch) = desk.current.both();
+    let failures = request.check(&site)?.apply(&site).await;
+    watch.refresh();
     let Some(first) = failures.first() else {
         return Ok(StatusCode::NO_CONTENT.into_response());
     };
@@ -252,22 +258,30 @@ async fn put_file(
 /// A block that the dashboard has committed is retrieved in that trial, and any other in a new one.
 async fn get_block(State(desk): State<Arc<Desk>>, Path(text): Path<String>) -> Answer {
     let commitment: Commitment = text.parse().map_err(Refused::invalid)?;
+    let site = desk.current.site();
     let printed = Some(commitment.to_string());
     let open = || {
         let is_its_own = |trial: &Trial| {
             let has_failed = trial.put.as_ref().is_some_and(|put| put.height.is_none());
-            trial.commitment == printed && !trial.heading.is_beside && !has_failed
+            let is_of_these_nodes = trial.epoch == Some(site.epoch);
+            trial.commitment == printed
+                && is_of_these_nodes
+                && !trial.heading.is_beside
+                && !has_failed
         };
         desk.history.find(is_its_own).unwrap_or_else(|| {
-            let mut trial = desk.new_trial(Heading {
-                name: "block from the log".into(),
-                ..Heading::default()
-            });
+            let mut trial = new_trial(
+                &site,
+                Heading {
+                    name: "block from the log".into(),
+                    ..Heading::default()
+                },
+            );
             trial.commitment = printed.clone();
             desk.history.add(trial)
         })
     };
-    let site = desk.site.clone();
+    let site = site.clone();
     let work =
         async move |trial: &SharedTrial| retrieve(&site, trial, commitment, rand::random()).await;
     desk.jobs.start(open, work).map(begun)
@@ -279,17 +293,20 @@ async fn run_guide(State(desk): State<Arc<Desk>>, Path(name): Path<String>) -> A
         let reason = format!("there is no guided attack {name:?}: choose from {all}");
         return Err(Refused::invalid(reason));
     };
-    if let Some(obstacle) = guide.obstacle(&desk.site.plan) {
+    let site = desk.current.site();
+    if let Some(obstacle) = guide.obstacle(&site.plan) {
         return Err(Refused::invalid(obstacle));
     }
-    let trial = desk.new_trial(Heading {
-        name: "random block".into(),
-        guide: Some(guide.name()),
-        client: Some(guide.client().name()),
-        is_beside: guide == Guide::Stall,
-        ..Heading::default()
-    });
-    let site = desk.site.clone();
+    let trial = new_trial(
+        &site,
+        Heading {
+            name: "random block".into(),
+            guide: Some(guide.name()),
+            client: Some(guide.client().name()),
+            is_beside: guide == Guide::Stall,
+            ..Heading::default()
+        },
+    );
     let work = async move |trial: &SharedTrial| guide.run(&site, trial).await;
     desk.jobs.start(|| desk.history.add(trial), work).map(begun)
 }

@@ -17,12 +17,12 @@ use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 
 use super::assets;
+use super::current::Current;
 use super::guard::guard;
 use super::jobs::Jobs;
 use super::routes::Desk;
-use super::site::Site;
-use super::watch::Watch;
-use crate::protocol::{CallError, Cause, DeploymentFile};
+use crate::cluster::folder::Cluster;
+use crate::protocol::{CallError, Cause};
 use crate::transport::admission::accept_tcp;
 use crate::transport::server::{ServeError, listen};
 use crate::transport::{Connector, Limits, beside, http, within};
@@ -62,20 +62,15 @@ impl Dashboard {
         (!address.ip().is_loopback()).then_some(warning)
     }
 
-    /// Shows the deployment whose services `connector` reaches, until `stop`. They need not be up.
-    pub async fn serve(
-        self,
-        file: DeploymentFile,
-        connector: Arc<Connector>,
-        stop: CancellationToken,
-    ) {
-        let site = Arc::new(Site::new(file, connector));
+    /// Shows the cluster whose services `connector` reaches, until `stop`. They need not be up.
+    pub async fn serve(self, cluster: Cluster, connector: Arc<Connector>, stop: CancellationToken) {
+        let (current, following) = Current::follow(cluster, connector);
         let mut loops = JoinSet::new();
-        let watch = Watch::start(site.clone(), &mut loops);
-        let jobs = Jobs::new(watch.clone(), stop.clone());
+        loops.spawn(following);
+        let jobs = Jobs::new(current.clone(), stop.clone());
         let router = assets::router()
             .route(HEALTH_PATH, get(async || "ok\n"))
-            .merge(Desk::new(site, watch, jobs).router())
+            .merge(Desk::new(current, jobs).router())
             .layer(from_fn_with_state(self.address.ip(), guard));
         let limits = Limits {
             connections: CONNECTIONS,

@@ -8,6 +8,7 @@ use serde::Serialize;
 use super::costs::{Cost, Measured, Rivals};
 use super::nodes::NodeView;
 use super::site::SiteFacts;
+use crate::base::EpochNumber;
 use crate::base::sync::lock;
 use crate::base::{Height, Layer};
 use crate::coding::Stall;
@@ -47,6 +48,8 @@ pub struct Trial {
     pub heading: Heading,
     /// The deployment that it ran on.
     pub site: SiteFacts,
+    /// The epoch that was current when it began, whose members its nodes are.
+    pub epoch: Option<EpochNumber>,
     /// What the attacker has done, in order.
     pub story: Vec<String>,
     /// What it changed in the cluster and did not change back.
@@ -172,6 +175,7 @@ impl Trial {
         Self {
             heading,
             site,
+            epoch: None,
             story: Vec::new(),
             leaves: None,
             commitment: None,

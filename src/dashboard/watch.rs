@@ -192,8 +192,7 @@ impl Watch {
     async fn follow_chain(self: Arc<Self>) {
         let mut nudges = self.nudges.subscribe();
         let connector = &self.site.connector;
-        let deployments = self.site.deployment().clone().into();
-        let chain = RemoteChain::connect(connector, &deployments);
+        let chain = RemoteChain::connect(connector, &self.site.deployments);
         let mut view = ChainView::default();
         loop {
             let chain = chain.as_deref().map_err(CallError::clone);
@@ -207,7 +206,8 @@ impl Watch {
         let mut nudges = self.nudges.subscribe();
         let site = &self.site;
         loop {
-            let answer = ask_condition(&site.connector, site.deployment(), Role::Gateway).await;
+            let answer =
+                ask_condition(&site.connector, &site.deployments.first(), Role::Gateway).await;
             *lock(&self.gateway_error) = answer.err().map(|error| error.to_string());
             self.pause(&mut nudges, PERIOD).await;
         }

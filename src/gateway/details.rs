@@ -137,7 +137,7 @@ impl GetDetails {
             Conduct::Spare => get_details::Conduct::Spare,
         });
         let layers = retrieval.origins.values();
-        let fetched = Fetched::sum(retrieval.fetched.values());
+        let fetched = retrieval.fetched_in_all();
         pb::GetDetails {
             conduct: conduct.map(i32::from).collect(),
             layers: layers.map(|origins| layer_message(origins)).collect(),
@@ -150,11 +150,12 @@ impl GetDetails {
         }
     }
 
-    /// Those in the `first` message of an answer. `None` unless they name only nodes and symbols of
-    /// the `deployment`, and a retrieval within what the caller `waited`.
+    /// Those in the `first` message of an answer. `None` unless they name so many `nodes`, only
+    /// symbols of the `deployment`, and a retrieval within what the caller `waited`.
     pub(super) fn read(
         first: &pb::GetResponse,
         deployment: &Deployment,
+        nodes: usize,
         waited: Duration,
     ) -> Option<Self> {
         let message = first.details.as_ref()?;
@@ -187,7 +188,7 @@ impl GetDetails {
             };
             deployment.coding().manifest(last).is_ok()
         });
-        let has_those_nodes = details.conduct.count() == deployment.thresholds().nodes();
+        let has_those_nodes = details.conduct.count() == nodes;
         let is_in_time = details.fetching + details.decoding <= waited;
         (has_those_symbols && has_those_nodes && is_in_time).then_some(details)
     }

@@ -6,7 +6,7 @@ use bytes::Bytes;
 
 use super::details::{GetDetails, PutDetails};
 use crate::base::{Height, Layer};
-use crate::client::ledger::{Carried, Fetched, Sent};
+use crate::client::ledger::{Carried, Sent};
 use crate::client::{Committed, Receipt, Retrieval};
 use crate::coding::{Stall, Verdict};
 use crate::protocol::put::NotCommitted;
@@ -93,7 +93,7 @@ pub(super) fn get_responses(
             .iter()
             .map(|node| node.number())
             .collect(),
-        wire: Fetched::sum(retrieval.fetched.values()).wire,
+        wire: retrieval.fetched_in_all().wire,
         expired: retrieval.expired,
         details: with_details.then(|| GetDetails::message(&retrieval)),
         ..Default::default()

@@ -3,10 +3,12 @@
 
 mod details;
 mod door;
+mod epochs;
 mod lingering;
 mod messages;
 mod operations;
 mod remote;
+mod remote_get;
 mod results;
 mod service;
 

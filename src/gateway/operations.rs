@@ -102,6 +102,13 @@ impl Gateway {
         Ok(Upload { block, room })
     }
 
+    /// A block that is here already, and has yet to take room.
+    pub(super) fn take_in(&self, peer: &Peer, deployment: &Deployment, block: Bytes) -> Upload {
+        let need = bytes_to_put(deployment, block.len());
+        let room = self.puts.bytes.open(peer.account(), need);
+        Upload { block, room }
+    }
+
     /// Disperses a block to the end, also if its caller hangs up. Half a dispersal would leave
     /// shares that count against the gateway's own quota, which all callers share. An answer at the
     /// commit has no details.

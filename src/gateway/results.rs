@@ -5,7 +5,7 @@ use std::time::Duration;
 use bytes::Bytes;
 
 use super::details::{GetDetails, PutDetails};
-use crate::base::NodeId;
+use crate::base::{DeploymentDigest, EpochNumber, NodeId};
 use crate::client::Receipt;
 use crate::coding::Verdict;
 use crate::protocol::SlowLink;
@@ -16,6 +16,8 @@ use crate::protocol::chain_rules::Record;
 pub struct PutResult {
     /// The chain's word on the commit, and the gateway's on the votes and the bytes.
     pub receipt: Receipt,
+    /// The deployment that the block went to.
+    pub deployment: DeploymentDigest,
     /// The gateway's word. `None` from release 1, and for an answer at the commit.
     pub details: Option<PutDetails>,
     /// When the gateway's answer came.
@@ -33,6 +35,10 @@ pub struct Got {
     pub witness: Bytes,
     /// What the chain holds.
     pub record: Record,
+    /// The block's epoch.
+    pub epoch: EpochNumber,
+    /// The current epoch's size, if that is a later one. Nodes have their numbers in that.
+    pub later_nodes: Option<usize>,
     /// Whether the block's retention has ended, which would explain a stall.
     pub expired: bool,
     /// The nodes that the gateway says it caught serving bad data.

@@ -8,11 +8,11 @@ use super::messages::{get_responses, put_response};
 use super::operations::{Gateway, Wait};
 use crate::protocol::CallError;
 use crate::telemetry::alarms::VERSION;
+use crate::transport::berths::ExtraBerths;
 use crate::transport::health::Health;
 use crate::transport::messages::{MAX_MESSAGE_BYTES, named_deployment, read_commitment};
 use crate::transport::pb::client_server::{self, ClientServer};
 use crate::transport::progress::Pacing;
-use crate::transport::seats::ExtraSeats;
 use crate::transport::server::{Host, ServeError};
 use crate::transport::{Peer, pb};
 
@@ -21,7 +21,7 @@ impl Gateway {
     pub async fn serve(self, host: Host) -> Result<(), ServeError> {
         let server = ClientServer::new(self).max_decoding_message_size(MAX_MESSAGE_BYTES);
         let health = Health::new(vec![client_server::SERVICE_NAME]).await;
-        host.serve(Routes::new(server), health, ExtraSeats::default())
+        host.serve(Routes::new(server), health, ExtraBerths::default())
             .await
     }
 }
@@ -39,7 +39,7 @@ impl client_server::Client for Gateway {
                 "a put has at least one message, which gives the block's length",
             ));
         };
-        let deployment = named_deployment(self.client.deployments(), &first.deployment)?;
+        let deployment = &self.deployment_for(&first.deployment).await?;
         let length = first.length.try_into().unwrap_or(usize::MAX);
         deployment.check_length(length).map_err(CallError::from)?;
 
@@ -57,7 +57,13 @@ impl client_server::Client for Gateway {
             true => Wait::ForCommit,
             false => Wait::ForAllSends,
         };
-        let (receipt, details) = Gateway::put(self, &peer, deployment, upload, wait).await?;
+        let (receipt, details) = match first.deployment.is_empty() {
+            true => {
+                self.put_in_any_epoch(&peer, deployment, upload, wait)
+                    .await?
+            }
+            false => Gateway::put(self, &peer, deployment, upload, wait).await?,
+        };
         Ok(Response::new(put_response(receipt, details)))
     }
 

@@ -44,7 +44,8 @@ pub fn seeded_deployment(plan: Plan, policy: Policy) -> (DeploymentFile, ByNode<
     (plan.deploy(policy, members.into()), keys.into())
 }
 
-fn seeded_key(seed: u64, node: NodeId) -> SecretKey {
+/// The key of an experiment's node.
+pub(super) fn seeded_key(seed: u64, node: NodeId) -> SecretKey {
     let mut sampler = Sampler::new(seed, draws::EXPERIMENT_KEY, node.number().into());
     let mut material = [0; 32];
     material.copy_from_slice(&sampler.bytes(32));
@@ -102,6 +103,7 @@ impl LocalCluster {
             timing,
             credentials: None,
             dial: loopback::dial(),
+            later: None,
         });
 
         let mut servers = JoinSet::new();

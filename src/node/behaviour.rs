@@ -6,6 +6,7 @@ use serde::Serialize;
 
 use crate::base::{Commitment, Height, Tier, Time};
 use crate::coding::{Header, Listing};
+use crate::protocol::epochs::SignedReport;
 use crate::protocol::pages::{Mark, SealedHead};
 use crate::protocol::{CallError, Signature};
 use crate::store::node::Usage;
@@ -145,6 +146,17 @@ pub trait Behaviour: Send + Sync {
 
     /// Tries to rebuild one share that is due, unasked. Returns whether there was one.
     async fn heal(&self) -> Result<bool, CallError>;
+
+    /// Does the next part of taking its seats of past epochs' blocks. Returns whether more can be
+    /// done at once. A behaviour that takes no part in epochs does nothing.
+    async fn take_seats(&self) -> Result<bool, CallError> {
+        Ok(false)
+    }
+
+    /// The report that the newest epoch waits for, if it can give that now.
+    async fn report(&self) -> Result<Option<SignedReport>, CallError> {
+        Ok(None)
+    }
 }
 
 /// A way to behave, as a message names it.

@@ -1,5 +1,6 @@
 //! What the parts of one node share: its store, and how it is.
 
+use std::sync::atomic::AtomicU64;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
@@ -7,8 +8,9 @@ use tokio::time::Instant;
 
 use super::surroundings::Surroundings;
 use crate::base::sync::lock;
-use crate::base::{Height, NodeId, Role, Time, text};
+use crate::base::{Height, NodeName, Time, text};
 use crate::protocol::CallError;
+use crate::protocol::epochs::Membership;
 use crate::store::node::{NodeStore, Usage};
 use crate::store::quota::QuotaError;
 use crate::store::{StoreError, report_disk};
@@ -22,12 +24,14 @@ const BUSY_FOR: Duration = Duration::from_secs(2);
 
 /// One node, apart from its key.
 pub(super) struct Node {
-    pub id: NodeId,
+    pub name: NodeName,
     pub store: Arc<NodeStore>,
     pub surroundings: Arc<Surroundings>,
     pub alarms: Alarms,
     /// The height up to which the store has heard of the log's entries, while the node follows it.
     pub followed: Watched<Option<Height>>,
+    /// How many streams of the log it has had. Each may be from a chain that has started afresh.
+    pub stints: AtomicU64,
     last_call: Mutex<Option<Instant>>,
     /// The quota that last refused a share, and the uncommitted bytes then.
     spent_quota: Mutex<Option<(QuotaError, u64)>>,
@@ -35,13 +39,18 @@ pub(super) struct Node {
 
 impl Node {
     /// A node of which nothing is known to be amiss.
-    pub fn new(id: NodeId, store: Arc<NodeStore>, surroundings: Arc<Surroundings>) -> Arc<Self> {
+    pub fn new(
+        name: NodeName,
+        store: Arc<NodeStore>,
+        surroundings: Arc<Surroundings>,
+    ) -> Arc<Self> {
         Arc::new(Self {
-            id,
+            name,
             store,
             surroundings,
-            alarms: Alarms::new(Role::Node(id)),
+            alarms: Alarms::of_node(name),
             followed: Watched::new(None),
+            stints: AtomicU64::new(0),
             last_call: Mutex::default(),
             spent_quota: Mutex::default(),
         })
@@ -59,6 +68,14 @@ impl Node {
     /// Whether it has a stream of the chain's log.
     pub fn is_following(&self) -> bool {
         self.followed.get().is_some()
+    }
+
+    /// What it is to the cluster, as far as it knows.
+    pub fn membership(&self) -> Membership {
+        self.surroundings
+            .deployments
+            .register()
+            .membership(self.name)
     }
 
     /// Notes that a put or a get has called.

@@ -75,7 +75,7 @@ impl fault_server::Fault for FaultCalls {
         let link = read_link(request.into_inner())?;
         let cable = self.switch.cable();
         if cable.state() != link {
-            let node = self.health.node.id.number();
+            let node = self.health.node.name.number();
             tracing::warn!(node, %link, "the node's link was set");
             cable.set(link);
         }

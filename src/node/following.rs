@@ -2,6 +2,7 @@
 
 use std::convert::Infallible;
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 
 use futures_util::stream::TryStreamExt;
 use tokio::time::sleep;
@@ -9,6 +10,7 @@ use tokio::time::sleep;
 use super::condition::Node;
 use crate::base::{Height, Time};
 use crate::chain::Followed;
+use crate::protocol::epochs::Membership;
 use crate::protocol::pages::{Page, SealedHead};
 use crate::protocol::{CallError, Cause};
 use crate::store::node::NodeStore;
@@ -23,13 +25,36 @@ pub(super) async fn follow(node: Arc<Node>) -> Infallible {
     loop {
         let Err(error) = Stint::run(&node).await;
         node.followed.set(None);
-        let message = match error.cause {
-            Cause::Unsupported => "the chain is of release 1, and must be upgraded first".into(),
-            _ => error.message,
-        };
-        let message = format!("every share is kept for now, and none is rebuilt: {message}");
+        if matches!(error.cause, Cause::Denied | Cause::Unavailable) {
+            // The node may have left, or a chain that checks itself may need it to know an epoch.
+            _ = node.surroundings.chain.epochs().await;
+            _ = node.with_store(NodeStore::save_epochs).await;
+        }
+        let membership = node.membership();
+        let message = explain(membership, error);
         node.alarms.set(Alarm::NotFollowing, Some(message));
-        sleep(node.surroundings.timing.patience(0)).await;
+        let timing = node.surroundings.timing;
+        sleep(match membership {
+            Membership::Left => timing.call(0) / 2,
+            _ => timing.patience(0),
+        })
+        .await;
+    }
+}
+
+/// Why a node has no stream of the log.
+fn explain(membership: Membership, error: CallError) -> String {
+    let reason = match error.cause {
+        Cause::Unsupported => "the chain is of release 1, and must be upgraded first".into(),
+        _ => error.message,
+    };
+    match membership {
+        Membership::Left => "it has left the committee and is no longer needed: stop it".into(),
+        Membership::Stranger => format!(
+            "it waits for the chain to admit an epoch that has its key, and is turned away until \
+             then: {reason}"
+        ),
+        _ => format!("every share is kept for now, and none is rebuilt: {reason}"),
     }
 }
 
@@ -47,7 +72,7 @@ struct Stint<'a> {
 impl Stint<'_> {
     async fn run(node: &Node) -> Result<Infallible, CallError> {
         let marks = node.with_store(NodeStore::marks).await?;
-        let mut pages = node.surroundings.chain.follow(node.id, &marks).await?;
+        let mut pages = node.surroundings.chain.follow(node.name, &marks).await?;
         let mut next = async || {
             let ended = || Cause::Unreachable.because("the chain ended the stream");
             pages.try_next().await?.ok_or_else(ended)
@@ -63,6 +88,7 @@ impl Stint<'_> {
         stint.take(&followed.page).await?;
         // While the stream is open, so that it is this chain that gets them, and none after it.
         stint.hand_over_orphans().await?;
+        node.stints.fetch_add(1, Ordering::Relaxed);
         node.alarms.set(Alarm::NotFollowing, None);
         loop {
             stint.act_on(&followed).await?;
@@ -78,9 +104,12 @@ impl Stint<'_> {
     async fn take(&self, page: &Page) -> Result<(), CallError> {
         let height = page.end().height;
         let page = page.clone();
-        self.node
-            .with_store(move |store| store.follow(&page))
-            .await?;
+        let follow = move |store: &NodeStore| {
+            // Each page tries again, and a full disk must not keep shares from expiring.
+            _ = store.save_epochs();
+            store.follow(&page)
+        };
+        self.node.with_store(follow).await?;
         self.node.followed.set(Some(height));
         METRICS.followed_height.set(height.number() as i64);
         Ok(())
@@ -88,7 +117,7 @@ impl Stint<'_> {
 
     /// Gives the chain the parts of the copy that are not in its log.
     async fn hand_over_orphans(&mut self) -> Result<(), CallError> {
-        let node = self.node.id.number();
+        let node = self.node.name.number();
         let mut handed = 0;
         let mut refused = 0;
         for number in 0.. {
@@ -172,13 +201,9 @@ impl Stint<'_> {
     }
 
     async fn settle(&mut self, head: SealedHead, is_returning: bool) -> Result<(), CallError> {
-        let horizon = self
-            .node
-            .surroundings
-            .deployments
-            .current()
-            .policy()
-            .horizon();
+        let register = self.node.surroundings.deployments.register();
+        let horizons = register.active().map(|it| it.deployment.policy().horizon());
+        let horizon = horizons.max().unwrap_or_default();
         let may_forget_orphans = std::mem::take(&mut self.are_orphans_taken);
         let settle = move |store: &NodeStore| {
             store.note_past(is_returning, head.time, horizon);
@@ -187,7 +212,7 @@ impl Stint<'_> {
             }
             store.expire(&head)
         };
-        let node = self.node.id.number();
+        let node = self.node.name.number();
         match self.node.with_store(settle).await {
             Ok(dropped) => {
                 for commitment in dropped {

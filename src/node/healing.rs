@@ -53,7 +53,7 @@ pub(super) async fn heal(
         let started = Instant::now();
         let healed = behaviour.heal().await;
         if let Err(error) = &healed {
-            tracing::debug!(node = node.id.number(), "cannot rebuild a share: {error}");
+            tracing::debug!(node = node.name.number(), "cannot rebuild a share: {error}");
         }
         let percent = u32::from(match node.is_busy() {
             true => percent,
@@ -79,7 +79,7 @@ pub(super) async fn scrub(node: Arc<Node>, bytes_per_second: u64) -> Infallible 
         let rest = match passed {
             Ok(()) => (started.elapsed() * 10).clamp(least, most),
             Err(error) => {
-                tracing::debug!(node = node.id.number(), "cannot scrub the store: {error}");
+                tracing::debug!(node = node.name.number(), "cannot scrub the store: {error}");
                 least
             }
         };

@@ -9,15 +9,18 @@ use tokio::time::Instant;
 
 use super::behaviour::{Behaviour, LogCopy, NodeStatus, Offer, Repaired, ScrubReport};
 use super::condition::Node;
+use super::handover::Keeper;
+use super::no_vote::NoVote;
 use super::repair::Repairer;
 use crate::base::{Commitment, Height, Time};
 use crate::coding::{Bundle, BundleError, Coding, Header, Listing, Manifest, SymbolId};
+use crate::protocol::epochs::{Membership, SignedReport};
 use crate::protocol::node_rules::{Delivery, Intake, Refusal, check_deadline};
 use crate::protocol::{CallError, Cause, Policy, SecretKey, Signature, Statement};
 use crate::store::StoreError;
 use crate::store::node::{KeepError, NodeStore, ShareRecord};
 use crate::telemetry::alarms::VERSION;
-use crate::telemetry::metrics::{MALFORMED, METRICS, ROOT_MISMATCH};
+use crate::telemetry::metrics::METRICS;
 use crate::transport::Peer;
 use crate::transport::budget::Reservation;
 use crate::transport::buffers::Buffers;
@@ -28,57 +31,12 @@ use crate::transport::{offload, within};
 /// An upload that takes longer than this has its share kept that much past the deadline.
 const SLOW_UPLOAD: Duration = Duration::from_secs(1);
 
-/// Why an upload got no vote.
-enum NoVote {
-    /// It came whole, and does not verify.
-    Unverified(Refusal),
-    Other(CallError),
-}
-
-impl<E: Into<CallError>> From<E> for NoVote {
-    fn from(error: E) -> Self {
-        Self::Other(error.into())
-    }
-}
-
-impl NoVote {
-    /// The label under which it is counted.
-    fn label(&self) -> &'static str {
-        let error = match self {
-            Self::Unverified(Refusal::Bundle(BundleError::Mismatch | BundleError::Fingerprint)) => {
-                return ROOT_MISMATCH;
-            }
-            Self::Unverified(_) => return MALFORMED,
-            Self::Other(error) => error,
-        };
-        match error.cause {
-            Cause::Invalid | Cause::BadAnswer => MALFORMED,
-            Cause::OtherDeployment => "other_deployment",
-            Cause::NotFound => "incomplete",
-            Cause::Deadline => "deadline",
-            Cause::Exhausted => "no_room",
-            Cause::TimedOut => "timed_out",
-            Cause::Denied
-            | Cause::Unsupported
-            | Cause::Unavailable
-            | Cause::Unreachable
-            | Cause::Internal => "failure",
-        }
-    }
-
-    fn into_error(self) -> CallError {
-        match self {
-            Self::Unverified(refusal) => refusal.into(),
-            Self::Other(error) => error,
-        }
-    }
-}
-
 /// A node that keeps every rule.
 pub(super) struct HonestNode {
     node: Arc<Node>,
     key: SecretKey,
     repairer: Repairer,
+    keeper: Keeper,
     buffers: Buffers,
 }
 
@@ -108,6 +66,7 @@ impl HonestNode {
         Self {
             key,
             repairer: Repairer::new(node.clone()),
+            keeper: Keeper::new(node.clone()),
             buffers: Buffers::new(&surroundings.limits, faulty),
             node,
         }
@@ -131,6 +90,24 @@ impl HonestNode {
         Ok(record.ok_or(Refusal::NoHeader)?.header)
     }
 
+    /// Refuses a block whose epoch takes none, as far as the node knows.
+    fn check_epoch(&self, header: &Header) -> Result<(), Refusal> {
+        let deployments = &self.node.surroundings.deployments;
+        let term = deployments.term(&*deployments.get(header.deployment())?);
+        let latest = self.node.store.latest_head();
+        Ok(term.check(latest.map_or(Time::START, |head| head.time))?)
+    }
+
+    /// The same, but a client may have heard of an epoch a moment before the node, so nobody is
+    /// refused until the chain has been asked.
+    async fn check_epoch_afresh(&self, header: &Header) -> Result<(), Refusal> {
+        if self.check_epoch(header).is_err() {
+            let surroundings = &self.node.surroundings;
+            _ = within(surroundings.timing.call(0) / 4, surroundings.chain.epochs()).await;
+        }
+        self.check_epoch(header)
+    }
+
     async fn check_deadline(&self, policy: &Policy, deadline: Time) -> Result<(), CallError> {
         let clock = &self.node.surroundings.clock;
         let latest = self.node.store.latest_head();
@@ -151,11 +128,12 @@ impl HonestNode {
 
     async fn vote(&self, peer: Peer, offer: &Offer, frames: Frames) -> Result<Signature, NoVote> {
         let header = self.header(offer).await?;
+        self.check_epoch_afresh(&header).await?;
         let length = header.length();
         let statement = Statement::new(&header, offer.tier, offer.deadline);
         let mut intake = Intake::new(
             &self.node.surroundings.deployments,
-            self.node.id,
+            self.node.name,
             header,
             offer.tier,
         )?;
@@ -261,7 +239,7 @@ impl Behaviour for HonestNode {
         self.node.note_call();
         let voted = self.vote(peer, &offer, frames).await;
         METRICS.observe("store", started.elapsed());
-        let node = self.node.id.number();
+        let node = self.node.name.number();
         let commitment = offer.commitment;
         match voted {
             Ok(signature) => {
@@ -290,18 +268,20 @@ impl Behaviour for HonestNode {
             self.node.note_call();
         }
         let record = self.record(commitment).await?;
+        let absent = || Cause::NotFound.because("this node has no share of that block");
         // A request that is wrong for any block is refused as that, also if this one is not held.
+        // Once there are epochs, there is no telling whose coding it should fit.
+        let register = self.node.surroundings.deployments.register();
         let deployment = match &record {
             Some(record) => record.deployment.clone(),
-            None => self.node.surroundings.deployments.current().clone(),
+            None if register.digest().is_some() => return Err(absent()),
+            None => register.first().clone(),
         };
         let manifests = wanted
             .into_iter()
             .map(|listing| deployment.coding().manifest(listing));
         let manifests: Vec<Manifest> = manifests.collect::<Result<_, _>>()?;
-        let Some(record) = record else {
-            return Err(Cause::NotFound.because("this node has no share of that block"));
-        };
+        let record = record.ok_or_else(absent)?;
         let ids: Vec<SymbolId> = manifests.iter().flat_map(Manifest::ids).collect();
         if let Some(&absent) = ids.iter().find(|id| !record.held.contains(id)) {
             let listed = list_stand_ins(deployment.coding(), &record);
@@ -341,7 +321,11 @@ impl Behaviour for HonestNode {
             Some(commitment) => self.record(commitment).await?,
             None => None,
         };
-        let has_time = self.has_time().await;
+        let is_voter = matches!(
+            self.node.membership(),
+            Membership::Member | Membership::Leaving
+        );
+        let may_vote = is_voter && self.has_time().await;
         let node = self.node.clone();
         let describe = move |store: &NodeStore| {
             let usage = node.review()?;
@@ -350,7 +334,7 @@ impl Behaviour for HonestNode {
                 held_symbols: record.map_or(0, |record| record.held.len() as u32),
                 mode: None,
                 version: Some(VERSION.into()),
-                can_vote: has_time && !node.alarms.has_disk_trouble() && !node.refuses_everyone(),
+                can_vote: may_vote && !node.alarms.has_disk_trouble() && !node.refuses_everyone(),
                 height: Some(store.tip()?.height),
                 time: store.latest_head().map(|head| head.time),
                 exposed_until: store.exposed_until(),
@@ -382,5 +366,17 @@ impl Behaviour for HonestNode {
 
     async fn heal(&self) -> Result<bool, CallError> {
         self.repairer.heal().await
+    }
+
+    async fn take_seats(&self) -> Result<bool, CallError> {
+        self.keeper.take_seats().await
+    }
+
+    async fn report(&self) -> Result<Option<SignedReport>, CallError> {
+        let Some(report) = self.keeper.due_report().await? else {
+            return Ok(None);
+        };
+        let key = self.key.clone();
+        Ok(Some(offload(move || report.sign(&key)).await))
     }
 }

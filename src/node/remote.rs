@@ -188,6 +188,7 @@ impl RemoteNode {
     pub async fn status(&self, commitment: Option<Commitment>) -> Result<NodeStatus, CallError> {
         let request = pb::NodeStatusRequest {
             commitment: commitment.map(commitment_field).unwrap_or_default(),
+            deployment: deployment_field(&self.deployment),
         };
         let call = async { Ok(self.stub().status(request).await?.into_inner()) };
         let status = self.link.call(self.link.timing().call(0) / 4, call).await?;

@@ -1,24 +1,19 @@
 //! Rebuilding a node's lost shares from the other nodes, unasked or on a caller's word.
 
-use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use bytes::Bytes;
-use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+use tokio::sync::Semaphore;
 use tokio::time::Instant;
 
 use super::behaviour::{Repaired, ScrubReport};
 use super::condition::Node;
+use super::mending::{Mended, Turn, mend};
 use crate::base::sync::lock;
-use crate::base::{Commitment, Height, Time};
-use crate::coding::{Bundle, SymbolId, Verdict};
-use crate::protocol::chain_rules::{BlockState, Record};
-use crate::protocol::node_rules::{Delivery, Intake};
+use crate::base::{Commitment, Height};
 use crate::protocol::{CallError, Cause};
-use crate::store::node::{Holding, NodeStore, ScrubCursor};
-use crate::telemetry::metrics::METRICS;
-use crate::transport::offload;
+use crate::store::node::{NodeStore, ScrubCursor};
 
 /// A call starts on nothing further after this long, so that its caller sees progress.
 const SLICE: Duration = Duration::from_secs(2);
@@ -26,24 +21,6 @@ const SLICE: Duration = Duration::from_secs(2);
 /// Other calls wait while the index is checked, so callers get that for one part in this many of
 /// the time.
 const INDEX_REST: u32 = 10;
-
-/// What became of one block.
-#[derive(Clone, Copy)]
-enum Mended {
-    Rebuilt,
-    /// Its share cannot be rebuilt, and the node now holds stand-ins for it.
-    StoodIn,
-    Intact,
-    /// Its share cannot be rebuilt, and the node did not sign for it.
-    NotOwed,
-    /// It is invalid, or its retention has ended.
-    Gone,
-    Stalled,
-}
-
-/// The right to run the one repair that callers may have at a time. Work on another thread goes on
-/// if the caller hangs up, so that holds it too.
-type Turn = Arc<OwnedSemaphorePermit>;
 
 /// Repairs one node's store.
 pub(super) struct Repairer {
@@ -90,7 +67,7 @@ impl Repairer {
             // gets that far. So one that was renewed is mended at the earlier ones too.
             let is_latest = record.height == entry.height;
             if record.height >= entry.height {
-                let mended = self.mend(record, now, Some(turn.clone())).await?;
+                let mended = mend(&self.node, record, now, Some(turn.clone())).await?;
                 if is_latest
                     || matches!(mended, Mended::Rebuilt | Mended::StoodIn | Mended::Stalled)
                 {
@@ -148,7 +125,7 @@ impl Repairer {
         *lock(&self.healing) = Some(commitment);
         let mending = async {
             let (record, now) = self.node.surroundings.chain.record(commitment).await?;
-            self.mend(record, now, None).await
+            mend(&self.node, record, now, None).await
         };
         let mended = mending.await;
         // Whatever came of it, a share that is still wanted must not stand before all the others.
@@ -157,100 +134,6 @@ impl Repairer {
             .with_store(move |store| store.postpone(commitment, now))
             .await?;
         mended.map(|_| true)
-    }
-
-    /// Checks the share of a block of which the chain has `record` at `now`, and rebuilds it if
-    /// need be.
-    async fn mend(
-        &self,
-        record: Record,
-        now: Time,
-        turn: Option<Turn>,
-    ) -> Result<Mended, CallError> {
-        let surroundings = &self.node.surroundings;
-        let commitment = record.certificate.header.commitment();
-        let policy = surroundings
-            .deployments
-            .of(&record.certificate.header)?
-            .policy();
-        let until = match record.invalid_at {
-            Some(_) => Time::NEVER,
-            None => record.retained_until(policy),
-        };
-        let state = record.state(policy, now);
-        // A proof of its own does not excuse the node, nor does the chain's word alone. The chain
-        // may miss the proof or lose it, and only a conviction in the node's copy comes back.
-        let followed = self.node.followed.get();
-        let is_gone_for_good = match record.invalid_at {
-            Some(height) => followed >= Some(height),
-            None => state != BlockState::Committed,
-        };
-        let mended = match state {
-            BlockState::Committed => self.rebuild(record, until, now, turn).await?,
-            _ => Mended::Gone,
-        };
-        let node = self.node.id.number();
-        match mended {
-            Mended::Rebuilt => tracing::info!(node, %commitment, "rebuilt a share"),
-            Mended::StoodIn => tracing::info!(node, %commitment, "kept stand-ins for a share"),
-            Mended::Gone if !is_gone_for_good => {}
-            Mended::NotOwed | Mended::Gone => {
-                let excuse = move |store: &NodeStore| store.excuse(commitment, until);
-                self.node.with_store(excuse).await?
-            }
-            Mended::Intact | Mended::Stalled => {}
-        }
-        Ok(mended)
-    }
-
-    async fn rebuild(
-        &self,
-        Record { certificate, .. }: Record,
-        until: Time,
-        now: Time,
-        turn: Option<Turn>,
-    ) -> Result<Mended, CallError> {
-        let surroundings = &self.node.surroundings;
-        let id = self.node.id;
-        let header = certificate.header.clone();
-        let commitment = header.commitment();
-        let intake = Intake::new(&surroundings.deployments, id, header, certificate.tier)?;
-        let has_signed = certificate.is_signed_by(id);
-        let checking_turn = turn.clone();
-        let check = move |store: &NodeStore| {
-            let _turn = checking_turn;
-            store.check(&certificate, now)
-        };
-        match self.node.with_store(check).await? {
-            Holding::Intact => return Ok(Mended::Intact),
-            Holding::Excused => return Ok(Mended::NotOwed),
-            Holding::Lacking => {}
-        }
-
-        // Nodes that rebuild the same block, and tries at different times, ask different nodes.
-        let seed = now.millis() ^ u64::from(id.number()) << 44;
-        let (block, grounds) = match surroundings.source.block(commitment, seed).await? {
-            (Verdict::Block(block), grounds) => (block, grounds),
-            (Verdict::Stalled(_), _) => return Ok(Mended::Stalled),
-            (Verdict::IncorrectCoding(_), _) => return Ok(Mended::Gone),
-        };
-        let store = self.node.store.clone();
-        offload(move || {
-            let _turn = turn;
-            let coding = intake.deployment().coding();
-            let coded = coding.encode_again(intake.header(), block, &grounds.witness);
-            let (delivery, mended) = match (coded, grounds.stand_ins) {
-                (Some(coded), _) => (intake.cut_from(&*coded)?, Mended::Rebuilt),
-                // The client committed junk for some shards, so no path can be worked out. Without
-                // stand-ins, the signers' losses would add up for ever.
-                (None, Some(retrieved)) if has_signed => salvage(intake, retrieved)?,
-                (None, _) => return Ok(Mended::NotOwed),
-            };
-            store.restore(&delivery, until)?;
-            METRICS.rebuilt_shares.inc();
-            Ok(mended)
-        })
-        .await
     }
 }
 
@@ -266,21 +149,7 @@ fn count(repaired: &mut Repaired, mended: Mended) {
             repaired.skipped += 1;
             repaired.not_owed += 1;
         }
-        Mended::Gone => repaired.skipped += 1,
+        Mended::Gone | Mended::Doomed => repaired.skipped += 1,
         Mended::Stalled => repaired.stalled += 1,
     }
-}
-
-/// The node's own share, if another node's stand-ins gave it back, and else all that was retrieved.
-fn salvage(intake: Intake, retrieved: Bundle) -> Result<(Delivery, Mended), CallError> {
-    let is_retrieved = |&id: &SymbolId| retrieved.manifest.ids().any(|other| other == id);
-    if !intake.assigned().iter().all(is_retrieved) {
-        return Ok((intake.stand_in(retrieved)?, Mended::StoodIn));
-    }
-    let verified = intake
-        .deployment()
-        .coding()
-        .verify(intake.header(), retrieved)?;
-    let symbols: BTreeMap<SymbolId, Bytes> = verified.symbols().collect();
-    Ok((intake.cut_from(&symbols)?, Mended::Rebuilt))
 }

@@ -9,21 +9,22 @@ use tonic::{Request, Response, Status, Streaming};
 
 use super::behaviour::{Behaviour, Offer, Switch};
 use super::condition::Node;
-use crate::base::{Height, Tier, Time};
+use crate::base::{Height, NodeId, Tier, Time};
 use crate::coding::{Header, Listing};
 use crate::protocol::pages::Page;
-use crate::protocol::{CallError, Cause};
+use crate::protocol::{CallError, Cause, Deployment};
 use crate::store::node::NodeSource;
 use crate::transport::backup::{BackupStream, Backups};
 use crate::transport::health;
 use crate::transport::messages::{
     alarms_field, alarms_response, deployment_field, marks_field, named_deployment, other_node,
-    read_commitment,
+    outline_field, read_commitment,
 };
 use crate::transport::pb::node_server;
 use crate::transport::pb::offer::Block;
 use crate::transport::pb::store_request::Part;
 use crate::transport::progress::Pacing;
+use crate::transport::proposals::{self, Chunks};
 use crate::transport::{Peer, offload, pb};
 
 /// The RPCs of `cito.v1.Node`.
@@ -33,6 +34,29 @@ pub(super) struct NodeCalls {
     pub switch: Option<Arc<dyn Switch>>,
     pub backups: Backups,
     pub stop: CancellationToken,
+}
+
+impl NodeCalls {
+    /// Its number in the deployment that a request names.
+    fn number_in(&self, field: &[u8]) -> Result<NodeId, CallError> {
+        let deployments = &self.node.surroundings.deployments;
+        let number = deployments.number_in(&*named_deployment(deployments, field)?, self.node.name);
+        number.ok_or_else(|| Cause::OtherDeployment.because("it is no member of that deployment"))
+    }
+
+    /// The deployment that a request for its status names, or else the earliest that has it, which
+    /// is what a caller of release 1 expects. Each with its number there.
+    fn place(&self, field: &[u8]) -> Option<(Arc<Deployment>, NodeId)> {
+        let deployments = &self.node.surroundings.deployments;
+        let named = named_deployment(deployments, field)
+            .ok()
+            .filter(|_| !field.is_empty());
+        let register = deployments.register();
+        let mut candidates = named
+            .into_iter()
+            .chain(register.epochs().map(|it| it.deployment));
+        candidates.find_map(|it| Some((it.clone(), register.number_in(&it, self.node.name)?)))
+    }
 }
 
 /// Reads an upload's first message.
@@ -114,9 +138,12 @@ impl node_server::Node for NodeCalls {
             field => Some(read_commitment(field)?),
         };
         let status = self.behaviour.status(commitment).await?;
+        let (deployment, node) = self.place(&request.get_ref().deployment).unzip();
         Ok(Response::new(pb::NodeStatusResponse {
-            deployment: deployment_field(self.node.surroundings.deployments.current()),
-            node: self.node.id.number(),
+            deployment: deployment
+                .map(|it| deployment_field(&it))
+                .unwrap_or_default(),
+            node: node.map_or(0, NodeId::number),
             shares: status.usage.shares,
             stored_bytes: status.usage.bytes,
             uncommitted_bytes: status.usage.uncommitted_bytes,
@@ -167,11 +194,12 @@ impl node_server::Node for NodeCalls {
         request: Request<pb::LogRequest>,
     ) -> Result<Response<pb::LogResponse>, Status> {
         let request = request.into_inner();
-        named_deployment(&self.node.surroundings.deployments, &request.deployment)?;
+        let node = self.number_in(&request.deployment)?;
         let copy = self.behaviour.log(request.after.map(Height::new)).await?;
         let latest = copy.latest.map(|head| Page::from(head).encode());
         Ok(Response::new(pb::LogResponse {
-            node: self.node.id.number(),
+            node: node.number(),
+            outline: outline_field(self.node.surroundings.deployments.register().outline()),
             latest: latest.unwrap_or_default().into(),
             marks: marks_field(&copy.marks),
             pages: copy.pages,
@@ -196,8 +224,7 @@ impl node_server::Node for NodeCalls {
         request: Request<pb::BackupRequest>,
     ) -> Result<Response<BackupStream>, Status> {
         let request = request.into_inner();
-        named_deployment(&self.node.surroundings.deployments, &request.deployment)?;
-        let id = self.node.id;
+        let id = self.number_in(&request.deployment)?;
         if request.node.is_some_and(|meant| meant != id.number()) {
             return Err(Status::invalid_argument(other_node(id.number())));
         }
@@ -206,6 +233,19 @@ impl node_server::Node for NodeCalls {
         let store = self.node.store.clone();
         let source = offload(|| NodeSource::new(store).map_err(CallError::from)).await?;
         Ok(self.backups.send(source, &self.stop)?)
+    }
+
+    type ProposalStream = Chunks;
+
+    async fn proposal(
+        &self,
+        request: Request<pb::ProposalRequest>,
+    ) -> Result<Response<Chunks>, Status> {
+        let register = self.node.surroundings.deployments.register();
+        Ok(Response::new(proposals::serve(
+            &register,
+            request.get_ref(),
+        )?))
     }
 }
 

@@ -11,17 +11,18 @@ use super::faults::{FaultCalls, MAX_FAULT_MESSAGE_BYTES};
 use super::following::follow;
 use super::healing::{Pace, heal, scrub};
 use super::honest::HonestNode;
+use super::reporting::{report, take_seats};
 use super::rpcs::{Health, NodeCalls};
 use super::surroundings::Surroundings;
 use super::upkeep::{close, keep_house};
-use crate::base::{DeploymentDigest, NodeId};
-use crate::protocol::SecretKey;
+use crate::base::NodeName;
+use crate::protocol::{Deployments, SecretKey};
 use crate::store::node::NodeStore;
 use crate::transport::backup::Backups;
+use crate::transport::berths::ExtraBerths;
 use crate::transport::messages::MAX_MESSAGE_BYTES;
 use crate::transport::pb::fault_server::{self, FaultServer};
 use crate::transport::pb::node_server::{self, NodeServer};
-use crate::transport::seats::ExtraSeats;
 use crate::transport::server::{Host, ServeError};
 use crate::transport::{beside, health};
 
@@ -47,13 +48,13 @@ impl NodeService {
     }
 
     /// Which node it is.
-    pub fn id(&self) -> NodeId {
-        self.node.id
+    pub fn name(&self) -> NodeName {
+        self.node.name
     }
 
-    /// The deployment that new blocks go to.
-    pub fn deployment(&self) -> DeploymentDigest {
-        self.node.surroundings.deployments.current().digest()
+    /// The deployments that it serves.
+    pub fn deployments(&self) -> &Deployments {
+        &self.node.surroundings.deployments
     }
 
     /// What answers its calls so far, for a wrapper to pass them on to.
@@ -108,6 +109,8 @@ impl NodeService {
             let health = health.clone();
             tasks.spawn(keep_house(node.clone(), move || health.clone().update()));
             tasks.spawn(follow(node.clone()));
+            tasks.spawn(take_seats(node.clone(), behaviour.clone()));
+            tasks.spawn(report(node.clone(), behaviour.clone()));
             if pace.heal_percent > 0 {
                 tasks.spawn(heal(node.clone(), behaviour.clone(), pace.heal_percent));
             }
@@ -131,7 +134,7 @@ impl NodeService {
             let faults = FaultServer::new(FaultCalls { switch, health });
             routes = routes.add_service(faults.max_decoding_message_size(MAX_FAULT_MESSAGE_BYTES));
         }
-        let serving = host.serve_behind(cable, routes, reporter, ExtraSeats::default());
+        let serving = host.serve_behind(cable, routes, reporter, ExtraBerths::default());
         let served = beside(&mut tasks, serving).await;
         tasks.shutdown().await;
         close(&node).await;

@@ -48,7 +48,7 @@ fn tend(node: &Node, round: u64, most_shares: u64) -> u64 {
     let store = &node.store;
     let attempt = |what: &str, done: Result<(), StoreError>| {
         if let Err(error) = done {
-            tracing::debug!(node = node.id.number(), "cannot {what}: {error}");
+            tracing::debug!(node = node.name.number(), "cannot {what}: {error}");
         }
     };
     attempt("write the index", store.checkpoint());
@@ -75,6 +75,6 @@ fn tend(node: &Node, round: u64, most_shares: u64) -> u64 {
 pub(super) async fn close(node: &Node) {
     let closed = node.with_store(|store| store.save_notes().and(store.checkpoint()));
     if let Err(error) = closed.await {
-        tracing::debug!(node = node.id.number(), "cannot write the index: {error}");
+        tracing::debug!(node = node.name.number(), "cannot write the index: {error}");
     }
 }

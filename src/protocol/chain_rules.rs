@@ -5,6 +5,7 @@ use std::time::Duration;
 use super::certificate::{Certificate, CertificateError};
 use super::deployment::ConvictionError;
 use super::deployments::Deployments;
+use super::epochs::{Term, TermError};
 use super::policy::Policy;
 use crate::base::{Commitment, Height, Time};
 use crate::coding::IncorrectCodingProof;
@@ -120,6 +121,9 @@ pub enum Rejection {
     /// It verifies, but came this long after its deadline.
     #[error("the certificate's deadline passed {} ms ago", .0.as_millis())]
     Late(Duration),
+    /// It verifies, but its epoch takes no block.
+    #[error("the certificate is refused: {0}")]
+    Term(#[from] TermError),
     /// The proof does not verify.
     #[error("the incorrect-coding proof is not valid: {0}")]
     Proof(#[from] ConvictionError),
@@ -134,6 +138,9 @@ pub struct Verified<T> {
     value: T,
     /// That of the deployment which it was verified against.
     policy: Policy,
+    /// That deployment's, as it stood then. If it has been cut short since, the certificate was
+    /// signed before that, and its own deadline comes first.
+    term: Term,
 }
 
 impl<T> Verified<T> {
@@ -152,10 +159,11 @@ impl Verified<Certificate> {
         let deployment = deployments
             .of(&certificate.header)
             .map_err(CertificateError::from)?;
-        certificate.verify(deployment)?;
+        certificate.verify(&deployment)?;
         Ok(Self {
             value: certificate,
             policy: *deployment.policy(),
+            term: deployments.term(&deployment),
         })
     }
 
@@ -164,8 +172,10 @@ impl Verified<Certificate> {
         record.covers(&self.policy, self.value.deadline)
     }
 
-    /// Refuses it past its deadline, when its signers may have dropped their shares.
+    /// Refuses it outside its epoch's term, and past its deadline, when its signers may have dropped
+    /// their shares.
     pub fn check_in_time(&self, now: Time) -> Result<(), Rejection> {
+        self.term.check(now)?;
         match now.since(self.value.deadline) {
             Some(late) if !late.is_zero() => Err(Rejection::Late(late)),
             _ => Ok(()),
@@ -186,6 +196,7 @@ impl Verified<IncorrectCodingProof> {
         Ok(Self {
             value: proof,
             policy: *deployment.policy(),
+            term: deployments.term(&deployment),
         })
     }
 }

@@ -1,5 +1,6 @@
 //! A deployment: everything that clients, nodes and the chain must agree on, named by a digest.
 
+use std::collections::HashMap;
 use std::sync::{Arc, OnceLock};
 
 use bytes::Bytes;
@@ -7,7 +8,7 @@ use bytes::Bytes;
 use super::guarantee::Guarantee;
 use super::keys::{Committee, CommitteeError, Member};
 use super::policy::Policy;
-use crate::base::{ByNode, ByTier, DeploymentDigest, Thresholds};
+use crate::base::{ByNode, ByTier, DeploymentDigest, NodeId, Thresholds, VoteKey};
 use crate::coding::{CodedBlock, Coding, Header, IncorrectCodingProof, ProofError};
 
 /// Why a block cannot be one of a deployment's.
@@ -52,6 +53,7 @@ pub struct Deployment {
     guarantee: Guarantee,
     policy: Policy,
     members: ByNode<Member>,
+    numbers: OnceLock<HashMap<VoteKey, NodeId>>,
     committee: OnceLock<Result<Committee, CommitteeError>>,
 }
 
@@ -74,6 +76,7 @@ impl Deployment {
             guarantee,
             policy,
             members,
+            numbers: OnceLock::new(),
             committee: OnceLock::new(),
         }
     }
@@ -111,6 +114,13 @@ impl Deployment {
     /// Each node's public key, unchecked.
     pub fn members(&self) -> &ByNode<Member> {
         &self.members
+    }
+
+    /// The node that has this key, if any has.
+    pub fn number_of(&self, key: &VoteKey) -> Option<NodeId> {
+        let by_key = || self.members.iter().map(|(node, member)| (member.key, node));
+        let numbers = self.numbers.get_or_init(|| by_key().collect());
+        numbers.get(key).copied()
     }
 
     /// The keys, once their proofs of possession hold. The first call takes half a millisecond a

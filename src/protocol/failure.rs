@@ -2,6 +2,7 @@
 
 use super::chain_rules::Rejection;
 use super::deployment::HeaderError;
+use super::epochs::{AdmissionError, RegisterError, ReportError, TermError};
 use super::node_rules::Refusal;
 use crate::base::codec::FormatError;
 use crate::coding::BundleError;
@@ -11,7 +12,7 @@ use crate::coding::BundleError;
 pub enum Cause {
     /// The request is wrong, and would be wrong again.
     Invalid,
-    /// The peer does not serve the caller's deployment.
+    /// The peer does not serve the caller's deployment, or takes no new block for it.
     OtherDeployment,
     /// The peer will not do this.
     Denied,
@@ -103,6 +104,7 @@ impl From<Refusal> for CallError {
     fn from(refusal: Refusal) -> Self {
         let cause = match refusal {
             Refusal::Header(HeaderError::OtherDeployment { .. }) => Cause::OtherDeployment,
+            Refusal::Term(_) | Refusal::NoMember => Cause::OtherDeployment,
             Refusal::DeadlinePassed | Refusal::PastHorizon(_) => Cause::Deadline,
             Refusal::Incomplete(_) | Refusal::NoHeader => Cause::NotFound,
             _ => Cause::Invalid,
@@ -115,7 +117,35 @@ impl From<Rejection> for CallError {
     fn from(rejection: Rejection) -> Self {
         match rejection {
             Rejection::Late(_) => Cause::Deadline.because(rejection),
+            Rejection::Term(_) => Cause::OtherDeployment.because(rejection),
             _ => Cause::Invalid.because(rejection),
+        }
+    }
+}
+
+impl From<TermError> for CallError {
+    fn from(error: TermError) -> Self {
+        Cause::OtherDeployment.because(error)
+    }
+}
+
+impl From<AdmissionError> for CallError {
+    fn from(error: AdmissionError) -> Self {
+        Cause::Invalid.because(error)
+    }
+}
+
+impl From<RegisterError> for CallError {
+    fn from(error: RegisterError) -> Self {
+        Cause::Invalid.because(error)
+    }
+}
+
+impl From<ReportError> for CallError {
+    fn from(error: ReportError) -> Self {
+        match error {
+            ReportError::Signature(_) => Cause::Invalid.because(error),
+            ReportError::NotDue | ReportError::Early => Cause::Unavailable.because(error),
         }
     }
 }

@@ -6,7 +6,7 @@ use blst::min_sig as bls;
 use blst::{BLST_ERROR, blst_scalar};
 use rayon::prelude::*;
 
-use crate::base::{ByNode, NodeId, Position};
+use crate::base::{ByNode, NodeId, Position, VoteKey};
 
 /// The ciphersuites of the IETF BLS signature draft's proof-of-possession scheme.
 const SIGNATURE_SUITE: &[u8] = b"BLS_SIG_BLS12381G1_XMD:SHA-256_SSWU_RO_POP_";
@@ -27,9 +27,25 @@ pub struct SecretKey(bls::SecretKey);
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Member {
     /// Its compressed public key.
-    pub key: [u8; 96],
+    pub key: VoteKey,
     /// Its signature on that key, which shows that it holds the secret.
     pub possession: Signature,
+}
+
+impl Member {
+    /// Whether its proof of possession holds.
+    pub fn is_possessed(&self) -> bool {
+        possessed(std::slice::from_ref(self)).is_some()
+    }
+}
+
+/// Whether `signature` is that of `key` on `message`.
+pub(super) fn is_signed(key: &VoteKey, message: &[u8], signature: &Signature) -> bool {
+    let key = bls::PublicKey::key_validate(key);
+    let (Ok(key), Ok(signature)) = (key, bls::Signature::uncompress(signature)) else {
+        return false;
+    };
+    signature.verify(true, message, SIGNATURE_SUITE, &[], &key, false) == BLST_ERROR::BLST_SUCCESS
 }
 
 impl SecretKey {
@@ -53,9 +69,14 @@ impl SecretKey {
         self.0.to_bytes()
     }
 
-    /// Its public half, with a proof of possession.
+    /// Its public half.
+    pub fn public(&self) -> VoteKey {
+        self.0.sk_to_pk().compress()
+    }
+
+    /// The same, with a proof of possession.
     pub fn member(&self) -> Member {
-        let key = self.0.sk_to_pk().compress();
+        let key = self.public();
         Member {
             key,
             possession: self.0.sign(&key, POSSESSION_SUITE, &[]).compress(),

@@ -1,5 +1,5 @@
-//! The rules: deployments, votes and certificates, what a node and the chain accept, and the two
-//! machines that decide how a block is put and got. No I/O, and time is an argument.
+//! The rules: deployments and epochs, votes and certificates, what a node and the chain accept, and
+//! the two machines that decide how a block is put and got. No I/O, and time is an argument.
 
 pub mod agreement;
 mod certificate;
@@ -7,6 +7,7 @@ pub mod chain_rules;
 mod deployment;
 mod deployment_file;
 mod deployments;
+pub mod epochs;
 mod failure;
 pub mod get;
 mod guarantee;
@@ -27,7 +28,7 @@ pub use deployment::{Deployment, HeaderError};
 pub use deployment_file::{
     DeploymentError, DeploymentFile, Design, MAX_DEPLOYMENT_BYTES, PlannedTree,
 };
-pub use deployments::Deployments;
+pub use deployments::{Deployments, Duty};
 pub use failure::{CallError, Cause};
 pub use guarantee::Guarantee;
 pub use keys::{Committee, CommitteeError, Member, SecretKey, Signature};

@@ -5,8 +5,9 @@ use std::sync::Arc;
 
 use super::deployment::{Deployment, HeaderError};
 use super::deployments::Deployments;
+use super::epochs::TermError;
 use super::policy::Policy;
-use crate::base::{NodeId, Tier, Time};
+use crate::base::{NodeName, Tier, Time};
 use crate::coding::{Bundle, BundleError, Header, Manifest, SymbolId, Symbols, VerifiedBundle};
 
 /// Why a node gives no vote for what it was sent.
@@ -15,6 +16,12 @@ pub enum Refusal {
     /// The header is not that of a block of its deployments.
     #[error("the header is refused: {0}")]
     Header(#[from] HeaderError),
+    /// The block's epoch takes none now.
+    #[error(transparent)]
+    Term(#[from] TermError),
+    /// The node has no share in the block's epoch.
+    #[error("this node is no member of that block's epoch")]
+    NoMember,
     /// The offer names this tier, which does not exist.
     #[error("the deployment has no tier {0}")]
     Tier(Tier),
@@ -68,23 +75,35 @@ impl Intake {
     /// Awaits the share that `node` has in `tier`, under the deployment that the header names.
     pub fn new(
         deployments: &Deployments,
-        node: NodeId,
+        node: impl Into<NodeName>,
         header: Header,
         tier: Tier,
     ) -> Result<Self, Refusal> {
-        let deployment = deployments.of(&header)?.clone();
+        let deployment = deployments.of(&header)?;
+        let node = deployments.number_in(&deployment, node.into());
+        let node = node.ok_or(Refusal::NoMember)?;
         if deployment.votes_needed().get(tier).is_none() {
             return Err(Refusal::Tier(tier));
         }
         let assigned = deployment.coding().share(&header, node, tier).symbols();
-        Ok(Self {
+        Ok(Self::of_symbols(deployment, header, assigned))
+    }
+
+    /// Awaits these ascending symbols, which a node lacks of what it should hold. The header must be
+    /// of the deployment.
+    pub fn of_symbols(
+        deployment: Arc<Deployment>,
+        header: Header,
+        assigned: Vec<SymbolId>,
+    ) -> Self {
+        Self {
             deployment,
             header,
             awaited: assigned.iter().copied().collect(),
             assigned,
             announced: None,
             bundles: Vec::new(),
-        })
+        }
     }
 
     /// The deployment of the block.
@@ -159,7 +178,7 @@ impl Intake {
     }
 }
 
-/// Verified parts of a node's own share, or stand-ins for it. Only an [`Intake`] makes one.
+/// Verified parts of a node's share or of its seats, or stand-ins for them. Only an [`Intake`] makes one.
 #[derive(Debug, Clone)]
 pub struct Delivery {
     header: Header,

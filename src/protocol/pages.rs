@@ -315,6 +315,22 @@ impl SealKey {
         })
     }
 
+    /// The seal of an outline of epochs that has this content.
+    pub(super) fn seal_outline(&self, content: &[u8]) -> [u8; 32] {
+        self.outline_mac(content).finalize().into_bytes().into()
+    }
+
+    /// Whether that is `seal`.
+    pub(super) fn has_sealed_outline(&self, content: &[u8], seal: &[u8; 32]) -> bool {
+        self.outline_mac(content).verify_slice(seal).is_ok()
+    }
+
+    /// The content starts with a tag of its own, so no head's seal can pass for it.
+    fn outline_mac(&self, content: &[u8]) -> Hmac<Sha256> {
+        let mac = self.mac.clone().chain_update(content);
+        mac.chain_update(self.deployment.as_bytes())
+    }
+
     fn mac_of(&self, mark: Mark, time: Time) -> Hmac<Sha256> {
         self.mac
             .clone()

@@ -59,6 +59,14 @@ impl Scheme {
         matches!(self, Self::KDispersal | Self::Exact | Self::Lean)
     }
 
+    /// Whether its guarantee holds only for a seed that nobody has picked.
+    pub(crate) fn trusts_seed(self) -> bool {
+        !matches!(
+            self,
+            Self::Exact | Self::Fingerprint | Self::FingerprintTree
+        )
+    }
+
     /// How its headers hold their fingerprints. `None` for a scheme on the Coded Interleaving Tree.
     pub(crate) fn row_form(self) -> Option<RowForm> {
         match self {

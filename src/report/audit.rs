@@ -61,8 +61,8 @@ impl AuditReport {
         let excused: Vec<NodeId> = excused.map(|report| report.node).collect();
         if !excused.is_empty() {
             lines.push(format!(
-                "Not held against {}: a block that ended during the audit, or that only its \
-                 signers can hold.",
+                "Not held against {}: a block that ended during the audit, that only its \
+                 signers can hold, or that is still being handed over.",
                 name_nodes(&excused)
             ));
         }

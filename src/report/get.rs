@@ -10,7 +10,7 @@ use super::outcome::{Outcome, explain, stall_of};
 use super::summary::{LayerCount, Seconds};
 use super::timeline::{self, TimedStage};
 use crate::adversary::NodeMode;
-use crate::base::{Commitment, Height, NodeId, text};
+use crate::base::{Commitment, EpochNumber, Height, NodeId, text};
 use crate::coding::{Stall, Verdict};
 use crate::gateway::Got;
 use crate::planner::Plan;
@@ -47,6 +47,8 @@ pub struct GetReport {
     /// The get's stages, each starting where the one before it ends.
     pub(super) timeline: Vec<TimedStage>,
     seconds: Seconds,
+    /// The block's.
+    epoch: EpochNumber,
 }
 
 #[derive(Debug, Clone, Copy, Serialize)]
@@ -98,6 +100,7 @@ impl GetReport {
             reason: explain_got(got),
             stall: stall_of(&got.verdict),
             expired: got.expired,
+            epoch: got.epoch,
             claims,
             modes: Modes::default(),
             malicious: BTreeMap::new(),

@@ -1,6 +1,7 @@
 //! What a put or a get came to, for people and for programs.
 
 pub mod audit;
+pub mod epochs;
 pub mod exposure;
 mod facts;
 mod floor;
@@ -11,5 +12,6 @@ pub mod offline;
 pub mod outcome;
 pub mod overview;
 pub mod page;
+pub mod proposal;
 pub mod summary;
 pub mod timeline;

@@ -4,15 +4,21 @@
 
 use std::fmt;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use bytes::Bytes;
 use serde::Serialize;
 
-use crate::base::Commitment;
 use crate::base::v1::records::{CertificateV1, ProofV1};
-use crate::coding::{IncorrectCodingProof, MAX_BLOCK_BYTES, Witness};
+use crate::base::{Commitment, NodeName};
+use crate::cluster::authority::read_pin;
+use crate::cluster::folder::Cluster;
+use crate::cluster::keys::read_key;
+use crate::cluster::members::{MEMBER_FILE, read_member};
+use crate::coding::{Header, IncorrectCodingProof, MAX_BLOCK_BYTES, Witness};
 use crate::planner::{Plan, recheck};
-use crate::protocol::{Certificate, Deployment, DeploymentFile, HeaderError};
+use crate::protocol::epochs::Contact;
+use crate::protocol::{Certificate, Deployment, DeploymentFile, Deployments, HeaderError};
 use crate::store::files::{self, FileError};
 
 /// The longest file of a witness. The largest committee's has under 3 MiB.
@@ -48,6 +54,7 @@ enum FileKind {
     Block,
     Certificate,
     Proof,
+    Member,
 }
 
 impl Finding {
@@ -81,6 +88,7 @@ impl fmt::Display for Finding {
             FileKind::Block => "block",
             FileKind::Certificate => "certificate",
             FileKind::Proof => "proof",
+            FileKind::Member => "member",
         };
         write!(f, "{}: {validity} {kind}: {}", self.file, self.detail)
     }
@@ -91,13 +99,65 @@ pub fn check_deployment(stored: &DeploymentFile, file: &Path) -> Finding {
     if let Err(error) = stored.deployment().committee() {
         return Finding::invalid(file, FileKind::Deployment, error);
     }
-    match recheck(&Plan::of(stored)) {
+    let plan = Plan::of(stored);
+    match recheck(&plan) {
         Ok(checked) => {
-            let detail = format!("every key has its proof of possession; {checked}");
+            let mut detail = format!("every key has its proof of possession; {checked}");
+            if plan.scheme().trusts_seed() {
+                detail += &format!("; its seed, {}, is taken on trust", plan.seed());
+            }
             Finding::valid(file, FileKind::Deployment, detail)
         }
         Err(error) => Finding::invalid(file, FileKind::Deployment, error),
     }
+}
+
+/// Checks that the newest epoch of `cluster` has the vote key in the folder `keys`, and that others
+/// look for its holder at its own address and by its own TLS certificate.
+pub fn check_member(cluster: &Cluster, keys: &Path) -> Result<Finding, FileError> {
+    let invalid = |reason: String| Ok(Finding::invalid(keys, FileKind::Member, reason));
+    let key = read_key(keys)?.public();
+    let epoch = cluster.deployments.register().newest();
+    let named = format!("its vote key, {},", NodeName::short_key(&key));
+    let Some(node) = epoch.deployment.number_of(&key) else {
+        return invalid(format!(
+            "{named} is not in the deployment of epoch {}",
+            epoch.number
+        ));
+    };
+    let config = &cluster.config;
+    let (address, pin) = match &epoch.contacts()[node] {
+        Contact::Founder(founder) => (
+            config.addresses.nodes[*founder].clone(),
+            config.pins.nodes.get(*founder).copied(),
+        ),
+        Contact::Card(card) => (card.address().clone(), Some(card.pin())),
+    };
+    let detail = format!(
+        "{named} is that of node {node} of epoch {}, at {address}",
+        epoch.number
+    );
+    if keys.join(MEMBER_FILE).exists() {
+        let own = read_member(keys)?;
+        if *own.address() != address {
+            return invalid(format!(
+                "{detail}, and its member file says {}",
+                own.address()
+            ));
+        }
+    }
+    if pin.is_some() && pin != Some(read_pin(keys)?) {
+        return invalid(format!(
+            "{detail}, and the TLS certificate that is pinned for it is another"
+        ));
+    }
+    Ok(Finding::valid(keys, FileKind::Member, detail))
+}
+
+/// The deployment that a header names or else, to refuse it, the current one.
+pub fn deployment_for(deployments: &Deployments, header: &Header) -> Arc<Deployment> {
+    let named = deployments.get(header.deployment());
+    named.unwrap_or_else(|_| deployments.current())
 }
 
 /// Codes the `block` that was read from `file`, and compares its commitment with `expected`. Fails
@@ -153,16 +213,24 @@ pub fn check_witnessed(
 }
 
 /// Reads a certificate or an incorrect-coding proof, whichever the file's tag says, and checks it.
-pub fn check_evidence(deployment: &Deployment, file: &Path) -> Result<Finding, EvidenceError> {
-    let largest_proof = deployment.coding().largest_proof(MAX_BLOCK_BYTES);
+pub fn check_evidence(deployments: &Deployments, file: &Path) -> Result<Finding, EvidenceError> {
+    let largest_proof = deployments.largest_proof();
     let bytes = Bytes::from(files::read(file, largest_proof.max(MAX_BLOCK_BYTES))?);
     let malformed = |error| FileError::invalid(file, error);
     if CertificateV1::FORMAT.is_tag_of(&bytes) {
         let certificate = Certificate::decode(bytes).map_err(malformed)?;
-        Ok(check_certificate(deployment, file, &certificate))
+        Ok(check_certificate(
+            &deployment_for(deployments, &certificate.header),
+            file,
+            &certificate,
+        ))
     } else if ProofV1::FORMAT.is_tag_of(&bytes) {
         let proof = IncorrectCodingProof::decode(bytes).map_err(malformed)?;
-        Ok(check_proof(deployment, file, &proof))
+        Ok(check_proof(
+            &deployment_for(deployments, &proof.header),
+            file,
+            &proof,
+        ))
     } else {
         Err(EvidenceError::NotEvidence(file.into()))
     }

@@ -17,7 +17,7 @@ use crate::adversary::equivocate::Equivocation;
 use crate::adversary::starve::random_subsets_decoding;
 use crate::adversary::{ClientMode, NodeMode};
 use crate::base::{ByLayer, ByNode, Height, Layer, NodeId, Tier};
-use crate::client::ledger::{Fetched, Sent};
+use crate::client::ledger::Sent;
 use crate::client::{Committed, Dispersal, Receipt, Retrieval};
 use crate::coding::{Origin, Stall, Verdict};
 use crate::gateway::PutResult;
@@ -246,7 +246,7 @@ impl Report {
             Err(_) => None,
         };
         let sent = Sent::sum(receipt.sent.values());
-        let fetched = retrieval.map(|retrieval| Fetched::sum(retrieval.fetched.values()));
+        let fetched = retrieval.map(Retrieval::fetched_in_all);
         let fetched = fetched.unwrap_or_default();
         let symbols = retrieval.map(|retrieval| LayerCount::of_each_layer(&retrieval.origins));
         let bytes = ByteTotals {

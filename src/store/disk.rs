@@ -51,6 +51,8 @@ pub enum FileName {
     Segment(SegmentName),
     /// The few facts that must be stored even when the disk is full.
     Notes,
+    /// One of two copies, 0 and 1, of the register of epochs.
+    Epochs(u8),
     /// Zeros, which are written to find out whether the disk takes writes again.
     Probe,
 }

@@ -1,14 +1,15 @@
 //! A data folder: its lock, and the label that says whose it is.
 
+use std::fmt::Display;
 use std::fs::{self, File, TryLockError};
 use std::io;
 use std::path::{Path, PathBuf};
 
 use super::files;
 use super::table::StoreError;
+use crate::base::DeploymentDigest;
 use crate::base::v1::label::Label;
 use crate::base::v2::store::FOLDER_VERSION;
-use crate::base::{DeploymentDigest, Role};
 
 const LABEL_FILE: &str = "label.json";
 /// The label once more, so that one flipped bit does not stop a service.
@@ -86,11 +87,11 @@ pub struct DataFolder {
 }
 
 impl DataFolder {
-    /// Locks `path` for the service `owner` of the deployment with this digest. The folder is made
-    /// if need be, and nothing in it is read yet.
+    /// Locks `path` for the service `owner` of the cluster that began with this deployment. The
+    /// folder is made if need be, and nothing in it is read yet.
     pub fn lock(
         path: &Path,
-        owner: Role,
+        owner: impl Display,
         deployment: DeploymentDigest,
     ) -> Result<Self, FolderError> {
         let handle = lock_folder(path).map_err(|problem| FolderError {

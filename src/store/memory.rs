@@ -57,7 +57,7 @@ impl Disk for MemoryDisk {
     fn segments(&self) -> Result<Vec<SegmentName>, StoreError> {
         let of_segment = |name: &FileName| match name {
             FileName::Segment(segment) => Some(*segment),
-            FileName::Notes | FileName::Probe => None,
+            FileName::Notes | FileName::Epochs(_) | FileName::Probe => None,
         };
         Ok(lock(&self.files).keys().filter_map(of_segment).collect())
     }

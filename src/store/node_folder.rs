@@ -14,10 +14,11 @@ use super::database::Database;
 use super::disk::{Disk, DiskFile, FileName, SegmentName, ShelfName};
 use super::folder::{DATABASE_FILE, DataFolder, FolderError, FolderProblem};
 use super::table::{StoreError, Table};
-use crate::base::{DeploymentDigest, NodeId, Role};
+use crate::base::{DeploymentDigest, NodeName};
 
 const INDEX_FILE: &str = "index.redb";
 const NOTES_FILE: &str = "notes";
+const EPOCHS_FILE: &str = "epochs";
 const PROBE_FILE: &str = "probe";
 const SEGMENT_SUFFIX: &str = ".seg";
 /// Short parts of a write are gathered into this many bytes.
@@ -35,10 +36,10 @@ impl NodeFolder {
     /// have been moved.
     pub fn open(
         path: &Path,
-        node: NodeId,
+        node: impl Into<NodeName>,
         deployment: DeploymentDigest,
     ) -> Result<Self, FolderError> {
-        let folder = DataFolder::lock(path, Role::Node(node), deployment)?;
+        let folder = DataFolder::lock(path, node.into(), deployment)?;
         prepare(&folder).map_err(|problem| folder.refuse(problem))?;
         Ok(Self {
             index: Arc::new(Database::open(&path.join(INDEX_FILE))),
@@ -69,6 +70,7 @@ impl NodeFolder {
     fn path(&self, name: FileName) -> PathBuf {
         match name {
             FileName::Notes => self.folder.path().join(NOTES_FILE),
+            FileName::Epochs(copy) => self.folder.path().join(format!("{EPOCHS_FILE}-{copy}")),
             FileName::Probe => self.folder.path().join(PROBE_FILE),
             FileName::Segment(segment) => self.shelf_path(segment.shelf).join(file_name(segment)),
         }

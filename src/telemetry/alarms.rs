@@ -7,8 +7,8 @@ use std::sync::Mutex;
 use serde::Serialize;
 
 use super::metrics::METRICS;
-use crate::base::Role;
 use crate::base::sync::lock;
+use crate::base::{NodeName, Role};
 
 /// This build's version, as services tell it.
 pub const VERSION: &str = env!("CARGO_PKG_VERSION");
@@ -97,18 +97,23 @@ pub struct Condition {
 
 /// The alarms of one service.
 pub struct Alarms {
-    service: Role,
+    service: String,
     raised: Mutex<BTreeMap<Alarm, String>>,
 }
 
 impl Alarms {
-    /// None is raised yet, and each that the service can have reads 0.
-    pub fn new(service: Role) -> Self {
-        let possible: &[Alarm] = match service {
-            Role::Node(_) => &Alarm::OF_NODE,
-            Role::Chain => &Alarm::OF_CHAIN,
-            Role::Gateway => &[],
-        };
+    /// The chain's.
+    pub fn of_chain() -> Self {
+        Self::new(Role::Chain.to_string(), &Alarm::OF_CHAIN)
+    }
+
+    /// A node's.
+    pub fn of_node(name: NodeName) -> Self {
+        Self::new(name.to_string(), &Alarm::OF_NODE)
+    }
+
+    /// None is raised yet, and each that is `possible` reads 0.
+    fn new(service: String, possible: &[Alarm]) -> Self {
         for alarm in possible {
             METRICS.alarm(alarm.name());
         }
@@ -120,7 +125,7 @@ impl Alarms {
 
     /// Raises an alarm with this message, or ends it with `None`. Only a change is logged.
     pub fn set(&self, alarm: Alarm, message: Option<String>) {
-        let service = self.service;
+        let service = &self.service;
         let kind = alarm.name();
         let mut raised = lock(&self.raised);
         let is_change = raised.contains_key(&alarm) != message.is_some();

@@ -10,7 +10,7 @@ use prometheus_client::metrics::gauge::Gauge;
 use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use prometheus_client::registry::{Metric, Registry};
 
-use crate::base::Role;
+use crate::base::Caller;
 
 /// The one set of metrics, which every service in the process adds to.
 pub static METRICS: LazyLock<Metrics> = LazyLock::new(Metrics::new);
@@ -229,11 +229,11 @@ impl Metrics {
 
     /// In Prometheus's text format, which every scraper reads. It differs from the OpenMetrics that
     /// the library writes only in that a counter's HELP and TYPE lines carry its `_total` suffix.
-    pub fn render(&self, role: Role) -> String {
+    pub fn render(&self, role: Caller) -> String {
         let own = match role {
-            Role::Node(_) => Some(&self.of_node),
-            Role::Chain => Some(&self.of_chain),
-            Role::Gateway => None,
+            Caller::Node(_) => Some(&self.of_node),
+            Caller::Chain => Some(&self.of_chain),
+            Caller::Writer => None,
         };
         let mut open_metrics = String::new();
         for registry in std::iter::once(&self.of_all).chain(own) {

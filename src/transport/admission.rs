@@ -1,4 +1,4 @@
-//! Accepting connections: each waits for a seat, and keeps it while it is in use.
+//! Accepting connections: each waits for a berth, and keeps it while it is in use.
 
 use std::collections::BTreeMap;
 use std::net::IpAddr;
@@ -12,17 +12,17 @@ use tokio::sync::Notify;
 use tokio::time::{Instant, sleep, timeout};
 use tokio_util::sync::CancellationToken;
 
+use super::berths::{Berths, ExtraBerths, Place, origin};
 use super::limits::Limits;
 use super::meter::Meter;
 use super::peer::Peer;
-use super::seats::{ExtraSeats, Place, Seats, origin};
 use super::socket::{Closer, Io, Socket, close_gently, tuned};
 use crate::base::sync::lock;
 use crate::telemetry::metrics::METRICS;
 
 /// How long to wait after a failure to accept.
 const ACCEPT_PAUSE: Duration = Duration::from_millis(50);
-/// The most connections that wait for a seat. Half of them may be from one address.
+/// The most connections that wait for a berth. Half of them may be from one address.
 const MAX_WAITING: usize = 1024;
 /// How often the first in a line looks for a connection that has come to rest.
 const LOOK_AGAIN: Duration = Duration::from_millis(250);
@@ -57,10 +57,10 @@ async fn accept_one(listener: &TcpListener) -> std::io::Result<(Box<dyn Io>, IpA
 /// How one port treats its connections.
 pub(super) struct Admission {
     pub limits: Limits,
-    pub extra_seats: ExtraSeats,
+    pub extra_berths: ExtraBerths,
     /// How long a connection with an open call may carry nothing.
     pub silence: Duration,
-    /// What a connection that gets no seat is sent.
+    /// What a connection that gets no berth is sent.
     pub refusal: Option<String>,
     /// Cancelling this closes every connection.
     pub cut: CancellationToken,
@@ -71,16 +71,16 @@ type Line = Arc<tokio::sync::Mutex<()>>;
 
 struct Usher {
     rules: Admission,
-    seats: Mutex<Seats>,
+    berths: Mutex<Berths>,
     lines: Mutex<BTreeMap<IpAddr, Line>>,
     freed: Notify,
 }
 
 impl Admission {
-    /// The connections that get a seat.
+    /// The connections that get a berth.
     pub fn admit(self, incoming: Incoming) -> impl Stream<Item = Socket> {
         let usher = Arc::new(Usher {
-            seats: Mutex::new(Seats::new(self.limits, self.extra_seats.clone())),
+            berths: Mutex::new(Berths::new(self.limits, self.extra_berths.clone())),
             rules: self,
             lines: Mutex::default(),
             freed: Notify::new(),
@@ -96,7 +96,7 @@ impl Usher {
     async fn receive(self: Arc<Self>, mut io: Box<dyn Io>, origin: IpAddr) -> Option<Socket> {
         let meter = Meter::default();
         let peer = Peer::new(origin, meter.clone());
-        let Some(place) = self.seat(origin, &peer, &mut io).await else {
+        let Some(place) = self.berth(origin, &peer, &mut io).await else {
             METRICS.refused_connections.inc();
             tracing::debug!(%origin, "refused a connection at a limit");
             return None;
@@ -105,21 +105,21 @@ impl Usher {
         tokio::spawn(async move {
             let holding = peer.hung_up().run_until_cancelled(self.hold(closer, &peer));
             self.rules.cut.run_until_cancelled(holding).await;
-            lock(&self.seats).leave(place);
+            lock(&self.berths).leave(place);
             self.freed.notify_waiters();
         });
         Some(socket)
     }
 
-    /// Finds a seat at once, or after a wait in line, or else sends the refusal.
-    async fn seat(&self, origin: IpAddr, peer: &Peer, io: &mut Box<dyn Io>) -> Option<Place> {
+    /// Finds a berth at once, or after a wait in line, or else sends the refusal.
+    async fn berth(&self, origin: IpAddr, peer: &Peer, io: &mut Box<dyn Io>) -> Option<Place> {
         let line = {
             let mut lines = lock(&self.lines);
             let length = |line: &Line| Arc::strong_count(line) - 1;
             lines.retain(|_, line| length(line) > 0);
             let ahead = lines.get(&origin).map_or(0, length);
             if ahead == 0
-                && let Some(place) = lock(&self.seats).take(origin, peer)
+                && let Some(place) = lock(&self.berths).take(origin, peer)
             {
                 return Some(place);
             }
@@ -133,7 +133,7 @@ impl Usher {
             let _first_in_line = line.lock().await;
             loop {
                 let freed = self.freed.notified();
-                if let Some(place) = lock(&self.seats).take(origin, peer) {
+                if let Some(place) = lock(&self.berths).take(origin, peer) {
                     return place;
                 }
                 _ = timeout(LOOK_AGAIN, freed).await;

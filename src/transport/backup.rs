@@ -231,15 +231,16 @@ fn read_part(message: pb::BackupPart) -> Result<Part, CallError> {
 pub struct Download {
     messages: Streaming<pb::BackupPart>,
     patience: Patience,
-    _link: Link,
+    _link: Arc<Link>,
 }
 
 impl Download {
     /// Makes `call`, which asks for a backup over `link`.
     pub async fn start(
-        link: Link,
+        link: impl Into<Arc<Link>>,
         call: impl Future<Output = Result<Response<Streaming<pb::BackupPart>>, Status>>,
     ) -> Result<Self, CallError> {
+        let link = link.into();
         let opening = async { Ok(call.await?.into_inner()) };
         let opened = link.call(link.timing().call(0), opening).await;
         let messages = opened.map_err(|error| match error.cause {

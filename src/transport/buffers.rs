@@ -3,7 +3,7 @@
 use super::budget::Budget;
 use super::limits::Limits;
 use super::peer::Peer;
-use crate::base::Role;
+use crate::base::Caller;
 
 /// The budgets of one node or chain.
 pub struct Buffers {
@@ -36,8 +36,8 @@ impl Buffers {
     }
 
     fn unless_node<'a>(&'a self, peer: &Peer, usual: &'a Budget) -> &'a Budget {
-        match peer.role() {
-            Some(Role::Node(_)) => &self.of_nodes,
+        match peer.caller() {
+            Some(Caller::Node(_)) => &self.of_nodes,
             _ => usual,
         }
     }

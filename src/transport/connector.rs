@@ -1,7 +1,7 @@
 //! The way to a cluster's services: where they are, and how to reach them.
 
 use std::io;
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, Weak};
 
 use futures_util::future::BoxFuture;
 use hyper_util::rt::TokioIo;
@@ -14,9 +14,10 @@ use super::meter::Meter;
 use super::peer::Peer;
 use super::socket::{Io, Socket, tuned};
 use super::status::root_cause;
-use super::tls::Credentials;
-use crate::base::Role;
+use super::tls::{Credentials, Expected};
 use crate::base::sync::lock;
+use crate::base::{ByNode, Role};
+use crate::protocol::epochs::{Contact, Epoch};
 use crate::protocol::{CallError, Cause, Timing};
 
 /// Opens a byte stream to an address: over TCP, or in a simulation.
@@ -49,9 +50,52 @@ pub struct Connector {
     pub credentials: Option<Credentials>,
     /// How a connection is opened.
     pub dial: Dial,
+    /// Who the nodes of `addresses` are, unless they are the first epoch's.
+    pub later: Option<Arc<LaterNodes>>,
+}
+
+/// The members of a later epoch, and what it takes to find those of any other.
+pub struct LaterNodes {
+    founders: ByNode<Address>,
+    contacts: ByNode<Contact>,
 }
 
 impl Connector {
+    /// The way to the same chain and gateway, where the nodes are the members of `epoch`.
+    pub fn to(&self, epoch: &Epoch) -> Self {
+        if epoch.proposal.is_none() && self.later.is_none() {
+            return self.clone();
+        }
+        self.to_contacts(epoch.contacts())
+    }
+
+    /// The same for any nodes.
+    ///
+    /// # Panics
+    /// If one is a founder that the cluster does not have.
+    pub fn to_contacts(&self, contacts: ByNode<Contact>) -> Self {
+        let founders = self.later.as_ref().map(|later| &later.founders);
+        let founders = founders.unwrap_or(&self.addresses.nodes).clone();
+        let address_of = |contact: &Contact| match contact {
+            Contact::Founder(founder) => founders[*founder].clone(),
+            Contact::Card(card) => card.address().clone(),
+        };
+        let mut connector = self.clone();
+        connector.addresses.nodes = contacts.values().map(address_of).collect();
+        connector.later = Some(Arc::new(LaterNodes { founders, contacts }));
+        connector
+    }
+
+    fn certificate_of(&self, peer: Role) -> Expected {
+        let (Role::Node(node), Some(later)) = (peer, &self.later) else {
+            return Expected::Of(peer);
+        };
+        match &later.contacts[node] {
+            Contact::Founder(founder) => Expected::Of(Role::Node(*founder)),
+            Contact::Card(card) => Expected::Pinned(card.pin()),
+        }
+    }
+
     /// A link to `peer`, whose bytes `meter` counts. It connects on first use, and again whenever
     /// its connection has broken. Dropping it closes its socket at once.
     ///
@@ -63,10 +107,15 @@ impl Connector {
 
     pub(super) fn connection(&self, peer: Role) -> Result<Connection, CallError> {
         let address = self.addresses.of(peer).clone();
-        let endpoint = self.endpoint(peer, &address).map_err(|error| {
-            let reason = root_cause(&error);
+        let unusable = |error: &(dyn std::error::Error + 'static)| {
+            let reason = root_cause(error);
             Cause::Invalid.because(format!("cannot call {peer} at {address}: {reason}"))
-        })?;
+        };
+        let endpoint = self.endpoint(peer, &address);
+        let endpoint = endpoint.map_err(|error| unusable(&error))?;
+        let for_calling = |own: &Credentials| own.for_calling(self.certificate_of(peer));
+        let tls = self.credentials.as_ref().map(for_calling).transpose();
+        let tls = tls.map_err(|error| unusable(&error))?;
 
         let sockets: Arc<Mutex<Sockets>> = Arc::default();
         let of_connection = Arc::downgrade(&sockets);
@@ -75,16 +124,14 @@ impl Connector {
         let connect = tower::service_fn(move |_| {
             let dialling = dial(target.clone());
             let of_connection = of_connection.clone();
+            let tls = tls.clone();
             async move {
-                let io = dialling.await?;
-                // A connection that was dropped meanwhile must not leave a socket behind.
-                let sockets = of_connection.upgrade();
-                let sockets = sockets.ok_or(io::ErrorKind::ConnectionAborted)?;
-                let Sockets { meter, closers } = &mut *lock(&sockets);
-                let (socket, closer) = Socket::new(io, meter.clone(), Peer::default());
-                closers.retain(|closer| !closer.ended.is_cancelled());
-                closers.push(closer);
-                Ok::<_, io::Error>(TokioIo::new(socket))
+                let socket = metered(dialling.await?, &of_connection)?;
+                let stream = match tls {
+                    Some(tls) => tls.secure(socket).await?,
+                    None => Box::new(socket),
+                };
+                Ok::<_, io::Error>(TokioIo::new(stream))
             }
         });
         Ok(Connection {
@@ -97,13 +144,9 @@ impl Connector {
     }
 
     fn endpoint(&self, peer: Role, address: &Address) -> Result<Endpoint, tonic::transport::Error> {
-        let scheme = if self.credentials.is_some() {
-            "https"
-        } else {
-            "http"
-        };
         let empty_call = self.timing.call(0);
-        let mut endpoint = Endpoint::from_shared(format!("{scheme}://{address}"))?
+        // tonic would make a handshake of its own for https, so only the requests say that.
+        let mut endpoint = Endpoint::from_shared(format!("http://{address}"))?
             .max_frame_size(HTTP2_FRAME_BYTES)
             .initial_stream_window_size(HTTP2_WINDOW_BYTES)
             .initial_connection_window_size(HTTP2_WINDOW_BYTES)
@@ -115,9 +158,22 @@ impl Connector {
                 .http2_keep_alive_interval(empty_call / 2)
                 .keep_alive_timeout(empty_call * 2);
         }
-        match &self.credentials {
-            Some(credentials) => endpoint.tls_config(credentials.for_calling(peer)),
-            None => Ok(endpoint),
+        if self.credentials.is_some() {
+            let origin = Endpoint::from_shared(format!("https://{address}"))?;
+            endpoint = endpoint.origin(origin.uri().clone());
         }
+        Ok(endpoint)
     }
+}
+
+/// Makes `io` one of a connection's sockets. One that was dropped meanwhile must not leave a socket
+/// behind.
+fn metered(io: Box<dyn Io>, of_connection: &Weak<Mutex<Sockets>>) -> io::Result<Socket> {
+    let sockets = of_connection.upgrade();
+    let sockets = sockets.ok_or(io::ErrorKind::ConnectionAborted)?;
+    let Sockets { meter, closers } = &mut *lock(&sockets);
+    let (socket, closer) = Socket::new(io, meter.clone(), Peer::default());
+    closers.retain(|closer| !closer.ended.is_cancelled());
+    closers.push(closer);
+    Ok(socket)
 }

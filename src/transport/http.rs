@@ -16,12 +16,12 @@ use tonic::transport::server::Connected;
 use tower::ServiceExt;
 
 use super::admission::{Admission, Incoming};
+use super::berths::ExtraBerths;
 use super::limits::Limits;
 use super::long_targets::ShortTargets;
-use super::seats::ExtraSeats;
 use super::server::with_grace;
 use super::socket::{Socket, close_gently};
-use crate::base::Role;
+use crate::base::Caller;
 use crate::telemetry::metrics::METRICS;
 
 /// The header that says why, where an answer's body does not.
@@ -31,7 +31,7 @@ const SILENCE: Duration = Duration::from_secs(1800);
 const PROMETHEUS_TEXT: &str = "text/plain; version=0.0.4; charset=utf-8";
 
 /// The route `/metrics` of one service.
-pub fn metrics_router(role: Role) -> Router {
+pub fn metrics_router(role: Caller) -> Router {
     let metrics = async move || ([(CONTENT_TYPE, PROMETHEUS_TEXT)], METRICS.render(role));
     Router::new().route("/metrics", get(metrics))
 }
@@ -43,9 +43,9 @@ pub async fn serve(router: Router, incoming: Incoming, limits: Limits, stop: Can
     let _cut_on_exit = cut.clone().drop_guard();
     let admission = Admission {
         limits,
-        extra_seats: ExtraSeats::default(),
+        extra_berths: ExtraBerths::default(),
         silence: SILENCE,
-        refusal: Some(no_seat(&limits)),
+        refusal: Some(no_berth(&limits)),
         cut,
     };
     let mut sockets = Box::pin(admission.admit(incoming));
@@ -92,9 +92,9 @@ async fn serve_connection(
     stop.run_until_cancelled(close_gently(&mut socket)).await;
 }
 
-/// The whole answer to a connection that has waited for a seat in vain. It has no body, since the
+/// The whole answer to a connection that has waited for a berth in vain. It has no body, since the
 /// caller may be the OP Stack's client, which never closes an error's.
-fn no_seat(limits: &Limits) -> String {
+fn no_berth(limits: &Limits) -> String {
     let reason = format!(
         "too many connections: this service takes {} from one address, and {} in all",
         limits.connections_per_peer, limits.connections

@@ -6,7 +6,8 @@ use bytes::Bytes;
 
 use super::pb;
 use super::status::tame;
-use crate::base::{Commitment, DeploymentDigest};
+use crate::base::{Commitment, DeploymentDigest, ProposalDigest};
+use crate::protocol::epochs::Outline;
 use crate::protocol::pages::{MAX_MARKS, Mark};
 use crate::protocol::{CallError, Cause, Deployment, Deployments};
 use crate::telemetry::alarms::{Condition, Raised, VERSION};
@@ -37,10 +38,10 @@ pub fn deployment_field(deployment: &Deployment) -> Bytes {
 }
 
 /// The deployment that a request names, or the current one if it names none.
-pub fn named_deployment<'a>(
-    deployments: &'a Deployments,
+pub fn named_deployment(
+    deployments: &Deployments,
     field: &[u8],
-) -> Result<&'a Arc<Deployment>, CallError> {
+) -> Result<Arc<Deployment>, CallError> {
     if field.is_empty() {
         return Ok(deployments.current());
     }
@@ -48,6 +49,32 @@ pub fn named_deployment<'a>(
         .try_into()
         .map_err(|_| Cause::Invalid.because("a deployment's digest has 32 bytes"))?;
     Ok(deployments.get(DeploymentDigest::from_bytes(digest))?)
+}
+
+/// The digest of what `deployments` know of epochs, as a message's field.
+pub fn outline_digest_field(deployments: &Deployments) -> Bytes {
+    let digest = deployments.register().digest();
+    digest.map_or(Bytes::new(), |it| Bytes::copy_from_slice(it.as_bytes()))
+}
+
+/// An outline, as a message's field.
+pub fn outline_field(outline: &Outline) -> Bytes {
+    match outline.rows() {
+        [] => Bytes::new(),
+        _ => outline.encode().into(),
+    }
+}
+
+/// Reads the outline in a peer's answer.
+pub fn read_outline(field: Bytes) -> Result<Outline, CallError> {
+    Outline::decode(field).map_err(|error| CallError::from(error).in_answer())
+}
+
+/// Reads the digest of a proposal.
+pub fn read_proposal_digest(field: &[u8]) -> Result<ProposalDigest, CallError> {
+    let wrong_length = |_| Cause::Invalid.because("a proposal's digest has 32 bytes");
+    let bytes = field.try_into().map_err(wrong_length)?;
+    Ok(ProposalDigest::from_bytes(bytes))
 }
 
 /// Why the answer of node `answered` is of no use to a caller that meant another.

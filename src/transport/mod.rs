@@ -7,6 +7,7 @@
 pub mod address;
 pub mod admission;
 pub mod backup;
+pub mod berths;
 pub mod budget;
 pub mod buffers;
 mod connector;
@@ -24,13 +25,15 @@ pub mod pb;
 mod peer;
 pub mod pool;
 pub mod progress;
-pub mod seats;
+pub mod proposals;
 pub mod server;
 pub mod shaping;
 pub mod socket;
 pub mod status;
 mod tasks;
 pub mod tls;
+pub mod trust;
+mod verifiers;
 pub mod watched;
 
 pub use connector::{Connector, Dial, dial_tcp, dial_tcp_with};

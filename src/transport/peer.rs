@@ -10,8 +10,7 @@ use tokio_util::sync::CancellationToken;
 use tonic::Request;
 
 use super::meter::Meter;
-use super::tls::Holder;
-use crate::base::Role;
+use crate::base::Caller;
 use crate::base::sync::lock;
 use crate::store::quota::Account;
 
@@ -26,12 +25,21 @@ pub struct Peer(Arc<State>);
 struct State {
     /// The account of its address, which counts if it has no certificate.
     by_address: Account,
-    /// Known from its first call on.
+    /// Known from the end of its handshake.
     holder: OnceLock<Holder>,
     meter: Meter,
     calls: Mutex<Calls>,
     hung_up: CancellationToken,
     is_cabled: AtomicBool,
+}
+
+/// Who holds a TLS certificate that a service has taken.
+pub(super) struct Holder {
+    pub account: Account,
+    /// `None` if the certificate has no role.
+    pub caller: Option<Caller>,
+    /// Whether it is the service's own.
+    pub is_own: bool,
 }
 
 #[derive(Default)]
@@ -67,9 +75,14 @@ impl Peer {
         holder.map_or(&self.0.by_address, |holder| &holder.account)
     }
 
-    /// The role that its TLS certificate names, if it has shown one.
-    pub fn role(&self) -> Option<Role> {
-        self.0.holder.get()?.role
+    /// The role of its TLS certificate, if it has shown one.
+    pub fn caller(&self) -> Option<Caller> {
+        self.0.holder.get()?.caller
+    }
+
+    /// Whether it has shown the very certificate of the service that it calls.
+    pub(super) fn is_own(&self) -> bool {
+        self.0.holder.get().is_some_and(|holder| holder.is_own)
     }
 
     /// Closes the connection, with all of its calls.
@@ -91,9 +104,9 @@ impl Peer {
         self.0.is_cabled.load(Ordering::Relaxed)
     }
 
-    /// Takes note of its certificate, in DER.
-    pub(super) fn identify(&self, certificate: &[u8]) {
-        self.0.holder.get_or_init(|| Holder::of(certificate));
+    /// Takes note of whose its certificate is.
+    pub(super) fn identify(&self, holder: Holder) {
+        self.0.holder.get_or_init(|| holder);
     }
 
     /// The bytes that the connection has carried.

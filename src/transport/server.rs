@@ -14,13 +14,13 @@ use tonic::transport::Server;
 use tonic_health::pb::health_server;
 
 use super::admission::{Admission, Incoming};
+use super::berths::ExtraBerths;
 use super::gate::{self, Gate};
 use super::health::Health;
 use super::limits::Limits;
 use super::link::{HTTP2_FRAME_BYTES, HTTP2_WINDOW_BYTES};
 use super::pb;
 use super::peer::Peer;
-use super::seats::ExtraSeats;
 use super::shaping::Cable;
 use super::status::root_cause;
 use super::tls::Credentials;
@@ -104,9 +104,9 @@ impl Host {
         self,
         routes: Routes,
         health: Health,
-        extra_seats: ExtraSeats,
+        extra_berths: ExtraBerths,
     ) -> Result<(), ServeError> {
-        self.serve_behind(None, routes, health, extra_seats).await
+        self.serve_behind(None, routes, health, extra_berths).await
     }
 
     /// The same, where every call but those that set faults crosses `cable`, if there is one.
@@ -115,7 +115,7 @@ impl Host {
         cable: Option<Cable>,
         mut routes: Routes,
         health: Health,
-        extra_seats: ExtraSeats,
+        extra_berths: ExtraBerths,
     ) -> Result<(), ServeError> {
         if self.discoverable {
             let names = health.names();
@@ -126,6 +126,7 @@ impl Host {
         }
         let gate = Gate {
             has_roles: self.has_roles(),
+            deployments: self.credentials.as_ref().map(|own| own.deployments.clone()),
             cable: cable.clone(),
         };
         let gate = from_fn_with_state(gate, gate::pass);
@@ -141,16 +142,13 @@ impl Host {
             .http2_keepalive_interval(Some(self.limits.idle() / 3))
             .http2_keepalive_timeout(Some(PING_TIMEOUT))
             .max_concurrent_streams(self.limits.streams_per_connection.get());
-        if let Some(credentials) = &self.credentials {
-            server = server
-                .tls_config(credentials.for_serving())
-                .map_err(setup_failed)?;
-        }
+        let tls = self.credentials.as_ref().map(Credentials::for_serving);
+        let tls = tls.transpose().map_err(setup_failed)?;
         let cut = CancellationToken::new();
         let _cut_on_exit = cut.clone().drop_guard();
         let admission = Admission {
             limits: self.limits,
-            extra_seats,
+            extra_berths,
             silence: self.limits.idle(),
             refusal: None,
             cut,
@@ -160,7 +158,17 @@ impl Host {
             None => io,
         };
         let sockets = admission.admit(self.incoming);
-        let sockets = sockets.map(move |socket| Ok::<_, io::Error>(socket.wrapped(&plug)));
+        let sockets = sockets.map(move |socket| socket.wrapped(&plug));
+        let sockets = match tls {
+            // The berths bound how many handshakes are under way.
+            Some(tls) => sockets
+                .map(move |socket| tls.clone().secure(socket))
+                .buffer_unordered(usize::MAX)
+                .filter_map(std::future::ready)
+                .left_stream(),
+            None => sockets.right_stream(),
+        };
+        let sockets = sockets.map(Ok::<_, io::Error>);
         let stopping = async {
             self.stop.cancelled().await;
             health.stop().await;

@@ -75,7 +75,7 @@ struct Shared {
 pub(super) struct Socket {
     shared: Arc<Mutex<Shared>>,
     peer: Peer,
-    _on_drop: DropGuard,
+    _on_drop: Option<DropGuard>,
 }
 
 /// Dropping this closes the socket at once, so a peer that never finishes holds nothing, and the
@@ -120,9 +120,27 @@ impl Socket {
         let socket = Self {
             shared,
             peer,
-            _on_drop: closer.ended.clone().drop_guard(),
+            _on_drop: Some(closer.ended.clone().drop_guard()),
         };
         (socket, closer)
+    }
+
+    /// Wraps a stream that lies within a socket of `peer`, which is the one to count and to close.
+    pub fn around(io: Box<dyn Io>, peer: Peer) -> Self {
+        let shared = Shared {
+            io: Some(io),
+            ..Shared::default()
+        };
+        Self {
+            shared: Arc::new(Mutex::new(shared)),
+            peer,
+            _on_drop: None,
+        }
+    }
+
+    /// Who is at its other end, if a service accepted it.
+    pub fn peer(&self) -> &Peer {
+        &self.peer
     }
 
     /// Replaces the stream beneath the meter with what `wrap` makes of it and of its peer.

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use cito::internal::base::{NodeId, Tier};
 use cito::internal::coding::fingerprint::RowForm;
-use cito::internal::coding::{Coding, Manifest, Picker, SymbolId};
+use cito::internal::coding::{Coding, Manifest, Picker, Stock, SymbolId};
 
 use crate::rig::{Committed, block, every_case, manifest, sharding};
 
@@ -19,7 +19,9 @@ impl<'a> Retrieval<'a> {
     fn new(committed: &'a Committed, queued: impl IntoIterator<Item = u32>) -> Self {
         let mut retrieval = Self {
             committed,
-            picker: committed.coding.picker(committed.header(), Tier::CHEAPEST),
+            picker: committed
+                .coding
+                .picker(committed.header(), Stock::Own(Tier::CHEAPEST)),
             queue: VecDeque::new(),
         };
         retrieval.queue = queued.into_iter().map(|own| retrieval.node(own)).collect();

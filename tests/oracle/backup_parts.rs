@@ -126,7 +126,7 @@ fn a_nodes_backup_takes_no_part_that_is_altered_or_out_of_place_and_has_no_label
     // As `kill -9` leaves it.
     let folder = TempDir::new().unwrap();
     let digest = committee.deployment.digest();
-    let mut sink = NodeSink::create(folder.path(), NODE_0, digest).unwrap();
+    let mut sink = NodeSink::create(folder.path(), NODE_0.into(), digest).unwrap();
     write(&mut sink, &parts[..parts.len() - 1]).unwrap();
     drop(sink);
     let quotas = Limits::default().quotas();

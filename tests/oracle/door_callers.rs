@@ -118,24 +118,24 @@ fn callers_over_the_limit_of_their_address_wait_their_turn() {
     let mut cluster = Cluster::init(1, "", &format!("{NO_DEADLINES}{limits}"));
     let port = cluster.start_with_door("");
     let path = Connection::open(port).put(b"block");
-    let seated = [(); 8].map(|()| Connection::paused_upload(port));
+    let admitted = [(); 8].map(|()| Connection::paused_upload(port));
     let waiting = [(); 40].map(|()| {
         let mut caller = Connection::open(port);
         caller.send_head(&format!("GET {path}"), "");
         caller
     });
-    drop(seated);
+    drop(admitted);
     for mut caller in waiting {
         assert_eq!(caller.success(), b"block");
     }
 }
 
 #[test]
-fn a_caller_that_waits_for_a_seat_in_vain_is_told_why() {
+fn a_caller_that_waits_for_a_berth_in_vain_is_told_why() {
     let limits = "[limits]\nconnections_per_peer = 8\nidle_seconds = 12";
     let mut cluster = Cluster::init(1, "", &format!("{NO_DEADLINES}{limits}"));
     let port = cluster.start_with_door("");
-    let _seated = [(); 8].map(|()| Connection::paused_upload(port));
+    let _admitted = [(); 8].map(|()| Connection::paused_upload(port));
     let turned_away = [(); 4].map(|()| {
         let mut caller = Connection::open(port);
         caller.send_post("/op/put", "", b"block");

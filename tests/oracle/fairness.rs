@@ -1,4 +1,4 @@
-//! No one caller, and no f nodes, can keep an honest put or get from the buffers or the seats.
+//! No one caller, and no f nodes, can keep an honest put or get from the buffers or the berths.
 
 use std::num::{NonZeroU32, NonZeroU64};
 use std::sync::Arc;
@@ -46,8 +46,8 @@ fn stall_upload(channel: Channel, parts: &[StoreRequest]) -> JoinHandle<Code> {
     tokio::spawn(async { storing.await.unwrap_err().code() })
 }
 
-/// Opens a connection with a call on it for each of `callers`, and gives those that got a seat.
-async fn take_seats(callers: impl Iterator<Item = Caller>, at: Role) -> Vec<Watch> {
+/// Opens a connection with a call on it for each of `callers`, and gives those that got a berth.
+async fn take_berths(callers: impl Iterator<Item = Caller>, at: Role) -> Vec<Watch> {
     let watch = async |caller: Caller| caller.watch(at, "").await;
     let watches = join_all(callers.map(watch)).await;
     watches.into_iter().flatten().collect()
@@ -230,7 +230,7 @@ async fn only_the_nodes_at_an_address_raise_its_limit_at_the_chain() {
     let campus = Campus::up(7, "--faulty 2", limits);
     let flood = |last| {
         let callers = std::iter::repeat_n(stranger(&campus, last), 20);
-        take_seats(callers, Role::Chain)
+        take_berths(callers, Role::Chain)
     };
     let of_stranger = flood(10).await;
     assert_eq!(of_stranger.len(), 4);
@@ -243,15 +243,15 @@ async fn only_the_nodes_at_an_address_raise_its_limit_at_the_chain() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn a_full_service_takes_a_seat_from_the_address_that_has_most() {
+async fn a_full_service_takes_a_berth_from_the_address_that_has_most() {
     let limits = "[limits]\nconnections = 8\nconnections_per_peer = 8";
     let campus = Campus::up(1, "", limits);
-    let mut seats = Vec::new();
+    let mut berths = Vec::new();
     for role in [Role::Gateway, Role::Node(NODE_0)] {
         let callers = std::iter::repeat_n(stranger(&campus, 10), 12);
-        seats.extend(take_seats(callers, role).await);
+        berths.extend(take_berths(callers, role).await);
     }
-    assert_eq!(seats.len(), 16);
+    assert_eq!(berths.len(), 16);
     assert_served(&campus.writer(), 5000).await;
 }
 
@@ -259,7 +259,7 @@ async fn a_full_service_takes_a_seat_from_the_address_that_has_most() {
 async fn the_connections_of_f_nodes_cannot_keep_a_writer_out() {
     let from_writers_address: fn(u8) -> u8 = |_| WRITER;
     let from_many_addresses: fn(u8) -> u8 = |number| 10 + number;
-    // Of six seats, neither node takes more than an honest one might.
+    // Of six berths, neither node takes more than an honest one might.
     let cases = [
         (12, from_writers_address),
         (12, from_many_addresses),
@@ -268,17 +268,17 @@ async fn the_connections_of_f_nodes_cannot_keep_a_writer_out() {
     for (count, source) in cases {
         let limits = format!("[limits]\nconnections = {count}\nconnections_per_peer = {count}");
         let campus = Campus::up(7, "--faulty 2 --tls", &limits);
-        // The chain has seats of its own while it checks its log.
+        // The chain has berths of its own while it checks its log.
         sleep(Duration::from_secs(1)).await;
         let callers = Vec::from_iter((0..count).map(|number| {
             let identity = MALICIOUS[usize::from(number % 2)];
             campus.caller(identity, &Line::from(source(number)))
         }));
-        let mut seats = Vec::new();
+        let mut berths = Vec::new();
         for role in NodeId::first(5).map(Role::Node).chain([Role::Gateway]) {
-            seats.extend(take_seats(callers.iter().cloned(), role).await);
+            berths.extend(take_berths(callers.iter().cloned(), role).await);
         }
-        assert_eq!(seats.len(), 6 * usize::from(count));
+        assert_eq!(berths.len(), 6 * usize::from(count));
         assert_served(&campus.writer(), 5000).await;
     }
 }

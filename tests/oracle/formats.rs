@@ -7,10 +7,12 @@ use std::fs;
 use std::path::Path;
 
 use cito::internal::base::{ByNode, DeploymentDigest, Height, Layer, NodeId, Position};
+use cito::internal::cluster::epochs_file::{read_approval, read_proposal};
 use cito::internal::cluster::folder::read_deployment;
 use cito::internal::cluster::keys::{create_key, read_seal_key};
 use cito::internal::coding::cit::hash;
 use cito::internal::coding::{Header, IncorrectCodingProof, Listing, SymbolId};
+use cito::internal::protocol::epochs::{Card, Register, Submission};
 use cito::internal::protocol::pages::{Fact, LogEntry, Mark, Page, SealKey};
 use cito::internal::protocol::{Certificate, Committee, SecretKey, Statement, Tally, Vote};
 use cito::internal::store::node::NodeStore;
@@ -18,7 +20,7 @@ use cito::internal::transport::Limits;
 use sha2::{Digest, Sha256};
 
 use crate::common::processes::Cluster;
-use crate::common::{NODE_0, TIER_0, at, cito, number};
+use crate::common::{NODE_0, TIER_0, at, cito, eventually, number};
 
 const FIXTURE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures/v1");
 const FIXTURES_V2: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures/v2");
@@ -73,14 +75,19 @@ fn copy_of_cluster(stored: &Path, nodes: u8) -> Cluster {
         let stored = fs::read_to_string(keys.join("vote.key")).unwrap();
         assert_eq!(stored, format!("cito/key/1:{:064x}\n", node + 1));
     }
+    move_to_free_ports(&cluster);
+    cluster
+}
+
+fn move_to_free_ports(cluster: &Cluster) {
+    let folder = cluster.path("cluster");
     let mut config = fs::read_to_string(folder.join("cluster.toml")).unwrap();
-    for offset in 0..u16::from(nodes) + 2 {
+    for offset in 0..cluster.nodes as u16 + 2 {
         let stored_port = format!(":{}\"", 7400 + offset);
         let free_port = format!(":{}\"", cluster.base_port + offset);
         config = config.replace(&stored_port, &free_port);
     }
     fs::write(folder.join("cluster.toml"), config).unwrap();
-    cluster
 }
 
 /// The `fingerprint-tree` cluster, with its data folders of version 2 and its seal key.
@@ -262,4 +269,65 @@ fn the_stored_copies_of_the_log_give_an_empty_chain_all_of_it() {
     fs::remove_dir_all(cluster.path("cluster/data/chain")).unwrap();
     cluster.start_all_without_healing();
     assert_version_2_is_whole(&cluster);
+}
+
+#[test]
+fn the_stored_files_of_an_epoch_are_read_checked_and_written_as_they_were() {
+    let folder = Path::new(FIXTURES_V2).join("epochs");
+    let read = |name: &str| fs::read_to_string(folder.join(name)).unwrap();
+    let member = read("keys/newcomer/member.toml");
+    assert_eq!(Card::from_toml(&member).unwrap().to_toml(), member);
+    let (proposal, before) = read_proposal(&folder.join("proposal.json")).unwrap();
+    assert_vector("the digest of its proposal", proposal.digest().as_bytes());
+    assert_eq!(proposal.to_json(before.as_ref()), read("proposal.json"));
+
+    let first = before.unwrap().deployment().clone();
+    let approval = |node| read_approval(&folder.join(format!("approval-{node}.json"))).unwrap();
+    let submission = Submission {
+        proposal: proposal.into(),
+        approvals: [1, 2, 3].map(approval).into(),
+    };
+    submission
+        .check(&Register::founding(first.clone()))
+        .unwrap();
+    assert_eq!(approval(1).to_json(), read("approval-1.json"));
+
+    let stored = fs::read(folder.join("epochs.bin")).unwrap();
+    let register = Register::decode(first.clone(), stored.clone().into()).unwrap();
+    let key = SealKey::new(
+        &read_seal_key(&folder.join("keys/chain")).unwrap(),
+        first.digest(),
+    );
+    assert!(register.outline().is_sealed_by(&key));
+    assert_eq!(register.encode(), stored);
+}
+
+#[test]
+fn a_cluster_stored_in_its_second_epoch_opens_with_its_chain_or_without() {
+    for lost in ["epochs.bin", "data/chain/store.redb"] {
+        let mut cluster = Cluster::empty(4);
+        copy(
+            &Path::new(FIXTURES_V2).join("epochs"),
+            &cluster.path("cluster"),
+        );
+        move_to_free_ports(&cluster);
+        fs::remove_file(cluster.path("cluster").join(lost)).unwrap();
+        // Its own address is signed, and may be taken here. So it can call, and is not called.
+        let newcomer = format!(
+            "node --keys cluster/keys/newcomer --data cluster/data/newcomer --listen {}",
+            cluster.base_port + 2
+        );
+        cluster.spawn("newcomer", &mut cluster.command(&newcomer));
+        for service in ["chain", "client", "node-1", "node-2", "node-3"] {
+            cluster.start(service);
+        }
+        eventually("all hold their seats", || {
+            let ran = cluster.cito("epoch status --json");
+            (ran.code == 0 && ran.json()["reported"] == serde_json::json!([0, 1, 2, 3]))
+                .then_some(())
+        });
+        cluster.await_status("it is ready", |status| status["ready"] == true);
+        cluster.assert_holds(&vector("the commitment of its block"), BLOCK);
+        assert!(!cluster.log("newcomer").contains("rebuilt"));
+    }
 }

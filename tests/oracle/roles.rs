@@ -76,7 +76,7 @@ fn assert_writing(site: &Site, role: Role, put: &Put, expected: Result<(), Cause
 }
 
 fn follow_as(site: &Site, role: Role, name: NodeId) -> Result<(), Cause> {
-    let follow = async { caller_as(site, role).chain().follow(name, &[]).await };
+    let follow = async { caller_as(site, role).chain().follow(name.into(), &[]).await };
     let following = site.runtime.block_on(follow);
     following.map(drop).map_err(|error| error.cause)
 }

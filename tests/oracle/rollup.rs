@@ -304,7 +304,7 @@ async fn an_honest_put_succeeds_beside_a_greedy_client_and_an_idle_one() {
     for upload in uploads {
         upload.abort();
     }
-    // Those that get no seat in time are closed unanswered. The others are closed when idle.
+    // Those that get no berth in time are closed unanswered. The others are closed when idle.
     let mut admitted = 0;
     for mut connection in idle {
         let answered = connection.read_to_end(&mut Vec::new()).await.unwrap_or(0);

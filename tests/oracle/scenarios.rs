@@ -17,13 +17,13 @@ pub fn file(head: &str, steps: &[&str]) -> String {
     head.to_owned() + &steps.iter().map(table).collect::<String>()
 }
 
-fn play_in(folder: &Path, text: &str, flags: &str) -> Ran {
+pub fn play_in(folder: &Path, text: &str, flags: &str) -> Ran {
     fs::write(folder.join("s.toml"), text).unwrap();
     cito_in(folder, &format!("scenario s.toml {flags}"))
 }
 
 /// The record of a scenario that must pass.
-fn passes(head: &str, steps: &[&str]) -> Value {
+pub fn passes(head: &str, steps: &[&str]) -> Value {
     let folder = TempDir::new().unwrap();
     let ran = play_in(folder.path(), &file(head, steps), "--json");
     assert_eq!(ran.code, 0, "{}{}", ran.stderr, ran.json()["steps"]);
@@ -31,7 +31,7 @@ fn passes(head: &str, steps: &[&str]) -> Value {
 }
 
 /// The nodes that have an event of this kind in a step, ascending.
-fn nodes_that(record: &Value, step: u64, event: &str) -> Vec<u64> {
+pub fn nodes_that(record: &Value, step: u64, event: &str) -> Vec<u64> {
     let events = record["events"].as_array().unwrap().iter();
     let meant = events.filter(|it| it["step"] == step && it["event"] == event);
     let number = |it: &Value| it["service"].as_str()?.strip_prefix("node-")?.parse().ok();
@@ -49,12 +49,12 @@ fn every_shipped_scenario_ends_as_it_expects() {
         let record = cito(&format!("scenario scenarios/{name} --json")).json();
         assert_eq!(record["passed"], true, "{name}: {}", record["steps"]);
         for step in record["steps"].as_array().unwrap() {
-            let is_transfer = step["action"] == "put" || step["action"] == "get";
-            assert_eq!(step["expect"].is_string(), is_transfer, "{name}: {step}");
+            let can_fail = ["put", "get", "epoch"].contains(&step["action"].as_str().unwrap());
+            assert_eq!(step["expect"].is_string(), can_fail, "{name}: {step}");
         }
         played += 1;
     }
-    assert_eq!(played, 6);
+    assert_eq!(played, 7);
 }
 
 #[test]

@@ -4,13 +4,14 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
-use cito::internal::base::{Commitment, DeploymentDigest, Height, NodeId};
-use cito::internal::chain::{Chain, ChainStatus, Followed, Following};
+use cito::internal::base::{Commitment, DeploymentDigest, Height, NodeId, NodeName};
+use cito::internal::chain::{Chain, ChainStatus, EpochStatus, Followed, Following};
 use cito::internal::client::Client;
 use cito::internal::cluster::assembly::NodeAssembly;
 use cito::internal::coding::{IncorrectCodingProof, Verdict};
 use cito::internal::lab::cluster::LocalCluster;
 use cito::internal::protocol::chain_rules::{Entry, Head, Lookup, Record};
+use cito::internal::protocol::epochs::SignedReport;
 use cito::internal::protocol::pages::{LogEntry, Mark, Page, SealKey};
 use cito::internal::protocol::{
     CallError, Cause, Certificate, Deployments, Policy, Scheme, Timing,
@@ -94,7 +95,7 @@ impl Chain for Contract {
         })
     }
 
-    async fn follow(&self, node: NodeId, marks: &[Mark]) -> Result<Following, CallError> {
+    async fn follow(&self, node: NodeName, marks: &[Mark]) -> Result<Following, CallError> {
         assert_eq!(marks, [Mark::start()], "its one follower has an empty disk");
         let mut reached = Mark::start();
         let with_gaps = move |Followed { page, is_returning }| {
@@ -122,6 +123,14 @@ impl Chain for Contract {
 
     async fn hand_over(&self, _: &Page) -> Result<Height, CallError> {
         Err(Cause::Denied.because("a contract loses no entry"))
+    }
+
+    async fn epochs(&self) -> Result<EpochStatus, CallError> {
+        self.inner.epochs().await
+    }
+
+    async fn report(&self, report: &SignedReport) -> Result<(), CallError> {
+        self.inner.report(report).await
     }
 
     fn metered(&self, _: Meter) -> Result<Arc<dyn Chain>, CallError> {

@@ -36,7 +36,8 @@ struct Put {
 
 async fn put(client: &Client, content: &Bytes) -> Put {
     let started = Instant::now();
-    let dispersal = client.put(client.deployments().current(), content.clone());
+    let deployment = client.deployments().current();
+    let dispersal = client.put(&deployment, content.clone());
     let receipt = dispersal.await.unwrap().receipt;
     Put {
         commitment: receipt.commitment,

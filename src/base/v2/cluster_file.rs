@@ -1,8 +1,9 @@
-//! `cluster.toml` with the key that release 1 lacks. A file without it is as release 1 wrote it, so
+//! `cluster.toml` with the keys that release 1 lacks. A file without them is as release 1 wrote it, so
 //! its `version` stays 1.
 
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 
+use super::epoch_files::Hex;
 use crate::base::v1::cluster_file::{AddressesV1, LimitsV1, TimingV1};
 
 /// The whole file. `A` is an address, which is written as `HOST:PORT`.
@@ -25,4 +26,22 @@ pub struct ClusterFileV2<A> {
     pub timing: TimingV1,
     /// The table `[addresses]`.
     pub addresses: AddressesV1<A>,
+    /// The table `[pins]`.
+    pub pins: Option<PinsV2>,
+}
+
+/// The SHA-256 of each pinned TLS certificate.
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields, expecting = "struct Pins")]
+pub struct PinsV2 {
+    /// The chain's.
+    pub chain: Option<Hex<[u8; 32]>>,
+    /// The client service's, which is a writer's too.
+    pub client: Option<Hex<[u8; 32]>>,
+    /// Those of further writers.
+    #[serde(default)]
+    pub writers: Vec<Hex<[u8; 32]>>,
+    /// Those of the first epoch's members, in order.
+    #[serde(default)]
+    pub nodes: Vec<Hex<[u8; 32]>>,
 }

@@ -37,6 +37,14 @@ pub mod chain_keys {
         [b"f", &node.to_be_bytes()[..]].concat()
     }
 
+    /// The same for a node that has joined in a later epoch.
+    pub fn later_follower(key: &[u8]) -> Vec<u8> {
+        [b"f", key].concat()
+    }
+
+    /// The encoded register of epochs, once a second has been admitted.
+    pub const REGISTER: &[u8] = b"r";
+
     /// An empty value, which says that any node may have voted before the chain kept such notes.
     pub const ANY_FOLLOWER: &[u8] = b"f";
 

@@ -2,7 +2,8 @@
 //!
 //! Nodes heal themselves, so each should hold its share of the certificate's tier, signer or not.
 //! An honest node can lack one in three ways: the block has just ended, its upload is still on the
-//! way, or its client committed junk, from which no share can be rebuilt.
+//! way, or its client committed junk, from which no share can be rebuilt. Of a past epoch's block
+//! it should hold its seats, once it has reported so or the handover is complete.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -18,8 +19,9 @@ use crate::client::Client;
 use crate::coding::{SymbolId, Verdict};
 use crate::node::{FetchError, RemoteNode};
 use crate::protocol::chain_rules::{BlockState, Record};
+use crate::protocol::epochs::{Epoch, Stage};
 use crate::protocol::get::asking_order;
-use crate::protocol::{CallError, Certificate, Deployment, MAX_OPEN_CALLS};
+use crate::protocol::{CallError, Cause, Certificate, Deployment, Deployments, MAX_OPEN_CALLS};
 use crate::transport::{Connector, Meter, contained, offload};
 
 /// About the most bytes of answers that are on their way at once, unless one answer is longer.
@@ -47,6 +49,15 @@ pub enum AuditError {
 /// Nodes that did not serve a block, and may have a good reason.
 type Doubts = Vec<(NodeId, Lapse)>;
 
+/// Who must hold its seats of past epochs' blocks by now.
+#[derive(Default)]
+struct Reporters {
+    /// Those that have told the chain that they do.
+    nodes: Vec<NodeId>,
+    /// Whether the others must too, since the handover is complete.
+    are_all_due: bool,
+}
+
 /// A block that was committed so lately that some nodes may not have received it yet.
 struct Awaited {
     record: Record,
@@ -55,10 +66,11 @@ struct Awaited {
     due: Instant,
 }
 
-/// Audits the nodes of one cluster. It changes nothing on them, or on the chain.
+/// Audits the nodes of a cluster's current epoch. It changes nothing on them, or on the chain.
 pub struct Auditor {
-    connector: Arc<Connector>,
-    deployment: Arc<Deployment>,
+    connector: Connector,
+    /// The epoch whose members are audited.
+    epoch: Epoch,
     client: Client,
     symbols: usize,
     seed: u64,
@@ -69,14 +81,16 @@ impl Auditor {
     /// which the nodes must not know beforehand.
     pub fn new(
         connector: &Arc<Connector>,
-        deployment: &Arc<Deployment>,
+        deployments: impl Into<Deployments>,
         symbols: usize,
         seed: u64,
     ) -> Result<Self, CallError> {
+        let deployments = deployments.into();
+        let epoch = deployments.register().current();
         Ok(Self {
-            client: Client::connect(connector, deployment.clone().into())?,
-            connector: connector.clone(),
-            deployment: deployment.clone(),
+            client: Client::connect(connector, deployments)?,
+            connector: connector.to(&epoch),
+            epoch,
             symbols,
             seed,
         })
@@ -86,14 +100,16 @@ impl Auditor {
     pub async fn sample(&self, count: usize) -> Result<Vec<Commitment>, CallError> {
         let chain = &**self.client.chain();
         let top = chain.head().await?.height;
-        let policy = self.deployment.policy();
-        sample::draw(&ChainView { chain, policy }, top, count, self.seed).await
+        let deployments = self.client.deployments();
+        sample::draw(&ChainView { chain, deployments }, top, count, self.seed).await
     }
 
     /// Succeeds if nodes must hold this block now, and otherwise says why they need not.
     pub async fn check_owed(&self, commitment: Commitment) -> Result<(), AuditError> {
         let lookup = self.client.chain().lookup(commitment).await?;
-        match lookup.state(self.deployment.policy()) {
+        let record = lookup.record.ok_or(AuditError::Unknown(commitment))?;
+        let deployment = self.deployment_of(&record.certificate)?;
+        match record.state(deployment.policy(), lookup.now) {
             BlockState::Committed => Ok(()),
             BlockState::Unknown => Err(AuditError::Unknown(commitment)),
             BlockState::Expired => Err(AuditError::Expired(commitment)),
@@ -108,10 +124,14 @@ impl Auditor {
         blocks: &[Commitment],
         on_block: impl Fn(),
     ) -> Result<Findings, CallError> {
-        let mut findings = Findings::new(self.deployment.thresholds().nodes());
+        let mut findings = Findings::new(self.epoch.deployment.thresholds().nodes());
+        let reporters = self.reporters().await?;
         let mut awaited = Vec::new();
         for &commitment in blocks {
-            awaited.extend(self.audit_block(commitment, &mut findings).await?);
+            awaited.extend(
+                self.audit_block(commitment, &reporters, &mut findings)
+                    .await?,
+            );
             on_block();
         }
         // Left to the end, all these waits overlap.
@@ -121,25 +141,64 @@ impl Auditor {
         Ok(findings)
     }
 
+    /// The deployment of a block. The audit cannot go on once the nodes' duties have changed.
+    fn deployment_of(&self, certificate: &Certificate) -> Result<Arc<Deployment>, CallError> {
+        let deployments = self.client.deployments();
+        if deployments.register().current().number != self.epoch.number {
+            return Err(
+                Cause::Unavailable.because("the epoch has changed during the audit: try again")
+            );
+        }
+        Ok(deployments.of(&certificate.header)?)
+    }
+
+    async fn reporters(&self) -> Result<Reporters, CallError> {
+        if self.epoch.proposal.is_none() {
+            return Ok(Reporters::default());
+        }
+        let status = self.client.chain().epochs().await?;
+        let stage = status.register.stage();
+        Ok(Reporters {
+            are_all_due: stage != Stage::HandingOver,
+            // A pending epoch's reports are of something else.
+            nodes: Some(status.reported)
+                .filter(|_| stage != Stage::Pending)
+                .unwrap_or_default(),
+        })
+    }
+
     /// Judges every node on one block, but for those that it returns.
     async fn audit_block(
         &self,
         commitment: Commitment,
+        reporters: &Reporters,
         findings: &mut Findings,
     ) -> Result<Option<Awaited>, CallError> {
         let (record, now) = self.client.chain().record(commitment).await?;
-        if record.state(self.deployment.policy(), now) != BlockState::Committed {
+        let deployment = self.deployment_of(&record.certificate)?;
+        if record.state(deployment.policy(), now) != BlockState::Committed {
             return Ok(None);
         }
         findings.blocks += 1;
         let certificate = &record.certificate;
         let everyone: Vec<NodeId> = findings.nodes.keys().collect();
-        let doubts = self.ask(&record, &everyone, findings).await?;
-        let (signers, others): (Doubts, Doubts) = doubts
-            .into_iter()
-            .partition(|&(node, _)| certificate.is_signed_by(node));
-        blame(signers, certificate, findings);
+        let is_past = deployment.digest() != self.epoch.deployment.digest();
+        let has_signed = |node| match is_past {
+            true => reporters.nodes.contains(&node),
+            false => certificate.is_signed_by(node),
+        };
+        let doubts = self.ask(&record, &everyone, &has_signed, findings).await?;
+        let (signers, others): (Doubts, Doubts) =
+            doubts.into_iter().partition(|&(node, _)| has_signed(node));
+        blame(signers, commitment, true, findings);
         if others.is_empty() {
+            return Ok(None);
+        }
+        if is_past {
+            match reporters.are_all_due {
+                true => blame(others, commitment, false, findings),
+                false => excuse(others, findings),
+            }
             return Ok(None);
         }
         if !self.can_be_rebuilt(certificate, findings).await? {
@@ -151,7 +210,7 @@ impl Auditor {
         let wait = self.longest_upload(certificate);
         let settled_at = certificate.deadline + wait;
         if now > settled_at {
-            blame(others, certificate, findings);
+            blame(others, commitment, false, findings);
             return Ok(None);
         }
         Ok(Some(Awaited {
@@ -169,9 +228,12 @@ impl Auditor {
     ) -> Result<(), CallError> {
         loop {
             let is_last_chance = Instant::now() >= block.due;
-            let doubts = self.ask(&block.record, &block.nodes, findings).await?;
+            let doubts = self
+                .ask(&block.record, &block.nodes, &|_| false, findings)
+                .await?;
             if doubts.is_empty() || is_last_chance {
-                blame(doubts, &block.record.certificate, findings);
+                let commitment = block.record.certificate.header.commitment();
+                blame(doubts, commitment, false, findings);
                 return Ok(());
             }
             block.nodes = doubts.into_iter().map(|(node, _)| node).collect();
@@ -185,23 +247,40 @@ impl Auditor {
         &self,
         record: &Record,
         nodes: &[NodeId],
+        has_signed: &(dyn Fn(NodeId) -> bool + Sync),
         findings: &mut Findings,
     ) -> Result<Doubts, CallError> {
         let certificate = &record.certificate;
+        let header = &certificate.header;
+        let deployment = &self.deployment_of(certificate)?;
+        let deployments = self.client.deployments();
         let mut challenges = Vec::new();
         for &node in nodes {
             if findings.nodes[node].is_silent() {
                 findings.nodes[node].not_asked += 1;
                 continue;
             }
-            let coding = self.deployment.coding();
-            let challenge = Challenge::draw(coding, certificate, node, self.symbols, self.seed);
+            let name = deployments
+                .register()
+                .name_of(&self.epoch.deployment.members()[node].key);
+            let due =
+                deployments
+                    .duty(deployment, name)
+                    .symbols(deployment, header, certificate.tier);
+            let challenge = Challenge::draw(
+                deployment.coding(),
+                header,
+                node,
+                due,
+                self.symbols,
+                self.seed,
+            );
             challenges.push((node, challenge));
         }
         let sizes = challenges.iter().map(|(_, challenge)| challenge.bytes());
         let at_once = BUFFER_BYTES / sizes.max().unwrap_or(BUFFER_BYTES);
         let mut answers = stream::iter(challenges)
-            .map(async |(node, challenge)| (node, self.put(challenge, node).await))
+            .map(async |(node, challenge)| (node, self.put(challenge, deployment, node).await))
             .buffer_unordered(at_once.clamp(1, MAX_OPEN_CALLS));
 
         let mut doubts = Vec::new();
@@ -209,7 +288,7 @@ impl Auditor {
             match answer {
                 Ok(()) => findings.nodes[node].verified += 1,
                 Err(lapse) if lapse.fault.can_be_innocent() => doubts.push((node, lapse)),
-                Err(lapse) => findings.fail(node, certificate, lapse),
+                Err(lapse) => findings.fail(node, header.commitment(), has_signed(node), lapse),
             }
         }
         if !doubts.is_empty() && self.has_ended(record).await? {
@@ -219,9 +298,14 @@ impl Auditor {
         Ok(doubts)
     }
 
-    async fn put(&self, challenge: Challenge<'_>, node: NodeId) -> Result<(), Lapse> {
+    async fn put(
+        &self,
+        challenge: Challenge<'_>,
+        deployment: &Arc<Deployment>,
+        node: NodeId,
+    ) -> Result<(), Lapse> {
         let asking = async {
-            let peer = RemoteNode::new(&self.connector, &self.deployment, node, Meter::default())?;
+            let peer = RemoteNode::new(&self.connector, deployment, node, Meter::default())?;
             Ok::<_, FetchError>(challenge.put_to(&peer).await)
         };
         contained(asking).await?
@@ -233,7 +317,8 @@ impl Auditor {
         let commitment = record.certificate.header.commitment();
         let (latest, now) = self.client.chain().record(commitment).await?;
         // The record's own term counts: the block may have expired, and been put again since.
-        let has_expired = now > record.retained_until(self.deployment.policy());
+        let has_expired =
+            now > record.retained_until(self.deployment_of(&record.certificate)?.policy());
         Ok(has_expired || latest.invalid_at.is_some())
     }
 
@@ -253,7 +338,7 @@ impl Auditor {
         let Verdict::Block(block) = retrieval.verdict else {
             return Ok(false);
         };
-        let deployment = self.deployment.clone();
+        let deployment = self.epoch.deployment.clone();
         let header = certificate.header.clone();
         let witness = retrieval.grounds.witness;
         let code_again = move || {
@@ -269,28 +354,32 @@ impl Auditor {
         let mut held: Vec<SymbolId> = certificate.signers().flat_map(share_of).collect();
         held.sort_unstable();
         held.dedup();
-        self.deployment.coding().stands_in(&held)
+        self.epoch.deployment.coding().stands_in(&held)
     }
 
     /// How long a client may go on sending a share of this block after the commit.
     fn longest_upload(&self, certificate: &Certificate) -> Duration {
         let typical = self.share(certificate, NodeId::new(0));
         let length = certificate.header.length();
-        let bytes = self.deployment.coding().packed_bytes(&typical, length);
+        let bytes = self
+            .epoch
+            .deployment
+            .coding()
+            .packed_bytes(&typical, length);
         let timing = self.connector.timing;
         timing.call(bytes) + timing.grace()
     }
 
     fn share(&self, certificate: &Certificate, node: NodeId) -> Vec<SymbolId> {
-        let coding = self.deployment.coding();
+        let coding = self.epoch.deployment.coding();
         let share = coding.share(&certificate.header, node, certificate.tier);
         share.symbols()
     }
 }
 
-fn blame(doubts: Doubts, certificate: &Certificate, findings: &mut Findings) {
+fn blame(doubts: Doubts, block: Commitment, signed: bool, findings: &mut Findings) {
     for (node, lapse) in doubts {
-        findings.fail(node, certificate, lapse);
+        findings.fail(node, block, signed, lapse);
     }
 }
 

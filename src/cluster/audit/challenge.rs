@@ -4,7 +4,7 @@ use super::findings::{Fault, Lapse};
 use crate::base::{NodeId, Sampler};
 use crate::coding::{Coding, Header, Manifest, SymbolId};
 use crate::node::{FetchError, RemoteNode};
-use crate::protocol::{Cause, Certificate};
+use crate::protocol::Cause;
 
 /// Stand-ins are as long as the block, so they are fetched about this many bytes at a time.
 const STAND_IN_BYTES: usize = 1 << 20;
@@ -18,19 +18,19 @@ pub(super) struct Challenge<'a> {
 }
 
 impl<'a> Challenge<'a> {
-    /// Draws up to `count` symbols of the share that `node` has in the certificate's tier. The same
-    /// arguments give the same symbols.
+    /// Draws up to `count` symbols of those that are `due` from `node`. The same arguments
+    /// give the same symbols.
     pub fn draw(
         coding: &'a dyn Coding,
-        certificate: &'a Certificate,
+        header: &'a Header,
         node: NodeId,
+        due: Vec<SymbolId>,
         count: usize,
         seed: u64,
     ) -> Self {
-        let header = &certificate.header;
         let purpose = format!("audit of {}", header.commitment());
         let mut sampler = Sampler::new(seed, &purpose, node.number().into());
-        let mut symbols = coding.share(header, node, certificate.tier).symbols();
+        let mut symbols = due;
         sampler.shuffle(&mut symbols);
         // Otherwise a node could often pass with the small symbols alone, which cost it nothing.
         let is_bulk = |&id: &SymbolId| coding.bulk_bytes(id, header.length()).is_some();

@@ -4,8 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::Serialize;
 
-use crate::base::{ByNode, NodeId};
-use crate::protocol::Certificate;
+use crate::base::{ByNode, Commitment, NodeId};
 
 /// The most failures of one node that are kept in full. All of them are counted.
 const MOST_LISTED: usize = 20;
@@ -54,7 +53,7 @@ pub struct FailedBlock {
     pub commitment: String,
     /// How the node failed.
     pub fault: Fault,
-    /// Whether the block's certificate names the node as a signer.
+    /// Whether the node has signed for it: its certificate, or a report that it holds its seats.
     pub signed: bool,
     /// What happened, safe to print.
     pub reason: String,
@@ -114,16 +113,15 @@ impl Findings {
         }
     }
 
-    /// Notes that `node` failed the block of this certificate.
-    pub(super) fn fail(&mut self, node: NodeId, certificate: &Certificate, lapse: Lapse) {
-        let signed = certificate.is_signed_by(node);
+    /// Notes that `node` failed a block, which it has `signed` for or not.
+    pub(super) fn fail(&mut self, node: NodeId, block: Commitment, signed: bool, lapse: Lapse) {
         let found = &mut self.nodes[node];
         let count = found.faults.entry(lapse.fault).or_default();
         count.blocks += 1;
         count.signed += usize::from(signed);
         if found.failures.len() < MOST_LISTED {
             found.failures.push(FailedBlock {
-                commitment: certificate.header.commitment().to_string(),
+                commitment: block.to_string(),
                 fault: lapse.fault,
                 signed,
                 reason: lapse.reason,

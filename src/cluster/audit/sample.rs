@@ -9,7 +9,7 @@ use std::collections::BTreeSet;
 use crate::base::{Commitment, Height, Sampler};
 use crate::chain::Chain;
 use crate::protocol::chain_rules::{BlockState, Entry};
-use crate::protocol::{CallError, Policy};
+use crate::protocol::{CallError, Deployments, Policy};
 
 /// The most blocks that a sample can have. The calls and the memory that it takes grow with its
 /// size, and not with the log's.
@@ -42,12 +42,12 @@ pub(super) trait Log {
     async fn standing(&self, commitment: Commitment) -> Result<Standing, CallError>;
 }
 
-/// A chain's log, judged by its deployment's policy.
+/// A chain's log, judged by its deployments' policies.
 pub(super) struct ChainView<'a> {
     /// Where the entries come from.
     pub chain: &'a dyn Chain,
     /// When their blocks expire.
-    pub policy: &'a Policy,
+    pub deployments: &'a Deployments,
 }
 
 impl Log for ChainView<'_> {
@@ -57,10 +57,16 @@ impl Log for ChainView<'_> {
 
     async fn standing(&self, commitment: Commitment) -> Result<Standing, CallError> {
         let (record, now) = self.chain.record(commitment).await?;
-        if now > record.retained_until(self.policy) + self.policy.horizon() {
+        let deployment = self.deployments.of(&record.certificate.header)?;
+        // An earlier entry may be of the epoch before or after, and that may keep blocks for longer.
+        let register = self.deployments.register();
+        let next = register.epoch_of(&deployment).number.next();
+        let mut earlier = register.epochs().take_while(|epoch| epoch.number <= next);
+        let has_let_go = |policy: &Policy| now > record.retained_until(policy) + policy.horizon();
+        if earlier.all(|epoch| has_let_go(epoch.deployment.policy())) {
             return Ok(Standing::LongExpired);
         }
-        Ok(match record.state(self.policy, now) {
+        Ok(match record.state(deployment.policy(), now) {
             BlockState::Committed => Standing::Owed,
             BlockState::Invalid => Standing::Convicted,
             BlockState::Expired | BlockState::Unknown => Standing::Expired,

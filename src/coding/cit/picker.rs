@@ -6,9 +6,10 @@ use super::assignment::Assignment;
 use super::codes::TreeCodes;
 use super::progress::Progress;
 use super::shape::Shape;
-use crate::base::{NodeId, Tier};
+use crate::base::NodeId;
 use crate::coding::bundle::Manifest;
 use crate::coding::seam::{Picker, Request};
+use crate::coding::stock::Stock;
 use crate::coding::symbol::SymbolId;
 
 /// Nodes that are taken beyond the first few that peel. More symbols to choose from means fewer to
@@ -20,7 +21,7 @@ const SPARE_NODES: usize = 1;
 pub(super) struct TreePicker<'a> {
     shape: &'a Shape,
     assignment: &'a Assignment,
-    tier: Tier,
+    stock: Stock,
     known: Progress<'a>,
 }
 
@@ -32,12 +33,12 @@ struct Candidate {
 }
 
 impl<'a> TreePicker<'a> {
-    /// A picker that knows no symbol yet, among nodes that hold their shares of `tier`.
-    pub fn new(codes: &'a TreeCodes, assignment: &'a Assignment, tier: Tier) -> Self {
+    /// A picker that knows no symbol yet, among nodes that have this `stock`.
+    pub fn new(codes: &'a TreeCodes, assignment: &'a Assignment, stock: Stock) -> Self {
         Self {
             shape: codes.shape(),
             assignment,
-            tier,
+            stock,
             known: Progress::new(codes),
         }
     }
@@ -51,7 +52,8 @@ impl<'a> TreePicker<'a> {
         let mut passed_over = Vec::new();
         while spare > 0 || !reach.is_complete() {
             let Some(node) = queue.pop_front() else { break };
-            let mut offered = self.assignment.share(self.shape, node, self.tier).symbols();
+            let share = |seat, tier| self.assignment.share(self.shape, seat, tier);
+            let mut offered = self.stock.symbols(node, share);
             offered.retain(|&id| self.known.would_gain(id));
             if offered.is_empty() {
                 continue;

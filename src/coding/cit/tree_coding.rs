@@ -15,6 +15,7 @@ use crate::coding::bundle::{Bundle, BundleError, BundleSize, Listing, Manifest, 
 use crate::coding::header::Header;
 use crate::coding::proof::{IncorrectCodingProof, ProofError};
 use crate::coding::seam::{CodedBlock, Coding, Decoder, Picker};
+use crate::coding::stock::Stock;
 use crate::coding::symbol::{Share, SymbolId, Symbols};
 
 /// A tree's codes, and who holds which of its symbols.
@@ -97,8 +98,8 @@ impl Coding for TreeCoding {
         self.shape().verify(header, bundle)
     }
 
-    fn picker(&self, _: &Header, tier: Tier) -> Box<dyn Picker + '_> {
-        Box::new(TreePicker::new(&self.codes, &self.assignment, tier))
+    fn picker(&self, _: &Header, stock: Stock) -> Box<dyn Picker + '_> {
+        Box::new(TreePicker::new(&self.codes, &self.assignment, stock))
     }
 
     fn decoder(&self, header: Header) -> Box<dyn Decoder> {

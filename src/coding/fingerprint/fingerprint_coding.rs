@@ -12,6 +12,7 @@ use crate::coding::bundle::{Bundle, BundleError, BundleSize, Listing, Manifest, 
 use crate::coding::header::Header;
 use crate::coding::proof::{IncorrectCodingProof, ProofError};
 use crate::coding::seam::{CodedBlock, Coding, Decoder, Picker};
+use crate::coding::stock::Stock;
 use crate::coding::symbol::{Share, SymbolId, Symbols};
 
 /// One shard for each node, checked by its fingerprint.
@@ -71,8 +72,8 @@ impl Coding for FingerprintCoding {
         self.0.verify(header, bundle)
     }
 
-    fn picker(&self, header: &Header, _: Tier) -> Box<dyn Picker + '_> {
-        Box::new(ShardPicker::new(self.0, header.clone()))
+    fn picker(&self, header: &Header, stock: Stock) -> Box<dyn Picker + '_> {
+        Box::new(ShardPicker::new(self.0, header, &stock))
     }
 
     fn decoder(&self, header: Header) -> Box<dyn Decoder> {

@@ -4,15 +4,17 @@ use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 use super::shard::SHARDS;
 use super::sharding::Sharding;
-use crate::base::NodeId;
+use crate::base::{ByNode, NodeId, Position};
 use crate::coding::bundle::Manifest;
 use crate::coding::header::Header;
 use crate::coding::seam::{Picker, Request};
+use crate::coding::stock::Stock;
 
-/// Asks each node for its own shard, or for those that it has said it holds instead.
+/// Asks each node for the shards that it should have, or for those that it has said it holds instead.
 pub(super) struct ShardPicker {
     sharding: Sharding,
-    header: Header,
+    /// The shards that each node should have, ascending.
+    due: ByNode<Vec<u32>>,
     known: BTreeSet<u32>,
     stand_ins: BTreeMap<NodeId, StandIns>,
 }
@@ -27,10 +29,19 @@ struct StandIns {
 
 impl ShardPicker {
     /// A picker that knows no shard of this block yet.
-    pub fn new(sharding: Sharding, header: Header) -> Self {
+    pub fn new(sharding: Sharding, header: &Header, stock: &Stock) -> Self {
+        let shards_of = |seats: &[NodeId]| {
+            let shards = seats.iter().map(|&seat| sharding.shard_of(header, seat));
+            Vec::from_iter(BTreeSet::from_iter(shards))
+        };
+        let nodes = NodeId::first(sharding.shards());
+        let due = match stock {
+            Stock::Own(_) => nodes.map(|node| shards_of(&[node])).collect(),
+            Stock::Kept(kept) => kept.values().map(|it| shards_of(&it.seats)).collect(),
+        };
         Self {
             sharding,
-            header,
+            due,
             known: BTreeSet::new(),
             stand_ins: BTreeMap::new(),
         }
@@ -38,20 +49,16 @@ impl ShardPicker {
 
     /// The shards that `node` should have and that have not arrived, ascending.
     fn news_of(&self, node: NodeId) -> impl Iterator<Item = u32> {
-        let own = self.sharding.shard_of(&self.header, node);
         let stand_ins = self.stand_ins.get(&node);
-        let held = stand_ins
-            .into_iter()
-            .flat_map(|held| &held.indices)
-            .copied();
-        held.chain(stand_ins.is_none().then_some(own))
-            .filter(|index| !self.known.contains(index))
+        let held = stand_ins.map_or(&self.due[node], |held| &held.indices);
+        let held = held.iter().copied();
+        held.filter(|index| !self.known.contains(index))
     }
 
     /// Data shards need no decoding. A node's word on its stand-ins earns it no earlier turn.
     fn holds_own_data_shard(&self, node: NodeId) -> bool {
-        let own = self.sharding.shard_of(&self.header, node);
-        (own as usize) < self.sharding.data_shards() && !self.stand_ins.contains_key(&node)
+        let is_data = |&shard: &u32| (shard as usize) < self.sharding.data_shards();
+        self.due[node].first().is_some_and(is_data) && !self.stand_ins.contains_key(&node)
     }
 }
 
@@ -70,7 +77,7 @@ impl Picker for ShardPicker {
             if room == 0 {
                 break;
             }
-            let credit = self.stand_ins.get(&node).map_or(1, |held| held.credit);
+            let credit = self.stand_ins.get(&node).map_or(room, |held| held.credit);
             let news = self.news_of(node).filter(|&index| picked.insert(index));
             let indices: Vec<u32> = news.take(room.min(credit)).collect();
             if !indices.is_empty() {

@@ -81,7 +81,9 @@ async function read() {
 function draw(now) {
   drawNotices(now);
   drawSummary(now);
-  drawGrid(now.cluster.nodes, trial);
+  // Another epoch's trial is of other nodes.
+  const isOfTheseNodes = trial?.is_beside || trial?.epoch === now.epoch;
+  drawGrid(now.cluster.nodes, isOfTheseNodes ? trial : null);
   drawVerdict(trial, countFaulty(now) > 0);
   drawVotes(trial);
   drawLayers(trial);

@@ -31,7 +31,9 @@ export function drawSummary(snapshot) {
   });
   setText("scheme", site.scheme);
   byId("scheme").title = `The guarantee: ${site.guarantee}`;
-  const { height, error } = cluster.chain;
+  const { height, error, epochs } = cluster.chain;
+  setText("epoch", epochs ? `${epochs.current}` : "asking…");
+  byId("epoch").title = epochs?.summary ?? "";
   setText("chain", error ? "✕ down" : height === null ? "asking…" : `height ${height}`);
   setText("client-service", cluster.client_error ? "✕ down" : "up");
 }
@@ -57,6 +59,10 @@ function troublesOf(snapshot) {
       `${faulty} nodes are faulty, and it covers ${site.faulty}. A block may fail to commit or ` +
         "to come back.",
     ]);
+  }
+  const { epochs } = cluster.chain;
+  if (epochs && epochs.stage !== "complete") {
+    troubles.push(["The committee is changing.", sentence(epochs.summary)]);
   }
   if (cluster.chain.error) {
     troubles.push(["The chain does not answer.", sentence(cluster.chain.error)]);

@@ -28,7 +28,15 @@ export interface EntryView {
   signers: number;
 }
 
+export interface Progress {
+  epoch: number;
+  current: number;
+  stage: "pending" | "handing_over" | "complete";
+  summary: string;
+}
+
 export interface ChainView {
+  epochs: Progress | null;
   height: number | null;
   error: string | null;
   alarms: string[];
@@ -67,6 +75,7 @@ export interface Heading {
 /** The answer of /api/cluster. */
 export interface Snapshot {
   instance: number;
+  epoch: number;
   site: SiteFacts;
   longest_block: number;
   guides: { name: string; obstacle: string | null }[];
@@ -124,6 +133,7 @@ export interface Cost {
 }
 
 export interface Trial extends Heading {
+  epoch: number | null;
   site: SiteFacts;
   story: string[];
   leaves: string | null;

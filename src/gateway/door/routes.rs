@@ -207,7 +207,7 @@ async fn put_block(
 ) -> Result<Response, HttpError> {
     door.authorise(request.headers())?;
     let client = &door.gateway.client;
-    let deployment = client.deployments().current();
+    let deployment = &client.deployments().current();
     let most = deployment.policy().max_block_bytes;
     // A chunked upload declares no length.
     let declared = request.body().size_hint().exact();
@@ -228,7 +228,9 @@ async fn put_block(
         _ => HttpError::bad_request(error),
     })?;
 
-    let putting = door.gateway.put(&peer, deployment, upload, Wait::ForCommit);
+    let putting = door
+        .gateway
+        .put_in_any_epoch(&peer, deployment, upload, Wait::ForCommit);
     let (receipt, _) = putting.await.map_err(HttpError::unavailable)?;
     if let Err(reason) = receipt.committed {
         return Err(HttpError::unavailable(format!("not committed: {reason}")));

@@ -1,8 +1,9 @@
 //! The seam between a scenario's steps and the cluster that they are played on.
 
+use super::step::EpochChange;
 use crate::adversary::controls::Misconduct;
 use crate::adversary::live::SwitchError;
-use crate::base::{NodeId, Role};
+use crate::base::{EpochNumber, NodeId, Role};
 use crate::protocol::CallError;
 use crate::transport::Connector;
 use crate::transport::shaping::LinkState;
@@ -35,4 +36,11 @@ pub(super) trait Power {
 
     /// Starts one that does not run.
     fn start(&self, service: Role) -> Result<(), CallError>;
+
+    /// Starts the nodes that an epoch brings. From now on numbers stand for its members, and those
+    /// who leave go on as they are.
+    fn seat(&self, change: &EpochChange) -> Result<(), CallError>;
+
+    /// Ends those who left with `epoch`, and deletes their stores.
+    fn dismiss(&self, epoch: EpochNumber);
 }

@@ -7,6 +7,7 @@ use super::keys::{Keys, Mistake};
 use super::reading::{Reader, plain};
 use super::script::Script;
 use super::step::{Action, Party, Planned, Step};
+use super::succession::{MAX_SIMULATED_NODES, Succession};
 use crate::base::ByNode;
 use crate::base::thresholds::ThresholdError;
 use crate::cluster::folder::Cluster;
@@ -18,8 +19,6 @@ use crate::protocol::{Deployments, PolicyError, Scheme, SecretKey};
 
 /// The most puts and gets that are under way at once. A further one starts late.
 pub(super) const MAX_OPEN_TRANSFERS: usize = 64;
-/// Each simulated node keeps every other's address.
-const MAX_SIMULATED_NODES: usize = 2000;
 /// The most that N times the seconds of a simulation may come to, since idle nodes work too.
 const MAX_NODE_SECONDS: u64 = 20_000_000;
 /// The most that N times the steps may come to, since each may have an event for every node.
@@ -41,8 +40,15 @@ pub struct Scenario {
     pub(super) title: String,
     /// The config, whose seed is set.
     pub(super) options: PlanOptions,
-    /// The file's own first, and then one for each other scheme that a put names.
+    /// The file's own first, and then one for each other scheme that a put names, and then
+    /// one for each later epoch.
     pub(super) deployments: Vec<Planned>,
+    /// How many of them are the first epoch's.
+    founding: usize,
+    /// A live cluster's.
+    live: Option<Deployments>,
+    /// How many nodes a simulation has, in all epochs together.
+    pub(super) hosts: usize,
     /// The nodes' keys, unless the cluster is live.
     pub(super) keys: ByNode<SecretKey>,
     pub(super) steps: Vec<Step>,
@@ -70,7 +76,7 @@ impl Scenario {
         let plan = Plan::new(&request).map_err(|error| unplanned(top, &error))?;
         let (file, keys) = seeded_deployment(plan, policy);
         let mut deployments = vec![Planned::from(file)];
-        for step in script.steps.iter() {
+        for step in script.steps.iter().take_while(|step| !step.has("epoch")) {
             let is_new = |&scheme: &Scheme| deployments.iter().all(|it| it.plan.scheme() != scheme);
             let Some(scheme) = step.get("scheme")?.filter(is_new) else {
                 continue;
@@ -106,9 +112,10 @@ impl Scenario {
                 );
                 return Err(step.mistake(verb, reason).into());
             }
-            if step
-                .get("scheme")?
-                .is_some_and(|named: Scheme| named != scheme)
+            if !step.has("epoch")
+                && step
+                    .get("scheme")?
+                    .is_some_and(|named: Scheme| named != scheme)
             {
                 let reason = format!("a live cluster has one scheme, and this one's is {scheme}");
                 return Err(step.mistake("scheme", reason).into());
@@ -116,6 +123,7 @@ impl Scenario {
         }
         let is_as_planned = is_planned_by(&options, &planned);
         let mut scenario = Self::bind(&script, options, vec![planned], ByNode::default())?;
+        scenario.live = Some(cluster.deployments.clone());
         if !is_as_planned {
             scenario.warnings.push(
                 "the cluster's deployment is not the one that this file plans: its seed, its codes \
@@ -141,8 +149,14 @@ impl Scenario {
             let reason = format!("a scenario of {nodes} nodes has at most {most_steps} steps");
             return Err(extra.mistake("", reason));
         }
+        let founding = deployments.len();
+        let Planned { file, plan } = &deployments[0];
+        let succession =
+            (keys.count() > 0).then(|| Succession::new(file.clone(), &keys, plan.seed()));
         let mut reader = Reader {
-            deployments: &deployments,
+            deployments,
+            current: 0,
+            succession,
             folder: script.path.parent().unwrap_or(&script.path),
             block_bytes: options.block_bytes(),
             steps: Vec::new(),
@@ -154,7 +168,10 @@ impl Scenario {
             title: plain(&script.title()),
             steps: reader.steps,
             options,
-            deployments,
+            deployments: reader.deployments,
+            founding,
+            live: None,
+            hosts: reader.succession.map_or(nodes, |it| it.hosts),
             keys,
             warnings: Vec::new(),
         })
@@ -165,9 +182,21 @@ impl Scenario {
         &self.deployments[0].plan
     }
 
-    /// The deployments that the services serve.
+    /// The most members that any epoch has.
+    pub(super) fn most_nodes(&self) -> usize {
+        let sizes = self
+            .deployments
+            .iter()
+            .map(|it| it.plan.thresholds().nodes());
+        sizes.max().unwrap_or(1)
+    }
+
+    /// The deployments that a service or the client starts with.
     pub(super) fn served(&self) -> Deployments {
-        let all = self.deployments.iter();
+        if let Some(live) = &self.live {
+            return live.clone();
+        }
+        let all = self.deployments[..self.founding].iter();
         let all = Vec::from_iter(all.map(|planned| planned.file.deployment().clone()));
         Deployments::new(all[0].clone(), &all[1..])
     }
@@ -184,14 +213,16 @@ impl Scenario {
     }
 
     fn check_length(&self) -> Result<(), Mistake> {
-        let nodes = self.plan().thresholds().nodes() as u64;
+        let nodes = self.most_nodes() as u64;
         let most = Duration::from_secs(MAX_NODE_SECONDS / nodes);
         let mut end = Duration::ZERO;
         for step in &self.steps {
             end = step.at.unwrap_or(end);
-            if let Action::Wait(time) | Action::Restart { down: time, .. } = step.action {
-                end += time;
-            }
+            end += match &step.action {
+                Action::Wait(time) | Action::Restart { down: time, .. } => *time,
+                Action::Epoch(change) => change.patience,
+                _ => Duration::ZERO,
+            };
             if end > most {
                 let most = humantime::format_duration(most);
                 return Err(Mistake {
@@ -206,6 +237,7 @@ impl Scenario {
     /// About the most bytes that it needs at once. Only a step with a time of its own can overlap
     /// those before it.
     fn memory(&self, is_simulated: bool) -> u64 {
+        let epochs = 1 + (self.deployments.len() - self.founding) as u64;
         let mut stored = 0;
         let mut working = Vec::new();
         for step in &self.steps {
@@ -218,7 +250,8 @@ impl Scenario {
                 let footprint = Footprint::of(plan, put.source.length());
                 working.push(footprint.working);
                 if is_simulated && step.verb == "put" {
-                    stored += footprint.stored;
+                    // Each epoch's members may take the block over.
+                    stored += footprint.stored * epochs;
                 }
             }
         }

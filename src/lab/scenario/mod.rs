@@ -6,6 +6,7 @@
 mod arena;
 mod binding;
 mod choice;
+mod handover;
 mod keys;
 pub mod live;
 pub mod page;
@@ -18,8 +19,10 @@ mod selector;
 pub mod simulated;
 mod situation;
 mod step;
+mod succession;
 mod timeline;
 mod transfers;
+mod turns;
 
 pub use binding::{BindError, Scenario};
 pub use record::{Record, StepRecord};

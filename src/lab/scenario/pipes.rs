@@ -41,11 +41,16 @@ fn host_of(service: Role) -> IpAddr {
 impl Pipes {
     /// Where the services of a committee of `nodes` are.
     pub fn addresses(nodes: usize) -> Addresses {
-        let address = |service| Address {
+        Addresses::from_list(Role::all(nodes).map(Self::address))
+            .expect("there is a chain and a client")
+    }
+
+    /// Where one service is. A node that joins later has a number here that no other has had.
+    pub fn address(service: Role) -> Address {
+        Address {
             host: host_of(service).to_string(),
             port: PORT,
-        };
-        Addresses::from_list(Role::all(nodes).map(address)).expect("there is a chain and a client")
+        }
     }
 
     /// The connections to `service`. Once they are dropped, further ones are refused.

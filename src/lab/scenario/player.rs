@@ -1,44 +1,37 @@
 //! Playing the steps, each at its time, side by side where they overlap.
 
-use std::cell::{Cell, OnceCell};
+use std::cell::Cell;
 use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::future::join_all;
-use tokio::sync::{Semaphore, SemaphorePermit, SetOnce};
-use tokio::time::{sleep, sleep_until};
+use tokio::sync::{Semaphore, SemaphorePermit};
+use tokio::time::sleep;
 use tokio_util::sync::CancellationToken;
 
 use super::arena::Arena;
 use super::binding::{MAX_OPEN_TRANSFERS, Scenario};
 use super::choice::{Choice, Commit, choose};
+use super::handover;
+use super::pipes::Pipes;
 use super::record::{Findings, Happening, Record, StepRecord, seconds};
 use super::selector::Selector;
 use super::situation::Situation;
 use super::step::{Action, Ending, Party, Put, Step};
 use super::transfers::{Coded, Transfer, bytes_of};
+use super::turns::{Progress, Turns};
 use crate::adversary::NodeMode;
 use crate::adversary::client::Attack;
 use crate::adversary::modes::count_malicious;
 use crate::base::{NodeId, Role};
+use crate::chain::RemoteChain;
 use crate::client::Client;
 use crate::planner::summary::summarise;
 use crate::protocol::put::Answer;
 use crate::protocol::{CallError, Cause};
 use crate::report::outcome::Outcome;
 use crate::report::summary::NetworkSummary;
-use crate::transport::offload;
-
-/// How far one step has come, for those that wait on it.
-#[derive(Default)]
-struct Progress {
-    begun: SetOnce<()>,
-    /// A put's block, or `None` if it ended without coding one.
-    coded: SetOnce<Option<Coded>>,
-    /// Set before it has `ended`, if a put committed.
-    commit: OnceCell<Commit>,
-    ended: SetOnce<()>,
-}
+use crate::transport::{Meter, offload};
 
 /// Why a step has no outcome of its own.
 enum Cutoff {
@@ -73,11 +66,20 @@ pub(super) async fn play<A: Arena>(
     ended: &impl Fn(&StepRecord),
 ) -> Result<Record, CallError> {
     let network = scenario.options.network;
-    let situation = Situation::begin(arena, network.client_link());
+    let situation = Situation::begin(
+        arena,
+        network.client_link(),
+        scenario.plan().thresholds(),
+        scenario.most_nodes(),
+    );
     let mut connector = arena.connector().clone();
     if scenario.shapes_the_client() {
         let uplink = situation.uplink.clone();
-        connector.dial = network.shape_over(uplink, connector.dial, &connector.addresses);
+        let addresses = match A::IS_LIVE {
+            true => connector.addresses.clone(),
+            false => Pipes::addresses(scenario.hosts),
+        };
+        connector.dial = network.shape_over(uplink, connector.dial, &addresses);
     }
     let player = Player {
         scenario,
@@ -117,6 +119,7 @@ pub(super) async fn play<A: Arena>(
         plans: plans.map(|it| summarise(&it.plan, block_bytes)).collect(),
         network: NetworkSummary::of(network),
         most_faulty: situation.most_faulty.get(),
+        past_f: situation.is_past_f.get(),
         unrestored: Vec::new(),
         steps,
         events,
@@ -133,43 +136,15 @@ impl<A: Arena> Player<'_, A> {
         self.marks.replace(self.marks.get() + 1)
     }
 
-    /// A step with no time waits for the end of the one before, and steps of one time start in the
-    /// file's order.
-    async fn await_turn(&self, place: usize, step: &Step) {
-        if let Some(at) = step.at.filter(|&at| at > self.situation.now()) {
-            sleep_until(self.situation.began + at).await;
-        }
-        let Some(before) = place.checked_sub(1) else {
-            return;
-        };
-        if step.at.is_none() {
-            self.progress[before].ended.wait().await;
-        } else if self.scenario.steps[before].at == step.at {
-            self.progress[before].begun.wait().await;
-        }
-        self.await_settings(place).await;
-    }
-
-    /// Waits for each earlier fault or link that is due. It takes time on a live cluster, where a
-    /// get would otherwise overtake it.
-    async fn await_settings(&self, place: usize) {
-        let has_ended = |step: usize| self.progress[step].ended.initialized();
-        for (earlier, step) in self.scenario.steps[..place].iter().enumerate() {
-            if !step.action.is_setting() || has_ended(earlier) {
-                continue;
-            }
-            let before = earlier.checked_sub(1).filter(|_| step.at.is_none());
-            let put = step.action.targets().and_then(Selector::put);
-            if before.is_none_or(has_ended) && put.is_none_or(has_ended) {
-                self.progress[earlier].ended.wait().await;
-            }
-        }
-    }
-
     async fn play(&self, place: usize, step: &Step) -> StepRecord {
         let progress = &self.progress[place];
         let turn = self.unless_stopped(async {
-            self.await_turn(place, step).await;
+            let turns = Turns {
+                steps: &self.scenario.steps,
+                progress: &self.progress,
+                began: self.situation.began,
+            };
+            turns.await_turn(place, step).await;
             match step.action {
                 Action::Put(_) | Action::Get(_) => self.await_room(step).await,
                 _ => None,
@@ -188,6 +163,8 @@ impl<A: Arena> Player<'_, A> {
         let took = self.situation.now() - start;
         let marks = [first_mark, self.mark()];
         _ = progress.coded.set(None);
+        _ = progress.milestones.seated.set(());
+        _ = progress.milestones.current.set(());
         _ = progress.ended.set(());
 
         let (outcome, mut findings) = match done {
@@ -266,6 +243,14 @@ impl<A: Arena> Player<'_, A> {
                 };
                 situation.restart(place, &services, wipe, down).await?;
             }
+            Action::Epoch(ref change) => {
+                let connector = Arc::new(situation.connector().clone());
+                let chain =
+                    RemoteChain::new(&connector, self.client.deployments(), Meter::default())?;
+                let milestones = &self.progress[place].milestones;
+                let findings = handover::play(situation, &chain, place, change, milestones).await?;
+                return Ok((Ending::Done, findings));
+            }
             Action::Wait(time) => self.unless_stopped(sleep(time)).await?,
         }
         let findings = Findings {
@@ -288,7 +273,12 @@ impl<A: Arena> Player<'_, A> {
             Cause::NotFound.because(format!("step {} committed no block to go by", put + 1))
         })?;
         let planned = &self.scenario.deployments[commit.deployment];
-        let choosing = choose(rule, commit, planned, self.situation.modes());
+        let choosing = choose(
+            rule,
+            commit,
+            planned,
+            self.situation.modes(planned.plan.thresholds()),
+        );
         self.unless_stopped(choosing).await
     }
 
@@ -297,9 +287,9 @@ impl<A: Arena> Player<'_, A> {
         let situation = self.situation;
         let collude = NodeMode::Collude.into();
         situation.set_misconduct(place, named, &collude).await?;
-        let modes = situation.modes();
-        let faulty = self.scenario.plan().thresholds().faulty();
-        let room = faulty.saturating_sub(count_malicious(&modes));
+        let thresholds = self.scenario.deployments[put.deployment].plan.thresholds();
+        let modes = situation.modes(thresholds);
+        let room = thresholds.faulty().saturating_sub(count_malicious(&modes));
         let recruits = if put.recruits() { room } else { 0 };
         let file = self.scenario.deployments[put.deployment].file.clone();
         let length = put.source.length();

@@ -6,6 +6,7 @@ use std::time::Duration;
 use super::keys::{Keys, Mistake};
 use super::selector::{Adaptive, Phrase, Selector, read_symbols};
 use super::step::{Action, Ending, LinkChange, Party, Planned, Put, Source, Step};
+use super::succession::Succession;
 use crate::adversary::adaptive::carriers_of;
 use crate::adversary::controls::Misconduct;
 use crate::adversary::{ClientMode, NodeMode};
@@ -15,7 +16,7 @@ use crate::protocol::Scheme;
 use crate::store::files;
 
 /// Each key that says what a step does, with the others that go with it. Any step may have `at`.
-const VERBS: [(&str, &[&str]); 9] = [
+const VERBS: [(&str, &[&str]); 10] = [
     ("put", PUT_KEYS),
     ("get", &["expect", "within"]),
     ("fault", &["nodes", "symbols"]),
@@ -25,6 +26,12 @@ const VERBS: [(&str, &[&str]); 9] = [
     ("restart", &["down"]),
     ("wipe", &["down"]),
     ("wait", &[]),
+    (
+        "epoch",
+        &[
+            "replace", "nodes", "faulty", "scheme", "seed", "expect", "within",
+        ],
+    ),
 ];
 const PUT_KEYS: &[&str] = &[
     "size",
@@ -44,8 +51,13 @@ const MAX_FILES_BYTES: usize = 2 << 30;
 
 /// Reads steps in order, each of which may name the blocks of those before it.
 pub(super) struct Reader<'a> {
-    /// The file's own deployment first, and then one for each other scheme that a put names.
-    pub deployments: &'a [Planned],
+    /// The file's own deployment first, and then one for each other scheme that a put names, and
+    /// one for each epoch so far.
+    pub deployments: Vec<Planned>,
+    /// Which of them puts go to, and nodes are numbered by.
+    pub current: usize,
+    /// The committee, unless the cluster is live.
+    pub succession: Option<Succession>,
     /// What the paths count from.
     pub folder: &'a Path,
     /// The length of a block that names none.
@@ -117,19 +129,37 @@ impl Reader<'_> {
         }
         let endings: &[Ending] = match verb {
             "put" => &Ending::OF_PUT,
+            "epoch" => &Ending::OF_EPOCH,
             _ => &Ending::OF_GET,
+        };
+        let action = match verb {
+            "epoch" => self.epoch(keys)?,
+            _ => self.action(keys, verb)?,
         };
         let step = Step {
             line: keys.line,
             verb,
             at,
-            action: self.action(keys, verb)?,
+            action,
             words: words_of(keys, verb)?,
             expect: keys.read("expect", |text| Ending::among(endings, text))?,
             within: keys.time("within")?,
         };
         self.steps.push(step);
         Ok(())
+    }
+
+    fn epoch(&mut self, keys: &Keys) -> Result<Action, Mistake> {
+        let Some(succession) = &mut self.succession else {
+            let reason = "a live cluster cannot take epoch, since its members' keys are not the \
+                          scenario's: use `cito epoch`";
+            return Err(keys.mistake("epoch", reason));
+        };
+        let change = succession.read(keys)?;
+        self.current = self.deployments.len();
+        self.deployments
+            .push(change.submission.proposal.file().clone().into());
+        Ok(Action::Epoch(change))
     }
 
     fn action(&self, keys: &Keys, verb: &str) -> Result<Action, Mistake> {
@@ -175,6 +205,18 @@ impl Reader<'_> {
         found.ok_or_else(|| format!("no step above puts a block named {name:?}"))
     }
 
+    /// The same for a block that nodes are picked by, which takes one of their own epoch.
+    fn block_of_these_nodes(&self, name: &str) -> Result<(usize, &Put), String> {
+        let (place, put) = self.block(name)?;
+        if put.deployment < self.current {
+            return Err(format!(
+                "the block {:?} is of an earlier epoch than these nodes: give their numbers",
+                put.name
+            ));
+        }
+        Ok((place, put))
+    }
+
     fn put(&self, keys: &Keys) -> Result<Put, Mistake> {
         let name_key = if keys.has("put") { "put" } else { "file" };
         let name = plain(&keys.get::<String>(name_key)?.unwrap_or_default());
@@ -183,7 +225,14 @@ impl Reader<'_> {
         }
         let scheme: Option<Scheme> = keys.get("scheme")?;
         let is_meant = |planned: &Planned| Some(planned.plan.scheme()) == scheme;
-        let deployment = self.deployments.iter().position(is_meant).unwrap_or(0);
+        let deployment = match self.current {
+            0 => self.deployments.iter().position(is_meant).unwrap_or(0),
+            _ if scheme.is_some() => {
+                let reason = "a put below an epoch goes to that: give the scheme to the epoch";
+                return Err(keys.mistake("scheme", reason));
+            }
+            current => current,
+        };
         let planned = &self.deployments[deployment];
 
         let client = keys.get("client")?.unwrap_or(ClientMode::Honest);
@@ -260,7 +309,7 @@ impl Reader<'_> {
     }
 
     fn fault(&self, keys: &Keys) -> Result<Action, Mistake> {
-        let own = &self.deployments[0];
+        let own = &self.deployments[self.current];
         let mode: NodeMode = required(keys, "fault", keys.get("fault")?)?;
         let nodes = keys.read("nodes", |text| self.selector(text, own))?;
         let coding = own.file.deployment().coding();
@@ -279,7 +328,9 @@ impl Reader<'_> {
             "client" if service == "client" => Ok(Party::Client),
             "chain" if service == "chain" => Ok(Party::Chain),
             "client" | "chain" => Err(format!("name some nodes, or the {service}")),
-            _ => self.selector(text, &self.deployments[0]).map(Party::Nodes),
+            _ => self
+                .selector(text, &self.deployments[self.current])
+                .map(Party::Nodes),
         })?;
         required(keys, key, party)
     }
@@ -299,13 +350,16 @@ impl Reader<'_> {
             }
             Phrase::Worst(count, block) => {
                 return Ok(Selector::After(
-                    self.block(&block)?.0,
+                    self.block_of_these_nodes(&block)?.0,
                     Adaptive::Worst(count),
                 ));
             }
             Phrase::Signers(block) => {
                 let signers = Adaptive::Signers { count };
-                return Ok(Selector::After(self.block(&block)?.0, signers));
+                return Ok(Selector::After(
+                    self.block_of_these_nodes(&block)?.0,
+                    signers,
+                ));
             }
             Phrase::Holders {
                 symbols,
@@ -318,7 +372,7 @@ impl Reader<'_> {
             symbols.map(|symbols| carriers_of(&planned.plan, &symbols))
         };
         let (place, put) = match (block, planned.plan.tree()) {
-            (Some(name), _) => self.block(&name)?,
+            (Some(name), _) => self.block_of_these_nodes(&name)?,
             (None, Some(tree)) => {
                 let carriers = carriers_in(planned)?;
                 let share = |node| tree.share(node, planned.plan.last_tier());
@@ -327,9 +381,12 @@ impl Reader<'_> {
                 let first = meant.take(count.unwrap_or(nodes));
                 return Ok(Selector::Assigned(first.collect(), count));
             }
-            (None, None) => self.puts().next_back().ok_or(
-                "who holds a shard depends on the block, and no step above puts one".to_owned(),
-            )?,
+            (None, None) => self
+                .puts()
+                .rfind(|(_, put)| put.deployment >= self.current)
+                .ok_or(
+                    "who holds a shard depends on the block, and no step above puts one".to_owned(),
+                )?,
         };
         let holders = Adaptive::Holders {
             carriers: carriers_in(&self.deployments[put.deployment])?,

@@ -27,12 +27,14 @@ pub struct Record {
     pub live: bool,
     /// When the last step ended.
     pub seconds: f64,
-    /// The file's own plan, and then that of each other scheme that a put names.
+    /// The file's own plan, and then that of each other scheme that a put names, and of each epoch.
     pub plans: Vec<PlanSummary>,
     /// The client's links at the start, if they are shaped.
     pub network: Option<NetworkSummary>,
     /// The most nodes that were malicious, cut off or down at one time.
     pub most_faulty: usize,
+    /// Whether they were ever more than the f of the newest epoch then.
+    pub past_f: bool,
     /// The nodes of a live cluster that could not be made honest and healed again.
     pub unrestored: Vec<NodeId>,
     /// One for each step, in the file's order.
@@ -152,6 +154,10 @@ pub enum Happening {
     Down,
     /// It was started again.
     Up,
+    /// An epoch reached its next stage.
+    Epoch,
+    /// A number stands for a new member from now on, or for none.
+    Seated,
 }
 
 impl Display for Happening {
@@ -171,6 +177,8 @@ impl Display for Happening {
             Self::Link(_) => "link",
             Self::Down => "down",
             Self::Up => "up",
+            Self::Epoch => "epoch",
+            Self::Seated => "seated",
         })
     }
 }
@@ -260,7 +268,7 @@ impl Record {
     /// What it ran on, as labelled lines.
     pub fn facts(&self) -> Vec<(&'static str, String)> {
         let own = &self.plans[0];
-        let past_f = match self.most_faulty > own.faulty {
+        let past_f = match self.past_f {
             true => ", which is more than f, so no guarantee holds",
             false => "",
         };
@@ -270,7 +278,14 @@ impl Record {
         );
         let mut facts = vec![("committee", committee)];
         for plan in &self.plans {
-            let line = format!("{}, seed {}; {}", plan.scheme, plan.seed, plan.guarantee);
+            let size = match (plan.nodes, plan.faulty) == (own.nodes, own.faulty) {
+                true => String::new(),
+                false => format!(" at N = {}, f = {}", plan.nodes, plan.faulty),
+            };
+            let line = format!(
+                "{}{size}, seed {}; {}",
+                plan.scheme, plan.seed, plan.guarantee
+            );
             facts.push(("scheme", line));
         }
         facts.extend(

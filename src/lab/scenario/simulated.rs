@@ -18,14 +18,15 @@ use super::binding::Scenario;
 use super::pipes::Pipes;
 use super::player;
 use super::record::{Record, StepRecord};
+use super::step::EpochChange;
 use crate::adversary::NodeMode;
 use crate::adversary::controls::{Controls, Misconduct};
 use crate::adversary::node::controlled;
-use crate::base::{ByNode, NodeId, Role, Time};
+use crate::base::{EpochNumber, NodeId, Position, Role, Time};
 use crate::chain::{ChainService, ChainSetup, Clock, Recovery};
 use crate::client::Client;
 use crate::cluster::assembly::NodeAssembly;
-use crate::protocol::{CallError, Cause};
+use crate::protocol::{CallError, Cause, SecretKey};
 use crate::store::memory::{MemoryDisk, MemoryTable};
 use crate::store::node::NodeStore;
 use crate::transport::server::{Host, ServeError};
@@ -60,21 +61,46 @@ pub fn play(scenario: &Scenario, ended: impl Fn(&StepRecord)) -> Result<Record, 
 
 type Serving = JoinHandle<Result<(), ServeError>>;
 
+/// The node that a number stands for.
+#[derive(Clone)]
+struct Occupant {
+    /// What it is called on the network, in every epoch.
+    host: Role,
+    key: SecretKey,
+    controls: Controls,
+    disk: Arc<MemoryDisk>,
+}
+
+impl Occupant {
+    fn new(host: NodeId, key: &SecretKey) -> Self {
+        Self {
+            host: Role::Node(host),
+            key: key.clone(),
+            controls: Controls::new(NodeMode::Honest),
+            disk: Arc::default(),
+        }
+    }
+}
+
 struct Simulation<'a> {
     scenario: &'a Scenario,
     pipes: Pipes,
     /// The client's.
     connector: Connector,
     clock: Clock,
-    controls: ByNode<Controls>,
-    disks: RefCell<ByNode<Arc<MemoryDisk>>>,
+    /// The newest epoch's members.
+    occupants: RefCell<BTreeMap<NodeId, Occupant>>,
+    /// The hosts of those who leave, each with the epoch that lacks it.
+    leavers: RefCell<Vec<(EpochNumber, Role)>>,
     log: RefCell<Arc<MemoryTable>>,
+    /// By their hosts.
     running: RefCell<BTreeMap<Role, Serving>>,
 }
 
 impl<'a> Simulation<'a> {
     fn start(scenario: &'a Scenario) -> Result<Self, CallError> {
         let nodes = scenario.keys.count();
+        let founder = |(node, key)| (node, Occupant::new(node, key));
         let pipes = Pipes::default();
         let born = Instant::now();
         let cluster = Self {
@@ -84,13 +110,12 @@ impl<'a> Simulation<'a> {
                 timing: scenario.options.timing,
                 credentials: None,
                 dial: pipes.dial_from(Role::Gateway),
+                later: None,
             },
             pipes,
             clock: Arc::new(move || FIRST_MOMENT + born.elapsed()),
-            controls: (0..nodes)
-                .map(|_| Controls::new(NodeMode::Honest))
-                .collect(),
-            disks: RefCell::new((0..nodes).map(|_| Arc::default()).collect()),
+            occupants: RefCell::new(scenario.keys.iter().map(founder).collect()),
+            leavers: RefCell::default(),
             log: RefCell::default(),
             running: RefCell::default(),
         };
@@ -132,18 +157,43 @@ impl<'a> Simulation<'a> {
         Ok(tokio::spawn(chain.serve(self.host(Role::Chain))))
     }
 
-    fn start_node(&self, node: NodeId) -> Result<Serving, CallError> {
+    fn start_node(&self, occupant: Occupant) -> Result<Serving, CallError> {
+        let Occupant {
+            host,
+            key,
+            controls,
+            disk,
+        } = occupant;
         let limits = self.scenario.options.limits;
-        let key = &self.scenario.keys[node];
-        let controls = self.controls[node].clone();
-        let mut connector = self.connector_of(Role::Node(node));
+        let mut connector = self.connector_of(host);
         connector.dial = controls.cable.carry_dials(connector.dial);
-        let client = Client::connect(&connector.into(), self.scenario.served())?;
-        let disk = self.disks.borrow()[node].clone();
-        let store = NodeStore::open(disk, node, self.scenario.served(), limits.quotas())?;
+        let deployments = self.scenario.served();
+        let name = deployments.register().name_of(&key.public());
+        let client = Client::connect(&connector.into(), deployments.clone())?;
+        let store = NodeStore::open(disk, name, deployments, limits.quotas())?;
         let honest = NodeAssembly::new(client, limits).node(key.clone(), store.into());
-        let service = controlled(honest, key.clone(), controls);
-        Ok(tokio::spawn(service.serve(self.host(Role::Node(node)))))
+        let service = controlled(honest, key, controls);
+        Ok(tokio::spawn(service.serve(self.host(host))))
+    }
+
+    /// Who a number stands for. There is nobody if the epoch that has it was not admitted.
+    fn occupant(&self, node: NodeId) -> Option<Occupant> {
+        self.occupants.borrow().get(&node).cloned()
+    }
+
+    fn host_of(&self, service: Role) -> Option<Role> {
+        match service {
+            Role::Node(node) => self.occupant(node).map(|occupant| occupant.host),
+            Role::Chain => Some(service),
+            // The scenario is the client.
+            Role::Gateway => None,
+        }
+    }
+
+    fn abort(&self, host: Role) {
+        if let Some(serving) = self.running.borrow_mut().remove(&host) {
+            serving.abort();
+        }
     }
 
     /// A service that ended by itself would have looked like one that was down.
@@ -160,25 +210,63 @@ impl<'a> Simulation<'a> {
 
 impl Power for Simulation<'_> {
     fn kill(&self, service: Role, wipe: bool) {
-        if let Some(serving) = self.running.borrow_mut().remove(&service) {
-            serving.abort();
+        if let Some(host) = self.host_of(service) {
+            self.abort(host);
         }
         match service {
-            Role::Node(node) if wipe => self.disks.borrow_mut()[node] = Arc::default(),
+            Role::Node(node) if wipe => {
+                let mut occupants = self.occupants.borrow_mut();
+                occupants
+                    .entry(node)
+                    .and_modify(|occupant| occupant.disk = Arc::default());
+            }
             Role::Chain if wipe => *self.log.borrow_mut() = Arc::default(),
             _ => {}
         }
     }
 
     fn start(&self, service: Role) -> Result<(), CallError> {
-        let serving = match service {
-            Role::Chain => self.start_chain()?,
-            Role::Node(node) => self.start_node(node)?,
-            // The scenario is the client.
-            Role::Gateway => return Ok(()),
+        let is_down = |host: &Role| !self.running.borrow().contains_key(host);
+        let Some(host) = self.host_of(service).filter(is_down) else {
+            return Ok(());
         };
-        self.running.borrow_mut().insert(service, serving);
+        let serving = match service {
+            Role::Node(node) if let Some(occupant) = self.occupant(node) => {
+                self.start_node(occupant)?
+            }
+            _ => self.start_chain()?,
+        };
+        self.running.borrow_mut().insert(host, serving);
         Ok(())
+    }
+
+    fn seat(&self, change: &EpochChange) -> Result<(), CallError> {
+        let epoch = change.submission.proposal.motion().epoch;
+        let past_the_end = NodeId::at(change.thresholds.nodes());
+        let mut leavers = Vec::from_iter(
+            self.occupants
+                .borrow_mut()
+                .split_off(&past_the_end)
+                .into_values(),
+        );
+        for joiner in &change.joiners {
+            let occupant = Occupant::new(joiner.host, &joiner.key);
+            leavers.extend(self.occupants.borrow_mut().insert(joiner.node, occupant));
+            Power::start(self, Role::Node(joiner.node))?;
+        }
+        let hosts = leavers.into_iter().map(|leaver| (epoch, leaver.host));
+        self.leavers.borrow_mut().extend(hosts);
+        Ok(())
+    }
+
+    fn dismiss(&self, epoch: EpochNumber) {
+        for (_, host) in self
+            .leavers
+            .borrow_mut()
+            .extract_if(.., |(of, _)| *of <= epoch)
+        {
+            self.abort(host);
+        }
     }
 }
 
@@ -190,15 +278,15 @@ impl Arena for Simulation<'_> {
     }
 
     async fn set_misconduct(&self, nodes: &[NodeId], misconduct: &Misconduct) -> Refusals {
-        for &node in nodes {
-            self.controls[node].set_misconduct(misconduct.clone());
+        for occupant in nodes.iter().filter_map(|&node| self.occupant(node)) {
+            occupant.controls.set_misconduct(misconduct.clone());
         }
         Refusals::new()
     }
 
     async fn set_link(&self, nodes: &[NodeId], link: LinkState) -> Refusals {
-        for &node in nodes {
-            self.controls[node].cable.set(link);
+        for occupant in nodes.iter().filter_map(|&node| self.occupant(node)) {
+            occupant.controls.cable.set(link);
         }
         Refusals::new()
     }

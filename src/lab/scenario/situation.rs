@@ -6,14 +6,15 @@ use std::time::Duration;
 
 use tokio::time::{Instant, sleep};
 
-use super::arena::{Arena, Refusals};
+use super::arena::{Arena, Power, Refusals};
 use super::record::{Event, Happening, seconds};
-use super::step::LinkChange;
+use super::step::{EpochChange, LinkChange};
 use crate::adversary::NodeMode;
 use crate::adversary::controls::Misconduct;
 use crate::adversary::modes::count_malicious;
-use crate::base::{ByNode, NodeId, Role};
+use crate::base::{ByNode, EpochNumber, NodeId, Position, Role, Thresholds};
 use crate::protocol::{CallError, Cause};
+use crate::transport::Connector;
 use crate::transport::shaping::{Cable, LinkState};
 
 /// A killed service's last tasks have ended by then, so none writes beside its successor.
@@ -24,6 +25,15 @@ const LEAST_DOWNTIME: Duration = Duration::from_millis(1);
 struct Condition {
     mode: NodeMode,
     link: LinkState,
+}
+
+impl Condition {
+    fn sound() -> Self {
+        Self {
+            mode: NodeMode::Honest,
+            link: LinkState::default(),
+        }
+    }
 }
 
 /// Changes an arena for the steps, and notes each change.
@@ -39,6 +49,9 @@ pub(super) struct Situation<'a, A> {
     down: RefCell<Vec<Role>>,
     /// The most nodes that have been faulty at once.
     pub most_faulty: Cell<usize>,
+    /// The newest epoch's, and whether more than its f have been faulty.
+    thresholds: Cell<Thresholds>,
+    pub is_past_f: Cell<bool>,
     /// In the order in which they were noted.
     pub events: RefCell<Vec<Event>>,
 }
@@ -56,23 +69,26 @@ fn changed(link: LinkState, change: LinkChange, healed: LinkState) -> LinkState 
 }
 
 impl<'a, A: Arena> Situation<'a, A> {
-    /// Starts the scenario's time, with the client on a link like `uplink`.
-    pub fn begin(arena: &'a A, uplink: LinkState) -> Self {
-        let sound = Condition {
-            mode: NodeMode::Honest,
-            link: LinkState::default(),
-        };
-        let nodes = arena.connector().addresses.nodes.count();
+    /// Starts the scenario's time, with a committee of `thresholds` and the client on a link like
+    /// `uplink`. No epoch has more than `nodes` members.
+    pub fn begin(arena: &'a A, uplink: LinkState, thresholds: Thresholds, nodes: usize) -> Self {
         Self {
             arena,
             began: Instant::now(),
             uplink: Cable::new(uplink),
             usual_uplink: uplink,
-            nodes: RefCell::new(ByNode::filled(nodes, sound)),
+            nodes: RefCell::new(ByNode::filled(nodes, Condition::sound())),
             down: RefCell::default(),
             most_faulty: Cell::new(0),
+            thresholds: Cell::new(thresholds),
+            is_past_f: Cell::new(false),
             events: RefCell::default(),
         }
+    }
+
+    /// The way to the services, over no shaped link.
+    pub fn connector(&self) -> &Connector {
+        self.arena.connector()
     }
 
     /// The time since the start.
@@ -80,8 +96,9 @@ impl<'a, A: Arena> Situation<'a, A> {
         self.began.elapsed()
     }
 
-    /// Each node's mode, where one that is cut off or down has crashed.
-    pub fn modes(&self) -> ByNode<NodeMode> {
+    /// The mode of each node of a committee of `thresholds`, where one that is cut off or down has
+    /// crashed.
+    pub fn modes(&self, thresholds: Thresholds) -> ByNode<NodeMode> {
         let effective = |node: &Condition| match node.link.cut {
             true => NodeMode::Crash,
             false => node.mode,
@@ -92,7 +109,7 @@ impl<'a, A: Arena> Situation<'a, A> {
                 modes[*node] = NodeMode::Crash;
             }
         }
-        modes
+        modes.values().copied().take(thresholds.nodes()).collect()
     }
 
     /// Notes an event of the step at `place`.
@@ -116,13 +133,22 @@ impl<'a, A: Arena> Situation<'a, A> {
         });
     }
 
-    fn note_change(&self, place: usize, service: Role, event: Happening, detail: impl ToString) {
+    /// The same for one that happens now, and carries no bytes.
+    pub fn note_change(
+        &self,
+        place: usize,
+        service: Role,
+        event: Happening,
+        detail: impl ToString,
+    ) {
         let now = self.now();
         self.note(place, now..now, service, event, 0, detail);
     }
 
     fn count_faulty(&self) {
-        let faulty = count_malicious(&self.modes());
+        let faulty = count_malicious(&self.modes(self.thresholds.get()));
+        self.is_past_f
+            .set(self.is_past_f.get() || faulty > self.thresholds.get().faulty());
         self.most_faulty.set(self.most_faulty.get().max(faulty));
     }
 
@@ -191,6 +217,37 @@ impl<'a, A: Arena> Situation<'a, A> {
         self.note_change(place, Role::Gateway, Happening::Link(link), link);
     }
 
+    fn power(&self) -> Result<&dyn Power, CallError> {
+        let unable = || Cause::Unsupported.because("this cluster's services cannot be restarted");
+        self.arena.power().ok_or_else(unable)
+    }
+
+    /// Starts the nodes that an epoch brings, which are honest and healed.
+    pub fn seat(&self, place: usize, change: &EpochChange) -> Result<(), CallError> {
+        self.power()?.seat(change)?;
+        let before = self.thresholds.replace(change.thresholds).nodes();
+        let joiners = change
+            .joiners
+            .iter()
+            .map(|joiner| (joiner.node, "a new member"));
+        let vacated = (change.thresholds.nodes()..before).map(|it| (NodeId::at(it), "no member"));
+        for (node, detail) in joiners.chain(vacated) {
+            let service = Role::Node(node);
+            self.nodes.borrow_mut()[node] = Condition::sound();
+            self.down.borrow_mut().retain(|&down| down != service);
+            self.note_change(place, service, Happening::Seated, detail);
+        }
+        self.count_faulty();
+        Ok(())
+    }
+
+    /// Ends those who left with `epoch`.
+    pub fn dismiss(&self, epoch: EpochNumber) {
+        if let Some(power) = self.arena.power() {
+            power.dismiss(epoch);
+        }
+    }
+
     /// Kills services, and after `down` starts each that no other step keeps down.
     pub async fn restart(
         &self,
@@ -199,8 +256,7 @@ impl<'a, A: Arena> Situation<'a, A> {
         wipe: bool,
         down: Duration,
     ) -> Result<(), CallError> {
-        let unable = || Cause::Unsupported.because("this cluster's services cannot be restarted");
-        let power = self.arena.power().ok_or_else(unable)?;
+        let power = self.power()?;
         for &service in services {
             power.kill(service, wipe);
             self.down.borrow_mut().push(service);

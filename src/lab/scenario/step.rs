@@ -9,9 +9,10 @@ use serde::{Serialize, Serializer};
 use super::selector::Selector;
 use crate::adversary::ClientMode;
 use crate::adversary::controls::Misconduct;
-use crate::base::Tier;
+use crate::base::{NodeId, Thresholds, Tier};
 use crate::planner::Plan;
-use crate::protocol::DeploymentFile;
+use crate::protocol::epochs::Submission;
+use crate::protocol::{DeploymentFile, SecretKey};
 use crate::report::outcome::Outcome;
 use crate::transport::shaping::{Rate, RoundTrip};
 
@@ -58,6 +59,27 @@ pub(super) enum Action {
         down: Duration,
     },
     Wait(Duration),
+    Epoch(EpochChange),
+}
+
+/// A change of epoch, from its admission to the end of its handover.
+pub(super) struct EpochChange {
+    /// Approved by every member.
+    pub submission: Submission,
+    /// The new epoch's.
+    pub thresholds: Thresholds,
+    pub joiners: Vec<Joiner>,
+    /// The step gives up after this long.
+    pub patience: Duration,
+}
+
+/// A node that an epoch brings.
+pub(super) struct Joiner {
+    /// Its number in that epoch.
+    pub node: NodeId,
+    /// Its number among all nodes that the scenario has had, which gives its address.
+    pub host: NodeId,
+    pub key: SecretKey,
 }
 
 impl Action {
@@ -158,7 +180,8 @@ pub enum Ending {
     Came(Outcome),
     /// Any other step did what it says.
     Done,
-    /// The chain or a node could not be used, or an adaptive choice had no commit to go by.
+    /// The chain or a node could not be used, an adaptive choice had no commit to go by, or a
+    /// handover did not end.
     Failed,
     /// The scenario was stopped before the step had ended.
     Interrupted,
@@ -171,6 +194,8 @@ impl Ending {
         Self::Came(Outcome::NotCommitted),
         Self::Failed,
     ];
+    /// The same for a change of epoch.
+    pub(super) const OF_EPOCH: [Self; 2] = [Self::Done, Self::Failed];
     /// The same for a get.
     pub(super) const OF_GET: [Self; 6] = [
         Self::Came(Outcome::Retrieved),

@@ -122,7 +122,12 @@ fn lanes(record: &Record) -> Vec<usize> {
 
 /// The picture, with its key.
 pub(super) fn draw(record: &Record) -> String {
-    let nodes = record.plans[0].nodes;
+    let nodes = record
+        .plans
+        .iter()
+        .map(|plan| plan.nodes)
+        .max()
+        .unwrap_or(1);
     let axis = Axis::of(record);
     let lanes = lanes(record);
     let mut picture = Picture {
@@ -159,6 +164,7 @@ const KEY: &str = "<p class=\"legend\"><span><i class=\"voted\"></i>voted</span>
     <span><i class=\"silent\"></i>was asked, and gave nothing; a put or a get that came to nothing</span> \
     <span><i class=\"caught\">×</i>caught serving bad data</span> \
     <span><i>◆</i>committed</span> <span><i>✕</i>convicted</span> \
+    <span><i>▲</i>an epoch moved on; a new member took this number</span> \
     <span><i class=\"malicious\"></i>malicious</span> \
     <span><i class=\"gone\"></i>cut off or down</span> \
     <span><i class=\"slowed\"></i>on a changed link</span></p>";
@@ -283,6 +289,12 @@ impl Picture<'_> {
         let mut open: BTreeMap<(usize, Role), (f64, &str, &Event)> = BTreeMap::new();
         let mut bands = Vec::new();
         for event in &self.record.events {
+            if matches!(event.event, Happening::Seated) {
+                // The conditions were those of the member that had this number before.
+                let [x, _] = self.places(event.time, event);
+                let ended = open.extract_if(.., |&(_, service), _| service == event.service);
+                bands.extend(ended.map(|((kind, _), band)| (kind, band, x)));
+            }
             let Some((kind, class)) = condition(event.event) else {
                 continue;
             };
@@ -316,6 +328,7 @@ impl Picture<'_> {
         let outcome = self.record.steps[event.step - 1].outcome;
         let (class, label) = match event.event {
             Happening::Committed => return self.text("sign", to, top + 13.5, "◆"),
+            Happening::Epoch | Happening::Seated => return self.text("sign", to, top + 13.5, "▲"),
             Happening::Convicted => return self.text("sign", to, top + 13.5, "✕"),
             Happening::Put | Happening::Get => {
                 let label = format!("{} {}", event.event, event.detail);

@@ -15,7 +15,7 @@ use crate::adversary::client::Attack;
 use crate::base::node_set::in_ranges;
 use crate::base::v1::names::draws;
 use crate::base::{Commitment, Role, Sampler, text};
-use crate::client::ledger::{Fetched, Sent};
+use crate::client::ledger::Sent;
 use crate::client::{Dispersal, Retrieval};
 use crate::coding::Verdict;
 use crate::protocol::get::Conduct;
@@ -218,7 +218,7 @@ impl<A: Arena> Transfer<'_, A> {
         }
         remarks.extend(explain(&retrieval.verdict, retrieval.slow_link));
         let findings = Findings {
-            wire: Fetched::sum(retrieval.fetched.values()).wire,
+            wire: retrieval.fetched_in_all().wire,
             detail: remarks.join("; "),
             ..Findings::default()
         };

@@ -144,7 +144,9 @@ impl Shards {
     }
 
     fn rig(&self) -> Rig<'_> {
-        let picker = self.coding.picker(&self.header, Tier::CHEAPEST);
+        let picker = self
+            .coding
+            .picker(&self.header, crate::coding::Stock::Own(Tier::CHEAPEST));
         Rig::with(picker, self.coding.0.shards(), 0)
     }
 }

@@ -9,11 +9,12 @@ use tokio::time::{Instant, sleep};
 use super::services::{BlockOverview, ChainOverview, NodeOverview, Service};
 use super::troubles::group;
 use crate::base::{Commitment, Height, NodeId, Role, Time};
-use crate::chain::{Chain, ChainStatus};
+use crate::chain::{Chain, ChainStatus, EpochStatus};
 use crate::cluster::survey::survey;
 use crate::gateway::RemoteGateway;
 use crate::protocol::chain_rules::Lookup;
-use crate::protocol::{CallError, Deployment};
+use crate::protocol::{CallError, Deployments};
+use crate::report::epochs::Progress;
 use crate::telemetry::alarms::Alarm;
 use crate::transport::{Connector, within};
 
@@ -53,6 +54,8 @@ pub struct Overview {
     rebuilding: Vec<NodeId>,
     disk_full: Vec<NodeId>,
     exposed: Vec<NodeId>,
+    /// `None` if the chain does not say. The nodes are the current epoch's.
+    pub(super) epochs: Option<Progress>,
     #[serde(skip)]
     pub(super) asked_about: Option<Commitment>,
     /// Why a chain that is up said nothing of that block.
@@ -62,6 +65,7 @@ pub struct Overview {
 
 struct ChainAnswer {
     status: Result<ChainStatus, CallError>,
+    epochs: Option<EpochStatus>,
     /// Of the block that was asked about, if the chain is up.
     lookup: Option<Result<Lookup, CallError>>,
 }
@@ -74,13 +78,13 @@ impl Overview {
     /// identity with which the chain or the gateway cannot even be called.
     pub async fn await_ready(
         connector: &Arc<Connector>,
-        deployment: &Arc<Deployment>,
+        deployments: &Deployments,
         commitment: Option<Commitment>,
         patience: Duration,
     ) -> Result<Self, CallError> {
         let give_up = Instant::now() + patience;
         loop {
-            let overview = Self::gather(connector, deployment, commitment).await?;
+            let overview = Self::gather(connector, deployments, commitment).await?;
             if overview.ready || Instant::now() >= give_up {
                 return Ok(overview);
             }
@@ -90,16 +94,19 @@ impl Overview {
 
     async fn gather(
         connector: &Arc<Connector>,
-        deployment: &Arc<Deployment>,
+        deployments: &Deployments,
         commitment: Option<Commitment>,
     ) -> Result<Self, CallError> {
-        let remote = RemoteGateway::connect(connector, deployment)?;
+        let remote = RemoteGateway::connect(connector, deployments)?;
         // The chain comes first, so that no node is held to a height that came after its answer.
         let limit = connector.timing.call(0) / 2;
         let (chain, gateway) = tokio::join!(
             ask_chain(remote.chain(), commitment, limit),
             remote.status()
         );
+        let epoch = deployments.register().current();
+        let deployment = &epoch.deployment;
+        let connector = &connector.to(&epoch);
         let statuses = survey(connector, deployment, commitment).await;
 
         let addresses = &connector.addresses;
@@ -135,7 +142,8 @@ impl Overview {
             disk_full: those(|node| node.service.has(Alarm::DiskFull)),
             exposed: those(|node| node.exposure.describe().is_some()),
             nodes,
-            block: found.map(|lookup| BlockOverview::new(lookup, deployment.policy())),
+            block: found.map(|lookup| BlockOverview::new(lookup, deployments)),
+            epochs: chain.epochs.as_ref().map(Progress::of),
             block_error: lookup.err(),
             asked_about: commitment,
         };
@@ -191,5 +199,13 @@ async fn ask_chain(
         Some(commitment) => Some(within(limit, chain.lookup(commitment)).await),
         None => None,
     };
-    ChainAnswer { status, lookup }
+    let epochs = match status {
+        Ok(_) => within(limit, chain.epochs()).await.ok(),
+        Err(_) => None,
+    };
+    ChainAnswer {
+        status,
+        epochs,
+        lookup,
+    }
 }

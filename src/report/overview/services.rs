@@ -4,11 +4,11 @@ use std::time::Duration;
 
 use serde::{Serialize, Serializer};
 
-use crate::base::{Height, NodeId, Role};
+use crate::base::{EpochNumber, Height, NodeId, Role};
 use crate::chain::ChainStatus;
 use crate::node::NodeStatus;
 use crate::protocol::chain_rules::{BlockState, Head, Lookup};
-use crate::protocol::{CallError, Policy};
+use crate::protocol::{CallError, Deployments};
 use crate::report::exposure::Exposure;
 use crate::telemetry::alarms::{Alarm, Condition};
 use crate::transport::address::{Address, Addresses};
@@ -66,6 +66,7 @@ pub(super) struct BlockOverview {
     pub length: Option<usize>,
     pub signers: Option<usize>,
     pub invalid_at: Option<Height>,
+    pub epoch: Option<EpochNumber>,
 }
 
 impl Service {
@@ -145,10 +146,14 @@ fn behind(status: &NodeStatus, head: Head) -> Option<u64> {
 
 impl BlockOverview {
     /// The block of which the chain holds this.
-    pub fn new(lookup: &Lookup, policy: &Policy) -> Self {
+    pub fn new(lookup: &Lookup, deployments: &Deployments) -> Self {
         let record = lookup.record.as_ref();
+        let own = record.and_then(|record| deployments.of(&record.certificate.header).ok());
         Self {
-            state: lookup.state(policy),
+            state: own
+                .as_ref()
+                .map_or(BlockState::Unknown, |own| lookup.state(own.policy())),
+            epoch: own.map(|own| deployments.register().epoch_of(&own).number),
             height: record.map(|record| record.height),
             length: record.map(|record| record.certificate.header.length()),
             signers: record.map(|record| record.certificate.signers().count()),

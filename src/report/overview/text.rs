@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use super::facts::Overview;
 use super::services::{BlockOverview, NodeOverview, Service};
 use super::troubles::{self, group, name_nodes};
-use crate::base::{Height, NodeId, Time, text};
+use crate::base::{EpochNumber, Height, NodeId, Time, text};
 
 /// The most nodes in the table, unless all are asked for.
 const MAX_ROWS: usize = 32;
@@ -48,6 +48,11 @@ impl Overview {
             ("guarantee", self.guarantee.clone()),
             ("chain", chain),
         ];
+        let later = self
+            .epochs
+            .as_ref()
+            .filter(|it| it.epoch > EpochNumber::FIRST);
+        facts.extend(later.map(|progress| ("epoch", progress.summary.clone())));
         if let Some(millis) = self.time {
             let moment = text::moment(Time::from_millis(millis));
             facts.push(("time", format!("{moment} by the chain's clock")));
@@ -75,7 +80,15 @@ impl Overview {
 
     fn describe_block(&self) -> Option<String> {
         let error = self.block_error.as_ref().map(ToString::to_string);
-        self.block.as_ref().map(BlockOverview::describe).or(error)
+        let has_epochs = self
+            .epochs
+            .as_ref()
+            .is_some_and(|it| it.current > EpochNumber::FIRST);
+        let describe = |block: &BlockOverview| match block.epoch.filter(|_| has_epochs) {
+            Some(epoch) => format!("{}, in epoch {epoch}", block.describe()),
+            None => block.describe(),
+        };
+        self.block.as_ref().map(describe).or(error)
     }
 
     fn troubles(&self) -> String {

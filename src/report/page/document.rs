@@ -71,15 +71,18 @@ pub fn of_get(plan: &Plan, report: &GetReport, got: &Got) -> String {
     let name = format!("block {}", &commitment[..SHORT_NAME]);
 
     // Without details, the gateway names only the nodes that it caught.
-    let mut only_caught = ByNode::filled(plan.nodes, Conduct::NotAsked);
+    let nodes = got.later_nodes.unwrap_or(plan.nodes);
+    let mut only_caught = ByNode::filled(nodes, Conduct::NotAsked);
     for &node in &got.caught {
         only_caught[node] = Conduct::Caught;
     }
     let details = got.details.as_ref();
     let committee = Committee {
-        nodes: plan.nodes,
+        nodes,
         modes: &report.modes,
-        votes: Votes::Signers(Some(certificate)),
+        votes: got
+            .later_nodes
+            .map_or(Votes::Signers(Some(certificate)), |_| Votes::Earlier),
         conduct: Some(details.map_or(&only_caught, |details| &details.conduct)),
     };
     let pieces = match (details, got.times.answered) {

@@ -27,6 +27,8 @@ pub(super) enum Votes<'a> {
     Answers(&'a ByNode<Answer>),
     /// Only who is in the chain's certificate, if it has one.
     Signers(Option<&'a Certificate>),
+    /// Nothing, since the block is of an earlier epoch than theirs.
+    Earlier,
 }
 
 impl Votes<'_> {
@@ -43,6 +45,7 @@ impl Votes<'_> {
                 (true, "is in the certificate")
             }
             Self::Signers(_) => (false, "is not in the certificate"),
+            Self::Earlier => (true, "is of a later epoch than the block"),
         }
     }
 
@@ -51,6 +54,10 @@ impl Votes<'_> {
         match self {
             Self::Answers(_) => ["voted", "gave no good vote"],
             Self::Signers(_) => ["in the certificate", "not in it"],
+            Self::Earlier => [
+                "a member of the current epoch",
+                "none, since the block is of an earlier one",
+            ],
         }
     }
 }

@@ -3,13 +3,14 @@
 //! The store is built in a folder of its own, and has no label until it is whole. So no service
 //! starts on what a killed backup has left.
 
+use std::fmt::Display;
 use std::fs::{self, File};
 use std::io;
 use std::path::{Path, PathBuf};
 
 use tempfile::TempDir;
 
-use crate::base::{DeploymentDigest, Role};
+use crate::base::DeploymentDigest;
 use crate::store::files::{FileError, folder_of};
 use crate::store::folder::DataFolder;
 use crate::store::table::StoreError;
@@ -53,7 +54,11 @@ impl Destination {
     }
 
     /// Puts the store, which must be closed and synced, in its place as the data folder of `owner`.
-    pub fn finish(mut self, owner: Role, deployment: DeploymentDigest) -> Result<(), StoreError> {
+    pub fn finish(
+        mut self,
+        owner: impl Display,
+        deployment: DeploymentDigest,
+    ) -> Result<(), StoreError> {
         let folder = DataFolder::lock(self.unfinished(), owner, deployment);
         folder.map_err(io::Error::other)?.write_label()?;
         if self.existed {

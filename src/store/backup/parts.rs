@@ -6,6 +6,7 @@ use serde::Serialize;
 use crate::base::codec::FormatError;
 use crate::base::v2::store::CHUNK_BYTES;
 use crate::base::{Commitment, Height, Time};
+use crate::protocol::epochs::Register;
 use crate::protocol::pages::SealedHead;
 use crate::store::table::StoreError;
 
@@ -92,6 +93,9 @@ impl From<FormatError> for WriteError {
 pub trait Sink: Send {
     /// Checks the next part and writes it. After the end, all of them survive a crash.
     fn take(&mut self, part: Part) -> Result<(), WriteError>;
+
+    /// Writes the epochs that its blocks are of.
+    fn take_epochs(&mut self, register: &Register) -> Result<(), StoreError>;
 
     /// What it has taken so far.
     fn contents(&self) -> &Contents;

@@ -11,6 +11,7 @@ use crate::base::Time;
 use crate::coding::IncorrectCodingProof;
 use crate::protocol::Deployments;
 use crate::protocol::chain_rules::Verified;
+use crate::protocol::epochs::Register;
 use crate::protocol::pages::{Page, SealedHead};
 use crate::store::backup::{Contents, Part, Sink, WriteError};
 use crate::store::buffered::Buffered;
@@ -36,7 +37,7 @@ pub struct ChainSink {
 impl ChainSink {
     /// A store in the empty folder `path`, which is left without a label.
     pub fn create(path: &Path, deployments: Deployments) -> Result<Self, FolderError> {
-        let table = ChainFolder::open(path, deployments.current().digest())?;
+        let table = ChainFolder::open(path, deployments.first().digest())?;
         table.folder().remove_label()?;
         Ok(Self::new(Arc::new(table), deployments))
     }
@@ -142,6 +143,10 @@ impl Sink for ChainSink {
             (Part::End { head, wall }, None) => self.end(head, wall),
             _ => Err(WriteError::unfit("its parts are out of order")),
         }
+    }
+
+    fn take_epochs(&mut self, register: &Register) -> Result<(), StoreError> {
+        self.log()?.store_epochs(register)
     }
 
     fn contents(&self) -> &Contents {

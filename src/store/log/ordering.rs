@@ -7,12 +7,15 @@ use bytes::Bytes;
 use super::rows::{Rows, Tip, write_head};
 use crate::base::sync::lock;
 use crate::base::v1::tables::chain_keys;
-use crate::base::v2::log::chain_keys::{ANY_FOLLOWER, PROBE, WALL, follower};
-use crate::base::{Commitment, Height, NodeId, Time};
+use crate::base::v2::log::chain_keys::{
+    ANY_FOLLOWER, PROBE, REGISTER, WALL, follower, later_follower,
+};
+use crate::base::{Commitment, Height, NodeName, Time};
 use crate::coding::IncorrectCodingProof;
 use crate::protocol::chain_rules::{Head, Lookup, Rejection, Verified};
+use crate::protocol::epochs::Register;
 use crate::protocol::pages::{Fact, LogEntry, Mark, PAGE_BYTES, Vouched};
-use crate::protocol::{CallError, Certificate, Deployments};
+use crate::protocol::{CallError, Certificate, Deployment, Deployments};
 use crate::store::buffered::Buffered;
 use crate::store::table::{StoreError, Table, read_counters, write_counters};
 
@@ -207,8 +210,11 @@ impl ChainLog {
     }
 
     /// Notes that a node follows the log, and returns whether it may have voted before.
-    pub fn note_follower(&self, node: NodeId) -> Result<bool, StoreError> {
-        let key = follower(node.number());
+    pub fn note_follower(&self, node: impl Into<NodeName>) -> Result<bool, StoreError> {
+        let key = match node.into() {
+            NodeName::Founder(node) => follower(node.number()),
+            NodeName::Joiner(key) => later_follower(&key),
+        };
         if self.table.get(&key)?.is_some() || self.table.get(ANY_FOLLOWER)?.is_some() {
             return Ok(true);
         }
@@ -221,6 +227,20 @@ impl ChainLog {
     pub fn note_any_follower(&self) -> Result<(), StoreError> {
         self.table
             .write(vec![(ANY_FOLLOWER.into(), Some(Bytes::new()))])
+    }
+
+    /// The epochs that are stored, of the cluster that began with `first`.
+    pub fn epochs(&self, first: Arc<Deployment>) -> Result<Register, StoreError> {
+        let Some(encoded) = self.table.get(REGISTER)? else {
+            return Ok(Register::founding(first));
+        };
+        Register::decode(first, encoded).map_err(|error| StoreError::Damaged(error.to_string()))
+    }
+
+    /// Stores them. They take no height.
+    pub fn store_epochs(&self, register: &Register) -> Result<(), StoreError> {
+        let encoded = register.digest().map(|_| register.encode().into());
+        self.table.write(vec![(REGISTER.into(), encoded)])
     }
 
     /// Whether the disk has room for an entry.

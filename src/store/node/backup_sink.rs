@@ -9,8 +9,10 @@ use std::sync::Arc;
 use bytes::Bytes;
 
 use super::notes::Notebook;
+use super::register_files;
 use crate::base::v2::store::{CHUNK_BYTES, FOLLOWED_PAGE, FrameV2, MENDED_PAGE, PieceV2};
-use crate::base::{DeploymentDigest, NodeId};
+use crate::base::{DeploymentDigest, NodeName};
+use crate::protocol::epochs::Register;
 use crate::protocol::pages::{Page, SealedHead};
 use crate::store::backup::{Contents, DATA_BYTES, Part, Sink, WriteError};
 use crate::store::disk::{Disk, DiskFile, FileName, RESERVE_BYTES, SegmentName, ShelfName};
@@ -54,7 +56,7 @@ impl NodeSink {
     /// A store in the empty folder `path`, which is left without a label.
     pub fn create(
         path: &Path,
-        node: NodeId,
+        node: NodeName,
         deployment: DeploymentDigest,
     ) -> Result<Self, FolderError> {
         let disk = NodeFolder::open(path, node, deployment)?;
@@ -223,6 +225,10 @@ impl Sink for NodeSink {
             (Part::End { head, .. }, None) => self.end(head),
             _ => Err(WriteError::unfit("its parts are out of order")),
         }
+    }
+
+    fn take_epochs(&mut self, register: &Register) -> Result<(), StoreError> {
+        register_files::write(&*self.disk, register)
     }
 
     fn contents(&self) -> &Contents {

@@ -1,10 +1,13 @@
 //! Which shares a node must rebuild, and when it tries.
 
+use std::collections::BTreeSet;
 use std::time::Duration;
 
+use super::keeping::MAX_PIECES;
 use super::state::NodeStore;
 use crate::base::{Commitment, Time};
-use crate::protocol::Certificate;
+use crate::coding::SymbolId;
+use crate::protocol::{Certificate, Duty};
 use crate::store::disk::RESERVE_BYTES;
 use crate::store::table::{StoreError, unless_damaged};
 
@@ -18,11 +21,11 @@ const LONGEST_WAIT: Duration = Duration::from_secs(60);
 /// What a node has of a committed block.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Holding {
-    /// Its share, or stand-ins for it, and every byte has just been checked.
+    /// Its share or its seats, or stand-ins for them, and every byte has just been checked.
     Intact,
     /// Less than that, or something damaged.
     Lacking,
-    /// The same, and it has found that it can have no share.
+    /// The same, and it has found that it can have no share, or need have none.
     Excused,
 }
 
@@ -53,18 +56,32 @@ impl NodeStore {
         })
     }
 
-    /// Notes that the chain has taken a certificate, and reads all of the node's share of it.
+    /// Notes that the chain has taken a certificate, and reads all that the node has of its block.
+    /// That is held against the node's duty, which may have changed with the epoch.
     pub fn check(&self, certificate: &Certificate, now: Time) -> Result<Holding, StoreError> {
         let _entered = self.enter_to_change()?;
         self.note_committed(certificate, now)?;
-        let commitment = certificate.header.commitment();
+        let header = &certificate.header;
+        let commitment = header.commitment();
         let read = self.catalogue.block(commitment)?;
-        let is_whole =
-            read.has_share() && unless_damaged(self.read_whole(commitment, &read))?.is_some();
+        let whole = match read.has_share() {
+            true => unless_damaged(self.read_whole(commitment, &read))?,
+            false => None,
+        };
+        let tiers = whole.map(|it| self.tiers_served(&it.deployment, header, &it.held));
+        let deployment = self.deployments.of(header).ok();
+        let duty = deployment.map(|it| self.deployments.duty(&it, self.node));
         self.catalogue.update(commitment, |block| {
             // A disk may fail one read and not the next.
-            if is_whole && block.pieces == read.pieces {
+            if let Some(tiers) = tiers.filter(|_| block.pieces == read.pieces) {
                 block.is_damaged = false;
+                block.tiers = tiers;
+            }
+            match duty {
+                // A keeper can always keep stand-ins, so an excuse is from before it was one.
+                Some(Duty::Seats(_)) => block.is_excused = false,
+                Some(Duty::Free) => block.is_excused = true,
+                _ => {}
             }
             if block.serves(certificate.tier) {
                 Holding::Intact
@@ -74,6 +91,13 @@ impl NodeStore {
                 Holding::Lacking
             }
         })
+    }
+
+    /// The symbols of a block that a further delivery would be added to.
+    pub fn sound_symbols(&self, commitment: Commitment) -> Result<BTreeSet<SymbolId>, StoreError> {
+        let record = unless_damaged(self.record(commitment))?.flatten();
+        let sound = record.filter(|it| !it.block.is_damaged && it.pieces.len() < MAX_PIECES);
+        Ok(sound.map(|record| record.held).unwrap_or_default())
     }
 
     /// Puts off the next try at a share, for longer each time.
@@ -116,14 +140,15 @@ impl NodeStore {
         now: Time,
     ) -> Result<(), StoreError> {
         let Ok(deployment) = self.deployments.of(&certificate.header) else {
-            return Ok(());
+            return self.note_stranger();
         };
+        let is_free = self.deployments.duty(&deployment, self.node) == Duty::Free;
         let until = Some(deployment.policy().retained_until(certificate.deadline));
         let commitment = certificate.header.commitment();
         self.catalogue.update(commitment, |block| {
             if until > block.kept_until || block.certified.is_none() {
                 block.certified = Some(certificate.tier);
-                block.is_excused = false;
+                block.is_excused = is_free;
                 block.retry = (now + FIRST_WAIT, 0);
             }
             block.kept_until = block.kept_until.max(until);

@@ -45,6 +45,10 @@ pub mod kind {
     pub const ORPHAN: u8 = b'o';
     /// Where scrubbing stands.
     pub const SCRUBBED: u8 = b'r';
+    /// The proposal of the epoch whose seats the node has taken.
+    pub const SEATED: u8 = b'h';
+    /// The copy of the log has a certificate whose deployment was not known.
+    pub const STRANGERS: u8 = b'z';
 }
 
 /// A [`Table`] that notices when it is not what was written.

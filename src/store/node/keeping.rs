@@ -18,6 +18,10 @@ use crate::store::quota::{Account, QuotaError};
 use crate::store::record::Unwritten;
 use crate::store::table::{StoreError, unless_damaged};
 
+/// The most records that a share has. Each epoch can add one, and a share that has so many is
+/// written afresh.
+pub(super) const MAX_PIECES: usize = u8::MAX as usize;
+
 /// Why a delivery was not stored. The node must then not vote.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub enum KeepError {
@@ -141,6 +145,7 @@ impl NodeStore {
             true => unless_damaged(self.read_whole(commitment, &old))?,
             false => None,
         };
+        let stored = stored.filter(|stored| stored.pieces.len() < MAX_PIECES);
 
         let addition = Addition::of(delivery, deployment.coding(), stored.as_ref());
         let mut held = addition.held.clone();
@@ -179,7 +184,7 @@ impl NodeStore {
             deadline: new.deadline.millis(),
             kept_until: new.kept_until.map_or(0, Time::millis),
             account: Bytes::copy_from_slice(new.account.name().as_bytes()),
-            tiers: self.tiers_served(deployment, header, &held),
+            tiers: self.tiers_served(&deployment, header, &held),
             share_bytes: new.bytes,
             held: addition.held.iter().map(|id| id.to_stored()).collect(),
             small: addition.small.iter().map(sized).collect(),
@@ -187,8 +192,8 @@ impl NodeStore {
         Ok(self.write_piece(commitment, &piece, &body, terms.is_synced)?)
     }
 
-    /// For how many tiers these symbols are enough.
-    fn tiers_served(
+    /// For how many tiers these symbols are all that the node should hold now.
+    pub(super) fn tiers_served(
         &self,
         deployment: &Deployment,
         header: &Header,
@@ -196,9 +201,10 @@ impl NodeStore {
     ) -> u8 {
         let coding = deployment.coding();
         let stands_in = coding.stands_in(&Vec::from_iter(held.iter().copied()));
+        let duty = self.deployments.duty(deployment, self.node);
         let is_served = |&tier: &_| {
-            let share = coding.share(header, self.node, tier).symbols();
-            stands_in || share.iter().all(|id| held.contains(id))
+            let due = duty.symbols(deployment, header, tier);
+            stands_in || due.iter().all(|id| held.contains(id))
         };
         let tiers = deployment.votes_needed().keys();
         tiers.take_while(is_served).count() as u8

@@ -8,6 +8,7 @@ mod backup_source;
 mod block;
 mod catalogue;
 mod copy;
+mod epochs;
 mod healing;
 mod index;
 mod keeping;
@@ -16,6 +17,7 @@ mod notes;
 mod old_shares;
 mod opening;
 mod reading;
+mod register_files;
 mod runs;
 #[cfg(test)]
 mod runs_tests;

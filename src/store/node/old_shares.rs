@@ -9,7 +9,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use bytes::Bytes;
 
 use super::keeping::KeepError;
-use crate::base::NodeId;
+use crate::base::NodeName;
 use crate::base::codec::FormatError;
 use crate::base::v1::tables::{ShareV1, node_keys};
 use crate::coding::{Header, Manifest, SymbolId};
@@ -62,7 +62,7 @@ impl OldShare {
         &self,
         old: &dyn Table,
         deployments: &Deployments,
-        node: NodeId,
+        node: NodeName,
     ) -> Result<Vec<Delivery>, KeepError> {
         let symbols = self.symbols(old)?;
         Ok(self.deliveries(&symbols, deployments, node)?)
@@ -87,7 +87,7 @@ impl OldShare {
         &self,
         symbols: &BTreeMap<SymbolId, Bytes>,
         deployments: &Deployments,
-        node: NodeId,
+        node: NodeName,
     ) -> Result<Vec<Delivery>, Refusal> {
         let deployment = deployments.of(&self.header)?;
         let intake = |tier| Intake::new(deployments, node, self.header.clone(), tier);

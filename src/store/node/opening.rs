@@ -7,7 +7,7 @@ use super::copy::decode_page;
 use super::index::kind;
 use super::state::NodeStore;
 use crate::base::v2::store::PieceV2;
-use crate::base::{NodeId, Time};
+use crate::base::{NodeName, Time};
 use crate::coding::Header;
 use crate::protocol::Deployments;
 use crate::store::disk::{Disk, FileName};
@@ -28,11 +28,12 @@ impl NodeStore {
     /// descriptions of the records that came after the index was last written.
     pub fn open(
         disk: Arc<dyn Disk>,
-        node: NodeId,
+        node: impl Into<NodeName>,
         deployments: Deployments,
         quotas: Quotas,
     ) -> Result<Self, StoreError> {
-        let store = Self::assemble(disk, node, deployments, quotas)?;
+        let store = Self::assemble(disk, node.into(), deployments, quotas)?;
+        store.recall_epochs();
         // Shares can still be served from a disk that takes no changes.
         _ = store.disk.remove(FileName::Probe);
         match store.catch_up() {
@@ -45,15 +46,12 @@ impl NodeStore {
     /// The same in a data folder, which is made if need be, and migrated if it is of version 1.
     pub fn open_folder(
         path: &Path,
-        node: NodeId,
+        node: impl Into<NodeName>,
         deployments: Deployments,
         quotas: Quotas,
     ) -> Result<Self, FolderError> {
-        let disk = Arc::new(NodeFolder::open(
-            path,
-            node,
-            deployments.current().digest(),
-        )?);
+        let node = node.into();
+        let disk = Arc::new(NodeFolder::open(path, node, deployments.first().digest())?);
         let folder = disk.folder();
         let store = Self::open(disk.clone(), node, deployments, quotas)
             .map_err(|error| folder.refuse(error))?;

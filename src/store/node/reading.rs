@@ -138,13 +138,15 @@ impl NodeStore {
         }
         let (first, _) = pieces.first().ok_or(FormatError::Truncated)?;
         let header = Header::decode(first.header.clone())?;
-        let deployment = self.deployments.of(&header).ok();
-        let Some(deployment) = deployment.filter(|_| header.commitment() == commitment) else {
+        if header.commitment() != commitment {
             return Err(FormatError::Invalid("header").into());
-        };
+        }
+        // That is no damage: the node may have yet to learn of the epoch again.
+        let unknown = |error| StoreError::Failed(format!("a share cannot be read yet: {error}"));
+        let deployment = self.deployments.of(&header).map_err(unknown)?;
         let held = pieces.iter().flat_map(|(piece, _)| &piece.held);
         Ok(ShareRecord {
-            deployment: deployment.clone(),
+            deployment,
             header,
             held: held.copied().map(SymbolId::from_stored).collect(),
             block: block.clone(),

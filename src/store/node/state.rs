@@ -9,7 +9,7 @@ use super::index::{Index, kind, set};
 use super::notes::Notebook;
 use super::runs::Runs;
 use crate::base::sync::lock;
-use crate::base::{Commitment, NodeId};
+use crate::base::{Commitment, NodeName, OutlineDigest};
 use crate::protocol::Deployments;
 use crate::store::disk::{Disk, ShelfName};
 use crate::store::place::Place;
@@ -24,7 +24,7 @@ const MAX_WAITING_ROWS: usize = 400_000;
 
 /// One node's shares, and its copy of the chain's log.
 pub struct NodeStore {
-    pub(super) node: NodeId,
+    pub(super) node: NodeName,
     pub(super) deployments: Deployments,
     pub(super) quotas: Quotas,
     pub(super) disk: Arc<dyn Disk>,
@@ -34,6 +34,8 @@ pub struct NodeStore {
     pub(super) catalogue: Catalogue,
     pub(super) runs: Runs,
     pub(super) notebook: Notebook,
+    /// The digest of the register that this process has stored last.
+    pub(super) saved_epochs: Mutex<Option<OutlineDigest>>,
     /// Read by every public call, once, and written while the index is made again.
     pub(super) gate: RwLock<()>,
     /// Held while the copy of the log changes.
@@ -66,7 +68,7 @@ impl NodeStore {
     /// The store on `disk`, whose index may not have its latest records yet.
     pub(super) fn assemble(
         disk: Arc<dyn Disk>,
-        node: NodeId,
+        node: NodeName,
         deployments: Deployments,
         quotas: Quotas,
     ) -> Result<Self, StoreError> {
@@ -82,6 +84,7 @@ impl NodeStore {
             index,
             notebook: Notebook::open(&*disk)?,
             disk,
+            saved_epochs: Mutex::default(),
             gate: RwLock::default(),
             copying: Mutex::default(),
             claims: Mutex::default(),
@@ -93,7 +96,7 @@ impl NodeStore {
     }
 
     /// The node whose store it is.
-    pub fn node(&self) -> NodeId {
+    pub fn node(&self) -> NodeName {
         self.node
     }
 

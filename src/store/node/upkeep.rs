@@ -28,6 +28,7 @@ impl NodeStore {
         if due.is_empty()
             || self.runs.progress()?.tip != head.mark
             || self.runs.first_unread()?.is_some()
+            || self.has_strangers()?
         {
             return Ok(Vec::new());
         }

@@ -23,7 +23,7 @@ impl Caller {
     pub fn of(cluster: &LocalCluster) -> Self {
         Self {
             connector: Connector::clone(&cluster.connector),
-            deployment: cluster.deployments.current().clone(),
+            deployment: cluster.deployments.current(),
         }
     }
 

@@ -352,7 +352,8 @@ fn is_damaged(store: &NodeStore, certificate: &Certificate) -> bool {
         Ok(None) => false,
         Ok(Some(record)) => {
             let coding = record.deployment.coding();
-            let share = coding.share(header, store.node(), certificate.tier);
+            let node = NodeId::new(store.node().number().unwrap());
+            let share = coding.share(header, node, certificate.tier);
             // Then the damage may be in the record of a later deadline, which no fetch reads.
             let has_all = share.symbols().iter().all(|id| record.held.contains(id));
             let held = Vec::from_iter(record.held.iter().copied());

@@ -18,6 +18,7 @@ pub mod liars;
 pub mod old_certificates;
 pub mod old_folders;
 pub mod old_node;
+pub mod operators;
 pub mod piped;
 pub mod processes;
 pub mod scenario;

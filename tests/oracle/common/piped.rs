@@ -58,6 +58,7 @@ impl Piped {
                 timing: Timing::default(),
                 credentials: None,
                 dial,
+                later: None,
             },
             deployment: committee.deployment.clone(),
         };

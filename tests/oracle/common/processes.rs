@@ -55,6 +55,8 @@ pub struct Cluster {
     /// The chain's port. The gateway and the nodes follow, and the last few of the 32 are spare.
     pub base_port: u16,
     pub nodes: usize,
+    /// The folder of keys that commands use, if that is not in the cluster's.
+    pub keys: Option<&'static str>,
     home: TempDir,
 }
 
@@ -80,6 +82,7 @@ impl Cluster {
             processes: BTreeMap::new(),
             base_port: free_ports(),
             nodes,
+            keys: None,
             home: TempDir::new().unwrap(),
         }
     }
@@ -110,6 +113,7 @@ impl Cluster {
     pub fn command(&self, line: &str) -> Command {
         let mut command = command(self.home(), line);
         command.env("CITO_CLUSTER", "cluster");
+        command.envs(self.keys.map(|keys| ("CITO_KEYS", keys)));
         command
     }
 

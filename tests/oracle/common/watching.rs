@@ -5,6 +5,7 @@ use std::os::unix::fs::FileExt;
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::thread;
+use std::time::Duration;
 
 use serde_json::Value;
 
@@ -64,6 +65,11 @@ impl Cluster {
     /// Runs `work` among puts, some of which come before it and some after. Gives every block that
     /// was put, with its commitment.
     pub fn under_load(&self, work: impl FnOnce()) -> Vec<(String, Vec<u8>)> {
+        self.under_paced_load(Duration::ZERO, work)
+    }
+
+    /// The same with a pause after each put.
+    pub fn under_paced_load(&self, pause: Duration, work: impl FnOnce()) -> Vec<(String, Vec<u8>)> {
         let is_done = AtomicBool::new(false);
         let count = AtomicUsize::new(0);
         let put_until_done = || {
@@ -72,6 +78,7 @@ impl Cluster {
                 let block = block(1000 + puts.len() as u64, LENGTH).to_vec();
                 puts.push((self.put(&block), block));
                 count.fetch_add(1, Ordering::Relaxed);
+                thread::sleep(pause);
             }
             puts
         };

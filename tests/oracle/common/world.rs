@@ -254,6 +254,7 @@ fn connector(nodes: usize) -> Connector {
         },
         credentials: None,
         dial,
+        later: None,
     }
 }
 

@@ -66,7 +66,7 @@ impl Caller {
         let mut endpoint = Endpoint::from_static("http://cito");
         if let Some(own) = &self.connector.credentials {
             let tls = ClientTlsConfig::new()
-                .ca_certificate(Certificate::from_pem(&own.authority))
+                .ca_certificate(Certificate::from_pem(own.authority.as_ref().unwrap()))
                 .identity(Identity::from_pem(&own.certificate, &own.key))
                 .domain_name(format!("{to}.cito.internal"));
             let secure = Endpoint::from_static("https://cito");

@@ -58,7 +58,7 @@ impl Script {
     pub fn steer(self: &Arc<Self>, service: NodeService) -> NodeService {
         let meddler = Meddler {
             honest: service.behaviour(),
-            deployment: service.deployment(),
+            deployment: service.deployments().current().digest(),
             script: self.clone(),
         };
         service.with_behaviour(Arc::new(meddler))

@@ -1,0 +1,102 @@
+//! Lost disks after a change of epoch.
+
+use std::fs;
+use std::path::Path;
+
+use serde_json::json;
+
+use crate::common::eventually;
+use crate::common::operators::{CHAIN, Operators};
+use crate::epochs::{assert_all_kept, put_some};
+
+fn copy_files(from: &Path, to: &Path) {
+    fs::create_dir_all(to).unwrap();
+    for entry in fs::read_dir(from).unwrap().map(Result::unwrap) {
+        fs::copy(entry.path(), to.join(entry.file_name())).unwrap();
+    }
+}
+
+fn replace(operators: &Operators, nodes: std::ops::Range<usize>) -> String {
+    let flag = |node| format!("--replace {node}={} ", operators.candidate());
+    nodes.map(flag).collect()
+}
+
+#[track_caller]
+fn assert_recovered(operators: &Operators, epoch: u64, blocks: &mut Vec<(String, Vec<u8>)>) {
+    operators.await_epochs("the epochs are back", |it| {
+        it["epoch"] == epoch && it["complete"] == true
+    });
+    operators.await_health();
+    assert_eq!(operators.desk.status("")["height"], blocks.len());
+    let next = blocks.len() as u64;
+    blocks.extend(put_some(operators, next..next + 1));
+    assert_all_kept(operators, blocks);
+}
+
+#[test]
+fn a_chain_takes_its_epochs_back_with_its_log() {
+    let operators = Operators::up(4, "--scheme fingerprint");
+    let mut blocks = put_some(&operators, 0..2);
+    operators.kill(CHAIN);
+    copy_files(&operators.path("chain/data"), &operators.path("old-data"));
+    operators.start(CHAIN, "");
+    operators.await_health();
+    operators.change("2.json", &replace(&operators, 0..4));
+    blocks.extend(put_some(&operators, 2..4));
+    operators.await_epochs("all hold", |it| it["missing"] == json!([]));
+
+    // None of the nodes that this copy knows of is left.
+    operators.destroy_disk(CHAIN);
+    copy_files(&operators.path("old-data"), &operators.path("chain/data"));
+    operators.start(CHAIN, "");
+    assert_recovered(&operators, 2, &mut blocks);
+
+    operators.destroy_disk(CHAIN);
+    operators.start(CHAIN, "");
+    assert_recovered(&operators, 2, &mut blocks);
+
+    operators.destroy_disk(CHAIN);
+    fs::remove_file(operators.path("chain/keys/seal.key")).unwrap();
+    operators.start(CHAIN, "--recover --proposal ../2.json");
+    assert_recovered(&operators, 2, &mut blocks);
+    operators.change("3.json", &replace(&operators, 0..1));
+    assert_recovered(&operators, 3, &mut blocks);
+}
+
+#[test]
+fn a_keeper_that_loses_its_disk_takes_its_seats_again_and_a_backup_has_the_epochs() {
+    let operators = Operators::up(4, "--scheme exact");
+    let desk = &operators.desk;
+    let mut blocks = put_some(&operators, 0..3);
+    operators.change(
+        "2.json",
+        &(replace(&operators, 0..4) + "--scheme fingerprint"),
+    );
+    blocks.extend(put_some(&operators, 3..5));
+    let await_audit = || {
+        operators.await_health();
+        eventually("all is held", || {
+            (desk.cito("audit").code == 0).then_some(())
+        });
+    };
+    for name in ["op-4", "op-5"] {
+        operators.destroy_disk(name);
+        operators.start(name, "");
+        await_audit();
+    }
+
+    desk.cito("backup chain --out chain.bak").exits(0);
+    desk.cito("backup node-0 --out node.bak").exits(0);
+    for name in operators.running().iter().filter(|name| *name != "client") {
+        operators.destroy_disk(name);
+    }
+    fs::rename(operators.path("chain.bak"), operators.path("chain/data")).unwrap();
+    fs::rename(operators.path("node.bak"), operators.path("op-4/data")).unwrap();
+    operators.start(CHAIN, "");
+    operators.start("op-4", "");
+    operators.await_epochs("the backup knows", |it| it["epoch"] == 2);
+    let (commitment, _) = &blocks[0];
+    desk.await_status("the seat is there", |_| {
+        desk.status(commitment)["nodes"][0]["held_symbols"].as_u64() > Some(0)
+    });
+}
