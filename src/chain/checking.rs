@@ -349,7 +349,7 @@ impl Check {
         loop {
             sleep(self.state.timing.call(0) / 10).await;
             let is_strict = self.recovery == Recovery::Strict;
-            let message = describe(&self.findings.borrow(), self.thresholds.quorum(), is_strict);
+            let message = describe(&self.findings.borrow(), &self.epoch, is_strict);
             self.state.alarms.set(Alarm::Checking, Some(message));
         }
     }

@@ -5,15 +5,16 @@ use std::sync::Arc;
 use bytes::Bytes;
 use futures_util::stream::{Stream, TryStreamExt};
 
+use super::copies::RemoteCopy;
 use super::seam::EpochStatus;
 use super::state::State;
 use crate::base::{NodeId, NodeName};
 use crate::protocol::epochs::{
-    MemberReport, Membership, Outline, Readiness, Register, SignedReport,
+    MemberReport, Membership, Outline, Readiness, Register, SignedReport, Stage,
 };
 use crate::protocol::{CallError, Cause};
 use crate::transport::messages::{outline_field, read_proposal_digest};
-use crate::transport::{frames, offload, pb};
+use crate::transport::{Connector, frames, offload, pb, within};
 
 /// The answer of a chain with this status.
 pub(super) fn epochs_response(status: EpochStatus) -> pb::EpochsResponse {
@@ -38,6 +39,29 @@ pub(super) fn read_report(request: &pb::ReportRequest) -> Result<SignedReport, C
             },
         },
         signature: signature.map_err(|_| Cause::Invalid.because("a signature has 48 bytes"))?,
+    })
+}
+
+/// Refuses a report whose node does not answer at its own address. It needs only outgoing calls to
+/// report, and a committee that nobody can reach would otherwise take the blocks over.
+pub(super) async fn check_reach(
+    state: &State,
+    connector: &Connector,
+    signed: SignedReport,
+) -> Result<(), CallError> {
+    let register = state.deployments.register();
+    if register.stage() == Stage::Complete {
+        return Ok(());
+    }
+    let epoch = register.newest();
+    // Only a member can have the chain dial.
+    offload(move || signed.check(&register)).await?;
+    let copy = RemoteCopy::new(&connector.to(&epoch), &epoch.deployment, signed.report.node)?;
+    let shown = within(state.timing.call(0) / 2, copy.show()).await;
+    shown.map(drop).map_err(|error| {
+        Cause::Unavailable.because(format!(
+            "the chain counts no member that does not answer at its own address: {error}"
+        ))
     })
 }
 

@@ -69,6 +69,9 @@ impl State {
     fn enact(&self, register: Register) -> Result<(), CallError> {
         let stored = self.note_write(self.log.store_epochs(&register));
         stored.map_err(cannot_append)?;
+        if let Some(memo) = self.memo.get() {
+            memo(&register);
+        }
         let epoch = register.newest().number.number();
         let news = match register.stage() {
             Stage::Pending => "is admitted, and waits for its members",

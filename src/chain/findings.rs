@@ -2,6 +2,7 @@
 
 use super::state::State;
 use crate::base::{ByNode, text};
+use crate::protocol::epochs::Epoch;
 use crate::protocol::pages::{Mark, SealedHead};
 
 /// How a node's copy stands to the log.
@@ -64,13 +65,21 @@ pub fn warn_of_loss(state: &State, findings: &Findings) {
 }
 
 /// Whom a check still waits for, and why.
-pub fn describe(findings: &Findings, quorum: usize, is_strict: bool) -> String {
+pub fn describe(findings: &Findings, epoch: &Epoch, is_strict: bool) -> String {
+    let quorum = epoch.deployment.thresholds().quorum();
     let awaited = findings.keys_where(|finding| finding.standing != Standing::Level);
     let mut message = format!(
         "it commits nothing until it has all that {quorum} nodes hold of the log, and still \
          waits for these: {}",
         text::list(&awaited, 12)
     );
+    if count(findings, |standing| standing == Standing::Unheard) == findings.count() {
+        message += &format!(
+            ". They are those of epoch {}: if a later one has replaced them, have it recover from \
+             the newest proposal",
+            epoch.number
+        );
+    }
     let foreign = count(findings, |standing| {
         matches!(standing, Standing::Foreign(_))
     });

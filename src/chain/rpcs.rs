@@ -26,7 +26,7 @@ use crate::transport::messages::{
 use crate::transport::pb::chain_server;
 use crate::transport::progress::Pacing;
 use crate::transport::proposals::{self, Chunks};
-use crate::transport::{Peer, frames, offload, pb};
+use crate::transport::{Connector, Peer, frames, offload, pb};
 
 /// The most entries that one call lists.
 const LIST_LIMIT: usize = 256;
@@ -37,6 +37,8 @@ pub(super) struct ChainCalls {
     buffers: Buffers,
     backups: Backups,
     last_page: feed::LastPage,
+    /// The way to the nodes, unless it is born and dies with them.
+    pub connector: Option<Arc<Connector>>,
     pub has_roles: bool,
     pub stop: CancellationToken,
 }
@@ -47,6 +49,7 @@ impl ChainCalls {
         let faulty = setup.deployments.current().thresholds().faulty();
         Ok(Self {
             last_page: feed::LastPage::default(),
+            connector: None,
             has_roles: false,
             buffers: Buffers::new(&setup.limits, faulty),
             backups: Backups::new(setup.timing),
@@ -378,6 +381,9 @@ impl chain_server::Chain for ChainCalls {
         request: Request<pb::ReportRequest>,
     ) -> Result<Response<pb::Acknowledgement>, Status> {
         let report = read_report(request.get_ref())?;
+        if let Some(connector) = &self.connector {
+            epoch_calls::check_reach(&self.state, connector, report).await?;
+        }
         let count = move |state: &State| state.report(&report).map(|()| pb::Acknowledgement {});
         self.answer_if_checked(count).await
     }

@@ -11,7 +11,7 @@ use super::berths::{followers, reserve_for_nodes};
 use super::checking::{Recovery, check};
 use super::clock::HEARTBEAT;
 use super::rpcs::ChainCalls;
-use super::state::{ChainSetup, StartError, State};
+use super::state::{ChainSetup, Memo, StartError, State};
 use crate::protocol::epochs::Proposal;
 use crate::telemetry::alarms::{Alarm, Alarms};
 use crate::transport::berths::ExtraBerths;
@@ -61,6 +61,18 @@ impl ChainService {
         Self { lead, ..self }
     }
 
+    /// Has `memo` keep the epochs that it has, and all that follow. Without them, a chain that has
+    /// lost its store would check itself against the founders, who may have left and hold nothing.
+    pub fn with_memo(self, memo: Memo) -> Self {
+        let state = &self.calls.state;
+        let register = state.deployments.register();
+        if register.digest().is_some() {
+            memo(&register);
+        }
+        _ = state.memo.set(memo);
+        self
+    }
+
     /// Its alarms, for what only its process knows.
     pub fn alarms(&self) -> &Alarms {
         &self.calls.state.alarms
@@ -75,6 +87,7 @@ impl ChainService {
         // Dropping the set ends its tasks.
         let mut upkeep = JoinSet::new();
         if let Some((connector, recovery)) = self.check {
+            self.calls.connector = Some(connector.clone());
             let deployments = state.deployments.clone();
             upkeep.spawn(reserve_for_nodes(
                 deployments,

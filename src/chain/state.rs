@@ -1,6 +1,6 @@
 //! What the chain does, apart from gRPC: it keeps the log and the clock, and says how it is.
 
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, OnceLock};
 
 use bytes::Bytes;
 use tokio::sync::SetOnce;
@@ -38,6 +38,9 @@ pub struct ChainSetup {
     pub timing: Timing,
 }
 
+/// What keeps a copy of the epochs where it outlives the chain's store.
+pub type Memo = Box<dyn Fn(&Register) + Send + Sync>;
+
 /// Why a chain cannot start.
 #[derive(Debug, thiserror::Error)]
 pub enum StartError {
@@ -62,6 +65,8 @@ pub(super) struct State {
     pub current_epoch: Watched<EpochNumber>,
     /// Also held while the epochs change.
     pub reports: Mutex<Reports>,
+    /// Told of each change of epoch before anyone else is.
+    pub memo: OnceLock<Memo>,
     wall: Clock,
     /// `None` until the log has been checked.
     clock: Mutex<Option<Running>>,
@@ -84,6 +89,7 @@ impl State {
             key,
             current_epoch: Watched::new(register.current().number),
             reports: Mutex::default(),
+            memo: OnceLock::new(),
             deployments: setup.deployments,
             tip: Watched::new(log.tip()?),
             log,

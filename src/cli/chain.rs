@@ -10,9 +10,9 @@ use super::runtime::block_on;
 use super::service::{DataArgs, Service, ServiceArgs};
 use crate::base::Role;
 use crate::chain::{ChainService, ChainSetup, Recovery, StartError, system_clock};
-use crate::cluster::epochs_file::read_proposal;
+use crate::cluster::epochs_file::{self, read_proposal};
 use crate::cluster::keys::{SEAL_KEY_FILE, find_seal_key};
-use crate::protocol::epochs::Proposal;
+use crate::protocol::epochs::{Proposal, Register};
 use crate::store::StoreError;
 use crate::store::chain_folder::ChainFolder;
 use crate::store::files::FileError;
@@ -50,10 +50,15 @@ pub fn run(args: Args) -> Finish {
             .proposal
             .as_deref()
             .map(|path| read_lead(&service, path));
-        let lead = lead.transpose()?;
+        let keys = service.keys();
+        let deployments = &service.cluster.deployments;
+        epochs_file::recall(&keys, deployments);
+        // Under the seal of a key that is lost, they still say whom to ask.
+        let lead = lead
+            .transpose()?
+            .or(deployments.register().current().proposal);
         let folder = service.data_folder(args.data);
         let table = open_folder(&service, &folder, args.recover)?;
-        let keys = service.keys();
         let key = find_seal_key(&keys, &folder)?;
         let config = &service.cluster.config;
         let setup = ChainSetup {
@@ -68,7 +73,10 @@ pub fn run(args: Args) -> Finish {
             true => Recovery::WhatNodesAgreeOn,
             false => Recovery::Strict,
         };
-        let chain = ChainService::new(setup, service.connector.clone(), recovery)?.with_lead(lead);
+        let chain = ChainService::new(setup, service.connector.clone(), recovery)?;
+        let beside_key = keys.clone();
+        let memo = move |register: &Register| remember_epochs(&beside_key, register);
+        let chain = chain.with_lead(lead).with_memo(Box::new(memo));
         let risk = key.is_in_data_folder.then(|| {
             format!(
                 "its key would be lost with its data: move {} to {}",
@@ -79,6 +87,15 @@ pub fn run(args: Args) -> Finish {
         chain.alarms().set(Alarm::KeyAtRisk, risk);
         service.run(|host| chain.serve(host)).await
     })
+}
+
+fn remember_epochs(keys: &Path, register: &Register) {
+    if let Err(error) = epochs_file::remember(keys, register) {
+        tracing::warn!(
+            "the epochs are not kept beside the seal key, so after a lost disk the chain must be \
+             started with --recover --proposal: {error}"
+        );
+    }
 }
 
 fn read_lead(service: &Service, path: &Path) -> Result<Arc<Proposal>, FileError> {

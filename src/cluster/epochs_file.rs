@@ -10,7 +10,7 @@ use crate::protocol::epochs::{
 use crate::protocol::{DeploymentFile, Deployments};
 use crate::store::files::{self, FileError};
 
-/// The register as a command last had it from the chain. It may be deleted at any time.
+/// The register as a command last had it from the chain or, beside the seal key, as the chain has it.
 pub const EPOCHS_FILE: &str = "epochs.bin";
 
 fn read(folder: &Path) -> Result<Vec<u8>, FileError> {
@@ -27,17 +27,18 @@ pub fn recall(folder: &Path, deployments: &Deployments) {
     }
 }
 
-/// Has `folder` remember a register, if it takes files.
-pub fn remember(folder: &Path, register: &Register) {
+/// Has `folder` remember a register.
+pub fn remember(folder: &Path, register: &Register) -> Result<(), FileError> {
     let path = folder.join(EPOCHS_FILE);
     if register.digest().is_none() {
         _ = fs::remove_file(path);
-        return;
+        return Ok(());
     }
     let encoded = register.encode();
-    if !read(folder).is_ok_and(|stored| stored == encoded) {
-        _ = files::write(&path, &encoded);
+    if read(folder).is_ok_and(|stored| stored == encoded) {
+        return Ok(());
     }
+    files::write(&path, &encoded)
 }
 
 /// Reads a proposal, with the deployment before it if the file has that. It checks no signature.

@@ -94,7 +94,8 @@ impl Cluster {
     pub fn catch_up(&mut self) {
         let register = self.deployments.register();
         self.file = self.file_of(register.current().deployment.digest());
-        epochs_file::remember(&self.folder, &register);
+        // A folder that takes no file only has to ask the chain again.
+        _ = epochs_file::remember(&self.folder, &register);
     }
 
     /// The later epoch's deployment that has this digest, or else the first.

@@ -13,7 +13,7 @@ use crate::base::{Address, ByNode, NodeId, Role};
 use crate::design::shipped::Family;
 use crate::planner::{Plan, PlanError};
 use crate::protocol::epochs::{Card, Contact, Epoch, Proposal, ProposalError};
-use crate::protocol::{DeploymentFile, Member, Scheme};
+use crate::protocol::{DeploymentFile, Member, Policy, Scheme};
 
 /// Why there is no proposal.
 #[derive(Debug, thiserror::Error)]
@@ -105,11 +105,13 @@ impl Turnover {
     }
 }
 
-/// The proposal that follows the current epoch of `cluster`. What `chosen` leaves open stays as it is.
+/// The proposal that follows the current epoch of `cluster`. What `chosen` leaves open stays as it is,
+/// but that with `ends_retention` blocks to come are kept for ever.
 pub fn propose(
     cluster: &Cluster,
     turnover: &Turnover,
     chosen: PlanOptions,
+    ends_retention: bool,
 ) -> Result<Proposal, ProposeError> {
     let current = cluster
         .deployments
@@ -125,7 +127,9 @@ pub fn propose(
     if scheme.trusts_seed() && is_seed_suspect && chosen.seed.is_none() {
         return Err(ProposeError::Seed(scheme));
     }
-    let file = deploy_after(&cluster.file, members.into(), chosen)?;
+    let mut policy = *current.deployment.policy();
+    policy.retention_seconds.take_if(|_| ends_retention);
+    let file = deploy_after(&cluster.file, policy, members.into(), chosen)?;
     let first = cluster.founding.deployment();
     let previous = current.deployment.digest();
     let proposal = Proposal::new(
@@ -140,10 +144,11 @@ pub fn propose(
     Ok(proposal)
 }
 
-/// The deployment of `members` that keeps of `before` whatever `chosen` does not change. A new
+/// The deployment of `members` that keeps of `before` and `policy` whatever `chosen` does not change. A new
 /// scheme drops the old one's own options.
 pub fn deploy_after(
     before: &DeploymentFile,
+    policy: Policy,
     members: ByNode<Member>,
     mut chosen: PlanOptions,
 ) -> Result<DeploymentFile, ProposeError> {
@@ -157,7 +162,6 @@ pub fn deploy_after(
     let has_codes = chosen.code.is_some() || !chosen.alist.is_empty();
     let keeps_options = is_same_scheme && !has_codes && !sets_scheme_options(&chosen);
 
-    let policy = before.deployment().policy();
     let of_scheme = is_same_scheme.then(|| scheme_options(&plan, has_codes));
     let options = chosen.merge(PlanOptions {
         faulty: Some(plan.thresholds().faulty()),

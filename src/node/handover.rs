@@ -3,13 +3,15 @@
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
+use std::time::Duration;
 
 use futures_util::stream::{self, StreamExt};
 use tokio::sync::{Mutex, Semaphore};
+use tokio::time::Instant;
 
 use super::condition::Node;
 use super::mending::{Mended, mend};
-use crate::base::{Commitment, Height, ProposalDigest};
+use crate::base::{Commitment, Height, ProposalDigest, text};
 use crate::protocol::CallError;
 use crate::protocol::epochs::{Epoch, MemberReport, Readiness, Register};
 use crate::store::node::NodeStore;
@@ -17,8 +19,13 @@ use crate::telemetry::alarms::Alarm;
 
 /// The most blocks that are worked on at once.
 const BLOCKS_AT_ONCE: usize = 8;
-/// The most bytes that those have together, unless one is longer.
-const BYTES_AT_ONCE: usize = 32 << 20;
+/// The most bytes that those have together, unless one is longer. Each is a stream, with which
+/// people's gets must share the old members' links.
+const BYTES_AT_ONCE: usize = 2 << 20;
+/// The least and the most rest between two tries at the blocks that are left over. It doubles.
+const RESTS: [Duration; 2] = [Duration::from_millis(250), Duration::from_secs(30)];
+/// Those blocks raise an alarm once the rest is this long.
+const ALARMING_REST: Duration = Duration::from_secs(2);
 /// The pass goes no further while so many blocks wait for another try.
 const MAX_LEFT_OVER: usize = 4096;
 
@@ -31,6 +38,8 @@ struct Pass {
     end: Option<Height>,
     /// The blocks up to there whose seats could not be taken yet.
     left_over: BTreeSet<Commitment>,
+    /// When they are tried next, and the rest before that.
+    retry: (Instant, Duration),
 }
 
 /// Takes one node's seats.
@@ -85,6 +94,10 @@ impl Keeper {
             return Ok(false);
         };
         if !is_member || self.has_taken_seats(proposal).await? {
+            self.node.alarms.set(Alarm::SeatsLacking, None);
+            return Ok(false);
+        }
+        if self.node.alarms.has_disk_trouble() {
             return Ok(false);
         }
 
@@ -96,6 +109,7 @@ impl Keeper {
             reached: Height::EMPTY,
             end: None,
             left_over: BTreeSet::new(),
+            retry: (Instant::now(), Duration::ZERO),
         });
         let latest = self.node.store.latest_head();
         let closed = latest.filter(|head| Some(head.time) > register.closing_time());
@@ -116,9 +130,7 @@ impl Keeper {
             pass.reached = entries.last().map_or(pass.reached, |entry| entry.height);
             return Ok(!entries.is_empty());
         }
-        pass.left_over = self
-            .take_all(pass.left_over.clone(), &register, &current)
-            .await;
+        self.try_again(pass, &register, &current).await;
         if pass.left_over.is_empty() && pass.end.is_some_and(|end| pass.reached >= end) {
             self.node
                 .with_store(move |store| store.note_seats_taken(proposal))
@@ -133,6 +145,28 @@ impl Keeper {
             pass.reached = Height::EMPTY;
         }
         Ok(false)
+    }
+
+    /// Tries the blocks that are left over, if that is due. A try may fetch each of them whole.
+    async fn try_again(&self, pass: &mut Pass, register: &Register, current: &Epoch) {
+        let (due, rest) = pass.retry;
+        if Instant::now() < due {
+            return;
+        }
+        pass.left_over = self
+            .take_all(pass.left_over.clone(), register, current)
+            .await;
+        let rest = match pass.left_over.is_empty() {
+            true => Duration::ZERO,
+            false => (rest * 2).clamp(RESTS[0], RESTS[1]),
+        };
+        pass.retry = (Instant::now() + rest, rest);
+        let example = pass.left_over.first().filter(|_| rest >= ALARMING_REST);
+        let lack = example.map(|commitment| {
+            let blocks = text::count(pass.left_over.len() as u64, "block");
+            format!("it can neither copy nor rebuild its seats of {blocks}, such as {commitment}")
+        });
+        self.node.alarms.set(Alarm::SeatsLacking, lack);
     }
 
     /// Returns the blocks that need another try.

@@ -11,6 +11,7 @@ use super::behaviour::Behaviour;
 use super::condition::Node;
 use crate::protocol::CallError;
 use crate::protocol::epochs::MemberReport;
+use crate::telemetry::alarms::Alarm;
 
 /// How often a node looks for work while it has none, once the cluster has had a second epoch.
 const LOOK_AGAIN: Duration = Duration::from_millis(250);
@@ -44,10 +45,20 @@ pub(super) async fn take_seats(node: Arc<Node>, behaviour: Arc<dyn Behaviour>) -
 /// Gives the chain each report once it is true, for as long as it is polled.
 pub(super) async fn report(node: Arc<Node>, behaviour: Arc<dyn Behaviour>) -> Infallible {
     let mut given = None;
+    let mut was_refused = false;
     loop {
         pause(&node).await;
-        if let Err(error) = report_once(&node, &*behaviour, &mut given).await {
-            tracing::debug!(node = node.name.number(), "cannot report: {error}");
+        let reported = report_once(&node, &*behaviour, &mut given).await;
+        let refusal = reported
+            .err()
+            .map(|error| format!("its report is not counted: {error}"));
+        let is_refused = refusal.is_some();
+        // One failure may be no more than a chain that restarts, or an epoch that moves on.
+        node.alarms
+            .set(Alarm::Unreported, refusal.filter(|_| was_refused));
+        was_refused = is_refused;
+        if is_refused {
+            sleep(node.surroundings.timing.patience(0)).await;
         }
     }
 }

@@ -95,11 +95,15 @@ impl Progress {
             ),
             (Stage::HandingOver, Some(seconds)) => format!(
                 "epoch {epoch} is current, and its handover is under way: the epoch before takes \
-                 certificates for {seconds} s more, and only then can members report{missing}"
+                 certificates for {seconds} s more, and only then can members report"
             ),
             (Stage::HandingOver, None) => format!(
                 "epoch {epoch} is current, and its handover is under way: {count} hold their \
                  seats, and it needs {quorum}{missing}"
+            ),
+            (Stage::Complete, _) if self.reported.len() < *quorum => format!(
+                "epoch {epoch} is current, and its handover is complete: {count} have said so \
+                 again since the chain's start{missing}"
             ),
             (Stage::Complete, _) => format!(
                 "epoch {epoch} is current, and its handover is complete: {count} hold their \
@@ -212,11 +216,13 @@ impl EpochReport {
         let progress = &self.progress;
         let mut facts = Vec::new();
         let is_missing = |member: &&Seated| progress.missing.binary_search(&member.node).is_ok();
-        add_nodes(
-            &mut facts,
-            "missing",
-            &Vec::from_iter(self.members.iter().filter(is_missing)),
-        );
+        if progress.seconds_to_horizon.is_none() {
+            let missing = Vec::from_iter(self.members.iter().filter(is_missing));
+            add_nodes(&mut facts, "missing", &missing);
+            if !missing.is_empty() && progress.stage == Stage::HandingOver {
+                facts.push(("", "`cito status` has their alarms".into()));
+            }
+        }
         let label = if progress.complete {
             "may stop"
         } else {

@@ -24,6 +24,10 @@ use crate::store::files::{self, FileError};
 /// The longest file of a witness. The largest committee's has under 3 MiB.
 const MAX_WITNESS_BYTES: usize = 16 << 20;
 
+/// Said of whatever may belong to an epoch that is not known here.
+const MAY_BE_BEHIND: &str =
+    "if there has been a later epoch, `cito epoch status` tells the folder of it";
+
 /// Why a file cannot be judged as evidence.
 #[derive(Debug, thiserror::Error)]
 pub enum EvidenceError {
@@ -121,7 +125,7 @@ pub fn check_member(cluster: &Cluster, keys: &Path) -> Result<Finding, FileError
     let named = format!("its vote key, {},", NodeName::short_key(&key));
     let Some(node) = epoch.deployment.number_of(&key) else {
         return invalid(format!(
-            "{named} is not in the deployment of epoch {}",
+            "{named} is not in the deployment of epoch {}; {MAY_BE_BEHIND}",
             epoch.number
         ));
     };
@@ -217,23 +221,24 @@ pub fn check_evidence(deployments: &Deployments, file: &Path) -> Result<Finding,
     let largest_proof = deployments.largest_proof();
     let bytes = Bytes::from(files::read(file, largest_proof.max(MAX_BLOCK_BYTES))?);
     let malformed = |error| FileError::invalid(file, error);
-    if CertificateV1::FORMAT.is_tag_of(&bytes) {
+    let (mut finding, header) = if CertificateV1::FORMAT.is_tag_of(&bytes) {
         let certificate = Certificate::decode(bytes).map_err(malformed)?;
-        Ok(check_certificate(
-            &deployment_for(deployments, &certificate.header),
-            file,
-            &certificate,
-        ))
+        let deployment = deployment_for(deployments, &certificate.header);
+        (
+            check_certificate(&deployment, file, &certificate),
+            certificate.header,
+        )
     } else if ProofV1::FORMAT.is_tag_of(&bytes) {
         let proof = IncorrectCodingProof::decode(bytes).map_err(malformed)?;
-        Ok(check_proof(
-            &deployment_for(deployments, &proof.header),
-            file,
-            &proof,
-        ))
+        let deployment = deployment_for(deployments, &proof.header);
+        (check_proof(&deployment, file, &proof), proof.header)
     } else {
-        Err(EvidenceError::NotEvidence(file.into()))
+        return Err(EvidenceError::NotEvidence(file.into()));
+    };
+    if deployments.get(header.deployment()).is_err() {
+        finding.add_note(MAY_BE_BEHIND);
     }
+    Ok(finding)
 }
 
 fn check_certificate(deployment: &Deployment, file: &Path, certificate: &Certificate) -> Finding {

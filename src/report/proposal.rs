@@ -53,8 +53,9 @@ impl Terms {
             (
                 "committee",
                 format!(
-                    "{} nodes, of which {} may be faulty",
-                    self.nodes, self.faulty
+                    "{}, of which {} may be faulty",
+                    text::count(self.nodes as u64, "node"),
+                    self.faulty
                 ),
             ),
             (

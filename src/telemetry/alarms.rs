@@ -32,6 +32,10 @@ pub enum Alarm {
     Rebuilding,
     /// A node may have voted from a disk that it has lost, and so counts toward f.
     LostVotes,
+    /// A node cannot get its seats of some blocks of a past epoch.
+    SeatsLacking,
+    /// The chain does not take a node's report on an epoch.
+    Unreported,
     /// The chain has yet to hear from N − f nodes, and appends nothing.
     Checking,
     /// The chain has read an entry that is not what it wrote.
@@ -41,7 +45,7 @@ pub enum Alarm {
 }
 
 impl Alarm {
-    const OF_NODE: [Self; 8] = [
+    const OF_NODE: [Self; 10] = [
         Self::DiskFull,
         Self::DiskFailing,
         Self::QuotaSpent,
@@ -50,6 +54,8 @@ impl Alarm {
         Self::Behind,
         Self::Rebuilding,
         Self::LostVotes,
+        Self::SeatsLacking,
+        Self::Unreported,
     ];
     const OF_CHAIN: [Self; 5] = [
         Self::DiskFull,
@@ -70,6 +76,8 @@ impl Alarm {
             Self::Behind => "behind",
             Self::Rebuilding => "rebuilding",
             Self::LostVotes => "lost_votes",
+            Self::SeatsLacking => "seats_lacking",
+            Self::Unreported => "unreported",
             Self::Checking => "checking",
             Self::LogDamaged => "log_damaged",
             Self::KeyAtRisk => "key_at_risk",

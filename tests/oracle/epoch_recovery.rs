@@ -6,7 +6,7 @@ use std::path::Path;
 use serde_json::json;
 
 use crate::common::eventually;
-use crate::common::operators::{CHAIN, Operators};
+use crate::common::operators::{CHAIN, CLIENT, Operators};
 use crate::epochs::{assert_all_kept, put_some};
 
 fn copy_files(from: &Path, to: &Path) {
@@ -51,14 +51,29 @@ fn a_chain_takes_its_epochs_back_with_its_log() {
     operators.start(CHAIN, "");
     assert_recovered(&operators, 2, &mut blocks);
 
-    operators.destroy_disk(CHAIN);
-    operators.start(CHAIN, "");
-    assert_recovered(&operators, 2, &mut blocks);
-
-    operators.destroy_disk(CHAIN);
-    fs::remove_file(operators.path("chain/keys/seal.key")).unwrap();
-    operators.start(CHAIN, "--recover --proposal ../2.json");
-    assert_recovered(&operators, 2, &mut blocks);
+    // Those who left come back with empty disks, and no caller knows better.
+    for founder in 0..4 {
+        operators.start(&format!("op-{founder}"), "");
+    }
+    for (lost, flags) in [
+        (&[][..], ""),
+        (&["seal.key"], "--recover"),
+        (&["epochs.bin"], "--recover --proposal ../2.json"),
+        (
+            &["seal.key", "epochs.bin"],
+            "--recover --proposal ../2.json",
+        ),
+    ] {
+        operators.destroy_disk(CHAIN);
+        operators.kill(CLIENT);
+        fs::remove_file(operators.path("cluster/epochs.bin")).unwrap();
+        for file in lost {
+            fs::remove_file(operators.path("chain/keys").join(file)).unwrap();
+        }
+        operators.start(CHAIN, flags);
+        operators.start(CLIENT, "");
+        assert_recovered(&operators, 2, &mut blocks);
+    }
     operators.change("3.json", &replace(&operators, 0..1));
     assert_recovered(&operators, 3, &mut blocks);
 }
@@ -87,9 +102,13 @@ fn a_keeper_that_loses_its_disk_takes_its_seats_again_and_a_backup_has_the_epoch
 
     desk.cito("backup chain --out chain.bak").exits(0);
     desk.cito("backup node-0 --out node.bak").exits(0);
-    for name in operators.running().iter().filter(|name| *name != "client") {
+    for name in operators.running().iter().filter(|name| *name != CLIENT) {
         operators.destroy_disk(name);
     }
+    for copy in ["chain/keys/epochs.bin", "cluster/epochs.bin"] {
+        fs::remove_file(operators.path(copy)).unwrap();
+    }
+    operators.kill(CLIENT);
     fs::rename(operators.path("chain.bak"), operators.path("chain/data")).unwrap();
     fs::rename(operators.path("node.bak"), operators.path("op-4/data")).unwrap();
     operators.start(CHAIN, "");

@@ -192,3 +192,21 @@ fn an_approver_is_shown_what_changes_with_no_service_running() {
     onto_key.exits(2);
     operators.cito_of("op-2", "verify --keys keys").exits(0);
 }
+
+#[test]
+fn a_retention_stays_unless_it_is_changed_or_ended() {
+    let operators = Operators::form(4, "--scheme fingerprint --retention-seconds 900");
+    for (flags, retention) in [
+        ("--seed 2", json!(900)),
+        ("--retention-seconds 5", json!(5)),
+        ("--keep-for-ever", json!(null)),
+    ] {
+        operators.propose("next.json", flags);
+        let text = fs::read(operators.path("next.json")).unwrap();
+        let proposal: Value = serde_json::from_slice(&text).unwrap();
+        assert_eq!(
+            proposal["deployment"]["policy"]["retention_seconds"],
+            retention
+        );
+    }
+}

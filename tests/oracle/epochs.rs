@@ -15,7 +15,7 @@ use cito::internal::protocol::Cause;
 use cito::internal::transport::Meter;
 use serde_json::{Value, json};
 
-use crate::common::http::exchange;
+use crate::common::http::exchange_as;
 use crate::common::operators::{CLIENT, Operators, member_file};
 use crate::common::processes::Process;
 use crate::common::watching::assert_says;
@@ -44,11 +44,12 @@ fn assert_dashboard_shows(operators: &Operators, nodes: usize, commitment: &str)
     eventually("it listens", || {
         TcpStream::connect(("127.0.0.1", port)).ok()
     });
-    let ask =
-        |request: &str| serde_json::from_str::<Value>(exchange(port, request, "", b"").text()).ok();
+    let ask = |request: &str| {
+        serde_json::from_str::<Value>(exchange_as("localhost", port, request, "", b"").text()).ok()
+    };
     eventually("it shows the last committee", || {
         let shown = ask("GET /api/cluster")?["nodes"].as_array()?.clone();
-        (shown.len() == nodes && shown.iter().all(|node| node["up"] == true)).then_some(())
+        (shown.len() == nodes && shown.iter().all(|node| node["reach"] == "up")).then_some(())
     });
     let started = eventually("it takes a job", || {
         ask(&format!("POST /api/get/{commitment}"))
@@ -278,4 +279,62 @@ fn a_kill_of_any_service_at_any_point_of_a_handover_loses_nothing() {
         assert_all_kept(&operators, &blocks);
     }
     assert!(blocks.len() > 12);
+}
+
+#[test]
+fn members_that_nobody_can_reach_do_not_count() {
+    let operators = Operators::up(4, "--scheme fingerprint");
+    let joiners = [(); 2].map(|()| operators.recruit());
+    for name in &joiners {
+        operators.start(name, "--listen 0");
+    }
+    let [one, other] = joiners.each_ref().map(|name| member_file(name));
+    let flags = format!("--replace 0={one} --replace 1={other}");
+    operators
+        .submit(&operators.prepare("2.json", &flags))
+        .exits(0);
+    for name in &joiners {
+        eventually("it is told", || {
+            operators.desk.has_warned(name, "unreported").then_some(())
+        });
+        assert_says(
+            &operators.desk.log(name),
+            &["does not answer at its own address"],
+        );
+    }
+    let status = operators.await_epochs("two count", |it| numbers(&it["reported"]) == [2, 3]);
+    assert_eq!(status["stage"], "pending");
+    let blocks = put_some(&operators, 0..1);
+
+    operators.kill(&joiners[0]);
+    operators.start(&joiners[0], "");
+    assert_eq!(numbers(&operators.finish()["missing"]), [1]);
+    assert_all_kept(&operators, &blocks);
+}
+
+#[test]
+fn a_block_that_cannot_be_had_holds_the_handover_up_and_is_named() {
+    let operators = Operators::up(4, "--scheme fingerprint");
+    let desk = &operators.desk;
+    let blocks = put_some(&operators, 0..1);
+    desk.cito("fault all withhold").exits(0);
+    let replace = |node| format!("--replace {node}={} ", operators.candidate());
+    let flags: String = (0..4).map(replace).collect();
+    operators
+        .submit(&operators.prepare("2.json", &flags))
+        .exits(0);
+    eventually("it is named", || {
+        desk.cito("status")
+            .text()
+            .contains(&blocks[0].0)
+            .then_some(())
+    });
+    assert_eq!(operators.epochs()["stage"], "handing_over");
+
+    for name in ["op-0", "op-1"] {
+        operators.kill(name);
+        operators.start(name, "");
+    }
+    operators.finish();
+    assert_all_kept(&operators, &blocks);
 }

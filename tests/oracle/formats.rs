@@ -304,14 +304,17 @@ fn the_stored_files_of_an_epoch_are_read_checked_and_written_as_they_were() {
 
 #[test]
 fn a_cluster_stored_in_its_second_epoch_opens_with_its_chain_or_without() {
-    for lost in ["epochs.bin", "data/chain/store.redb"] {
+    for lost in ["epochs.bin", "data/chain"] {
         let mut cluster = Cluster::empty(4);
         copy(
             &Path::new(FIXTURES_V2).join("epochs"),
             &cluster.path("cluster"),
         );
         move_to_free_ports(&cluster);
-        fs::remove_file(cluster.path("cluster").join(lost)).unwrap();
+        let lost = cluster.path("cluster").join(lost);
+        fs::remove_file(&lost)
+            .or_else(|_| fs::remove_dir_all(&lost))
+            .unwrap();
         // Its own address is signed, and may be taken here. So it can call, and is not called.
         let newcomer = format!(
             "node --keys cluster/keys/newcomer --data cluster/data/newcomer --listen {}",

@@ -292,7 +292,7 @@ async fn an_honest_put_succeeds_beside_a_greedy_client_and_an_idle_one() {
         .collect();
     tokio::time::sleep(Duration::from_millis(500)).await;
     let mut idle = Vec::new();
-    for _ in 0..60 {
+    for _ in 0..180 {
         idle.push(dial_as_other(port).await.unwrap());
     }
 
@@ -310,7 +310,7 @@ async fn an_honest_put_succeeds_beside_a_greedy_client_and_an_idle_one() {
         let answered = connection.read_to_end(&mut Vec::new()).await.unwrap_or(0);
         admitted += usize::from(answered > 0);
     }
-    assert!((1..60).contains(&admitted), "{admitted}");
+    assert!((1..180).contains(&admitted), "{admitted}");
 }
 
 #[tokio::test(flavor = "multi_thread")]

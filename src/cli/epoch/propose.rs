@@ -39,6 +39,9 @@ pub struct Args {
     #[arg(long, value_name = "NODE", value_parser = parse_node)]
     #[arg(num_args = 1.., value_delimiter = ',')]
     remove: Vec<NodeId>,
+    /// Keep the new epoch's blocks for ever, where the current one has a retention
+    #[arg(long, conflicts_with = "retention_seconds")]
+    keep_for_ever: bool,
     /// The file to write
     #[arg(long, value_name = "PROPOSAL")]
     out: PathBuf,
@@ -85,7 +88,7 @@ pub fn run(args: Args, console: Console) -> Finish {
     let chosen = args.plan.chosen()?;
 
     let cluster = open(&args.cluster, console)?;
-    let proposal = propose(&cluster, &turnover, chosen)?;
+    let proposal = propose(&cluster, &turnover, chosen, args.keep_for_ever)?;
     let register = cluster.deployments.register();
     match register.check_next(&proposal) {
         Ok(()) if register.stage() == Stage::Pending => {

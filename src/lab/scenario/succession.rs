@@ -93,7 +93,8 @@ impl Succession {
             ..PlanOptions::default()
         };
         let public = members.iter().map(|(key, _)| key.member()).collect();
-        let file = deploy_after(&self.file, public, chosen)
+        let policy = *self.file.deployment().policy();
+        let file = deploy_after(&self.file, policy, public, chosen)
             .map_err(|error| keys.mistake("epoch", error))?;
         let deployment = file.deployment();
         if self.digests.contains(&deployment.digest()) {

@@ -164,7 +164,7 @@ const KEY: &str = "<p class=\"legend\"><span><i class=\"voted\"></i>voted</span>
     <span><i class=\"silent\"></i>was asked, and gave nothing; a put or a get that came to nothing</span> \
     <span><i class=\"caught\">×</i>caught serving bad data</span> \
     <span><i>◆</i>committed</span> <span><i>✕</i>convicted</span> \
-    <span><i>▲</i>an epoch moved on; a new member took this number</span> \
+    <span><i>▲</i>an epoch moved on; this number changed hands</span> \
     <span><i class=\"malicious\"></i>malicious</span> \
     <span><i class=\"gone\"></i>cut off or down</span> \
     <span><i class=\"slowed\"></i>on a changed link</span></p>";

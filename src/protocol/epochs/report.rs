@@ -80,6 +80,23 @@ impl MemberReport {
     }
 }
 
+impl SignedReport {
+    /// Refuses it unless the newest epoch of `register` waits for it, and its node has signed it.
+    pub fn check(&self, register: &Register) -> Result<(), ReportError> {
+        let report = self.report;
+        if question(register) != Some((report.proposal, report.readiness)) {
+            return Err(ReportError::NotDue);
+        }
+        let deployment = register.newest().deployment;
+        let member = deployment.members().get(report.node);
+        let message = report.signed_bytes();
+        if !member.is_some_and(|member| is_signed(&member.key, &message, &self.signature)) {
+            return Err(ReportError::Signature(report.node));
+        }
+        Ok(())
+    }
+}
+
 fn awaited(register: &Register) -> Readiness {
     match register.stage() {
         Stage::Pending => Readiness::Up,
@@ -119,19 +136,12 @@ impl Reports {
         now: Time,
         key: &SealKey,
     ) -> Result<Option<Register>, ReportError> {
+        signed.check(register)?;
         let report = signed.report;
-        if question(register) != Some((report.proposal, report.readiness)) {
-            return Err(ReportError::NotDue);
-        }
         if register.stage() == Stage::HandingOver && Some(now) <= register.closing_time() {
             return Err(ReportError::Early);
         }
         let deployment = register.newest().deployment;
-        let member = deployment.members().get(report.node);
-        let message = report.signed_bytes();
-        if !member.is_some_and(|member| is_signed(&member.key, &message, &signed.signature)) {
-            return Err(ReportError::Signature(report.node));
-        }
         self.given = self.given(register);
         self.question = question(register);
         self.given[report.node] = true;

@@ -70,49 +70,90 @@ impl Seating {
     }
 }
 
-/// A hand for each keeper, such that any h′ of them have h places.
+/// So many `keepers` are to have hands of `places`, such that any `among` of them have `needed`.
+#[derive(Clone, Copy)]
+struct Deal {
+    places: usize,
+    needed: usize,
+    keepers: usize,
+    among: usize,
+}
+
+/// A hand for each keeper, such that any h′ of them have h places: the fewer of two ways.
 fn deal(past: Thresholds, keepers: Thresholds) -> Vec<Hand> {
-    if let Some(hands) = disjoint_hands(past, keepers) {
+    let deal = Deal {
+        places: past.nodes(),
+        needed: past.honest_voters(),
+        keepers: keepers.nodes(),
+        among: keepers.honest_voters(),
+    };
+    let total = |hands: &Vec<Hand>| hands.iter().map(Vec::len).sum::<usize>();
+    std::cmp::min_by_key(even_hands(deal), hands_in_two_ranks(deal), total)
+}
+
+/// Hands of about one size.
+fn even_hands(deal: Deal) -> Vec<Hand> {
+    if let Some(hands) = disjoint_hands(deal) {
         return hands;
     }
-    let lengths = Vec::from_iter(1..=past.honest_voters());
-    let too_short = lengths.partition_point(|&length| !arcs_suffice(past, keepers, length));
-    let mut hands = arcs(past, keepers, lengths[too_short]);
-    if keepers.nodes() <= MOST_TRIED_KEEPERS && past.nodes() <= u64::BITS as usize {
-        trim(&mut hands, past, keepers);
+    let lengths = Vec::from_iter(1..=deal.needed);
+    let too_short = lengths.partition_point(|&length| !arcs_suffice(deal, length));
+    let mut hands = arcs(deal, lengths[too_short]);
+    if deal.keepers <= MOST_TRIED_KEEPERS && deal.places <= u64::BITS as usize {
+        trim(&mut hands, deal);
     }
+    hands
+}
+
+/// Disjoint hands for as long as the places last, and a deal of their own for the keepers that are
+/// left. A group with too few of the first rank has enough of the second. This suits a committee
+/// that has grown a little.
+fn hands_in_two_ranks(deal: Deal) -> Vec<Hand> {
+    let size = deal.needed.div_ceil(deal.among);
+    let first_rank = deal.keepers.min(deal.places / size);
+    let hand = |keeper: usize| Hand::from_iter(keeper * size..(keeper + 1) * size);
+    let mut hands: Vec<Hand> = (0..first_rank).map(hand).collect();
+    let second_rank = Deal {
+        keepers: deal.keepers - first_rank,
+        among: deal.among - deal.needed.div_ceil(size) + 1,
+        ..deal
+    };
+    if second_rank.among <= second_rank.keepers {
+        hands.extend(even_hands(second_rank));
+    }
+    hands.resize(deal.keepers, Hand::new());
     hands
 }
 
 /// The fewest that there can be, if the past epoch has so many seats. The h′ smallest hands must
 /// have h together, and then no other has fewer than ⌈h/h′⌉.
-fn disjoint_hands(past: Thresholds, keepers: Thresholds) -> Option<Vec<Hand>> {
-    let (needed, among) = (past.honest_voters(), keepers.honest_voters());
+fn disjoint_hands(deal: Deal) -> Option<Vec<Hand>> {
+    let Deal { needed, among, .. } = deal;
     let size = |keeper: usize| match keeper < among {
         true => (needed + keeper) / among,
         false => needed.div_ceil(among),
     };
-    let mut places = 0..past.nodes();
+    let mut places = 0..deal.places;
     let take =
         |size| Some(Hand::from_iter(places.by_ref().take(size))).filter(|it| it.len() == size);
-    (0..keepers.nodes()).map(size).map(take).collect()
+    (0..deal.keepers).map(size).map(take).collect()
 }
 
 /// Hands of one length, which start evenly around the ring of places.
-fn arcs(past: Thresholds, keepers: Thresholds, length: usize) -> Vec<Hand> {
+fn arcs(deal: Deal, length: usize) -> Vec<Hand> {
     let arc = |keeper: usize| {
-        let start = (keeper as u64 * past.nodes() as u64 / keepers.nodes() as u64) as usize;
-        Hand::from_iter((start..start + length).map(|place| place % past.nodes()))
+        let start = (keeper as u64 * deal.places as u64 / deal.keepers as u64) as usize;
+        Hand::from_iter((start..start + length).map(|place| place % deal.places))
     };
-    (0..keepers.nodes()).map(arc).collect()
+    (0..deal.keepers).map(arc).collect()
 }
 
 /// Whether any h′ arcs are sure to cover h places. Unless they cover the ring, they fall into runs
 /// that do not touch, and a run of m covers at least ⌊(m−1)·N/N′⌋ + `length`. That is summed over
 /// the runs by two bounds, of which either will do.
-fn arcs_suffice(past: Thresholds, keepers: Thresholds, length: usize) -> bool {
-    let [places, count] = [past.nodes(), keepers.nodes()].map(|it| it as u64);
-    let [needed, among] = [past.honest_voters(), keepers.honest_voters()].map(|it| it as u64);
+fn arcs_suffice(deal: Deal, length: usize) -> bool {
+    let [places, count] = [deal.places, deal.keepers].map(|it| it as u64);
+    let [needed, among] = [deal.needed, deal.among].map(|it| it as u64);
     let length = length as u64;
     let run = |arcs: u64| (arcs - 1) * places / count + length;
 
@@ -127,15 +168,15 @@ fn arcs_suffice(past: Thresholds, keepers: Thresholds, length: usize) -> bool {
 
 /// Takes away each place that every h′ of the hands can do without. What is left cannot be cut
 /// further, though other hands might be smaller.
-fn trim(hands: &mut [Hand], past: Thresholds, keepers: Thresholds) {
-    let is_group = |group: &u32| group.count_ones() as usize == keepers.honest_voters();
+fn trim(hands: &mut [Hand], deal: Deal) {
+    let is_group = |group: &u32| group.count_ones() as usize == deal.among;
     let groups: Vec<u32> = (0..1 << hands.len()).filter(is_group).collect();
     let as_set = |hand: &Hand| hand.iter().fold(0u64, |set, place| set | 1 << place);
     let mut sets: Vec<u64> = hands.iter().map(as_set).collect();
     let is_enough = |sets: &[u64], group: u32| {
         let in_group = (0..sets.len()).filter(|keeper| group >> keeper & 1 == 1);
         let union = in_group.fold(0, |union, keeper| union | sets[keeper]);
-        union.count_ones() as usize >= past.honest_voters()
+        union.count_ones() as usize >= deal.needed
     };
     // The last place of each hand first, so that the hands stay even.
     for position in (0..hands[0].len()).rev() {
@@ -157,6 +198,14 @@ fn label(mut hands: Vec<Hand>, seats: usize, held: &ByNode<&[NodeId]>) -> ByNode
     let mut keepers = Vec::from_iter(held.keys());
     keepers.sort_by_key(|&keeper| Reverse(held[keeper].len()));
     hands.sort_by_key(|hand| Reverse(hand.len()));
+    // A hand whose places are all spoken for is best left to a newcomer.
+    let mut is_spoken_for = vec![false; seats];
+    let claim_a_place = |hand: &Hand| {
+        let free = hand.iter().find(|&&place| !is_spoken_for[place]);
+        free.map(|&place| is_spoken_for[place] = true).is_some()
+    };
+    let (mut hands, others): (Vec<Hand>, Vec<Hand>) = hands.into_iter().partition(claim_a_place);
+    hands.extend(others);
 
     let mut names: Vec<Option<NodeId>> = vec![None; seats];
     let mut is_unnamed = ByNode::filled(seats, true);

@@ -94,6 +94,17 @@ fn where_no_seat_need_be_kept_twice_the_count_is_the_least_there_can_be() {
 }
 
 #[test]
+fn a_committee_that_grows_a_little_burdens_only_as_many_as_have_joined() {
+    let seating = pass(&Seating::own(of(100, 33)), of(103, 34), 100);
+    let with_more = seating.hands().values().filter(|hand| hand.len() > 1);
+    assert_eq!(with_more.count(), 3);
+    assert_eq!(total(&seating), 100 + 3 * 17);
+    for node in NodeId::first(100) {
+        assert!(seating.hands()[node].contains(&node));
+    }
+}
+
+#[test]
 fn a_replacement_takes_the_seat_of_the_one_that_left_and_no_other_moves() {
     let earlier = [Some(0), None, Some(2), Some(4), Some(5), Some(6), None];
     let earlier: ByNode<_> = earlier.map(|it| it.map(NodeId::new)).to_vec().into();
