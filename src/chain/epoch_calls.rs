@@ -10,7 +10,7 @@ use super::seam::EpochStatus;
 use super::state::State;
 use crate::base::{NodeId, NodeName};
 use crate::protocol::epochs::{
-    MemberReport, Membership, Outline, Readiness, Register, SignedReport, Stage,
+    MemberReport, Membership, Outline, Readiness, Register, SignedReport,
 };
 use crate::protocol::{CallError, Cause};
 use crate::transport::messages::{outline_field, read_proposal_digest};
@@ -50,9 +50,6 @@ pub(super) async fn check_reach(
     signed: SignedReport,
 ) -> Result<(), CallError> {
     let register = state.deployments.register();
-    if register.stage() == Stage::Complete {
-        return Ok(());
-    }
     let epoch = register.newest();
     // Only a member can have the chain dial.
     offload(move || signed.check(&register)).await?;

@@ -48,7 +48,9 @@ fn assert_dashboard_shows(operators: &Operators, nodes: usize, commitment: &str)
         serde_json::from_str::<Value>(exchange_as("localhost", port, request, "", b"").text()).ok()
     };
     eventually("it shows the last committee", || {
-        let shown = ask("GET /api/cluster")?["nodes"].as_array()?.clone();
+        let shown = ask("GET /api/cluster")?["cluster"]["nodes"]
+            .as_array()?
+            .clone();
         (shown.len() == nodes && shown.iter().all(|node| node["reach"] == "up")).then_some(())
     });
     let started = eventually("it takes a job", || {

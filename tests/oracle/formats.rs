@@ -324,13 +324,15 @@ fn a_cluster_stored_in_its_second_epoch_opens_with_its_chain_or_without() {
         for service in ["chain", "client", "node-1", "node-2", "node-3"] {
             cluster.start(service);
         }
-        eventually("all hold their seats", || {
+        eventually("the founders hold their seats", || {
             let ran = cluster.cito("epoch status --json");
-            (ran.code == 0 && ran.json()["reported"] == serde_json::json!([0, 1, 2, 3]))
-                .then_some(())
+            (ran.code == 0 && ran.json()["reported"] == serde_json::json!([1, 2, 3])).then_some(())
         });
         cluster.await_status("it is ready", |status| status["ready"] == true);
         cluster.assert_holds(&vector("the commitment of its block"), BLOCK);
-        assert!(!cluster.log("newcomer").contains("rebuilt"));
+        eventually("the newcomer offers its report", || {
+            cluster.has_warned("newcomer", "unreported").then_some(())
+        });
+        assert!(!cluster.log("newcomer").contains("rebuilt a share"));
     }
 }

@@ -137,5 +137,5 @@ fn the_deal_never_changes() {
             hasher.update(format!("{:?}", seating.hands()));
         }
     }
-    assert_eq!(hex::encode(&hasher.finalize()[..8]), "DEAL");
+    assert_eq!(hex::encode(&hasher.finalize()[..8]), "dd2d4af6ba718b89");
 }
