@@ -291,10 +291,9 @@ async fn an_honest_put_succeeds_beside_a_greedy_client_and_an_idle_one() {
         .map(|_| tokio::spawn(endless_upload(greedy.clone())))
         .collect();
     tokio::time::sleep(Duration::from_millis(500)).await;
-    let mut idle = Vec::new();
-    for _ in 0..180 {
-        idle.push(dial_as_other(port).await.unwrap());
-    }
+    // All at once. The uploads keep this runtime so busy that, one by one, each would find a berth.
+    let dials = (0..60).map(|_| dial_as_other(port));
+    let idle = futures_util::future::try_join_all(dials).await.unwrap();
 
     cluster.assert_holds(&cluster.put(&block(1, 1_000_000)), &block(1, 1_000_000));
     assert!(
@@ -310,7 +309,7 @@ async fn an_honest_put_succeeds_beside_a_greedy_client_and_an_idle_one() {
         let answered = connection.read_to_end(&mut Vec::new()).await.unwrap_or(0);
         admitted += usize::from(answered > 0);
     }
-    assert!((1..180).contains(&admitted), "{admitted}");
+    assert!((1..60).contains(&admitted), "{admitted}");
 }
 
 #[tokio::test(flavor = "multi_thread")]
