@@ -423,7 +423,8 @@ second_epoch() {
     rm -r cluster/data/node-0
 
     put new second
-    exits 1 old put patient.toml
+    # Release 1 exits so on FAILED_PRECONDITION.
+    exits 2 old put patient.toml
     grep -q 'epoch 1 is closed' command.log || fail "the old put said: $(<command.log)"
     exits 0 new status --json
     printed '.height == 3'
