@@ -398,12 +398,14 @@ emptied() {
 # second_epoch FLAG...: a cluster that release 1 stored moves to fingerprints, and a stranger takes
 # the place of one of its nodes.
 second_epoch() {
-    local node port
+    local node port height
     new_cluster old --horizon-seconds 8 "$@"
     start old "${services[@]}"
     await old
     put old first --certificate certificate.bin
     convict old
+    exits 0 old status --json
+    height=$(jq .height out)
     stop "${services[@]}"
     start new "${services[@]}"
     await new
@@ -427,7 +429,8 @@ second_epoch() {
     exits 2 old put patient.toml
     grep -q 'epoch 1 is closed' command.log || fail "the old put said: $(<command.log)"
     exits 0 new status --json
-    printed '.height == 3'
+    # The put took a height, and the epoch none.
+    printed ".height == $height + 1"
     exits 0 new verify certificate.bin
     exits 5 old get "$(<miscoded.id)"
     for _ in {1..100}; do
