@@ -315,7 +315,8 @@ fn a_cluster_stored_in_its_second_epoch_opens_with_its_chain_or_without() {
         fs::remove_file(&lost)
             .or_else(|_| fs::remove_dir_all(&lost))
             .unwrap();
-        // Its own address is signed, and may be taken here. So it can call, and is not called.
+        // Its own address is signed, and may be taken here, so it listens elsewhere. The chain then
+        // cannot reach it, and does not count its report.
         let newcomer = format!(
             "node --keys cluster/keys/newcomer --data cluster/data/newcomer --listen {}",
             cluster.base_port + 2
