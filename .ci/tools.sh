@@ -17,10 +17,11 @@ tools=$PWD/target/tools
     micromamba create --yes --quiet --prefix "$tools/web" --channel conda-forge biome=2.4 typescript=5.9
 web_tool() { CONDA_PREFIX=$tools/web PATH=$tools/web/bin:$PATH "$@"; }
 
-# What drives the browser, and what checks that test.
+# What drives the browser, what the Python example needs, and what checks both.
 [[ -x $tools/python/bin/pip ]] || python3 -m venv "$tools/python"
 python_tool() { PATH=$tools/python/bin:$PATH "$@"; }
-python_tool pip install --quiet --disable-pip-version-check --requirement tests/browser/requirements.txt
+python_tool pip install --quiet --disable-pip-version-check --requirement tests/browser/requirements.txt \
+    --requirement examples/python/requirements.txt --requirement .ci/requirements.txt
 
 # Debian 12 has only Compose 1. The plugin goes into a Docker config folder of this run's own.
 if ! docker compose version >/dev/null 2>&1; then
