@@ -200,6 +200,9 @@ pub mod chain {
         Chain, ChainService, ChainSetup, ChainStatus, Clock, EpochStatus, Followed, Following,
         Recovery, RemoteChain,
     };
+    pub mod listing {
+        pub use crate::chain::listing::Lister;
+    }
 }
 
 pub mod node {

@@ -12,6 +12,9 @@
 //! # }
 //! ```
 //!
+//! It also reads ranges and lists blocks, and [`Connection`] reaches a cluster with no folder.
+//! [`Verifier`] checks certificates and proofs offline.
+//!
 //! [`Planner`] works out what a dispersal would cost, with no cluster:
 //!
 //! ```
@@ -43,7 +46,10 @@ mod store;
 mod telemetry;
 mod transport;
 
-pub use api::{Error, ErrorKind, Oracle, Planner};
+pub use api::{
+    BlockInfo, Certified, Connection, Error, ErrorKind, Oracle, Planner, Receipt, Verifier,
+};
 pub use base::{Commitment, ParseCommitmentError};
 pub use planner::summary::{PlanSummary, ShardSummary, TierSummary};
+pub use protocol::chain_rules::BlockState;
 pub use protocol::{ParseSchemeError, Scheme};

@@ -2,6 +2,7 @@
 //! stored formats, and seeded sampling. No I/O.
 
 mod address;
+pub mod byte_range;
 pub mod byte_size;
 pub mod codec;
 mod digest;

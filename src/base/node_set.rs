@@ -125,6 +125,20 @@ pub fn in_ranges(nodes: &[NodeId]) -> String {
     runs.map(write).collect::<Vec<_>>().join(",")
 }
 
+/// As in `node 3` or `nodes 0-3,7`, for a message. Past a few ranges it only counts the rest.
+pub fn name_nodes(nodes: &[NodeId]) -> String {
+    const NAMED_RANGES: usize = 12;
+    let ascending = Vec::from_iter(BTreeSet::from_iter(nodes.iter().copied()));
+    let runs = ascending.chunk_by(|a, b| a.number() + 1 == b.number());
+    let (named, rest) = ascending.split_at(runs.take(NAMED_RANGES).map(<[_]>::len).sum());
+    match (named, rest.len()) {
+        ([], _) => "no node".into(),
+        ([node], _) => format!("node {node}"),
+        (_, 0) => format!("nodes {}", in_ranges(named)),
+        (_, more) => format!("nodes {} and {more} more", in_ranges(named)),
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

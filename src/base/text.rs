@@ -25,6 +25,12 @@ pub fn bytes(count: u64) -> String {
     format!("{count} B")
 }
 
+/// A time that something took, to the millisecond below 10 s, and to a tenth above.
+pub fn seconds(seconds: f64) -> String {
+    let decimals = if seconds < 10.0 { 3 } else { 1 };
+    format!("{seconds:.decimals$} s")
+}
+
 /// A time of the chain's as a date in UTC, to the second. The chain's clock leaves out its downtime,
 /// so it may be behind the calendar.
 pub fn moment(time: Time) -> String {

@@ -3,8 +3,11 @@
 use std::ops::Add;
 use std::time::Duration;
 
+use serde::Serialize;
+
 /// A moment on the chain's clock, to the millisecond. No other clock's reading is a `Time`.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[serde(transparent)]
 pub struct Time(u64);
 
 impl Time {

@@ -11,6 +11,7 @@ mod epoch_calls;
 mod epochs;
 mod feed;
 mod findings;
+pub mod listing;
 mod remote;
 mod remote_epochs;
 mod rpcs;

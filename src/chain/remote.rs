@@ -175,6 +175,7 @@ impl Chain for RemoteChain {
         let record = Record {
             height,
             certificate,
+            taken_at: (found.taken_at > 0).then_some(Time::from_millis(found.taken_at)),
             invalid_at: Height::of_entry(found.invalid_at),
             lacks_proof: found.lacks_proof,
         };

@@ -11,7 +11,7 @@ use super::backup::ChainSource;
 use super::epoch_calls::{self, check_follower, epochs_response, read_follower, read_report};
 use super::feed;
 use super::state::{ChainSetup, StartError, State};
-use crate::base::{Caller, Commitment, Height};
+use crate::base::{Caller, Commitment, Height, Time};
 use crate::protocol::epochs::{MAX_SUBMISSION_BYTES, Membership};
 use crate::protocol::pages::Page;
 use crate::protocol::{CallError, Cause};
@@ -113,6 +113,7 @@ fn lookup(state: &State, commitment: Commitment) -> Result<pb::LookupResponse, C
     if let Some(record) = lookup.record {
         response.height = record.height.number();
         response.certificate = record.certificate.encode().into();
+        response.taken_at = record.taken_at.map_or(0, Time::millis);
         response.invalid_at = Height::number_or_zero(record.invalid_at);
         response.lacks_proof = record.lacks_proof;
     }

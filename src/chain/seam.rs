@@ -10,7 +10,7 @@ use crate::protocol::chain_rules::{Entry, Head, Lookup, Record};
 use crate::protocol::epochs::{Register, SignedReport};
 use crate::protocol::pages::{Mark, Page};
 use crate::protocol::{CallError, Cause, Certificate};
-use crate::telemetry::alarms::Raised;
+use crate::telemetry::alarms::{Alarm, Raised};
 use crate::transport::Meter;
 
 /// What the chain says of itself.
@@ -24,6 +24,14 @@ pub struct ChainStatus {
     pub can_commit: bool,
     /// What is amiss.
     pub alarms: Vec<Raised>,
+}
+
+impl ChainStatus {
+    /// Whether it has yet to check its log against the nodes', so that it may lack entries.
+    pub fn is_checking(&self) -> bool {
+        let kind = Alarm::Checking.name();
+        self.alarms.iter().any(|alarm| alarm.kind == kind)
+    }
 }
 
 /// What the chain says of epochs.

@@ -3,7 +3,7 @@
 use clap::value_parser;
 
 use super::cluster_args::ClusterArgs;
-use super::console::{Console, progress_bar};
+use super::console::Console;
 use super::exit::{Exit, Failure, Finish};
 use super::runtime::block_on;
 use crate::base::Commitment;
@@ -61,7 +61,7 @@ pub fn run(args: Args, console: Console) -> Finish {
             }
             None => auditor.sample(args.blocks as usize).await?,
         };
-        let bar = progress_bar(blocks.len(), "auditing");
+        let bar = console.progress_bar(blocks.len(), "auditing");
         Ok(auditor.run(&blocks, || bar.inc(1)).await?)
     })?;
     let report = AuditReport::new(&findings, symbols, seed);

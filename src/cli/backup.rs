@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use serde::Serialize;
 
 use super::cluster_args::{ClusterArgs, at_node, check_node, parse_role};
-use super::console::{Console, byte_counter};
+use super::console::Console;
 use super::exit::{Exit, Failure, Finish};
 use super::runtime::{block_on, stop_on_signal};
 use crate::base::{Role, text};
@@ -57,7 +57,7 @@ pub fn run(args: Args, console: Console) -> Finish {
             folder: &args.out,
             stop: stop_on_signal()?,
         };
-        let counter = byte_counter("backing up");
+        let counter = console.byte_counter("backing up");
         let taken = backup.run(|bytes| counter.set_position(bytes)).await;
         taken.map_err(|error| explain(error, &args, &connector))
     })?;

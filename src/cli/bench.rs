@@ -3,7 +3,7 @@
 use clap::value_parser;
 
 use super::cluster_args::ClusterArgs;
-use super::console::{Console, progress_bar};
+use super::console::Console;
 use super::exit::{Exit, Failure, Finish};
 use super::runtime::{block_on, reuse_large_buffers};
 use crate::base::byte_size::ByteSize;
@@ -53,17 +53,14 @@ pub fn run(args: Args, console: Console) -> Finish {
     }
 
     reuse_large_buffers();
-    let bar = progress_bar(2 * load.blocks, "puts, then gets");
+    let bar = console.progress_bar(2 * load.blocks, "puts, then gets");
     let benchmark = block_on(async {
         let gateway = RemoteGateway::connect(&connector, &cluster.deployments)?;
         Ok(Benchmark::measure(&gateway, load, || bar.inc(1)).await?)
     })?;
     drop(bar);
 
-    let guarantee = deployment.guarantee();
-    if guarantee.is_void() {
-        console.warn(&guarantee.to_string());
-    }
+    console.warn_if_void(deployment.guarantee());
     console.result(&benchmark, || benchmark.text())?;
     Ok(Exit::Done)
 }

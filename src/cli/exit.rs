@@ -114,6 +114,9 @@ impl From<CallError> for Failure {
     fn from(error: CallError) -> Self {
         match error.cause {
             Cause::Invalid | Cause::OtherDeployment => Self::input(error),
+            Cause::Unreachable => Self::runtime(format!(
+                "{error}; `cito status` shows who is up, and `cito up` starts a local cluster"
+            )),
             _ => Self::runtime(error),
         }
     }

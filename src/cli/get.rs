@@ -8,16 +8,19 @@ use super::exit::{Failure, Finish};
 use super::file_args::{check_outputs, save};
 use super::report_args::ReportArgs;
 use super::runtime::block_on;
-use crate::base::Commitment;
+use crate::base::byte_range::ByteRange;
+use crate::base::{Commitment, text};
 use crate::coding::{Verdict, Witness};
-use crate::gateway::RemoteGateway;
-use crate::planner::Plan;
+use crate::gateway::{Got, RemoteGateway, Wanted};
+use crate::planner::{Plan, summary};
+use crate::protocol::{CallError, Cause};
 use crate::report::get::GetReport;
 use crate::report::page;
 
 const EXAMPLES: &str = "\
 Examples:
   cito get COMMITMENT --cluster demo > FILE
+  cito get COMMITMENT --cluster demo --range 0-1023    its first 1024 bytes
   cito get COMMITMENT --cluster demo --out FILE --proof proof.bin
   cito get COMMITMENT --cluster demo --out FILE --report get.html";
 
@@ -25,10 +28,14 @@ Examples:
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
-    /// As `cito put` printed it
+    /// As `cito put` or `cito ls` printed it
     commitment: Commitment,
     #[command(flatten)]
     cluster: ClusterArgs,
+    /// Get only these bytes, counted from 0 and with both ends; FIRST- goes to the end, and -COUNT is the last so many
+    #[arg(long, value_name = "FIRST-LAST", allow_hyphen_values = true)]
+    #[arg(conflicts_with = "witness")]
+    range: Option<ByteRange>,
     /// Write the block here [default: standard output, unless --json is given]
     #[arg(long, value_name = "FILE")]
     out: Option<PathBuf>,
@@ -66,11 +73,12 @@ pub fn run(mut args: Args, console: Console) -> Finish {
     let (got, modes) = block_on(async {
         let modes = args.page.modes(&cluster, &connector, console).await;
         let gateway = RemoteGateway::connect(&connector, &cluster.deployments)?;
-        let with_details = args.page.wants_details(console);
-        Ok((
-            gateway.get_with(args.commitment, with_details).await?,
-            modes,
-        ))
+        let wanted = Wanted {
+            range: args.range,
+            details: args.page.wants_details(console),
+        };
+        let got = gateway.get_with(args.commitment, wanted).await;
+        Ok((got.map_err(failure)?, modes))
     })?;
 
     save(&args.certificate, || got.record.certificate.encode())?;
@@ -93,13 +101,42 @@ pub fn run(mut args: Args, console: Console) -> Finish {
     let report = GetReport::new(&plan, args.commitment, &got).with_modes(modes);
     console.result(&report, String::new)?;
     if !console.json {
-        console.note(&report.text());
-        let guarantee = plan.guarantee();
-        if guarantee.is_void() {
-            console.warn(&guarantee.to_string());
-        }
+        summarise(&plan, &report, &got, console);
     }
     // Last, since a page that cannot be written must not cost the user the block.
     save(&args.page.report, || page::of_get(&plan, &report, &got))?;
     Ok(report.outcome.into())
+}
+
+fn failure(error: CallError) -> Failure {
+    match error.cause {
+        Cause::NotFound => Failure::runtime(format!("{error}; `cito ls` lists those that it does")),
+        _ => error.into(),
+    }
+}
+
+/// Tells a person how the get went.
+fn summarise(plan: &Plan, report: &GetReport, got: &Got, console: Console) {
+    match got.verdict {
+        Verdict::Block(_) => console.note(&report.headline()),
+        _ => console.tell(&report.headline()),
+    }
+    if console.is_verbose() {
+        let plan = summary::summarise(plan, got.record.certificate.header.length());
+        console.note(&text::facts(report.facts(&plan)));
+    } else if let Some(remark) = report.remark() {
+        console.note(&remark);
+    }
+    console.warn_if_void(&plan.guarantee());
+    console.note(match got.verdict {
+        Verdict::Block(_) => "",
+        Verdict::IncorrectCoding(_) => {
+            "this is final: there is no such block, and --proof FILE saves the proof for `cito verify`"
+        }
+        Verdict::Stalled(_) if got.record.invalid_at.is_some() => "",
+        Verdict::Stalled(_) if got.expired => "this is final, until someone puts its bytes again",
+        Verdict::Stalled(_) => {
+            "try: `cito status COMMITMENT` shows who is up and who holds it; get again once more do"
+        }
+    });
 }

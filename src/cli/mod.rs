@@ -19,10 +19,12 @@ mod fault;
 mod file_args;
 mod get;
 mod health;
+mod help;
 mod init;
 mod keygen;
 mod ledger_args;
 mod link;
+mod ls;
 mod network_flags;
 mod node;
 mod paper;
@@ -45,11 +47,11 @@ mod verify;
 use std::process::ExitCode;
 
 use clap::builder::PossibleValue;
-use clap::{CommandFactory, Parser, Subcommand, ValueEnum};
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand, ValueEnum};
 use clap_complete::Shell;
 use tracing::Level;
 
-use self::console::{Console, print};
+use self::console::{Console, Verbosity, print};
 use self::exit::{Exit, Finish};
 use crate::telemetry::logs::{self, LogFormat};
 
@@ -60,19 +62,27 @@ Examples:
   cito plan --nodes 9000 --beta 0.49           compare every scheme at the paper's size
   cito init demo --nodes 16 && cito up demo    run a cluster of processes
   cito put FILE --cluster demo                 commit a file there, and print its commitment
+  cito get COMMITMENT --cluster demo > COPY    get it back
 
 Exit status: 0 done, 1 failed, 2 bad usage or input, 3 not committed, 4 stalled, \
 5 incorrect coding, 6 equivocated.";
 
 /// A data availability oracle built on Coded Interleaving Trees and DE-PEG LDPC codes
 #[derive(Parser)]
-#[command(name = "cito", version, after_help = EXAMPLES, max_term_width = 110)]
+#[command(name = "cito", version, after_help = EXAMPLES, max_term_width = help::WIDTH)]
 struct Cli {
     #[command(subcommand)]
     command: Command,
     /// Print the result as one JSON value
     #[arg(long, global = true, help_heading = "Output")]
     json: bool,
+    /// Print only the result, warnings and errors
+    #[arg(long, short, global = true, help_heading = "Output")]
+    quiet: bool,
+    /// Also print the plan and the workings of a put, a get or a run
+    #[arg(long, short, global = true, help_heading = "Output")]
+    #[arg(conflicts_with = "quiet")]
+    verbose: bool,
     /// How logs are written; CITO_LOG chooses which, such as cito=debug
     #[arg(
         long,
@@ -113,6 +123,7 @@ enum Command {
     Client(client::Args),
     Put(put::Args),
     Get(get::Args),
+    Ls(ls::Args),
     Status(status::Args),
     Health(health::Args),
     Fault(fault::Args),
@@ -159,6 +170,7 @@ impl Command {
             Self::Client(args) => client::run(args),
             Self::Put(args) => put::run(args, console),
             Self::Get(args) => get::run(args, console),
+            Self::Ls(args) => ls::run(args, console),
             Self::Status(args) => status::run(args, console),
             Self::Health(args) => health::run(args, console),
             Self::Fault(args) => fault::run(args, console),
@@ -190,11 +202,18 @@ fn completions(shell: Shell) -> Finish {
 /// # Panics
 /// If the process has a logger already.
 pub fn main() -> ExitCode {
-    let cli = Cli::parse();
+    let matches = help::by_task(Cli::command()).get_matches();
+    let cli = Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
+    let verbosity = match (cli.quiet, cli.verbose) {
+        (true, _) => Verbosity::Quiet,
+        (_, true) => Verbosity::Verbose,
+        _ => Verbosity::Plain,
+    };
     logs::init(cli.log_format, cli.command.log_level());
     let console = Console {
         json: cli.json,
         log_format: cli.log_format,
+        verbosity,
     };
     let exit = match cli.command.run(console) {
         Ok(exit) => exit,

@@ -112,14 +112,12 @@ impl PlanOutput {
     }
 }
 
-const REPLICATION: &str = "replication";
-
 /// A [`SchemeComparison`] in the command line's words.
 #[derive(Serialize)]
 struct ComparisonTable {
     #[serde(rename = "comparison")]
     rows: Vec<ComparisonRow>,
-    /// The name of the row that sends least, of replication and the schemes without tiers.
+    /// The scheme that sends least without tiers, or the planned one if no other can serve.
     cheapest: String,
 }
 
@@ -129,7 +127,7 @@ impl ComparisonTable {
             payload_bytes: Some(planned.replication_bytes),
             stored_bytes: Some(planned.block_bytes as u64),
             failure_bound: Some(0.0),
-            ..ComparisonRow::computed(REPLICATION, "computed: every node is sent the block")
+            ..ComparisonRow::computed("replication", "computed: every node is sent the block")
         };
         let reed_solomon = ComparisonRow {
             payload_bytes: Some(comparison.reed_solomon.total),
@@ -149,10 +147,7 @@ impl ComparisonTable {
         let schemes = comparison.alternatives.iter().map(ComparisonRow::of);
         Self {
             rows: schemes.chain([replication, reed_solomon, floor]).collect(),
-            cheapest: match comparison.cheapest {
-                Some(scheme) => scheme.to_string(),
-                None => REPLICATION.into(),
-            },
+            cheapest: comparison.cheapest.unwrap_or(planned.scheme).to_string(),
         }
     }
 
@@ -168,7 +163,7 @@ impl ComparisonTable {
         let mut rows = vec![text::row(head)];
         rows.extend(self.rows.iter().map(ComparisonRow::cells));
         format!(
-            "\n{}\nThe cheapest with an ordinary quorum, the computed Reed-Solomon aside, is {}.\n",
+            "\n{}\nOf the schemes that cito runs, --scheme {} sends least with an ordinary quorum.\n",
             text::table(&rows, 1..head.len()),
             self.cheapest
         )

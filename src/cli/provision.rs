@@ -134,7 +134,7 @@ fn announce(cluster: &Cluster, provision: Provision, console: Console) -> Result
     let digest = cluster.deployment().digest().to_string();
     let scheme = plan.scheme().to_string();
     let seed = plan.seed();
-    let guarantee = plan.guarantee().to_string();
+    let guarantee = plan.guarantee().describe(plan.thresholds());
     let result = json!({
         "state": state,
         "deployment": digest,

@@ -21,6 +21,7 @@ use crate::gateway::{RemoteGateway, Wait};
 use crate::planner::Plan;
 use crate::protocol::DeploymentFile;
 use crate::protocol::put::Answer;
+use crate::report::outcome::Outcome;
 use crate::report::summary::Report;
 use crate::report::{page, timeline};
 use crate::transport::Connector;
@@ -74,6 +75,7 @@ pub fn run(args: Args, console: Console) -> Finish {
     check_inputs_are_kept([&args.file], outputs)?;
     let block = read_block(&args.file, cluster.deployment().policy())?;
     let length = block.len();
+    let started = Instant::now();
 
     if args.client == ClientMode::Honest {
         let wait = match args.no_wait {
@@ -90,6 +92,7 @@ pub fn run(args: Args, console: Console) -> Finish {
         let mut report = Report::of_put(&plan, length, &put, modes);
         report.seconds.commit = seconds_to_commit(&put.receipt, put.checked);
         let answers = put.details.as_ref().map(|details| &details.answers);
+        summarise(&report, started.elapsed(), &args, console);
         return present(&put.receipt, answers, &report, &args, console);
     }
     let mut stages = Vec::new();
@@ -108,6 +111,7 @@ pub fn run(args: Args, console: Console) -> Finish {
     report.add_attack(&plan, &attack, &dispersal);
     report.timeline = stages;
     let answers = Some(&dispersal.answers);
+    summarise(&report, started.elapsed(), &args, console);
     present(&dispersal.receipt, answers, &report, &args, console)
 }
 
@@ -150,6 +154,33 @@ async fn recruit(
     Ok(attack)
 }
 
+/// Tells a person how the put went, which `took` so long. JSON has all of that.
+fn summarise(report: &Report, took: Duration, args: &Args, console: Console) {
+    if console.json {
+        return;
+    }
+    let headline = report.headline(took.as_secs_f64());
+    let is_committed = report.outcome == Outcome::Committed;
+    match is_committed {
+        true => console.note(&headline),
+        false => console.tell(&headline),
+    }
+    match console.is_verbose() {
+        true => console.note(&text::facts(report.facts())),
+        false => console.note(&text::facts(report.remarks())),
+    }
+    console.tell(&args.ledger.tables(&report.ledger));
+    if report.plan.failure_bound.is_none() {
+        console.warn(&report.plan.guarantee);
+    }
+    if !is_committed && args.client == ClientMode::Honest {
+        console.note(&format!(
+            "try: `cito status` shows what is amiss with each node; put again once {} can vote",
+            report.plan.quorum
+        ));
+    }
+}
+
 /// Prints first: a file that cannot be written must not cost the user the name of the block.
 fn present(
     receipt: &Receipt,
@@ -158,10 +189,6 @@ fn present(
     args: &Args,
     console: Console,
 ) -> Finish {
-    if !console.json {
-        let summary = text::facts(report.facts()) + &args.ledger.tables(&report.ledger);
-        console.note(&summary);
-    }
     console.result(report, || match receipt.committed {
         Ok(_) => format!("{}\n", receipt.commitment),
         Err(_) => String::new(),

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use serde::Serialize;
 
 use super::cluster_args::{ClusterArgs, at_node, nodes_of};
-use super::console::{Console, progress_bar};
+use super::console::Console;
 use super::exit::{Exit, Failure, Finish};
 use super::runtime::block_on;
 use crate::base::NodeId;
@@ -81,7 +81,7 @@ fn run_one(
 ) -> Finish {
     let total = block_on(async {
         let repair = prepare(connector, cluster, node).await?;
-        carry_out(repair, connector, node).await
+        carry_out(repair, connector, node, console).await
     })?;
     console.result(&total, || describe(node, &total))?;
     if total.blocks.stalled > 0 {
@@ -105,7 +105,7 @@ fn run_several(
         }
         let mut summary = Summary::default();
         for (node, repair) in repairs {
-            let outcome = carry_out(repair, connector, node).await;
+            let outcome = carry_out(repair, connector, node, console).await;
             if let Err(failure) = &outcome {
                 console.error(&failure.message);
             }
@@ -126,8 +126,13 @@ async fn prepare(
     Ok(Repair::prepare(connector, &cluster.deployments, limits, node).await?)
 }
 
-async fn carry_out(repair: Repair, connector: &Connector, node: NodeId) -> Result<Total, Failure> {
-    let bar = progress_bar(repair.height().number() as usize, "repairing");
+async fn carry_out(
+    repair: Repair,
+    connector: &Connector,
+    node: NodeId,
+    console: Console,
+) -> Result<Total, Failure> {
+    let bar = console.progress_bar(repair.height().number() as usize, "repairing");
     bar.set_message(format!("repairing node {node}"));
     let repaired = repair
         .run(|reached| bar.set_position(reached.number()))

@@ -16,9 +16,9 @@ pub struct ReportArgs {
 }
 
 impl ReportArgs {
-    /// Whether the page or the JSON will show more than the plain text does.
+    /// Whether the page, the JSON or `--verbose` will show more than the plain text does.
     pub fn wants_details(&self, console: Console) -> bool {
-        self.report.is_some() || console.json
+        self.report.is_some() || console.json || console.is_verbose()
     }
 
     /// Asks the nodes for their modes, if those will be shown. Otherwise it dials no node.

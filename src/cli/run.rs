@@ -2,11 +2,12 @@
 
 use std::borrow::Cow;
 use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
 
 use bytes::Bytes;
 use indicatif::ProgressBar;
 
-use super::console::{Console, progress_bar};
+use super::console::{Console, Verbosity};
 use super::exit::{Failure, Finish};
 use super::file_args::{check_inputs_are_kept, check_outputs, read_block, save};
 use super::ledger_args::LedgerArgs;
@@ -116,7 +117,7 @@ pub fn run(args: Args, console: Console) -> Finish {
     resources::check_memory(&plan, length)?;
     warn_past_f(&modes, faulty, console);
 
-    let bar = progress_bar(nodes, "starting the nodes");
+    let bar = console.progress_bar(nodes, "starting the nodes");
     // A malicious client brings f colluders of its own, unless --byzantine sets the nodes' modes.
     let recruits = if args.byzantine.is_empty() { faulty } else { 0 };
     let local = LocalRun {
@@ -130,8 +131,9 @@ pub fn run(args: Args, console: Console) -> Finish {
         timing: config.timing,
         network,
     };
+    let started = Instant::now();
     let experiment = run_with_bar(local, &bar)?;
-    present(&experiment, &args, console)
+    present(&experiment, started.elapsed(), &args, console)
 }
 
 fn warn_past_f(modes: &ByNode<NodeMode>, faulty: usize, console: Console) {
@@ -159,9 +161,9 @@ fn run_with_bar(local: LocalRun, bar: &ProgressBar) -> Result<Experiment, Failur
 }
 
 /// Writes the files that were asked for, and then prints the report.
-fn present(experiment: &Experiment, args: &Args, console: Console) -> Finish {
+fn present(experiment: &Experiment, took: Duration, args: &Args, console: Console) -> Finish {
     let report = experiment.report();
-    let mut facts = report.facts();
+    let mut headline = report.headline(took.as_secs_f64());
     if let Some(retrieved) = experiment.retrieved()
         && let Some(committed) = experiment.committed_block()
     {
@@ -170,12 +172,11 @@ fn present(experiment: &Experiment, args: &Args, console: Console) -> Finish {
                 "the retrieved block differs from the one that was sent, which is a bug in cito",
             ));
         }
-        let line = if committed.len() == experiment.block.len() {
-            "the block is the same, byte for byte"
+        headline += if committed.len() == experiment.block.len() {
+            "; the block is the same, byte for byte"
         } else {
-            "the block is the same, but for its last byte, which the client made padding of"
+            "; the block is the same, but for its last byte, which the client made padding of"
         };
-        facts.push(("", line.into()));
     }
 
     let name = args.block_name();
@@ -187,9 +188,17 @@ fn present(experiment: &Experiment, args: &Args, console: Console) -> Finish {
     if let Some(retrieved) = experiment.retrieved() {
         save(&args.out, || retrieved)?;
     }
+    let facts = match console.verbosity {
+        Verbosity::Quiet => Vec::new(),
+        Verbosity::Plain => report.plain_facts(),
+        Verbosity::Verbose => report.facts(),
+    };
     console.result(&report, || {
-        text::facts(facts) + &args.ledger.tables(&report.ledger)
+        format!("{headline}\n{}", text::facts(facts)) + &args.ledger.tables(&report.ledger)
     })?;
+    if console.is_quiet() && report.plan.failure_bound.is_none() {
+        console.warn(&report.plan.guarantee);
+    }
     Ok(report.outcome.into())
 }
 

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use super::cluster_args::ClusterArgs;
-use super::console::{Console, progress_bar};
+use super::console::Console;
 use super::exit::{Exit, Failure, Finish};
 use super::file_args::{check_inputs_are_kept, check_outputs, save};
 use super::runtime::{block_on, stop_on_hangup_or_quit, stop_on_signal};
@@ -55,7 +55,7 @@ pub fn run(args: Args, console: Console) -> Finish {
         }
         None => {
             let scenario = Scenario::simulated(script).map_err(refused(&args.file))?;
-            let bar = progress_bar(scenario.step_count(), "steps");
+            let bar = console.progress_bar(scenario.step_count(), "steps");
             simulated::play(&scenario, |_| bar.inc(1))?
         }
     };

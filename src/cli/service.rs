@@ -175,9 +175,8 @@ impl Service {
         mut self,
         serve_grpc: impl AsyncFnOnce(Host) -> Result<(), ServeError>,
     ) -> Finish {
-        let guarantee = self.cluster.deployment().guarantee();
-        if guarantee.is_void() {
-            tracing::warn!(service = %self.identity.caller, "{guarantee}");
+        if let Some(warning) = self.cluster.deployment().guarantee().warning() {
+            tracing::warn!(service = %self.identity.caller, "{warning}");
         }
         let grpc_address = self.choose_grpc_address();
         if let Some(address) = self.args.metrics {

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::builder::PossibleValue;
 use clap::{ArgAction, ArgMatches, Command, FromArgMatches, ValueEnum};
 
-use super::console::{Console, progress_bar};
+use super::console::Console;
 use super::exit::{Exit, Failure, Finish};
 use super::plan_flags::PlanFlags;
 use crate::base::byte_size::ByteSize;
@@ -147,7 +147,7 @@ pub fn run(args: Args, console: Console) -> Finish {
     files::check_writable(&svg_path)?;
 
     let trials = args.trials as usize;
-    let bar = progress_bar(sweep.points() * trials, "trials");
+    let bar = console.progress_bar(sweep.points() * trials, "trials");
     let rates = sweep.run(trials, || bar.inc(1))?;
     drop(bar);
 

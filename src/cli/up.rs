@@ -142,7 +142,8 @@ fn announce(
     let has_chain = services.iter().any(|it| it.role == Role::Chain);
     let started = if has_chain { "The chain, the" } else { "The" };
     let services: Vec<Value> = services.iter().map(describe).collect();
-    let guarantee = cluster.deployment().guarantee().to_string();
+    let deployment = cluster.deployment();
+    let guarantee = deployment.guarantee().describe(deployment.thresholds());
     let mut result = json!({ "services": services, "guarantee": guarantee });
     let mut text = format!(
         "{started} client service and {nodes} nodes are up. Ctrl-C stops them.\n\

@@ -102,8 +102,8 @@ pub fn run(args: Args, console: Console) -> Finish {
         let guarantee = stored.deployment().guarantee();
         if args.files.is_empty() {
             findings.push(offline::check_deployment(stored, file));
-        } else if guarantee.is_void() {
-            console.warn(&guarantee.to_string());
+        } else {
+            console.warn_if_void(guarantee);
         }
     }
     if let Some(keys) = &args.keys {

@@ -1,6 +1,7 @@
 //! A client of the oracle, which calls the nodes and the chain itself.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -37,9 +38,16 @@ pub struct Found {
     /// How long the chain took to answer, and the bytes of that.
     latency: Duration,
     chain_meter: Meter,
+    /// The bytes that are wanted, unless all are.
+    part: Option<Range<usize>>,
 }
 
 impl Found {
+    /// Has the retrieval make do with these bytes of the block, where its coding allows that.
+    pub fn content_with(self, part: Option<Range<usize>>) -> Self {
+        Self { part, ..self }
+    }
+
     /// The block's header.
     pub fn header(&self) -> &Header {
         &self.record.certificate.header
@@ -193,6 +201,7 @@ impl Client {
             now,
             latency: started.elapsed(),
             chain_meter,
+            part: None,
         })
     }
 
@@ -265,6 +274,7 @@ impl Client {
             limit: expired.then(|| self.timing().call(found.length())),
         };
         let retriever = Retriever::new(&roster, deployment, &certificate.header);
+        let retriever = retriever.content_with(found.part.clone());
         let retrieval = retriever.run(sources).await;
 
         // Only a node that has promised to hold the block is at fault for lacking it.

@@ -17,7 +17,7 @@ mod supply;
 mod upload;
 
 pub use disperser::EarlyAnswer;
-pub use handle::Client;
+pub use handle::{Client, Found};
 pub use receipt::{Committed, Dispersal, Receipt};
-pub use retrieval::Retrieval;
+pub use retrieval::{Retrieval, Unhelpful};
 pub use supply::Supply;

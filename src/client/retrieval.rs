@@ -1,11 +1,13 @@
 //! What a retrieval comes to.
 
 use std::collections::BTreeSet;
+use std::fmt;
 use std::time::Duration;
 
 use super::calls::CallTimes;
 use super::ledger::Fetched;
 use super::roster::Roster;
+use crate::base::node_set::name_nodes;
 use crate::base::{ByLayer, ByNode, Height, NodeId};
 use crate::coding::{Grounds, IncorrectCodingProof, Origin, Verdict};
 use crate::protocol::SlowLink;
@@ -111,10 +113,47 @@ impl Retrieval {
         Fetched::sum(self.fetched.values().chain([&self.from_leavers]))
     }
 
+    /// Who gave nothing, which is what explains a stall.
+    pub fn unhelpful(&self) -> Unhelpful {
+        let said_so = BTreeSet::from_iter(&self.lacking);
+        let gave_nothing = self.conduct.keys_where(|&did| did == Conduct::Silent);
+        let (lacking, silent) = gave_nothing.iter().partition(|node| said_so.contains(node));
+        Unhelpful {
+            silent,
+            lacking,
+            caught: self.caught(),
+        }
+    }
+
     /// The nodes that served data that does not verify, ascending.
     pub fn caught(&self) -> Vec<NodeId> {
         self.conduct
             .keys_where(|&conduct| conduct == Conduct::Caught)
+    }
+}
+
+/// The nodes that were asked for symbols and gave none, by what they did. Each list is ascending.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct Unhelpful {
+    /// They could not be reached, refused, or were too slow.
+    pub silent: Vec<NodeId>,
+    /// They said that they lack the block.
+    pub lacking: Vec<NodeId>,
+    /// They sent something that does not verify.
+    pub caught: Vec<NodeId>,
+}
+
+/// A clause for each list that has nodes, and nothing if none has.
+impl fmt::Display for Unhelpful {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let groups = [
+            (&self.silent, "did not answer"),
+            (&self.lacking, "claimed not to have the block"),
+            (&self.caught, "sent bad data"),
+        ];
+        let with_nodes = groups.iter().filter(|(nodes, _)| !nodes.is_empty());
+        let clauses = with_nodes.map(|(nodes, deed)| format!("{} {deed}", name_nodes(nodes)));
+        f.write_str(&Vec::from_iter(clauses).join("; "))
     }
 }
 

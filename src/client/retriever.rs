@@ -1,6 +1,7 @@
 //! The driver of the get machine: it fetches and verifies what it is told to, and then decodes.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -13,7 +14,7 @@ use super::ledger::{Carried, Fetched};
 use super::retrieval::Retrieval;
 use super::roster::Roster;
 use crate::base::{ByNode, NodeId};
-use crate::coding::{BundleError, Decoder, Header, Request, VerifiedBundle};
+use crate::coding::{BundleError, Decoder, Excerpt, Header, Request, VerifiedBundle};
 use crate::node::{FetchError, RemoteNode};
 use crate::protocol::get::{Conduct, Get, GetAction, GetEvent};
 use crate::protocol::{Cause, Deployment, SlowLink};
@@ -39,6 +40,8 @@ pub(super) struct Retriever<'a> {
     roster: &'a Roster<'a>,
     deployment: &'a Arc<Deployment>,
     header: &'a Header,
+    /// What will do in place of the whole block.
+    excerpt: Option<Box<dyn Excerpt>>,
     started: Instant,
     decoder: Box<dyn Decoder>,
     /// Each with what cuts it off. One that was cut off is not reported.
@@ -66,6 +69,7 @@ impl<'a> Retriever<'a> {
             roster,
             deployment,
             header,
+            excerpt: None,
             started: Instant::now(),
             decoder: deployment.coding().decoder(header.clone()),
             fetches: JoinSet::new(),
@@ -80,12 +84,23 @@ impl<'a> Retriever<'a> {
         }
     }
 
+    /// Has it make do with these bytes of the block, where the coding allows that.
+    pub fn content_with(mut self, part: Option<Range<usize>>) -> Self {
+        let coding = self.deployment.coding();
+        self.excerpt = part.and_then(|bytes| coding.excerpt(self.header, bytes));
+        if let Some(excerpt) = &self.excerpt {
+            self.decoder = excerpt.decoder();
+        }
+        self
+    }
+
     /// Runs the machine. What it comes to is by the roster's sources.
     pub async fn run(mut self, sources: Sources) -> Retrieval {
-        let picker = self
-            .deployment
-            .coding()
-            .picker(self.header, self.roster.stock.clone());
+        let stock = self.roster.stock.clone();
+        let picker = match &self.excerpt {
+            Some(excerpt) => excerpt.picker(stock),
+            None => self.deployment.coding().picker(self.header, stock),
+        };
         let nodes = self.roster.sources();
         let timing = self.roster.members.pool.connector().timing;
         let mut get = Get::new(picker, nodes, sources.order, self.header.length(), timing)

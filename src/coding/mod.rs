@@ -19,7 +19,7 @@ mod witness;
 pub use bundle::{Bundle, BundleError, Listing, Manifest, VerifiedBundle};
 pub use header::{Header, MAX_BLOCK_BYTES};
 pub use proof::{Claim, IncorrectCodingProof, ProofError};
-pub use seam::{CodedBlock, Coding, Decoder, Picker, Request};
+pub use seam::{CodedBlock, Coding, Decoder, Excerpt, Picker, Request};
 pub use stock::{Kept, Stock};
 pub use symbol::{Share, SymbolId, Symbols};
 pub use verdict::{Decoded, Grounds, Origin, Stall, Verdict};

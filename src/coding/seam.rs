@@ -2,6 +2,7 @@
 
 use std::collections::VecDeque;
 use std::fmt::Debug;
+use std::ops::Range;
 
 use bytes::Bytes;
 
@@ -65,6 +66,12 @@ pub trait Coding: Debug + Send + Sync {
     /// Starts collecting a block's symbols.
     fn decoder(&self, header: Header) -> Box<dyn Decoder>;
 
+    /// A way to one or more `bytes` of a block that needs less than all of it. `None` if only the
+    /// whole block shows that it was coded correctly.
+    fn excerpt(&self, _header: &Header, _bytes: Range<usize>) -> Option<Box<dyn Excerpt>> {
+        None
+    }
+
     /// Codes a block that was decoded with this `witness`. `None` unless that gives `header`, which
     /// a client can prevent where it may commit junk for the symbols of nodes that do not vote.
     fn encode_again(
@@ -97,6 +104,22 @@ pub trait Coding: Debug + Send + Sync {
 pub trait CodedBlock: Symbols + Send + Sync {
     /// What commits to them.
     fn header(&self) -> &Header;
+}
+
+/// Some bytes of one block, and the symbols that cover them.
+pub trait Excerpt: Send + Sync {
+    /// Starts choosing those symbols or, once one of them is not to be had, any that give the block.
+    fn picker(&self, stock: Stock) -> Box<dyn Picker>;
+
+    /// Starts collecting symbols. It gives the bytes alone if the covering ones come, as its
+    /// grounds then show, and otherwise what any decoder would.
+    fn decoder(&self) -> Box<dyn Decoder>;
+
+    /// The size of the body of the covering symbols' bundle.
+    fn body_bytes(&self) -> usize;
+
+    /// The bytes, from such a body. `None` unless it verifies.
+    fn read(&self, body: Bytes) -> Option<Bytes>;
 }
 
 /// What to fetch from one node.

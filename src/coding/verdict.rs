@@ -51,6 +51,8 @@ pub struct Grounds {
     pub witness: Bytes,
     /// Symbols that decode by themselves, which a node can keep in place of its share.
     pub stand_ins: Option<Bundle>,
+    /// The symbols that cover an excerpt, if the verdict has that in place of the whole block.
+    pub excerpt: Option<Bundle>,
 }
 
 /// A verdict, and how it was reached.

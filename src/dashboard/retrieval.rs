@@ -11,7 +11,7 @@ use crate::coding::{Claim, IncorrectCodingProof, Origin, Verdict};
 use crate::planner::Plan;
 use crate::protocol::CallError;
 use crate::protocol::get::Conduct;
-use crate::report::outcome::{Outcome, explain};
+use crate::report::outcome::{Outcome, explain_retrieval};
 
 /// Retrieves a block from nodes in an order that `seed` sets. It replaces the trial's last retrieval.
 pub async fn retrieve(
@@ -63,7 +63,7 @@ fn describe(plan: &Plan, retrieval: &Retrieval, seconds: f64) -> GetView {
         proof: None,
         invalid_at: retrieval.invalid_at,
         expired: retrieval.expired,
-        reason: explain(&retrieval.verdict, retrieval.slow_link),
+        reason: explain_retrieval(retrieval),
         digest: None,
         wire: retrieval.fetched_in_all().wire,
         seconds,

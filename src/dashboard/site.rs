@@ -68,7 +68,7 @@ impl SiteFacts {
             quorum: thresholds.quorum(),
             scheme: plan.scheme(),
             has_shards: plan.tree().is_none(),
-            guarantee: guarantee.to_string(),
+            guarantee: guarantee.describe(thresholds),
             is_unsafe: guarantee.is_void(),
         }
     }

@@ -16,4 +16,5 @@ pub use details::GetDetails;
 pub use door::{DEFAULT_LAYER_BYTE, Door};
 pub use operations::{Gateway, Wait};
 pub use remote::RemoteGateway;
+pub use remote_get::Wanted;
 pub use results::{Got, PutResult};

@@ -1,5 +1,6 @@
 //! Puts and gets on behalf of callers, within the same budgets whichever way they came in.
 
+use std::ops::Range;
 use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
@@ -14,7 +15,7 @@ use tokio_util::sync::CancellationToken;
 use super::details::PutDetails;
 use super::lingering::Lingering;
 use crate::base::Commitment;
-use crate::client::{Client, EarlyAnswer, Receipt, Retrieval};
+use crate::client::{Client, EarlyAnswer, Found, Receipt, Retrieval};
 use crate::coding::Verdict;
 use crate::protocol::{CallError, Cause, Deployment, MAX_OPEN_CALLS};
 use crate::transport::budget::{Budget, Reservation};
@@ -56,6 +57,12 @@ struct Room {
 pub(super) struct Upload {
     pub block: Bytes,
     room: Reservation,
+}
+
+/// A get whose block the chain knows, and the turn that it holds.
+pub(super) struct Download {
+    pub found: Found,
+    turn: Reservation,
 }
 
 impl Gateway {
@@ -166,16 +173,29 @@ impl Gateway {
         drop(reservations);
     }
 
-    /// Retrieves a block. The answer is to be sent with the pacing, which holds its room.
-    pub(super) async fn retrieve(
+    /// Starts a get, by asking the chain for the block's header.
+    pub(super) async fn look_up(
         &self,
         peer: &Peer,
         commitment: Commitment,
+    ) -> Result<Download, CallError> {
+        let queueing = self.queueing(0);
+        let turn = self.gets.turns.reserve(peer.account(), 1, queueing).await?;
+        let found = self.client.look_up(commitment).await?;
+        Ok(Download { found, turn })
+    }
+
+    /// Retrieves the block, or an excerpt if only a `part` is needed and the coding allows that.
+    /// The answer is to be sent with the pacing, which holds its room.
+    pub(super) async fn retrieve(
+        &self,
+        peer: &Peer,
+        download: Download,
+        part: Option<Range<usize>>,
     ) -> Result<(Retrieval, Pacing), CallError> {
         let account = peer.account();
-        let looking_up = self.gets.turns.reserve(account, 1, self.queueing(0));
-        let turn = looking_up.await?;
-        let found = self.client.look_up(commitment).await?;
+        let Download { found, turn } = download;
+        let found = found.content_with(part);
         let length = found.length();
         // The symbols that are fetched, those that are decoded, and the block.
         let queueing = self.queueing(length);
@@ -185,6 +205,7 @@ impl Gateway {
         drop(turn);
 
         let bytes = match &retrieval.verdict {
+            _ if let Some(excerpt) = &retrieval.grounds.excerpt => excerpt.body_bytes(),
             Verdict::Block(block) => block.len() + retrieval.grounds.witness.len(),
             Verdict::IncorrectCoding(proof) => proof.body.len(),
             Verdict::Stalled(_) => 0,

@@ -1,6 +1,6 @@
 //! Getting a block through the gateway, and holding it against the chain.
 
-use std::collections::BTreeSet;
+use std::ops::Range;
 
 use bytes::Bytes;
 use futures_util::stream::{self, StreamExt};
@@ -8,10 +8,12 @@ use tokio::time::Instant;
 use tonic::Status;
 
 use super::details::GetDetails;
-use super::messages::read_stall;
+use super::messages::{part_field, read_stall, read_unhelpful};
 use super::remote::RemoteGateway;
 use super::results::{GetTimes, Got};
-use crate::base::{Commitment, EpochNumber, NodeId, Position, Time};
+use crate::base::byte_range::ByteRange;
+use crate::base::{Commitment, EpochNumber, Time};
+use crate::client::Unhelpful;
 use crate::coding::{Coding, Header, Listing, Stall, Verdict};
 use crate::protocol::chain_rules::Record;
 use crate::protocol::{CallError, Cause, Deployment, SlowLink};
@@ -19,10 +21,19 @@ use crate::transport::messages::{commitment_field, deployment_field};
 use crate::transport::pb::get_response::Outcome;
 use crate::transport::{frames, offload, pb};
 
+/// What a get asks for. The default is the whole block, and no details.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Wanted {
+    /// Only these bytes. The get fails with [`Cause::Invalid`] if the block has none of them.
+    pub range: Option<ByteRange>,
+    /// The gateway's account of its retrieval too.
+    pub details: bool,
+}
+
 /// The gateway's answer to a get, unchecked.
 struct GetAnswer {
     first: pb::GetResponse,
-    /// The block or the proof.
+    /// The block, the excerpt or the proof.
     data: Bytes,
     witness: Bytes,
 }
@@ -31,21 +42,17 @@ impl RemoteGateway {
     /// Gets a block. A block is held against the chain's header, and a proof is verified. Where the
     /// chain has a proof, that stands, whatever the gateway says.
     pub async fn get(&self, commitment: Commitment) -> Result<Got, CallError> {
-        self.get_with(commitment, false).await
+        self.get_with(commitment, Wanted::default()).await
     }
 
-    /// The same, and it asks the gateway for its details if `with_details`.
-    pub async fn get_with(
-        &self,
-        commitment: Commitment,
-        with_details: bool,
-    ) -> Result<Got, CallError> {
+    /// The same, for what is `wanted`.
+    pub async fn get_with(&self, commitment: Commitment, wanted: Wanted) -> Result<Got, CallError> {
         let started = Instant::now();
         let (record, now) = self.chain.record(commitment).await?;
         if let Some(convicted) = self.convicted(&record, now, started).await? {
             return Ok(convicted);
         }
-        let got = self.ask(record, now, started, with_details).await;
+        let got = self.ask(record, now, started, wanted).await;
         if got
             .as_ref()
             .is_ok_and(|got| !matches!(got.verdict, Verdict::Stalled(_)))
@@ -93,10 +100,11 @@ impl RemoteGateway {
             epoch,
             later_nodes,
             verdict: Verdict::IncorrectCoding(proof.into()),
+            part: None,
             witness: Bytes::new(),
             record: record.clone(),
             expired: self.has_expired(record, now),
-            caught: Vec::new(),
+            unhelpful: Unhelpful::default(),
             wire: 0,
             slow_link: None,
             details: None,
@@ -113,35 +121,39 @@ impl RemoteGateway {
         record: Record,
         now: Time,
         started: Instant,
-        with_details: bool,
+        wanted: Wanted,
     ) -> Result<Got, CallError> {
         let looked_up = started.elapsed();
         let header = record.certificate.header.clone();
         let deployment = self.deployments.of(&header)?;
         let (epoch, later_nodes) = self.place_of(&deployment);
         let nodes = later_nodes.unwrap_or(deployment.thresholds().nodes());
-        let receive = || self.receive(deployment.coding(), &header, with_details);
+        let part = wanted.range.map(|range| range.within(header.length()));
+        let part = part.transpose().map_err(|it| Cause::Invalid.because(it))?;
+        let receive = || self.receive(deployment.coding(), &header, &part, wanted.details);
         let answer = self.call(&self.link, header.length(), receive).await?;
         let answered = started.elapsed();
         let details = GetDetails::read(&answer.first, &deployment, nodes, answered - looked_up);
 
-        let claimed = answer.first.caught.iter().copied().map(NodeId::new);
-        let caught: BTreeSet<_> = claimed.filter(|node| node.position() < nodes).collect();
+        let unhelpful = read_unhelpful(&answer.first, nodes);
         let wire = answer.first.wire;
         let slow_link = SlowLink::at(answer.first.link_bytes_per_second);
         let witness = answer.witness.clone();
-        let Some(verdict) = offload(move || verify(&deployment, &header, answer)).await else {
+        let asked = part.clone();
+        let Some(verdict) = offload(move || verify(&deployment, &header, asked, answer)).await
+        else {
             return Err(Cause::BadAnswer
                 .because("what the client service sent does not match the chain's header"));
         };
         Ok(Got {
             verdict,
+            part,
             epoch,
             later_nodes,
             witness,
             expired: self.has_expired(&record, now),
             record,
-            caught: caught.into_iter().collect(),
+            unhelpful,
             wire,
             slow_link,
             details,
@@ -158,15 +170,19 @@ impl RemoteGateway {
         &self,
         coding: &dyn Coding,
         header: &Header,
+        part: &Option<Range<usize>>,
         with_details: bool,
     ) -> Result<GetAnswer, CallError> {
         let length = header.length();
-        let most_data = length.max(coding.largest_proof(length));
+        let excerpt = part.clone().and_then(|part| coding.excerpt(header, part));
+        let of_excerpt = excerpt.map_or(0, |excerpt| excerpt.body_bytes());
+        let most_data = length.max(coding.largest_proof(length)).max(of_excerpt);
         let most_witness = coding.largest_witness(length);
         let request = pb::GetRequest {
             deployment: deployment_field(&self.deployments.first()),
             commitment: commitment_field(header.commitment()),
             with_details,
+            range: part.as_ref().map(part_field),
         };
         let mut parts = self.stub().get(request).await?.into_inner();
         let first = parts.message().await?.unwrap_or_default();
@@ -190,8 +206,14 @@ impl RemoteGateway {
     }
 }
 
-/// The verdict that an answer claims, unless its `data` does not bear that out under `header`.
-fn verify(deployment: &Deployment, header: &Header, answer: GetAnswer) -> Option<Verdict> {
+/// The verdict that an answer claims, unless its `data` does not bear that out under `header`. Of a
+/// block it has only the `part` that was asked for.
+fn verify(
+    deployment: &Deployment,
+    header: &Header,
+    part: Option<Range<usize>>,
+    answer: GetAnswer,
+) -> Option<Verdict> {
     let GetAnswer {
         first,
         data,
@@ -202,7 +224,13 @@ fn verify(deployment: &Deployment, header: &Header, answer: GetAnswer) -> Option
             let holds = deployment
                 .coding()
                 .is_block_of(header, data.clone(), &witness);
-            holds.then_some(Verdict::Block(data))
+            // Copied, since a slice would keep the whole block in memory.
+            let cut = |part| Bytes::copy_from_slice(&data[part]);
+            holds.then(|| Verdict::Block(part.map_or(data.clone(), cut)))
+        }
+        Outcome::Excerpt => {
+            let excerpt = deployment.coding().excerpt(header, part?)?;
+            excerpt.read(data).map(Verdict::Block)
         }
         Outcome::IncorrectCoding => {
             let proof = deployment.read_proof_against(header, data)?;

@@ -1,12 +1,13 @@
 //! What a put or a get through the gateway comes to, once it has been held against the chain.
 
+use std::ops::Range;
 use std::time::Duration;
 
 use bytes::Bytes;
 
 use super::details::{GetDetails, PutDetails};
-use crate::base::{DeploymentDigest, EpochNumber, NodeId};
-use crate::client::Receipt;
+use crate::base::{DeploymentDigest, EpochNumber};
+use crate::client::{Receipt, Unhelpful};
 use crate::coding::Verdict;
 use crate::protocol::SlowLink;
 use crate::protocol::chain_rules::Record;
@@ -31,6 +32,8 @@ pub struct PutResult {
 pub struct Got {
     /// A block or a proof has been verified here. A stall is the gateway's word.
     pub verdict: Verdict,
+    /// The bytes that were asked for, unless all were. The verdict then has those alone.
+    pub part: Option<Range<usize>>,
     /// What a block was verified by, beside its header.
     pub witness: Bytes,
     /// What the chain holds.
@@ -41,8 +44,9 @@ pub struct Got {
     pub later_nodes: Option<usize>,
     /// Whether the block's retention has ended, which would explain a stall.
     pub expired: bool,
-    /// The nodes that the gateway says it caught serving bad data.
-    pub caught: Vec<NodeId>,
+    /// The nodes that the gateway says it caught serving bad data and, after a stall, the others
+    /// that gave it nothing.
+    pub unhelpful: Unhelpful,
     /// The bytes that the gateway says were on its sockets to nodes.
     pub wire: u64,
     /// The gateway's own link, if it says that this explains a stall.

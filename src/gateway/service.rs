@@ -4,7 +4,7 @@ use futures_util::stream::{self, BoxStream, StreamExt, TryStreamExt};
 use tonic::service::Routes;
 use tonic::{Request, Response, Status, Streaming};
 
-use super::messages::{get_responses, put_response};
+use super::messages::{get_responses, put_response, read_part};
 use super::operations::{Gateway, Wait};
 use crate::protocol::CallError;
 use crate::telemetry::alarms::VERSION;
@@ -75,7 +75,11 @@ impl client_server::Client for Gateway {
     ) -> Result<Response<Self::GetStream>, Status> {
         named_deployment(self.client.deployments(), &request.get_ref().deployment)?;
         let commitment = read_commitment(&request.get_ref().commitment)?;
-        let (retrieval, pacing) = self.retrieve(&Peer::of(&request), commitment).await?;
+        let peer = Peer::of(&request);
+        let download = self.look_up(&peer, commitment).await?;
+        let range = request.get_ref().range;
+        let part = range.map(|range| read_part(range, download.found.length()));
+        let (retrieval, pacing) = self.retrieve(&peer, download, part.transpose()?).await?;
         let responses = get_responses(retrieval, request.get_ref().with_details);
         let responses = pacing.send(responses, |_| {});
         Ok(Response::new(responses.map_err(Status::from).boxed()))

@@ -24,7 +24,7 @@ pub struct SchemeComparison {
     /// Each scheme with an ordinary quorum. Then, with tiers, `lean` and the request's own scheme
     /// if the request is optimistic.
     pub alternatives: Vec<Alternative>,
-    /// The scheme that sends least with an ordinary quorum, or `None` if replication sends less.
+    /// The scheme that sends least with an ordinary quorum. `None` if none can serve the committee.
     pub cheapest: Option<Scheme>,
     /// What a Reed-Solomon dispersal would cost.
     pub reed_solomon: ReedSolomon,
@@ -43,7 +43,7 @@ pub fn compare(request: &PlanRequest, planned: &PlanSummary) -> SchemeComparison
         };
         alternatives.push(alternative(&ordinary, request, planned));
     }
-    let cheapest = cheapest(&alternatives, planned.replication_bytes);
+    let cheapest = cheapest(&alternatives);
     for scheme in Scheme::ALL {
         if scheme == Scheme::Lean || (scheme == request.scheme && request.optimistic) {
             let tiered = PlanRequest {
@@ -97,12 +97,11 @@ fn alternative(wanted: &PlanRequest, original: &PlanRequest, planned: &PlanSumma
     }
 }
 
-/// The scheme that sends least, unless replication sends less. A tie goes by the alphabet.
-fn cheapest(alternatives: &[Alternative], replication_bytes: u64) -> Option<Scheme> {
+/// The scheme that sends least. A tie goes by the alphabet.
+fn cheapest(alternatives: &[Alternative]) -> Option<Scheme> {
     let cheapest = alternatives
         .iter()
         .filter_map(|alternative| alternative.summary.as_ref().ok())
-        .filter(|summary| summary.payload_bytes <= replication_bytes)
         .min_by_key(|summary| (summary.payload_bytes, summary.scheme.to_string()))?;
     Some(cheapest.scheme)
 }

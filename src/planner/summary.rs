@@ -9,7 +9,7 @@ use crate::base::Tier;
 use crate::base::text::{self, bytes};
 use crate::coding::MAX_BLOCK_BYTES;
 use crate::coding::fingerprint::Sharding;
-use crate::protocol::Scheme;
+use crate::protocol::{Guarantee, Scheme};
 
 /// How many layers a description lists before it cuts the list off.
 const LISTED_LAYERS: usize = 16;
@@ -114,7 +114,7 @@ pub fn summarise(plan: &Plan, block_bytes: usize) -> PlanSummary {
         separate_proofs: false,
         seed: plan.seed(),
         failure_bound: guarantee.failure_bound,
-        guarantee: guarantee.to_string(),
+        guarantee: guarantee.describe(thresholds),
         block_bytes,
         payload_bytes: cheapest.total,
         stored_bytes: cheapest.largest_share,
@@ -217,6 +217,21 @@ pub fn describe(plan: &PlanSummary) -> Vec<(&'static str, String)> {
     }
     lines.push(("guarantee", plan.guarantee.clone()));
     lines
+}
+
+/// The committee and the guarantee alone, in words that need no knowledge of the scheme.
+pub fn describe_briefly(plan: &PlanSummary) -> Vec<(&'static str, String)> {
+    let committee = format!(
+        "{}, scheme {}, seed {}",
+        text::count(plan.nodes as u64, "node"),
+        plan.scheme,
+        plan.seed
+    );
+    let guarantee = match plan.failure_bound {
+        Some(bound) => Guarantee::promise(bound, plan.faulty),
+        None => plan.guarantee.clone(),
+    };
+    vec![("committee", committee), ("guarantee", guarantee)]
 }
 
 fn describe_tree(plan: &PlanSummary) -> String {

@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use serde::Serialize;
+
 use super::certificate::{Certificate, CertificateError};
 use super::deployment::ConvictionError;
 use super::deployments::Deployments;
@@ -35,6 +37,8 @@ pub struct Record {
     pub height: Height,
     /// The latest certificate that the log took.
     pub certificate: Certificate,
+    /// When it took that, if it knows.
+    pub taken_at: Option<Time>,
     /// Where the incorrect-coding proof stands, if the block was marked invalid.
     pub invalid_at: Option<Height>,
     /// Whether the chain has lost that proof with its disk. Retrieving the block gives it again.
@@ -51,8 +55,10 @@ pub struct Lookup {
     pub record: Option<Record>,
 }
 
-/// What has become of a block.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+/// What has become of a block. It serialises as its [name](Self::name).
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
 pub enum BlockState {
     /// The chain has no certificate of it.
     Unknown,

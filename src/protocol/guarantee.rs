@@ -1,7 +1,6 @@
 //! What a deployment promises.
 
-use std::fmt;
-
+use crate::base::{Thresholds, text};
 use crate::coding::fingerprint::Sharding;
 use crate::coding::fingerprint::math::MOST_FOLDS;
 use crate::coding::fingerprint::union_bound::ln_bound;
@@ -55,19 +54,32 @@ impl Guarantee {
         }
     }
 
-    /// Whether nothing is promised, which every user of the deployment is warned of.
+    /// Whether nothing is promised.
     pub fn is_void(&self) -> bool {
         self.failure_bound.is_none()
     }
-}
 
-impl fmt::Display for Guarantee {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let basis = &self.basis;
-        match self.failure_bound {
-            None => write!(f, "NO GUARANTEE: {basis}"),
-            Some(0.0) => write!(f, "cannot fail ({basis})"),
-            Some(bound) => write!(f, "fails with probability at most {bound:.2e} ({basis})"),
+    /// What a failure bound promises a committee of which at most `faulty` are, without the grounds.
+    pub fn promise(bound: f64, faulty: usize) -> String {
+        let condition = format!("with at most {}", text::count(faulty as u64, "faulty node"));
+        if bound == 0.0 {
+            return format!("cannot fail {condition}");
         }
+        format!("fails with probability at most {bound:.2e}, {condition}")
+    }
+
+    /// What it promises such a committee, and on what grounds.
+    pub fn describe(&self, thresholds: Thresholds) -> String {
+        let Some(bound) = self.failure_bound else {
+            return self.warning().unwrap_or_default();
+        };
+        let promise = Self::promise(bound, thresholds.faulty());
+        format!("{promise} ({})", self.basis)
+    }
+
+    /// What every user of the deployment is told, if nothing is promised.
+    pub fn warning(&self) -> Option<String> {
+        self.is_void()
+            .then(|| format!("NO GUARANTEE: {}", self.basis))
     }
 }

@@ -2,11 +2,9 @@
 
 use serde::Serialize;
 
-use crate::base::{NodeId, text};
+use crate::base::NodeId;
+use crate::base::node_set::name_nodes;
 use crate::cluster::audit::{Fault, Findings, NodeFindings};
-
-/// The most nodes that the first line names.
-const MOST_NAMED: usize = 16;
 
 /// An audit's result. It serialises to the JSON of `cito audit`.
 #[derive(Debug, Serialize)]
@@ -115,11 +113,6 @@ impl NodeReport {
         }
         lines
     }
-}
-
-fn name_nodes(nodes: &[NodeId]) -> String {
-    let noun = if nodes.len() == 1 { "node" } else { "nodes" };
-    format!("{noun} {}", text::list(nodes, MOST_NAMED))
 }
 
 fn count(number: usize, noun: &str) -> String {

@@ -1,11 +1,11 @@
 //! A report as text for people.
 
-use super::modes::{LISTED_NODES, name_nodes};
-use super::outcome::LISTED_SYMBOLS;
+use super::outcome::{LISTED_SYMBOLS, Outcome};
 use super::summary::{Report, Starvation};
 use crate::adversary::ClientMode;
+use crate::base::node_set::name_nodes;
 use crate::base::text::{self, bytes};
-use crate::planner::summary::describe;
+use crate::planner::summary::{describe, describe_briefly};
 
 /// Labels, each with its line. A line with an empty label continues the one before it.
 pub(super) type Facts = Vec<(&'static str, String)>;
@@ -23,6 +23,55 @@ impl Report {
         self.describe_bytes(&mut facts);
         self.describe_time(&mut facts);
         self.describe_outcome(&mut facts);
+        facts
+    }
+
+    /// The outcome in a line, with its reason or its times. The whole put or run `took` so long.
+    pub fn headline(&self, took: f64) -> String {
+        let size = bytes(self.plan.block_bytes as u64);
+        let [commit, retrieval] = [self.seconds.commit, self.seconds.retrieval]
+            .map(|seconds| text::seconds(seconds.unwrap_or_default()));
+        match (self.outcome, self.certificate) {
+            (Outcome::Committed, Some(certificate)) => format!(
+                "committed {size} at height {} in {commit}; {} of {} nodes voted, and {} were sent",
+                certificate.height,
+                self.votes,
+                self.plan.nodes,
+                bytes(self.bytes.wire)
+            ),
+            (Outcome::Retrieved, _) => {
+                format!("retrieved {size} in {retrieval}, after committing it in {commit}")
+            }
+            (outcome, _) => format!(
+                "{} after {}: {}",
+                outcome.in_words(),
+                text::seconds(took),
+                self.reason.as_deref().unwrap_or_default()
+            ),
+        }
+    }
+
+    /// What a put's headline leaves out that is amiss: who misbehaved, and how.
+    pub fn remarks(&self) -> Facts {
+        let mut facts = Facts::new();
+        self.describe_adversary(&mut facts);
+        if !self.bad_votes.is_empty() {
+            facts.push(("bad votes", name_nodes(&self.bad_votes)));
+        }
+        facts
+    }
+
+    /// What a run's headline leaves out, but for the workings of the scheme.
+    pub fn plain_facts(&self) -> Facts {
+        let mut facts = Facts::new();
+        self.describe_evidence(&mut facts);
+        facts.extend(describe_briefly(&self.plan));
+        facts.push(("commitment", self.commitment.clone()));
+        self.describe_adversary(&mut facts);
+        self.describe_votes(&mut facts);
+        self.describe_caught(&mut facts);
+        self.describe_bytes(&mut facts);
+        self.describe_network(&mut facts);
         facts
     }
 
@@ -44,7 +93,7 @@ impl Report {
             if let Some(forgery) = &equivocation.forgery {
                 let holders = format!(
                     "shards {} go to {}, and node {} is the client's accomplice",
-                    text::list(&forgery.shards, LISTED_NODES),
+                    text::list(&forgery.shards, LISTED_SYMBOLS),
                     name_nodes(&forgery.holders),
                     forgery.accomplice()
                 );
@@ -93,10 +142,14 @@ impl Report {
         }
     }
 
-    fn describe_retrieval(&self, facts: &mut Facts) {
+    fn describe_caught(&self, facts: &mut Facts) {
         if !self.caught.is_empty() {
             facts.push(("caught", name_nodes(&self.caught) + " served bad data"));
         }
+    }
+
+    fn describe_retrieval(&self, facts: &mut Facts) {
+        self.describe_caught(facts);
         if let (Some(_), [count]) = (self.plan.shards, &self.symbols[..]) {
             let line = format!("{} received, {} decoded", count.received, count.peeled);
             facts.push(("shards", line));
@@ -140,10 +193,14 @@ impl Report {
         }
     }
 
-    fn describe_time(&self, facts: &mut Facts) {
+    fn describe_network(&self, facts: &mut Facts) {
         if let Some(summary) = &self.network {
             facts.push(("network", summary.network.to_string()));
         }
+    }
+
+    fn describe_time(&self, facts: &mut Facts) {
+        self.describe_network(facts);
         let mut times = Vec::new();
         if let Some(seconds) = self.seconds.commit {
             times.push(format!("{seconds:.3} s to commit"));
@@ -162,8 +219,15 @@ impl Report {
             outcome += &format!(": {reason}");
         }
         facts.push(("outcome", outcome));
+        self.describe_evidence(facts);
+    }
+
+    fn describe_evidence(&self, facts: &mut Facts) {
         if let [with, without] = &self.retrieved_digests[..] {
-            facts.push(("", format!("with the accomplice's shard, SHA-256 {with}")));
+            facts.push((
+                "blocks",
+                format!("with the accomplice's shard, SHA-256 {with}"),
+            ));
             facts.push((
                 "",
                 format!("with the other holders' alone, SHA-256 {without}"),
@@ -177,7 +241,7 @@ impl Report {
         }
         if let Some(height) = self.invalid_at {
             let line = format!("the chain marked the block invalid at height {height}");
-            facts.push(("", line));
+            facts.push(("convicted", line));
         }
     }
 }

@@ -5,11 +5,12 @@ use std::collections::BTreeMap;
 use serde::Serialize;
 
 use super::facts::{Facts, describe_download};
-use super::modes::{LISTED_NODES, Modes, name_nodes};
+use super::modes::Modes;
 use super::outcome::{Outcome, explain, stall_of};
 use super::summary::{LayerCount, Seconds};
 use super::timeline::{self, TimedStage};
 use crate::adversary::NodeMode;
+use crate::base::node_set::name_nodes;
 use crate::base::{Commitment, EpochNumber, Height, NodeId, text};
 use crate::coding::{Stall, Verdict};
 use crate::gateway::Got;
@@ -49,6 +50,19 @@ pub struct GetReport {
     seconds: Seconds,
     /// The block's.
     epoch: EpochNumber,
+    /// After a stall, the nodes that did not answer, as the gateway claims.
+    silent: Vec<NodeId>,
+    /// The same for those that said that they lack the block.
+    lacking: Vec<NodeId>,
+    /// The bytes that were asked for, unless all were.
+    range: Option<Part>,
+}
+
+/// Some bytes of a block, with both ends included.
+#[derive(Debug, Clone, Copy, Serialize)]
+struct Part {
+    first: usize,
+    last: usize,
 }
 
 #[derive(Debug, Clone, Copy, Serialize)]
@@ -61,7 +75,7 @@ struct Downloaded {
 
 /// Why a get through the gateway gave no block, in a line. `None` if it gave one.
 pub fn explain_got(got: &Got) -> Option<String> {
-    let reason = explain(&got.verdict, got.slow_link)?;
+    let reason = explain(&got.verdict, &got.unhelpful, got.slow_link)?;
     Some(match got.verdict {
         Verdict::Stalled(_) if got.record.invalid_at.is_some() => format!(
             "the chain has convicted the block of incorrect coding, which is final, and has lost \
@@ -85,15 +99,24 @@ impl GetReport {
         let mut claims = vec!["bytes", "caught", "stall"];
         claims.extend(details.map(|_| "symbols"));
         let outcome = Outcome::of(&got.verdict);
+        if outcome == Outcome::Stalled {
+            claims.extend(["silent", "lacking"]);
+        }
         Self {
             bytes: Downloaded {
                 retrieval_wire: got.wire,
                 retrieval_rejected: details.map(|details| details.fetched.rejected),
                 retrieval_unfinished: details.map(|details| details.fetched.unfinished),
             },
-            caught: got.caught.clone(),
+            caught: got.unhelpful.caught.clone(),
+            silent: got.unhelpful.silent.clone(),
+            lacking: got.unhelpful.lacking.clone(),
+            range: got.part.as_ref().map(|part| Part {
+                first: part.start,
+                last: part.end - 1,
+            }),
             commitment: commitment.to_string(),
-            guarantee: plan.guarantee().to_string(),
+            guarantee: plan.guarantee().describe(plan.thresholds()),
             height: got.record.height,
             length: got.record.certificate.header.length(),
             outcome,
@@ -123,7 +146,7 @@ impl GetReport {
     }
 
     /// The report as labels with a line each, from the `plan` to the outcome.
-    pub(super) fn facts(&self, plan: &PlanSummary) -> Facts {
+    pub fn facts(&self, plan: &PlanSummary) -> Facts {
         let mut facts = describe(plan);
         let length = text::bytes(self.length as u64);
         let block = format!(
@@ -131,6 +154,9 @@ impl GetReport {
             self.height, self.commitment
         );
         facts.push(("block", block));
+        if let Some(Part { first, last }) = self.range {
+            facts.push(("range", format!("bytes {first}-{last}")));
+        }
         facts.extend(self.modes.facts());
         if !self.caught.is_empty() {
             facts.push(("caught", name_nodes(&self.caught) + " served bad data"));
@@ -153,23 +179,24 @@ impl GetReport {
         describe_download(self.bytes.retrieval_wire, rejected, unfinished)
     }
 
-    /// The outcome in a line, and in a second one the nodes that were caught, if any were.
-    pub fn text(&self) -> String {
-        let detail = match &self.reason {
-            Some(reason) => reason.clone(),
-            None => format!(
-                "{}, verified against the chain; {} downloaded",
-                text::bytes(self.length as u64),
-                text::bytes(self.bytes.retrieval_wire)
-            ),
-        };
-        let mut lines = format!("{}: {detail}\n", self.outcome.name());
-        if !self.caught.is_empty() {
-            let caught = text::list(&self.caught, LISTED_NODES);
-            lines += &format!(
-                "the client service says that it caught these nodes serving bad data: {caught}\n"
-            );
+    /// The outcome in a line, with the time that it took.
+    pub fn headline(&self) -> String {
+        let took = text::seconds(self.seconds.retrieval.unwrap_or_default());
+        if let Some(reason) = &self.reason {
+            return format!("{} after {took}: {reason}", self.outcome.in_words());
         }
-        lines
+        let mut what = text::bytes(self.length as u64);
+        if let Some(Part { first, last }) = self.range {
+            what = format!("bytes {first}-{last} of {what}");
+        }
+        let downloaded = text::bytes(self.bytes.retrieval_wire);
+        format!("retrieved {what} in {took}, verified against the chain; {downloaded} downloaded")
+    }
+
+    /// Who served bad data, unless the headline tells that.
+    pub fn remark(&self) -> Option<String> {
+        let is_news = !self.caught.is_empty() && self.outcome != Outcome::Stalled;
+        let caught = name_nodes(&self.caught);
+        is_news.then(|| format!("the client service says that it caught {caught} serving bad data"))
     }
 }

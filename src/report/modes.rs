@@ -8,14 +8,13 @@ use serde::{Serialize, Serializer};
 
 use crate::adversary::NodeMode;
 use crate::adversary::live::{Faults, survey_faults};
-use crate::base::{ByNode, NodeId, text};
+use crate::base::node_set::name_nodes;
+use crate::base::{ByNode, NodeId};
 use crate::cluster::survey::survey;
 use crate::node::NodeStatus;
 use crate::protocol::{Cause, Deployment};
 use crate::transport::Connector;
 
-/// The most nodes that a line of text names.
-pub(super) const LISTED_NODES: usize = 24;
 /// The timeout of a call in a hurried survey. A node has a quarter of that to tell its status.
 const HURRIED_CALL_MILLISECONDS: NonZeroU32 = NonZeroU32::new(2000).unwrap();
 
@@ -141,10 +140,4 @@ impl Serialize for Modes {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         self.modes.as_slice().serialize(serializer)
     }
-}
-
-/// As in "node 3", or "nodes 3, 5".
-pub(super) fn name_nodes(nodes: &[NodeId]) -> String {
-    let noun = if nodes.len() == 1 { "node" } else { "nodes" };
-    format!("{noun} {}", text::list(nodes, LISTED_NODES))
 }

@@ -3,6 +3,7 @@
 use serde::Serialize;
 
 use crate::base::text;
+use crate::client::{Retrieval, Unhelpful};
 use crate::coding::{Stall, Verdict};
 use crate::protocol::SlowLink;
 
@@ -48,37 +49,55 @@ impl Outcome {
             Self::Equivocated => "equivocated",
         }
     }
+
+    /// The same at the start of a sentence.
+    pub fn in_words(self) -> String {
+        self.name().replace('-', " ")
+    }
 }
 
-/// Why a verdict is not the block, in a line. `None` if it is the block. A stall that a
-/// `slow_link` explains is told by that, since the symbols that it lacks are then beside the point.
-pub fn explain(verdict: &Verdict, slow_link: Option<SlowLink>) -> Option<String> {
-    match verdict {
-        Verdict::Block(_) => None,
-        Verdict::Stalled(_) if let Some(link) = slow_link => Some(link.to_string()),
-        Verdict::Stalled(Stall {
-            stopping_set,
-            short_by: Some(short_by),
-            ..
-        }) => Some(format!(
-            "decoding needs {short_by} more of the {} shards that did not come: {}",
-            stopping_set.len(),
-            text::list(stopping_set, LISTED_SYMBOLS)
-        )),
-        Verdict::Stalled(Stall {
-            layer,
-            stopping_set,
-            short_by: None,
-        }) => Some(format!(
-            "peeling ends in layer {layer} at a stopping set of {} symbols: {}",
-            stopping_set.len(),
-            text::list(stopping_set, LISTED_SYMBOLS)
-        )),
-        Verdict::IncorrectCoding(proof) => Some(format!(
+/// Why a verdict is not the block, in a line. `None` if it is the block. A stall is told by who was
+/// `unhelpful`, and then by what is missing, unless a `slow_link` makes both beside the point.
+pub fn explain(
+    verdict: &Verdict,
+    unhelpful: &Unhelpful,
+    slow_link: Option<SlowLink>,
+) -> Option<String> {
+    Some(match verdict {
+        Verdict::Block(_) => return None,
+        Verdict::Stalled(_) if let Some(link) = slow_link => link.to_string(),
+        Verdict::Stalled(stall) if *unhelpful == Unhelpful::default() => describe_stall(stall),
+        Verdict::Stalled(stall) => format!("{unhelpful}; {}", describe_stall(stall)),
+        Verdict::IncorrectCoding(proof) => format!(
             "{}; the proof has {}",
             proof.claim,
             text::bytes(proof.encode().len() as u64)
-        )),
+        ),
+    })
+}
+
+/// The same for a retrieval of this process's own.
+pub fn explain_retrieval(retrieval: &Retrieval) -> Option<String> {
+    explain(
+        &retrieval.verdict,
+        &retrieval.unhelpful(),
+        retrieval.slow_link,
+    )
+}
+
+fn describe_stall(stall: &Stall) -> String {
+    let missing = stall.stopping_set.len() as u64;
+    let listed = text::list(&stall.stopping_set, LISTED_SYMBOLS);
+    match stall.short_by {
+        Some(short_by) => format!(
+            "decoding needs {}, and these did not come: {listed}",
+            text::count(short_by.into(), "more shard")
+        ),
+        None => format!(
+            "peeling ends in layer {} at a stopping set of {}: {listed}",
+            stall.layer,
+            text::count(missing, "symbol")
+        ),
     }
 }
 

@@ -37,7 +37,10 @@ impl Terms {
                 .map(|tree| tree.code.replace(char::is_control, " ")),
             seed: plan.seed(),
             // Both are the proposer's words, which must not move the reader's cursor.
-            guarantee: plan.guarantee().to_string().replace(char::is_control, " "),
+            guarantee: plan
+                .guarantee()
+                .describe(plan.thresholds())
+                .replace(char::is_control, " "),
             max_block_bytes: policy.max_block_bytes,
             horizon_seconds: policy.horizon_seconds,
             retention_seconds: policy.retention_seconds,

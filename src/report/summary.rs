@@ -8,7 +8,7 @@ use sha2::{Digest, Sha256};
 use super::floor::explain_shortfall;
 use super::ledger::Ledger;
 use super::modes::Modes;
-use super::outcome::{Outcome, explain, stall_of};
+use super::outcome::{Outcome, explain_retrieval, stall_of};
 use super::timeline;
 pub use super::timeline::TimedStage;
 use crate::adversary::aim::Aim;
@@ -231,7 +231,7 @@ impl Report {
             None => Outcome::NotCommitted,
         };
         let reason = match &receipt.committed {
-            Ok(_) => retrieval.and_then(|it| explain(&it.verdict, it.slow_link)),
+            Ok(_) => retrieval.and_then(explain_retrieval),
             Err(reason) => Some(reason.to_string()),
         };
         let certificate = match &receipt.committed {

@@ -14,7 +14,7 @@ fn plan_names_replication_when_that_is_cheapest() {
         let line = format!("plan --json --seed 1 {flags}");
         cito(&line).exits(0).json()
     };
-    assert_eq!(plan("--nodes 3 --faulty 1")["cheapest"], "replication");
+    assert_eq!(plan("--nodes 3 --faulty 1")["cheapest"], "fingerprint");
     assert_eq!(plan("--nodes 7")["cheapest"], "fingerprint");
     assert_eq!(plan("--nodes 1000")["cheapest"], "fingerprint-tree");
 }

@@ -5,6 +5,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
 use cito::internal::base::{Commitment, DeploymentDigest, Height, NodeId, NodeName};
+use cito::internal::chain::listing::Lister;
 use cito::internal::chain::{Chain, ChainStatus, EpochStatus, Followed, Following};
 use cito::internal::client::Client;
 use cito::internal::cluster::assembly::NodeAssembly;
@@ -175,6 +176,18 @@ async fn clients_and_nodes_work_with_a_chain_that_is_slow_and_has_gaps() {
         assert_eq!(retrieval.verdict, Verdict::Block(block(number, 3000)));
     }
     assert_eq!(contract.submits.load(Ordering::Relaxed), 2);
+
+    let lister = Lister {
+        chain: &contract,
+        deployments: &cluster.deployments,
+    };
+    let end = Height::new(2 * GAP);
+    let first = lister.first(Height::EMPTY, end, 1).await.unwrap();
+    let last = lister.last(end, 1).await.unwrap();
+    for (page, height) in [(first, GAP), (last, 2 * GAP)] {
+        assert_eq!(page.blocks[0].height, Height::new(height));
+        assert!(page.has_more && page.blocks.len() == 1);
+    }
 
     // Node 0 again, with an empty disk.
     let id = NodeId::new(0);

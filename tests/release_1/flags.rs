@@ -100,7 +100,7 @@ fn note_command(facts: &mut Facts, home: &Home, words: &str) {
     for entry in entries(help.text()) {
         let name = match entry.section.as_str() {
             "Example:" | "Examples:" => continue,
-            "Commands:" => {
+            heading if heading.starts_with("Commands") => {
                 facts.add(&subject, format!("command {}", entry.syntax));
                 if entry.syntax != "help" {
                     note_command(facts, home, &format!("{words} {}", entry.syntax));

@@ -26,6 +26,12 @@ pub mod chain_keys {
         [b"l", &height.to_be_bytes()[..]].concat()
     }
 
+    /// One counter: the chain's time when it took the certificate at a height. Nodes and backups
+    /// do not keep it, so an entry that was taken back from them has none, nor one of release 1.
+    pub fn taken_at(height: u64) -> Vec<u8> {
+        [b"a", &height.to_be_bytes()[..]].concat()
+    }
+
     /// One counter: the height up to which every entry has its link.
     pub const LINKED: &[u8] = b"k";
 

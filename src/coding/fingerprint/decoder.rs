@@ -6,6 +6,7 @@ use bytes::Bytes;
 
 use super::shard::{SHARDS, opening_id, shard_id};
 use super::sharding::{RowForm, Sharding};
+use crate::base::ByLayer;
 use crate::coding::bundle::{Bundle, Manifest, VerifiedBundle};
 use crate::coding::header::Header;
 use crate::coding::seam::Decoder;
@@ -31,6 +32,20 @@ impl ShardDecoder {
 
     fn has(&self, index: u32) -> bool {
         self.symbols.contains_key(&shard_id(index))
+    }
+
+    /// The bundle of these shards, if all of them have come.
+    pub fn bundle(&self, manifest: Manifest) -> Option<Bundle> {
+        self.sharding.cut(&self.symbols, manifest).ok()
+    }
+
+    /// Each shard's origin, before any is decoded.
+    pub fn arrivals(&self) -> ByLayer<Vec<Origin>> {
+        let origin = |index| match self.has(index) {
+            true => Origin::Received,
+            false => Origin::Missing,
+        };
+        vec![(0..self.sharding.shards() as u32).map(origin).collect()].into()
     }
 
     /// Each of these shards' two paths.
@@ -75,6 +90,7 @@ impl ShardDecoder {
         let grounds = Grounds {
             witness: sharding.witness(&padding, &paths),
             stand_ins: Some(shards),
+            excerpt: None,
         };
         self.decoded(Verdict::Block(block), grounds)
     }
@@ -111,9 +127,7 @@ impl Decoder for ShardDecoder {
             return self.stall(indices.len());
         }
         let layer = SHARDS;
-        let cut = self
-            .sharding
-            .cut(&self.symbols, Manifest { layer, indices });
+        let cut = self.bundle(Manifest { layer, indices });
         self.decode(cut.expect("a verified shard comes with its opening"))
     }
 }

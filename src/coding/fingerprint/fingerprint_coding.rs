@@ -1,9 +1,12 @@
 //! The fingerprint schemes, as the services see them.
 
+use std::ops::Range;
+
 use bytes::Bytes;
 
 use super::block::ShardedBlock;
 use super::decoder::ShardDecoder;
+use super::excerpt::ShardExcerpt;
 use super::picker::ShardPicker;
 use super::shard::{SHARDS, shard_id};
 use super::sharding::Sharding;
@@ -11,7 +14,7 @@ use crate::base::{ByTier, DeploymentDigest, NodeId, Tier};
 use crate::coding::bundle::{Bundle, BundleError, BundleSize, Listing, Manifest, VerifiedBundle};
 use crate::coding::header::Header;
 use crate::coding::proof::{IncorrectCodingProof, ProofError};
-use crate::coding::seam::{CodedBlock, Coding, Decoder, Picker};
+use crate::coding::seam::{CodedBlock, Coding, Decoder, Excerpt, Picker};
 use crate::coding::stock::Stock;
 use crate::coding::symbol::{Share, SymbolId, Symbols};
 
@@ -78,6 +81,10 @@ impl Coding for FingerprintCoding {
 
     fn decoder(&self, header: Header) -> Box<dyn Decoder> {
         Box::new(ShardDecoder::new(self.0, header))
+    }
+
+    fn excerpt(&self, header: &Header, bytes: Range<usize>) -> Option<Box<dyn Excerpt>> {
+        Some(Box::new(ShardExcerpt::new(self.0, header, bytes)?))
     }
 
     fn encode_again(

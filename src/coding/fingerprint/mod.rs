@@ -6,6 +6,7 @@
 mod block;
 mod bundles;
 mod decoder;
+mod excerpt;
 mod fingerprint_coding;
 mod incorrect_coding;
 pub mod math;

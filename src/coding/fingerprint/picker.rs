@@ -17,6 +17,8 @@ pub(super) struct ShardPicker {
     due: ByNode<Vec<u32>>,
     known: BTreeSet<u32>,
     stand_ins: BTreeMap<NodeId, StandIns>,
+    /// Those that would do in place of h, if only an excerpt is wanted.
+    covering: Option<BTreeSet<u32>>,
 }
 
 /// A node's word that it holds h shards in place of its own.
@@ -44,7 +46,48 @@ impl ShardPicker {
             due,
             known: BTreeSet::new(),
             stand_ins: BTreeMap::new(),
+            covering: None,
         }
+    }
+
+    /// Has it ask for these shards alone, for as long as each has a holder that can be asked.
+    pub fn content_with(self, covering: &[u32]) -> Self {
+        let covering = Some(covering.iter().copied().collect());
+        Self { covering, ..self }
+    }
+
+    /// Requests for the covering shards that are missing. `None` unless the queue has them all.
+    fn pick_covering(&self, queue: &VecDeque<NodeId>) -> Option<Vec<Request>> {
+        let mut missing = self.covering.as_ref()? - &self.known;
+        let mut requests = Vec::new();
+        for &node in queue {
+            if !self.stand_ins.contains_key(&node) {
+                let wanted = self.news_of(node).filter(|index| missing.remove(index));
+                requests.extend(request(node, wanted.collect()));
+            }
+        }
+        missing.is_empty().then_some(requests)
+    }
+
+    /// Requests for any shards that would make h.
+    fn pick_any(&self, queue: &VecDeque<NodeId>) -> Vec<Request> {
+        let (first, rest): (Vec<NodeId>, Vec<NodeId>) = queue
+            .iter()
+            .partition(|&&node| self.holds_own_data_shard(node));
+
+        let missing = self.sharding.data_shards().saturating_sub(self.known.len());
+        let mut picked = BTreeSet::new();
+        let mut requests = Vec::new();
+        for node in first.into_iter().chain(rest) {
+            let room = missing - picked.len();
+            if room == 0 {
+                break;
+            }
+            let credit = self.stand_ins.get(&node).map_or(room, |held| held.credit);
+            let news = self.news_of(node).filter(|&index| picked.insert(index));
+            requests.extend(request(node, news.take(room.min(credit)).collect()));
+        }
+        requests
     }
 
     /// The shards that `node` should have and that have not arrived, ascending.
@@ -62,30 +105,20 @@ impl ShardPicker {
     }
 }
 
+/// `None` for no shards.
+fn request(node: NodeId, indices: Vec<u32>) -> Option<Request> {
+    let layer = SHARDS;
+    (!indices.is_empty()).then(|| Request {
+        node,
+        manifests: vec![Manifest { layer, indices }],
+    })
+}
+
 impl Picker for ShardPicker {
     fn pick(&self, queue: &mut VecDeque<NodeId>) -> Vec<Request> {
         queue.retain(|&node| self.news_of(node).next().is_some());
-        let (first, rest): (Vec<NodeId>, Vec<NodeId>) = queue
-            .iter()
-            .partition(|&&node| self.holds_own_data_shard(node));
-
-        let missing = self.sharding.data_shards().saturating_sub(self.known.len());
-        let mut picked = BTreeSet::new();
-        let mut requests = Vec::new();
-        for node in first.into_iter().chain(rest) {
-            let room = missing - picked.len();
-            if room == 0 {
-                break;
-            }
-            let credit = self.stand_ins.get(&node).map_or(room, |held| held.credit);
-            let news = self.news_of(node).filter(|&index| picked.insert(index));
-            let indices: Vec<u32> = news.take(room.min(credit)).collect();
-            if !indices.is_empty() {
-                let layer = SHARDS;
-                let manifests = vec![Manifest { layer, indices }];
-                requests.push(Request { node, manifests });
-            }
-        }
+        let covering = self.pick_covering(queue);
+        let requests = covering.unwrap_or_else(|| self.pick_any(queue));
         let asked: BTreeSet<NodeId> = requests.iter().map(|request| request.node).collect();
         queue.retain(|node| !asked.contains(node));
         requests
@@ -109,6 +142,8 @@ impl Picker for ShardPicker {
     }
 
     fn is_complete(&self) -> bool {
+        let has_come = |covering: &BTreeSet<u32>| covering.is_subset(&self.known);
         self.known.len() >= self.sharding.data_shards()
+            || self.covering.as_ref().is_some_and(has_come)
     }
 }

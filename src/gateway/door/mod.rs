@@ -4,6 +4,7 @@
 //! op-node needs: it retries every failure but 404 for ever, so whatever a batcher can post and no
 //! retry can mend is answered with an empty block, which derivation skips.
 
+mod range;
 mod refusal;
 mod routes;
 

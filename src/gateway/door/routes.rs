@@ -6,7 +6,7 @@ use axum::Router;
 use axum::body::{Body, HttpBody};
 use axum::extract::rejection::PathRejection;
 use axum::extract::{Extension, Path, Request, State};
-use axum::http::header::{AUTHORIZATION, CONTENT_LENGTH, CONTENT_TYPE};
+use axum::http::header::{AUTHORIZATION, CONTENT_TYPE};
 use axum::http::{HeaderMap, StatusCode};
 use axum::middleware::{from_fn, map_response};
 use axum::response::{IntoResponse, Response};
@@ -19,11 +19,12 @@ use sha2::{Digest, Sha256};
 use subtle::ConstantTimeEq;
 use tower::ServiceExt;
 
+use super::range;
 use super::refusal::{self, HttpError};
 use crate::base::{Commitment, DIGEST_BYTES};
 use crate::coding::Verdict;
 use crate::gateway::operations::{Gateway, Wait};
-use crate::protocol::Cause;
+use crate::protocol::{CallError, Cause};
 use crate::transport::{Peer, frames, within};
 
 /// The commitment type that the protocol calls `da-service`.
@@ -51,6 +52,15 @@ enum NoBlock {
     Expired,
     /// Any other reason.
     Other(HttpError),
+}
+
+impl From<CallError> for NoBlock {
+    fn from(error: CallError) -> Self {
+        Self::Other(match error.cause {
+            Cause::NotFound => HttpError(StatusCode::NOT_FOUND, error.message),
+            _ => HttpError::unavailable(error),
+        })
+    }
 }
 
 const EXPIRED: &str = "expired: the block's retention has ended, and the nodes have dropped it";
@@ -115,23 +125,27 @@ impl Door {
         }
     }
 
-    async fn get(&self, peer: &Peer, text: &str) -> Result<Response, NoBlock> {
+    async fn get(&self, peer: &Peer, text: &str, headers: &HeaderMap) -> Result<Response, NoBlock> {
         let commitment = self.parse_commitment(text).map_err(NoBlock::Never)?;
-        let retrieved = self.gateway.retrieve(peer, commitment).await;
-        let (retrieval, pacing) = retrieved.map_err(|error| match error.cause {
-            Cause::NotFound => NoBlock::Other(HttpError(StatusCode::NOT_FOUND, error.message)),
-            _ => NoBlock::Other(HttpError::unavailable(error)),
-        })?;
+        let download = self.gateway.look_up(peer, commitment).await?;
+        let length = download.found.length();
+        let asked = range::asked_for(headers, commitment);
+        let part = match asked.map(|range| range.within(length)).transpose() {
+            Ok(part) => part,
+            Err(error) => return Ok(range::unsatisfiable(error, length)),
+        };
+        let (retrieval, pacing) = self.gateway.retrieve(peer, download, part.clone()).await?;
+        let unhelpful = retrieval.unhelpful();
         match retrieval.verdict {
-            Verdict::Block(block) => {
-                let headers = [
-                    (CONTENT_TYPE, OCTETS.to_owned()),
-                    (CONTENT_LENGTH, block.len().to_string()),
-                ];
+            Verdict::Block(mut bytes) => {
+                if let (Some(part), None) = (part.clone(), &retrieval.grounds.excerpt) {
+                    bytes = bytes.slice(part);
+                }
                 // A slice that waits in the connection would keep the whole block in memory.
-                let pieces = frames::pieces(block).map(|piece| Bytes::copy_from_slice(&piece));
+                let pieces = frames::pieces(bytes).map(|piece| Bytes::copy_from_slice(&piece));
                 let body = Body::from_stream(pacing.send(pieces, Peer::hang_up));
-                Ok((headers, body).into_response())
+                let body = ([(CONTENT_TYPE, OCTETS)], body);
+                Ok(range::answer(commitment, length, part, body))
             }
             Verdict::Stalled(_) if retrieval.invalid_at.is_some() => {
                 let reason = "incorrect coding: the chain has convicted it, and has lost the proof";
@@ -143,13 +157,14 @@ impl Door {
                 HttpError::unavailable(format!("stalled: {link}")),
             )),
             Verdict::Stalled(stall) => {
-                let reason = match stall.short_by {
-                    Some(_) => "stalled: too few nodes served their shards; try later".into(),
+                let shortfall = match stall.short_by {
+                    Some(_) => "stalled: too few nodes served their shards".into(),
                     None => format!(
-                        "stalled in layer {}: too few nodes served their symbols; try later",
+                        "stalled in layer {}: too few nodes served their symbols",
                         stall.layer
                     ),
                 };
+                let reason = format!("{shortfall} ({unhelpful}); try later");
                 Err(NoBlock::Other(HttpError::unavailable(reason)))
             }
             Verdict::IncorrectCoding(proof) => Err(NoBlock::Never(HttpError(
@@ -247,8 +262,10 @@ async fn get_block(
     State(door): State<Arc<Door>>,
     Extension(peer): Extension<Peer>,
     Path(text): Path<String>,
+    headers: HeaderMap,
 ) -> Result<Response, HttpError> {
-    door.get(&peer, &text).await.map_err(|none| match none {
+    let got = door.get(&peer, &text, &headers).await;
+    got.map_err(|none| match none {
         NoBlock::Never(error) | NoBlock::Other(error) => error,
         NoBlock::Expired => HttpError::unavailable(EXPIRED),
     })
@@ -258,10 +275,12 @@ async fn get_for_op_node(
     State(door): State<Arc<Door>>,
     Extension(peer): Extension<Peer>,
     path: Result<Path<String>, PathRejection>,
+    headers: HeaderMap,
 ) -> Result<Response, HttpError> {
     // A commitment that is absent, or is not text, is as malformed as any other.
     let text = path.map(|Path(text)| text).unwrap_or_default();
-    door.get(&peer, &text).await.or_else(|none| match none {
+    let got = door.get(&peer, &text, &headers).await;
+    got.or_else(|none| match none {
         NoBlock::Never(error) => Ok(error.into_empty_block()),
         // Not an empty block: an op-node that skipped it would fork from those that read it.
         NoBlock::Expired => Err(HttpError(StatusCode::GONE, EXPIRED.into())),

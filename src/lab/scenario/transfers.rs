@@ -16,7 +16,7 @@ use crate::base::node_set::in_ranges;
 use crate::base::v1::names::draws;
 use crate::base::{Commitment, Role, Sampler, text};
 use crate::client::ledger::Sent;
-use crate::client::{Dispersal, Retrieval};
+use crate::client::{Dispersal, Retrieval, Unhelpful};
 use crate::coding::Verdict;
 use crate::protocol::get::Conduct;
 use crate::protocol::put::{Answer, Stage};
@@ -216,7 +216,12 @@ impl<A: Arena> Transfer<'_, A> {
         for (label, nodes) in groups.iter().filter(|(_, nodes)| !nodes.is_empty()) {
             remarks.push(format!("{label} {}", in_ranges(nodes)));
         }
-        remarks.extend(explain(&retrieval.verdict, retrieval.slow_link));
+        let told_above = Unhelpful::default();
+        remarks.extend(explain(
+            &retrieval.verdict,
+            &told_above,
+            retrieval.slow_link,
+        ));
         let findings = Findings {
             wire: retrieval.fetched_in_all().wire,
             detail: remarks.join("; "),

@@ -5,7 +5,8 @@ use std::collections::BTreeMap;
 use std::fmt;
 use std::time::Duration;
 
-use crate::base::{ByNode, Height};
+use crate::base::node_set::name_nodes;
+use crate::base::{ByNode, Height, NodeId};
 use crate::protocol::failure::CallError;
 use crate::protocol::timing::SlowLink;
 
@@ -56,8 +57,8 @@ pub struct Shortfall {
     pub votes: usize,
     /// The votes that its certificate needed.
     pub needed: usize,
-    /// Why the others gave none, each with its count of nodes, the commonest first.
-    reasons: Vec<(String, usize)>,
+    /// Why the others gave none, each with its nodes, the commonest first.
+    reasons: Vec<(String, Vec<NodeId>)>,
     /// The client's own link, if that was the limit.
     own_link: Option<SlowLink>,
 }
@@ -69,21 +70,21 @@ impl Shortfall {
         answers: &ByNode<Answer>,
         own_link: Option<SlowLink>,
     ) -> Self {
-        let mut counts: BTreeMap<&str, usize> = BTreeMap::new();
-        for answer in answers.values() {
+        let mut groups: BTreeMap<&str, Vec<NodeId>> = BTreeMap::new();
+        for (node, answer) in answers.iter() {
             let reason = match answer {
                 Answer::Voted => continue,
                 Answer::NotAsked => "it was sent nothing",
                 Answer::BadVote => "its vote is not valid",
                 Answer::Failed(error) => &error.message,
             };
-            *counts.entry(reason).or_default() += 1;
+            groups.entry(reason).or_default().push(node);
         }
-        let mut reasons: Vec<_> = counts
+        let mut reasons: Vec<_> = groups
             .into_iter()
-            .map(|(reason, count)| (reason.to_owned(), count))
+            .map(|(reason, nodes)| (reason.to_owned(), nodes))
             .collect();
-        reasons.sort_by_key(|&(_, count)| Reverse(count));
+        reasons.sort_by_key(|(_, nodes)| Reverse(nodes.len()));
         Self {
             votes,
             needed,
@@ -99,9 +100,13 @@ impl fmt::Display for Shortfall {
         if let Some(link) = self.own_link {
             write!(f, "; {link}")?;
         }
-        for (reason, count) in self.reasons.iter().take(REASONS_SHOWN) {
-            let nodes = if *count == 1 { "node" } else { "nodes" };
-            write!(f, "; {count} {nodes}: {reason}")?;
+        let (shown, rest) = self.reasons.split_at(self.reasons.len().min(REASONS_SHOWN));
+        for (reason, nodes) in shown {
+            write!(f, "; {}: {reason}", name_nodes(nodes))?;
+        }
+        let others: Vec<NodeId> = rest.iter().flat_map(|(_, nodes)| nodes).copied().collect();
+        if !others.is_empty() {
+            write!(f, "; {}: other reasons", name_nodes(&others))?;
         }
         Ok(())
     }

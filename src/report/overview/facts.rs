@@ -128,7 +128,7 @@ impl Overview {
             ready: false,
             reasons: Vec::new(),
             deployment: deployment.digest().to_string(),
-            guarantee: deployment.guarantee().to_string(),
+            guarantee: deployment.guarantee().describe(deployment.thresholds()),
             chain: ChainOverview::new(addresses, &chain.status),
             height: head.map(|head| head.height),
             time: time.map(Time::millis),

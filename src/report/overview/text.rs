@@ -4,7 +4,8 @@ use std::collections::BTreeSet;
 
 use super::facts::Overview;
 use super::services::{BlockOverview, NodeOverview, Service};
-use super::troubles::{self, group, name_nodes};
+use super::troubles::{self, group};
+use crate::base::node_set::name_nodes;
 use crate::base::{EpochNumber, Height, NodeId, Time, text};
 
 /// The most nodes in the table, unless all are asked for.

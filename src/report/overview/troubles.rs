@@ -5,10 +5,9 @@ use std::collections::BTreeMap;
 
 use super::services::NodeOverview;
 use crate::base::NodeId;
+use crate::base::node_set::name_nodes;
 use crate::telemetry::alarms::{Alarm, Raised};
 
-/// The most runs of nodes that a line names.
-const MAX_RUNS: usize = 12;
 /// The most lines for one kind of trouble, but for one that names the remaining nodes.
 const MAX_LINES_OF_A_KIND: usize = 4;
 /// The most kinds that are shown. Nodes can make up their own.
@@ -21,24 +20,6 @@ const AGAINST_VOTING: [Alarm; 4] = [
     Alarm::NotVoting,
     Alarm::QuotaSpent,
 ];
-
-/// Ascending nodes as commands take them: `node 3`, or `nodes 0-5,9`.
-pub(super) fn name_nodes(nodes: &[NodeId]) -> String {
-    let runs = nodes.chunk_by(|one, next| one.number() + 1 == next.number());
-    let shown: Vec<&[NodeId]> = runs.take(MAX_RUNS).collect();
-    let rest = nodes.len() - shown.iter().map(|run| run.len()).sum::<usize>();
-    let name_run = |run: &[NodeId]| match run {
-        [first, .., last] => format!("{first}-{last}"),
-        _ => run[0].to_string(),
-    };
-    let names: Vec<String> = shown.into_iter().map(name_run).collect();
-    match (nodes.len(), rest) {
-        (0, _) => "no node".into(),
-        (1, _) => format!("node {}", nodes[0]),
-        (_, 0) => format!("nodes {}", names.join(",")),
-        _ => format!("nodes {} and {rest} more", names.join(",")),
-    }
-}
 
 /// A line for each message with the nodes that have it, the commonest first.
 pub(super) fn group(messages: impl IntoIterator<Item = (NodeId, String)>) -> Vec<String> {

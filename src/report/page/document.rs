@@ -73,7 +73,7 @@ pub fn of_get(plan: &Plan, report: &GetReport, got: &Got) -> String {
     // Without details, the gateway names only the nodes that it caught.
     let nodes = got.later_nodes.unwrap_or(plan.nodes);
     let mut only_caught = ByNode::filled(nodes, Conduct::NotAsked);
-    for &node in &got.caught {
+    for &node in &got.unhelpful.caught {
         only_caught[node] = Conduct::Caught;
     }
     let details = got.details.as_ref();

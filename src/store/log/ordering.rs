@@ -112,8 +112,7 @@ impl ChainLog {
             return Ok(record.height);
         }
         certificate.check_in_time(now)?;
-        let fact = Fact::Committed(certificate.get().clone());
-        Ok(self.rows().append(fact, None)?)
+        Ok(self.rows().append_new(certificate.get().clone(), now)?)
     }
 
     /// Marks a block invalid, for good. Returns the height of the entry that did so.

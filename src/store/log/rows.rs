@@ -5,7 +5,7 @@ use bytes::Bytes;
 use crate::base::codec::FormatError;
 use crate::base::v1::records::CertificateV1;
 use crate::base::v1::tables::chain_keys;
-use crate::base::v2::log::chain_keys::{LINKED, link};
+use crate::base::v2::log::chain_keys::{LINKED, link, taken_at};
 use crate::base::{Commitment, Height, LogHash, Time};
 use crate::protocol::Certificate;
 use crate::protocol::chain_rules::{Head, Record};
@@ -109,9 +109,11 @@ impl Rows<'_> {
             _ => return Err(FormatError::Invalid("height").into()),
         };
         let proof = invalid_at.map(|height| self.body(height)).transpose()?;
+        let [millis] = read_counters(self.0, &taken_at(height.number()))?;
         Ok(Some(Record {
             height,
             certificate,
+            taken_at: (millis > 0).then_some(Time::from_millis(millis)),
             invalid_at,
             lacks_proof: proof == Some(None),
         }))
@@ -119,6 +121,22 @@ impl Rows<'_> {
 
     /// Adds an entry, with the `proof` of a conviction if that is at hand, and returns its height.
     pub fn append(self, fact: Fact, proof: Option<Bytes>) -> Result<Height, StoreError> {
+        let (height, changes) = self.appending(fact, proof)?;
+        self.0.write(changes).map(|()| height)
+    }
+
+    /// The same for a certificate that the chain takes for the first time, at its time `now`.
+    pub fn append_new(self, certificate: Certificate, now: Time) -> Result<Height, StoreError> {
+        let (height, mut changes) = self.appending(Fact::Committed(certificate), None)?;
+        changes.push(write_counters(taken_at(height.number()), [now.millis()]));
+        self.0.write(changes).map(|()| height)
+    }
+
+    fn appending(
+        self,
+        fact: Fact,
+        proof: Option<Bytes>,
+    ) -> Result<(Height, Vec<Change>), StoreError> {
         let Tip { mark, now } = self.tip()?;
         let height = next(mark.height);
         let commitment = fact.commitment();
@@ -141,7 +159,7 @@ impl Rows<'_> {
             write_head(Head { height, now }),
         ];
         changes.extend(write_link(mark.after(&LogEntry { height, fact })));
-        self.0.write(changes).map(|()| height)
+        Ok((height, changes))
     }
 
     /// Gives its link to each entry that release 1 wrote. An interrupted call loses nothing, and

@@ -21,7 +21,11 @@ pub struct Deceived {
 impl Deceived {
     /// With these flags for `cito init`.
     pub fn up(flags: &str) -> Self {
-        let mut site = Site::of_four(flags);
+        Self::around(Site::of_four(flags))
+    }
+
+    /// For a site of four nodes that has yet to be started.
+    pub fn around(mut site: Site) -> Self {
         site.start_nodes(0..4, "");
         site.start(CHAIN, "");
         site.await_chain();

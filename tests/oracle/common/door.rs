@@ -19,6 +19,8 @@ pub struct Head {
     pub length: usize,
     /// The header `cito-reason`, or nothing.
     pub reason: String,
+    /// The header `content-range`, or nothing.
+    pub range: String,
 }
 
 impl Head {
@@ -85,11 +87,13 @@ impl Connection {
             status: first[9..12].parse().unwrap(),
             length: 0,
             reason: String::new(),
+            range: String::new(),
         };
         for line in lines.take_while(|line| !line.is_empty()) {
             match line.split_once(": ").unwrap() {
                 ("content-length", length) => head.length = length.parse().unwrap(),
                 ("cito-reason", reason) => head.reason = reason.into(),
+                ("content-range", range) => head.range = range.into(),
                 (name, _) => assert_ne!(name, "transfer-encoding"),
             }
         }
