@@ -197,6 +197,11 @@ drive() {
     exits 0 "$driver" verify first --commitment "$(<first.id)"
     exits 0 "$server" verify first --commitment "$(<first.id)"
     exits 1 "$driver" get "$(printf '%064d' 0)"
+    exits 0 new ls --json
+    printed '[.blocks[] | [.height, .length, .state, .time_is_bound]] ==
+        [[1, 50000, "committed", '"$([[ $server == old ]] && echo true || echo false)"']]'
+    exits 0 new get "$(<first.id)" --range -10
+    tail -c 10 first | cmp - out || fail "the new cito got another range from the $server services"
     exits 0 "$driver" bench --blocks 3 --block-size 20kB
 
     exits 0 "$driver" fault 1 corrupt
