@@ -293,7 +293,7 @@ fn triangulate(matrix: &Matrix, peeler: &mut Peeler, first: &[u32]) -> Vec<u32> 
 
 /// The column that brings its rows closest to ripening, among those of a row that is closest.
 /// `None` once no row has an unknown column.
-fn most_urgent_column(matrix: &Matrix, peeler: &Peeler) -> Option<u32> {
+pub(super) fn most_urgent_column(matrix: &Matrix, peeler: &Peeler) -> Option<u32> {
     // Each further unknown column halves what a row counts for.
     let nearness = |&row: &u32| -> u64 { (1 << 24) >> peeler.unknown_in(row).min(24) };
     let urgency =

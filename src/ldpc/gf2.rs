@@ -52,6 +52,16 @@ impl Bits {
         }
     }
 
+    /// The inner product with a vector of the same length: whether they share an odd number of ones.
+    pub fn dot(&self, other: &Self) -> bool {
+        let shared = self
+            .0
+            .iter()
+            .zip(&other.0)
+            .map(|(word, other)| word & other);
+        shared.fold(0, |sum, word| sum ^ word).count_ones() % 2 == 1
+    }
+
     /// The position of the lowest one, or `None` if all are zero.
     pub fn first_one(&self) -> Option<usize> {
         let word = self.0.iter().position(|&word| word != 0)?;

@@ -2,7 +2,6 @@
 
 use sha2::{Digest, Sha256};
 
-use super::gf2::{Basis, Bits};
 use crate::base::MatrixDigest;
 use crate::base::v1::names::MATRIX_TAG;
 
@@ -97,17 +96,12 @@ impl Matrix {
         !set.is_empty() && !meetings.contains(&1)
     }
 
-    /// The rank over GF(2).
-    pub fn rank(&self) -> usize {
-        let length = self.columns.len();
-        let mut basis = Basis::new(length);
-        let mut rank = 0;
-        for row in &self.rows {
-            if basis.insert(Bits::from_ones(length, row)) {
-                rank += 1;
-            }
+    /// The matrix whose columns are this one's rows.
+    pub fn transposed(&self) -> Self {
+        Self {
+            columns: self.rows.clone(),
+            rows: self.columns.clone(),
         }
-        rank
     }
 
     /// Names the matrix, however its file was laid out: SHA-256 of a tag, the dimensions, and each

@@ -5,6 +5,7 @@ pub mod encoder;
 pub mod gf2;
 pub mod matrix;
 pub mod peeling;
+mod rank;
 pub mod xor;
 
 pub use matrix::Matrix;

@@ -8,7 +8,7 @@ use crate::ldpc::Matrix;
 
 /// For each cycle length: a second or two, and at most a million cycles.
 const CYCLE_STEPS: u64 = 1_000_000_000;
-/// Elimination costs up to rows × columns × rank bit operations. This many take some seconds.
+/// For the dense core that peeling leaves: some seconds, and at most 16,384 unknowns.
 const MAX_RANK_WORK: u64 = 1 << 41;
 
 /// What can be learnt of a matrix in seconds. Whatever would take longer is reported as missing.
@@ -43,11 +43,10 @@ impl Inspection {
     pub fn of(matrix: &Matrix, max_cycle_length: Option<usize>, list_cycles: bool) -> Self {
         let columns = matrix.columns().len();
         let rows = matrix.rows().len();
-        let rank_work = columns as u64 * rows as u64 * columns.min(rows) as u64;
         let mut inspection = Self {
             columns,
             rows,
-            rank: (rank_work <= MAX_RANK_WORK).then(|| matrix.rank()),
+            rank: matrix.rank_within(MAX_RANK_WORK),
             girth: cycles::girth(matrix),
             digest: matrix.digest().to_string(),
             column_degrees: tally(matrix.columns().iter().map(Vec::len)),
@@ -78,7 +77,7 @@ impl Inspection {
     pub fn to_text(&self) -> String {
         let rank = match self.rank {
             Some(rank) => format!("{rank}, which leaves {} free symbols", self.columns - rank),
-            None => "not computed: columns x rows x the lesser of the two passes 2^41".into(),
+            None => "not computed: too much of the matrix needs dense elimination".into(),
         };
         let girth = match self.girth {
             Some(girth) => girth.to_string(),
