@@ -41,6 +41,9 @@ pub mod design {
     pub mod de_peg {
         pub use crate::design::de_peg::CycleLimits;
     }
+    pub mod matrix_file {
+        pub use crate::design::matrix_file::{Orientation, Remark, read};
+    }
     pub mod peg {
         pub use crate::design::peg::{BuildError, Size, build};
     }

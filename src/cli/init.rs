@@ -110,7 +110,7 @@ fn run_of_members(args: Args, mut options: PlanOptions, console: Console) -> Fin
     }
     let request = options.request()?;
     let policy = options.policy()?;
-    if request.scheme.trusts_seed() && args.plan.chosen()?.seed.is_none() {
+    if request.scheme.trusts_seed() && args.plan.chosen(console)?.seed.is_none() {
         return Err(ProposeError::Seed(request.scheme).into());
     }
 

@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use super::code::code_reader;
 use super::console::Console;
 use crate::base::byte_size::ByteSize;
 use crate::base::thresholds::Beta;
@@ -35,10 +36,14 @@ pub struct PlanFlags {
     /// The shipped codes to use: de-peg or peg [default: de-peg]
     #[arg(long, value_name = "CODE", conflicts_with = "alist")]
     pub code: Option<Family>,
-    /// A matrix of your own; give one for each layer, top layer first
+    /// A matrix of your own, in any format that `code inspect` reads; give the base layer alone, or one for each layer, top layer first
     #[arg(long, value_name = "FILE")]
     pub alist: Vec<PathBuf>,
-    /// A saved certificate for one of those matrices; the others are searched for a few seconds
+    /// Do not transpose a matrix that has more rows than columns
+    #[arg(long, value_name = "BOOL", hide_possible_values = true)]
+    #[arg(num_args = 0..=1, require_equals = true, default_missing_value = "true")]
+    pub as_written: Option<bool>,
+    /// A saved certificate for one of those matrices; each of the others is searched, for about 10 s if it is long
     #[arg(long, value_name = "FILE")]
     pub code_certificate: Vec<PathBuf>,
     /// The valid phase leaves honest voters fewer than this many symbols short
@@ -80,15 +85,15 @@ pub struct PlanFlags {
 
 impl PlanFlags {
     /// Fills in what the flags left open from the `--config` file, and draws a seed if neither has
-    /// one.
-    pub fn resolve(self) -> Result<PlanOptions, ConfigError> {
-        let (flags, file) = self.split()?;
+    /// one. The options report on `console` when they read matrices.
+    pub fn resolve(self, console: Console) -> Result<PlanOptions, ConfigError> {
+        let (flags, file) = self.split(console)?;
         Ok(flags.merge(file))
     }
 
     /// The same, but it has a seed only if the user gave one.
-    pub fn chosen(self) -> Result<PlanOptions, ConfigError> {
-        let (flags, file) = self.split()?;
+    pub fn chosen(self, console: Console) -> Result<PlanOptions, ConfigError> {
+        let (flags, file) = self.split(console)?;
         let seed = flags.seed.or(file.seed);
         Ok(PlanOptions {
             seed,
@@ -97,7 +102,7 @@ impl PlanFlags {
     }
 
     /// The options of the flags, and those of the file.
-    fn split(self) -> Result<(PlanOptions, PlanOptions), ConfigError> {
+    fn split(self, console: Console) -> Result<(PlanOptions, PlanOptions), ConfigError> {
         let file = match &self.config {
             Some(path) => PlanOptions::read(path)?,
             None => PlanOptions::default(),
@@ -109,6 +114,7 @@ impl PlanFlags {
             scheme: self.scheme,
             code: self.code,
             alist: self.alist,
+            as_written: self.as_written,
             code_certificate: self.code_certificate,
             mu: self.mu,
             block_size: self.block_size,
@@ -121,6 +127,7 @@ impl PlanFlags {
             max_block_size: self.max_block_size,
             horizon_seconds: self.horizon_seconds,
             retention_seconds: self.retention_seconds,
+            code_reader: code_reader(console),
             ..PlanOptions::default()
         };
         Ok((flags, file))
@@ -128,7 +135,7 @@ impl PlanFlags {
 
     /// The same for a command that shapes no link. It warns if the file has a `[network]`.
     pub fn resolve_unshaped(self, console: Console) -> Result<PlanOptions, ConfigError> {
-        let options = self.resolve()?;
+        let options = self.resolve(console)?;
         if options.network.is_shaped() {
             console.warn("the config's [network] is not applied: this command shapes no link");
         }

@@ -86,7 +86,7 @@ impl From<ResourceError> for Failure {
 
 /// Runs one experiment. All that can be refused is refused before a server starts.
 pub fn run(args: Args, console: Console) -> Finish {
-    let config = args.config.clone().resolve()?;
+    let config = args.config.clone().resolve(console)?;
     let mut request = config.request()?;
     let policy = config.policy()?;
     let nodes = request.thresholds.nodes();

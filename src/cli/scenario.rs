@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use super::cluster_args::ClusterArgs;
+use super::code::code_reader;
 use super::console::{Console, progress_bar};
 use super::exit::{Exit, Failure, Finish};
 use super::file_args::{check_inputs_are_kept, check_outputs, save};
@@ -44,7 +45,7 @@ pub struct Args {
 
 /// Plays one scenario. All that can be refused is refused before its first step.
 pub fn run(args: Args, console: Console) -> Finish {
-    let script = Script::read(&args.file)?;
+    let script = Script::read(&args.file)?.reading_codes_with(code_reader(console));
     let outputs = [&args.report, &args.events_json, &args.events_csv];
     check_outputs(outputs)?;
     check_inputs_are_kept(script.inputs(), outputs)?;

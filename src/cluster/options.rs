@@ -7,13 +7,14 @@ use std::str::FromStr;
 use serde::de::IgnoredAny;
 use serde::{Deserialize, Deserializer};
 
-use super::matrices::{MatricesError, read_codes};
+use super::matrices::{CodeFiles, CodeReader, MatricesError};
 use crate::base::Thresholds;
 use crate::base::byte_size::ByteSize;
 use crate::base::thresholds::{Beta, ThresholdError};
+use crate::design::matrix_file::Orientation;
 use crate::design::shipped::Family;
-use crate::planner::PlanRequest;
 use crate::planner::request::{Codes, DEFAULT_BLOCK_BYTES, DEFAULT_FAILURE_PROBABILITY};
+use crate::planner::{PlanError, PlanRequest};
 use crate::protocol::{Policy, PolicyError, Scheme, Timing};
 use crate::store::files::{self, FileError};
 use crate::transport::Limits;
@@ -52,6 +53,9 @@ pub enum ConfigError {
         .0.display()
     )]
     StrayCertificate(PathBuf),
+    /// The sizes of the matrices are not those of a tree's layers.
+    #[error(transparent)]
+    Misfit(PlanError),
 }
 
 impl From<MatricesError> for ConfigError {
@@ -59,12 +63,13 @@ impl From<MatricesError> for ConfigError {
         match error {
             MatricesError::File(error) => Self::File(error),
             MatricesError::StrayCertificate(path) => Self::StrayCertificate(path),
+            MatricesError::Misfit(error) => Self::Misfit(error),
         }
     }
 }
 
-/// What a user has chosen. Each field is a key of the config file, and `None` leaves the choice to
-/// its default.
+/// What a user has chosen. Each field but the last is a key of the config file, and `None` leaves
+/// the choice to its default.
 #[derive(Debug, Clone, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct PlanOptions {
@@ -81,8 +86,11 @@ pub struct PlanOptions {
     /// Which shipped codes to use. It excludes `alist`.
     #[serde(deserialize_with = "parsed")]
     pub code: Option<Family>,
-    /// The user's own matrices, one for each layer, top layer first. They exclude `code`.
+    /// The user's own matrices: one for each layer, top layer first, or the base layer's alone. They
+    /// exclude `code`.
     pub alist: Vec<PathBuf>,
+    /// Whether a matrix with more rows than columns is kept so, and not transposed.
+    pub as_written: Option<bool>,
     /// Saved certificates for some of those matrices, in any order.
     pub code_certificate: Vec<PathBuf>,
     /// The valid phase leaves honest voters fewer than this many symbols short.
@@ -120,6 +128,9 @@ pub struct PlanOptions {
     pub title: Option<String>,
     /// A scenario's steps, which it reads itself. So its file also serves as a config.
     pub step: Option<IgnoredAny>,
+    /// What reads the user's own matrices, and reports on that.
+    #[serde(skip)]
+    pub code_reader: CodeReader,
 }
 
 /// How the config file writes a [`Network`].
@@ -186,6 +197,7 @@ impl PlanOptions {
             scheme: self.scheme.or(file.scheme),
             code: self.code,
             alist: self.alist,
+            as_written: self.as_written.or(file.as_written),
             code_certificate: self.code_certificate,
             mu: self.mu.or(file.mu),
             block_size: self.block_size.or(file.block_size),
@@ -205,6 +217,7 @@ impl PlanOptions {
             network: self.network.or(file.network),
             title: file.title,
             step: file.step,
+            code_reader: self.code_reader,
         }
     }
 
@@ -225,8 +238,8 @@ impl PlanOptions {
         self.block_size.map_or(DEFAULT_BLOCK_BYTES, |size| size.0)
     }
 
-    /// What to ask the planner for. Each call reads the user's own matrices, and may search them
-    /// for seconds.
+    /// What to ask the planner for. The first call reads the user's own matrices, and may search
+    /// each for seconds.
     pub fn request(&self) -> Result<PlanRequest, ConfigError> {
         let defaults = PlanRequest::new(self.thresholds()?, self.seed.unwrap_or_else(fresh_seed));
         Ok(PlanRequest {
@@ -262,8 +275,17 @@ impl PlanOptions {
         if self.code.is_some() && !self.alist.is_empty() {
             return Err(ConfigError::Both("code", "alist"));
         }
-        // Also without matrices, so that a certificate for none is refused and not ignored.
-        let own = read_codes(&self.alist, &self.code_certificate, self.mu)?;
+        let has_own_code = |scheme: Scheme| scheme == Scheme::Lean || scheme.row_form().is_some();
+        if !self.alist.is_empty() && self.scheme.is_some_and(has_own_code) {
+            // The planner refuses any matrices for such a scheme, so none is worth a search.
+            return Ok(Codes::Custom(Vec::new()));
+        }
+        let own = self.code_reader.read(CodeFiles {
+            matrices: self.alist.clone(),
+            certificates: self.code_certificate.clone(),
+            orientation: Orientation::new(self.as_written.unwrap_or(false)),
+            mu: self.mu,
+        })?;
         if own.is_empty() {
             return Ok(self.code.map_or(Codes::Unchosen, Codes::Shipped));
         }

@@ -3,6 +3,8 @@
 use super::arranged_tree::{ArrangedTree, arrange_layer};
 use super::error::PlanError;
 use super::request::Codes;
+pub(super) use super::tree_fit::MAX_CUSTOM_SYMBOLS;
+use super::tree_fit::{Dimensions, shape_of};
 use crate::base::v1::prose;
 use crate::base::{ByLayer, Layer};
 use crate::coding::cit::{Shape, TreeCodes};
@@ -14,8 +16,6 @@ use crate::protocol::LayerFacts;
 /// How many of a layer's smallest stopping sets a plan lists, beyond those that its guarantee
 /// needs.
 const LISTED_SETS: usize = 256;
-/// The longest code of the user's own: Lemma 2's sum takes seconds at this length.
-pub(super) const MAX_CUSTOM_SYMBOLS: usize = 2048;
 
 /// Certified codes that fit a shape, before they are arranged.
 pub(super) struct CertifiedTree {
@@ -37,11 +37,14 @@ impl CertifiedTree {
                 shape: Shape::paper(),
                 codes: shipped::layers(*family).into(),
             }),
-            Codes::Custom(codes) => Ok(Self {
-                name: prose::CUSTOM_CODES,
-                shape: shape_of(codes)?,
-                codes: codes.clone().into(),
-            }),
+            Codes::Custom(codes) => {
+                let sizes: Vec<_> = codes.iter().map(|it| Dimensions::of(&it.matrix)).collect();
+                Ok(Self {
+                    name: prose::CUSTOM_CODES,
+                    shape: shape_of(&sizes)?,
+                    codes: codes.clone().into(),
+                })
+            }
         }
     }
 
@@ -149,44 +152,4 @@ pub fn layer_mu(shape: &Shape, layer: Layer, mu: usize) -> usize {
     let if_even = missed_among(size);
     let if_uneven = missed_among(data) + missed_among(size - data);
     if_even.max(if_uneven).saturating_add(1)
-}
-
-/// The shape that the user's matrices imply: the base layer sets the rate, and the next its batch.
-fn shape_of(codes: &[CertifiedCode]) -> Result<Shape, PlanError> {
-    let [.., above_code, base_code] = codes else {
-        return Err(PlanError::Misfit(
-            "a tree has two layers or more, and takes one matrix for each, top layer first".into(),
-        ));
-    };
-    let above = above_code.matrix.columns().len();
-    let base = base_code.matrix.columns().len();
-    let checks = base_code.matrix.rows().len();
-    if base > MAX_CUSTOM_SYMBOLS || checks >= base {
-        return Err(PlanError::Misfit(format!(
-            "the base layer has {base} columns and {checks} rows, but needs fewer rows than \
-             columns, and at most {MAX_CUSTOM_SYMBOLS} columns"
-        )));
-    }
-    if !base.is_multiple_of(above) || base == above {
-        return Err(PlanError::Misfit(format!(
-            "the base layer's {base} columns are not 2 or more times the {above} of the layer \
-             above; the top layer comes first"
-        )));
-    }
-    let data = base - checks;
-    let batch = base / above * base / data;
-    let shape = Shape::new(base, data, batch, codes.len())?;
-    for (layer, code) in shape.layers().zip(codes) {
-        let size = shape.size(layer);
-        let parity = size - shape.data(layer);
-        let columns = code.matrix.columns().len();
-        let rows = code.matrix.rows().len();
-        if columns != size || rows != parity {
-            return Err(PlanError::Misfit(format!(
-                "layer {layer} needs {size} columns and {parity} rows, and its matrix has \
-                 {columns} and {rows}"
-            )));
-        }
-    }
-    Ok(shape)
 }

@@ -22,6 +22,7 @@ mod recheck_tree;
 pub mod request;
 pub mod summary;
 mod tiers;
+pub mod tree_fit;
 mod tree_plan;
 
 pub use error::PlanError;

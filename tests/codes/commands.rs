@@ -3,67 +3,16 @@
 use std::fs;
 use std::io::{BufRead, BufReader};
 use std::path::Path;
-use std::process::{Command, Stdio};
+use std::process::Stdio;
 
 use cito::internal::design::alist;
 use cito::internal::design::certificate::CodeCertificate;
 use cito::internal::design::shipped::{Family, layers};
 use cito::internal::design::stopping_sets::{Checkpoint, Mode, PARTS, Search};
 use serde_json::{Value, json};
-use tempfile::TempDir;
 
+use crate::folder::Folder;
 use crate::{hamming, tanner};
-
-/// A folder to run `cito` in, which holds its cache too.
-struct Folder(TempDir);
-
-impl Folder {
-    /// It starts with the Hamming code of 15 columns in `hamming.alist`.
-    fn new() -> Self {
-        let folder = Self(TempDir::new().unwrap());
-        folder.write("hamming.alist", &alist::write(&hamming(4)));
-        folder
-    }
-
-    fn write(&self, name: &str, text: &str) {
-        fs::write(self.0.path().join(name), text).unwrap();
-    }
-
-    fn read(&self, name: &str) -> String {
-        fs::read_to_string(self.0.path().join(name)).unwrap()
-    }
-
-    /// `cito` with the words of `line`, which no shell sees.
-    fn command(&self, line: &str) -> Command {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_cito"));
-        command
-            .args(line.split_whitespace())
-            .current_dir(self.0.path());
-        command.env("XDG_CACHE_HOME", self.0.path());
-        command
-    }
-
-    /// What a command prints. It must succeed.
-    fn text(&self, line: &str) -> String {
-        let output = self.command(line).output().unwrap();
-        let stderr = String::from_utf8_lossy(&output.stderr);
-        assert!(output.status.success(), "{line}: {stderr}");
-        String::from_utf8(output.stdout).unwrap()
-    }
-
-    fn json(&self, line: &str) -> Value {
-        serde_json::from_str(&self.text(&format!("{line} --json"))).unwrap()
-    }
-
-    /// The command must exit as for bad input, print no result, and give `reason`.
-    fn refuses(&self, line: &str, reason: &str) {
-        let output = self.command(line).output().unwrap();
-        let stderr = String::from_utf8_lossy(&output.stderr);
-        assert_eq!(output.status.code(), Some(2), "{line}: {stderr}");
-        assert!(output.stdout.is_empty(), "{line}: {stderr}");
-        assert!(stderr.contains(reason), "{line}: {stderr}");
-    }
-}
 
 fn items(array: &Value) -> &[Value] {
     array.as_array().unwrap()
@@ -102,7 +51,7 @@ fn a_built_code_has_the_asked_shape() {
 #[test]
 fn inspect_gives_the_rank_the_girth_and_the_cycles() {
     let folder = Folder::new();
-    folder.write("tanner.alist", &alist::write(&tanner()));
+    folder.write("tanner.alist", alist::write(&tanner()));
     let facts = folder.json("code inspect tanner.alist");
     assert_eq!(
         ["columns", "rows", "rank", "girth"].map(|key| &facts[key]),
@@ -140,7 +89,7 @@ fn a_search_says_whether_it_was_exhaustive() {
 #[test]
 fn a_killed_search_resumes_and_finds_the_same_sets() {
     let folder = Folder::new();
-    folder.write("tanner.alist", &alist::write(&tanner()));
+    folder.write("tanner.alist", alist::write(&tanner()));
     let line = "code stopping-sets tanner.alist --max-size 20 --json";
     let mut first = folder
         .command(&format!("{line} --threads 1"))
@@ -190,7 +139,7 @@ fn finished_parts_are_not_searched_again_and_other_files_are_left_alone() {
 #[test]
 fn a_file_name_stays_one_word_in_the_recorded_command() {
     let folder = Folder::new();
-    folder.write("it's;$x", &folder.read("hamming.alist"));
+    folder.write("it's;$x", folder.read("hamming.alist"));
     folder.text("code stopping-sets it's;$x --max-size 3 --certificate c.toml");
     let certificate = CodeCertificate::parse(&folder.read("c.toml")).unwrap();
     assert_eq!(

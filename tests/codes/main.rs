@@ -3,6 +3,11 @@
 mod alist;
 mod commands;
 mod construction;
+mod folder;
+mod formats;
+mod orientation;
+mod own_trees;
+mod rank;
 mod search;
 mod shipped;
 

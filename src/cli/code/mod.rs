@@ -3,11 +3,14 @@
 mod build;
 mod compare;
 mod inspect;
+mod matrix_args;
 mod progress;
 mod recipe_flags;
 mod screen;
 mod search_flags;
 mod stopping_sets;
+
+pub use matrix_args::code_reader;
 
 use super::console::Console;
 use super::exit::Finish;

@@ -1,13 +1,14 @@
 //! `cito code stopping-sets`.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
+use super::matrix_args::MatrixArgs;
 use super::progress::Countdown;
 use super::search_flags::{Thoroughness, Threads, search_size};
 use crate::cli::console::Console;
 use crate::cli::exit::{Exit, Failure, Finish};
 use crate::cli::file_args::{check_inputs_are_kept, check_outputs};
-use crate::cluster::matrices::read_matrix;
+use crate::cluster::matrices::shell_word;
 use crate::design::certificate::CodeCertificate;
 use crate::design::stopping_sets::{PARTS, Search};
 use crate::lab::codes::Findings;
@@ -16,8 +17,8 @@ use crate::store::files;
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// An alist, or - for standard input
-    file: PathBuf,
+    #[command(flatten)]
+    matrix: MatrixArgs,
     /// The largest size to look for. Each size more takes 3 to 4 times as long
     #[arg(long, value_name = "S", value_parser = search_size())]
     max_size: usize,
@@ -53,18 +54,23 @@ impl Args {
 
     /// The command that a certificate records, for whoever wants to search again.
     fn search_command(&self) -> String {
-        let file = shell_word(&self.file);
+        let file = shell_word(&self.matrix.file);
         let max_size = self.max_size;
-        format!("cito code stopping-sets {file} --max-size {max_size}")
+        let as_written = if self.matrix.as_written {
+            " --as-written"
+        } else {
+            ""
+        };
+        format!("cito code stopping-sets {file} --max-size {max_size}{as_written}")
     }
 }
 
 /// Prints the sets and their covers. The checkpoint is removed only once the search has finished
 /// and any certificate is written.
 pub fn run(args: Args, console: Console) -> Finish {
-    let matrix = read_matrix(&args.file)?;
+    let matrix = args.matrix.read(console)?;
     check_outputs([&args.certificate])?;
-    check_inputs_are_kept([&args.file], [&args.certificate, &args.checkpoint])?;
+    check_inputs_are_kept([&args.matrix.file], [&args.certificate, &args.checkpoint])?;
     if args.certificate.is_some() && args.certificate == args.checkpoint {
         return Err(Failure::input(
             "the checkpoint is removed at the end: give the certificate another file",
@@ -129,19 +135,5 @@ fn show(event: SearchEvent, countdown: &Countdown) {
         SearchEvent::SaveFailed(error) => {
             countdown.note(&format!("warning: {error}; progress is not kept"));
         }
-    }
-}
-
-/// A path as one word of a shell command, which is no option either.
-fn shell_word(path: &Path) -> String {
-    let mut word = path.to_string_lossy().into_owned();
-    if word.starts_with('-') && word != "-" {
-        word.insert_str(0, "./");
-    }
-    let is_plain = |letter: char| letter.is_ascii_alphanumeric() || "/._-".contains(letter);
-    if word.chars().all(is_plain) {
-        word
-    } else {
-        format!("'{}'", word.replace('\'', r"'\''"))
     }
 }

@@ -85,7 +85,7 @@ pub fn run(args: Args, console: Console) -> Finish {
         replaced: leavers.into_iter().zip(cards).collect(),
         removed: args.remove,
     };
-    let chosen = args.plan.chosen()?;
+    let chosen = args.plan.chosen(console)?;
 
     let cluster = open(&args.cluster, console)?;
     let proposal = propose(&cluster, &turnover, chosen, args.keep_for_ever)?;

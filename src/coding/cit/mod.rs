@@ -21,6 +21,6 @@ pub use codes::TreeCodes;
 pub use decoder::TreeDecoder;
 pub use holders::Holders;
 pub use progress::Progress;
-pub use shape::{Shape, ShapeError};
+pub use shape::{MAX_BATCH, Shape, ShapeError};
 pub use tree::Tree;
 pub use tree_coding::TreeCoding;

@@ -10,6 +10,6 @@ mod lines;
 mod read;
 mod write;
 
-pub use error::{Fault, Part};
+pub use error::{AlistError, Fault, Part};
 pub use read::parse;
 pub use write::write;

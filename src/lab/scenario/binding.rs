@@ -320,6 +320,7 @@ fn blame(top: &Keys, suspects: &[&str], reason: impl ToString) -> Mistake {
 fn misconfigured(top: &Keys, error: &ConfigError) -> Mistake {
     let suspects: &[&str] = match error {
         ConfigError::File(_) => &["alist", "code_certificate"],
+        ConfigError::Misfit(_) => &["alist"],
         ConfigError::StrayCertificate(_) => &["code_certificate"],
         ConfigError::Thresholds(ThresholdError::Nodes(_)) => &["nodes"],
         ConfigError::Thresholds(_) => &["faulty", "beta"],

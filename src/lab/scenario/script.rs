@@ -6,6 +6,7 @@ use serde::Deserialize;
 use toml::Spanned;
 
 use super::keys::{Keys, Lines, Mistake, SpannedTable};
+use crate::cluster::matrices::CodeReader;
 use crate::cluster::options::{MAX_FILE_BYTES, PlanOptions};
 use crate::store::files::{self, FileError};
 
@@ -59,6 +60,12 @@ impl Script {
             top: Keys::new(1, top, &lines),
             steps,
         })
+    }
+
+    /// The same script, whose matrices `reader` reads.
+    pub fn reading_codes_with(mut self, reader: CodeReader) -> Self {
+        self.options.code_reader = reader;
+        self
     }
 
     /// Its own file, and those that it names.
