@@ -99,11 +99,18 @@ impl DeploymentDigest {
     }
 }
 
+/// The digits that start a commitment of the Alt-DA door. Two more, of its layer byte, follow.
+const DOOR_TYPE_DIGITS: &str = "01";
+
 /// Why some text is no commitment.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
-#[error("a commitment is 64 hexadecimal digits, and this {0}")]
+#[error(
+    "a commitment is 64 hexadecimal digits, or the Alt-DA door's 68 that start with 01, and this {0}"
+)]
 pub struct ParseCommitmentError(String);
 
+/// Reads 64 digits, with `0x` before them or not. The Alt-DA door's form, which has `01` and a layer
+/// byte before the 64, names the same block whatever that byte is.
 impl FromStr for Commitment {
     type Err = ParseCommitmentError;
 
@@ -114,9 +121,49 @@ impl FromStr for Commitment {
         if let Some(stray) = digits.chars().find(|digit| !digit.is_ascii_hexdigit()) {
             return Err(ParseCommitmentError(format!("holds {stray:?}")));
         }
+        let hash = match digits.len() {
+            64 => digits,
+            68 if digits.starts_with(DOOR_TYPE_DIGITS) => &digits[4..],
+            68 => {
+                let reason = format!("has 68 that start with {}", &digits[..2]);
+                return Err(ParseCommitmentError(reason));
+            }
+            other => return Err(ParseCommitmentError(format!("has {other}"))),
+        };
         let mut bytes = [0; DIGEST_BYTES];
-        hex::decode_to_slice(digits, &mut bytes)
-            .map_err(|_| ParseCommitmentError(format!("has {}", digits.len())))?;
+        hex::decode_to_slice(hash, &mut bytes).expect("these are 64 hexadecimal digits");
         Ok(Self(bytes))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_doors_form_names_the_same_block() {
+        // Its own first bytes are those that the door puts before it.
+        let mut bytes = [0xab; DIGEST_BYTES];
+        bytes[..2].copy_from_slice(&[0x01, 0x63]);
+        let commitment = Commitment::from_bytes(bytes);
+        for prefix in ["", "0x", "0163", "0x0163", "0X017E", " 0x0100"] {
+            assert_eq!(format!("{prefix}{commitment}").parse(), Ok(commitment));
+        }
+    }
+
+    #[test]
+    fn other_forms_are_refused_with_their_cause() {
+        let refused = [
+            ("0x00", "this has 66"),
+            ("0x01", "this has 66"),
+            ("0x0263", "this has 68 that start with 02"),
+            ("0x016300", "this has 70"),
+            ("0x01g3", "this holds 'g'"),
+        ];
+        for (prefix, cause) in refused {
+            let text = format!("{prefix}{}", "ab".repeat(DIGEST_BYTES));
+            let error = text.parse::<Commitment>().unwrap_err().to_string();
+            assert!(error.ends_with(cause), "{error}");
+        }
     }
 }
