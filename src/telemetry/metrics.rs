@@ -3,7 +3,7 @@
 use std::sync::LazyLock;
 use std::time::Duration;
 
-use prometheus_client::encoding::text::encode_registry;
+use prometheus_client::encoding::prometheus_text::encode;
 use prometheus_client::metrics::counter::Counter;
 use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::gauge::Gauge;
@@ -20,32 +20,65 @@ pub const ROOT_MISMATCH: &str = "root_mismatch";
 /// The cause of a rejected bundle or request that could not be read.
 pub const MALFORMED: &str = "malformed";
 
+/// The values of each label. Every series reads 0 before its first use, since Prometheus sees no rise
+/// in one that starts at 1.
+const PAYLOAD_PHASES: &[&str] = &[
+    "root",
+    "secure",
+    "valid",
+    "votes",
+    "retrieval",
+    "received",
+    "served",
+];
+const WIRE_PHASES: &[&str] = &["dispersal", "retrieval", "chain"];
+const VOTE_RESULTS: &[&str] = &["good", "bad", "signed", "refused"];
+const REJECTION_CAUSES: &[&str] = &[
+    ROOT_MISMATCH,
+    MALFORMED,
+    "incomplete",
+    "other_deployment",
+    "deadline",
+    "no_room",
+    "timed_out",
+    "failure",
+];
+const PUT_OUTCOMES: &[&str] = &["committed", "not_committed", "failed"];
+const SUBMISSION_RESULTS: &[&str] = &["accepted", "rejected"];
+const DAMAGED_PARTS: &[&str] = &["share", "log", "index"];
+const OPERATIONS: &[&str] = &["put", "get", "store", "fetch"];
+
 type Labels = [(&'static str, &'static str); 1];
 
 /// Counters that differ in one label.
 pub struct Counters {
     label: &'static str,
+    values: &'static [&'static str],
     family: Family<Labels, Counter>,
 }
 
 impl Counters {
-    fn register(registry: &mut Registry, name: &str, label: &'static str, help: &str) -> Self {
-        Self {
+    fn register(
+        registry: &mut Registry,
+        name: &str,
+        label: &'static str,
+        values: &'static [&'static str],
+        help: &str,
+    ) -> Self {
+        let counters = Self {
             label,
+            values,
             family: register(registry, name, help),
-        }
-    }
-
-    /// Has these counters read 0 before their first use, so that the first rise is seen.
-    fn starting_at_zero(self, values: &[&'static str]) -> Self {
+        };
         for value in values {
-            self.add(value, 0);
+            counters.add(value, 0);
         }
-        self
+        counters
     }
 
-    /// Adds to the counter whose label has this value.
+    /// Adds to the counter whose label has this value, which must be one that it was registered with.
     pub fn add(&self, value: &'static str, amount: u64) {
+        debug_assert!(self.values.contains(&value), "{value} never read 0");
         self.family
             .get_or_create(&[(self.label, value)])
             .inc_by(amount);
@@ -120,31 +153,36 @@ impl Metrics {
                 &mut all,
                 "payload_bytes",
                 "phase",
+                PAYLOAD_PHASES,
                 "Symbol, proof, root and vote bytes moved",
             ),
             wire_bytes: Counters::register(
                 &mut all,
                 "wire_bytes",
                 "phase",
+                WIRE_PHASES,
                 "Bytes on a client's sockets, both ways",
             ),
             votes: Counters::register(
                 &mut all,
                 "votes",
                 "result",
+                VOTE_RESULTS,
                 "Votes that a node signed or refused, or that a client found good or bad",
             ),
             rejected_bundles: Counters::register(
                 &mut all,
                 "rejected_bundles",
                 "cause",
+                REJECTION_CAUSES,
                 "Uploads and answers that were rejected",
             ),
-            puts: Counters::register(&mut all, "puts", "outcome", "Dispersals"),
+            puts: Counters::register(&mut all, "puts", "outcome", PUT_OUTCOMES, "Dispersals"),
             submissions: Counters::register(
                 &mut all,
                 "submissions",
                 "result",
+                SUBMISSION_RESULTS,
                 "Certificates that the chain judged",
             ),
             refused_connections: register(
@@ -205,9 +243,9 @@ impl Metrics {
                 &mut node,
                 "damage",
                 "part",
+                DAMAGED_PARTS,
                 "Damage that a node found in its store",
-            )
-            .starting_at_zero(&["share", "log", "index"]),
+            ),
             alarms: register(&mut all, "alarm", "1 while an alarm is raised"),
             durations: register_durations(&mut all),
             of_all: all,
@@ -223,28 +261,21 @@ impl Metrics {
 
     /// Notes how long one operation took.
     pub fn observe(&self, operation: &'static str, took: Duration) {
+        debug_assert!(OPERATIONS.contains(&operation), "{operation} never read 0");
         let histogram = self.durations.get_or_create(&[("operation", operation)]);
         histogram.observe(took.as_secs_f64());
     }
 
-    /// In Prometheus's text format, which every scraper reads. It differs from the OpenMetrics that
-    /// the library writes only in that a counter's HELP and TYPE lines carry its `_total` suffix.
+    /// In Prometheus's text format, which every scraper reads.
     pub fn render(&self, role: Caller) -> String {
         let own = match role {
             Caller::Node(_) => Some(&self.of_node),
             Caller::Chain => Some(&self.of_chain),
             Caller::Writer => None,
         };
-        let mut open_metrics = String::new();
+        let mut text = String::new();
         for registry in std::iter::once(&self.of_all).chain(own) {
-            encode_registry(&mut open_metrics, registry).expect("writing to a string succeeds");
-        }
-        let counters = open_metrics
-            .lines()
-            .filter_map(|line| line.strip_prefix("# TYPE ")?.strip_suffix(" counter"));
-        let mut text = open_metrics.clone();
-        for name in counters {
-            text = text.replace(&format!(" {name} "), &format!(" {name}_total "));
+            encode(&mut text, registry).expect("writing to a string succeeds");
         }
         text
     }
@@ -253,10 +284,61 @@ impl Metrics {
 fn register_durations(registry: &mut Registry) -> Family<Labels, Histogram> {
     let histogram: fn() -> Histogram = || Histogram::new(exponential_buckets(0.001, 2.0, 18));
     let durations = Family::new_with_constructor(histogram);
+    for &operation in OPERATIONS {
+        durations.get_or_create_owned(&[("operation", operation)]);
+    }
     registry.register(
         "duration_seconds",
         "How long operations took",
         durations.clone(),
     );
     durations
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::base::NodeId;
+
+    #[test]
+    fn every_series_of_release_1_reads_zero_before_its_first_use() {
+        let metrics = Metrics::new();
+        let text =
+            metrics.render(Caller::Chain) + &metrics.render(Caller::Node(NodeId::new(0).into()));
+        let promised = include_str!("../../tests/release_1/metrics.txt").lines();
+        let promised = Vec::from_iter(promised.filter_map(|line| line.strip_prefix("    ")));
+        assert!(promised.len() > 70);
+        for fact in promised {
+            let (name, rest) = fact.split_once(' ').unwrap_or((fact, ""));
+            let is_served = match rest {
+                "counter" | "gauge" | "histogram" => text.contains(&format!("# TYPE {fact}\n")),
+                label => text.lines().any(|line| {
+                    line.starts_with(name) && line.contains(label) && line.ends_with(" 0")
+                }),
+            };
+            assert!(is_served, "{fact} is not in\n{text}");
+        }
+    }
+
+    #[test]
+    fn the_text_is_prometheuss_own() {
+        let metrics = Metrics::new();
+        metrics.puts.add("failed", 2);
+        metrics.observe("get", Duration::from_millis(3));
+        let text = metrics.render(Caller::Writer);
+        for line in [
+            "# HELP cito_puts_total Dispersals.",
+            "# TYPE cito_puts_total counter",
+            "cito_puts_total{outcome=\"failed\"} 2",
+            "cito_duration_seconds_count{operation=\"get\"} 1",
+        ] {
+            assert!(
+                text.lines().any(|it| it == line),
+                "{line} is not in\n{text}"
+            );
+        }
+        let buckets = text.matches("cito_duration_seconds_bucket{").count();
+        assert_eq!(buckets, 19 * OPERATIONS.len(), "{text}");
+        assert!(!text.contains("# EOF"));
+    }
 }
