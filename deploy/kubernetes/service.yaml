@@ -33,6 +33,9 @@ metadata:
 spec:
   serviceName: "@NAME@"
   replicas: 1
+  # With the default, OrderedReady, a pod that never gets ready is never replaced, even by a corrected
+  # one. Either way the old pod ends before the new one starts.
+  podManagementPolicy: Parallel # only: chain client
   # A rolling update ignores the disruption budget, and would restart every node at once.
   updateStrategy: { type: OnDelete } # only: node
   selector:
