@@ -11,7 +11,7 @@ use crate::base::Commitment;
 use crate::cluster::epochs_file::{self, EPOCHS_FILE, read_proposal};
 use crate::cluster::folder::{Cluster, DEPLOYMENT_FILE, read_deployment};
 use crate::protocol::{DeploymentFile, Deployments, Design};
-use crate::report::offline::{self, EvidenceError, Finding};
+use crate::report::offline::{self, EvidenceError, Finding, LARGEST_ACCEPTED_BOUND};
 use crate::store::files::FileError;
 
 const EXAMPLES: &str = "\
@@ -39,6 +39,9 @@ pub struct Args {
     /// Check that the cluster has the keys in this folder, at their address
     #[arg(long, value_name = "KEYDIR")]
     keys: Option<PathBuf>,
+    /// The largest failure bound to accept of a deployment [default: 1e-3, with a warning above 1e-8]
+    #[arg(long, value_name = "P", conflicts_with = "files", value_parser = parse_probability)]
+    failure_probability: Option<f64>,
     /// A deployment's or a proposal's file, or a folder: a cluster's, or one from `run --save`
     #[arg(
         long,
@@ -47,6 +50,11 @@ pub struct Args {
         env = "CITO_CLUSTER"
     )]
     cluster: PathBuf,
+}
+
+fn parse_probability(text: &str) -> Result<f64, &'static str> {
+    let probability = text.parse().ok().filter(|it| (0.0..=1.0).contains(it));
+    probability.ok_or("a probability is a number from 0 to 1, such as 1e-8")
 }
 
 impl From<EvidenceError> for Failure {
@@ -101,9 +109,11 @@ pub fn run(args: Args, console: Console) -> Finish {
     for (stored, file) in &known.files {
         let guarantee = stored.deployment().guarantee();
         if args.files.is_empty() {
-            findings.push(offline::check_deployment(stored, file));
+            findings.push(check_deployment(stored, file, &args, console));
         } else if guarantee.is_void() {
             console.warn(&guarantee.to_string());
+        } else if let Some(weakness) = offline::weakness(stored.deployment()) {
+            console.warn(&weakness);
         }
     }
     if let Some(keys) = &args.keys {
@@ -115,6 +125,25 @@ pub fn run(args: Args, console: Console) -> Finish {
     let lines = findings.iter().map(|finding| format!("{finding}\n"));
     console.result(&result, || lines.collect())?;
     Ok(if valid { Exit::Done } else { Exit::Failed })
+}
+
+/// A user who has named a bound needs no warning of one within it.
+fn check_deployment(
+    stored: &DeploymentFile,
+    file: &Path,
+    args: &Args,
+    console: Console,
+) -> Finding {
+    if let Some(accepted) = args.failure_probability {
+        return offline::check_deployment(stored, file, accepted);
+    }
+    let mut finding = offline::check_deployment(stored, file, LARGEST_ACCEPTED_BOUND);
+    if offline::is_weaker_than(stored.deployment(), LARGEST_ACCEPTED_BOUND) {
+        finding.add_note("--failure-probability sets the largest bound to accept");
+    } else if let Some(weakness) = offline::weakness(stored.deployment()) {
+        console.warn(&weakness);
+    }
+    finding
 }
 
 /// With a commitment the file is a block, and otherwise a certificate or a proof.

@@ -1,5 +1,6 @@
 //! Checking a stored tree's guarantee again, trusting as little of the plan as can be helped.
 
+use super::arranged_tree::arrange_layer;
 use super::bounds::MissBound;
 use super::certified_tree::{MAX_CUSTOM_SYMBOLS, layer_mu};
 use super::error::TooManySubsets;
@@ -77,6 +78,10 @@ pub enum RecheckError {
     /// This layer's code is not a random one, so `lean`'s bound says nothing of it.
     #[error("the code of layer {0} is not the one that its seed draws")]
     NotDrawn(Layer),
+    /// `lean`'s bound takes the symbols that share a proof to be paired at random, and whoever picks
+    /// the order can pair a stopping set's.
+    #[error("the order of the symbols of layer {0} is not the one that its seed draws")]
+    NotShuffled(Layer),
 }
 
 /// Checks the `stored` failure bound of a tree, and says in a line what was checked.
@@ -162,13 +167,16 @@ fn every_subset(plan: &TreePlan) -> Result<String, RecheckError> {
     ))
 }
 
-/// For `lean`: draws the codes again, and works out the bound of their design.
+/// For `lean`: draws the codes and their order again, and works out the bound of their design.
 fn random_codes(plan: &TreePlan, stored: f64) -> Result<String, RecheckError> {
     let shape = plan.shape();
     let has_half_rate = shape.size(shape.base()) == 2 * shape.data(shape.base());
     require(plan, "tree", has_half_rate)?;
     let design_of = |layer| design_that_draws(plan, layer).ok_or(RecheckError::NotDrawn(layer));
     let layers: ByLayer<LayerDesign> = shape.layers().map(design_of).collect::<Result<_, _>>()?;
+    if let Some(layer) = shape.layers().find(|&layer| !has_drawn_order(plan, layer)) {
+        return Err(RecheckError::NotShuffled(layer));
+    }
     let sizes: Vec<String> = layers
         .values()
         .map(|layer| layer.searched.to_string())
@@ -182,8 +190,8 @@ fn random_codes(plan: &TreePlan, stored: f64) -> Result<String, RecheckError> {
         .map_err(RecheckError::NotDrawn)?;
     let bound = confirm_bound(plan, stored, ln_failure)?;
     Ok(format!(
-        "{bound}; the seed draws these codes, and from the top layer down they have no stopping \
-         set up to size {}",
+        "{bound}; the seed draws these codes and their order, and from the top layer down they have \
+         no stopping set up to size {}",
         sizes.join(", ")
     ))
 }
@@ -208,6 +216,17 @@ fn design_that_draws(plan: &TreePlan, layer: Layer) -> Option<LayerDesign> {
         }
     }
     None
+}
+
+/// Whether the plan's seed puts the columns of `layer` in their stored order, with the same pins.
+fn has_drawn_order(plan: &TreePlan, layer: Layer) -> bool {
+    let code = plan.coding.codes.code(layer);
+    let stored = code.layout();
+    let matrix = code.constructed().clone();
+    let drawn = arrange_layer(plan.shape(), layer, matrix, &[], plan.seed());
+    drawn.is_ok_and(|drawn| {
+        drawn.layout().order == stored.order && drawn.layout().pins == stored.pins
+    })
 }
 
 /// For the schemes with a μ: the lists of stopping sets, the bound, and the holder rule.

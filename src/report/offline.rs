@@ -10,12 +10,13 @@ use bytes::Bytes;
 use serde::Serialize;
 
 use crate::base::v1::records::{CertificateV1, ProofV1};
-use crate::base::{Commitment, NodeName};
+use crate::base::{Commitment, NodeName, text};
 use crate::cluster::authority::read_pin;
 use crate::cluster::folder::Cluster;
 use crate::cluster::keys::read_key;
 use crate::cluster::members::{MEMBER_FILE, read_member};
 use crate::coding::{Header, IncorrectCodingProof, MAX_BLOCK_BYTES, Witness};
+use crate::planner::request::DEFAULT_FAILURE_PROBABILITY;
 use crate::planner::{Plan, recheck};
 use crate::protocol::epochs::Contact;
 use crate::protocol::{Certificate, Deployment, DeploymentFile, Deployments, HeaderError};
@@ -23,6 +24,11 @@ use crate::store::files::{self, FileError};
 
 /// The longest file of a witness. The largest committee's has under 3 MiB.
 const MAX_WITNESS_BYTES: usize = 16 << 20;
+
+/// The largest failure bound that is still taken for a guarantee, unless the user sets another.
+pub const LARGEST_ACCEPTED_BOUND: f64 = 1e-3;
+/// How far rounding may take a planned bound past the probability that was asked for.
+const ROUNDING: f64 = 1e-9;
 
 /// Said of whatever may belong to an epoch that is not known here.
 const MAY_BE_BEHIND: &str =
@@ -49,6 +55,9 @@ pub struct Finding {
     pub valid: bool,
     /// What holds, or why it does not.
     detail: String,
+    /// Of a deployment with a guarantee: the failure bound that it states.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    failure_bound: Option<f64>,
 }
 
 #[derive(Clone, Copy, Serialize)]
@@ -73,6 +82,7 @@ impl Finding {
             kind,
             valid: true,
             detail,
+            failure_bound: None,
         }
     }
 
@@ -98,21 +108,62 @@ impl fmt::Display for Finding {
     }
 }
 
-/// Checks the keys of the deployment that was read from `file`, and works out its guarantee again.
-pub fn check_deployment(stored: &DeploymentFile, file: &Path) -> Finding {
-    if let Err(error) = stored.deployment().committee() {
+/// Checks the keys of the deployment that was read from `file`, works out its guarantee again, and
+/// holds its failure bound to the largest that is `accepted`.
+pub fn check_deployment(stored: &DeploymentFile, file: &Path, accepted: f64) -> Finding {
+    Finding {
+        failure_bound: stored.deployment().guarantee().failure_bound,
+        ..judge_deployment(stored, file, accepted)
+    }
+}
+
+fn judge_deployment(stored: &DeploymentFile, file: &Path, accepted: f64) -> Finding {
+    let deployment = stored.deployment();
+    if let Err(error) = deployment.committee() {
         return Finding::invalid(file, FileKind::Deployment, error);
     }
     let plan = Plan::of(stored);
-    match recheck(&plan) {
-        Ok(checked) => {
-            let mut detail = format!("every key has its proof of possession; {checked}");
-            if plan.scheme().trusts_seed() {
-                detail += &format!("; its seed, {}, is taken on trust", plan.seed());
-            }
-            Finding::valid(file, FileKind::Deployment, detail)
+    let checked = match recheck(&plan) {
+        Ok(checked) => checked,
+        Err(error) => return Finding::invalid(file, FileKind::Deployment, error),
+    };
+    let promise = promise(deployment);
+    if is_weaker_than(deployment, accepted) {
+        let reason = format!("{promise}, and no more than {accepted:e} is accepted");
+        return Finding::invalid(file, FileKind::Deployment, reason);
+    }
+    let mut detail = format!("{promise}; every key has its proof of possession; {checked}");
+    if plan.scheme().trusts_seed() {
+        detail += &format!("; its seed, {}, is taken on trust", plan.seed());
+    }
+    Finding::valid(file, FileKind::Deployment, detail)
+}
+
+/// Whether the deployment states a failure bound above `probability`.
+pub fn is_weaker_than(deployment: &Deployment, probability: f64) -> bool {
+    let bound = deployment.guarantee().failure_bound;
+    bound.is_some_and(|bound| bound > probability * (1.0 + ROUNDING))
+}
+
+/// A warning, if the deployment has a guarantee that is weaker than the default one.
+pub fn weakness(deployment: &Deployment) -> Option<String> {
+    is_weaker_than(deployment, DEFAULT_FAILURE_PROBABILITY).then(|| {
+        format!(
+            "the guarantee is weaker than the usual {DEFAULT_FAILURE_PROBABILITY:e}: {}",
+            promise(deployment)
+        )
+    })
+}
+
+/// What the deployment states, and on what condition.
+fn promise(deployment: &Deployment) -> String {
+    let faulty = text::count(deployment.thresholds().faulty() as u64, "faulty node");
+    match deployment.guarantee().failure_bound {
+        None => "it promises nothing".into(),
+        Some(0.0) => format!("it cannot fail with at most {faulty}"),
+        Some(bound) => {
+            format!("with at most {faulty}, it fails with probability at most {bound:.2e}")
         }
-        Err(error) => Finding::invalid(file, FileKind::Deployment, error),
     }
 }
 

@@ -5,6 +5,7 @@ use crate::cluster::folder::Cluster;
 use crate::cluster::proposing::addresses_of;
 use crate::protocol::DeploymentFile;
 use crate::protocol::epochs::Proposal;
+use crate::report::offline::weakness;
 use crate::report::proposal::Changes;
 
 /// What `proposal` changes of the deployment `before` it. It warns of what deserves a second look.
@@ -35,6 +36,9 @@ pub fn describe(
     let guarantee = proposal.file().deployment().guarantee();
     if guarantee.is_void() {
         console.warn("the proposed deployment has NO GUARANTEE");
+    }
+    if let Some(weakness) = weakness(proposal.file().deployment()) {
+        console.warn(&weakness);
     }
     changes
 }
