@@ -7,6 +7,7 @@ pub mod codec;
 mod digest;
 mod index;
 mod indexed;
+pub mod look_alike;
 mod node_name;
 pub mod node_set;
 mod role;

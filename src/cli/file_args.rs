@@ -4,10 +4,12 @@ use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 use bytes::Bytes;
+use serde::Serialize;
 
+use super::console::Console;
 use super::exit::Failure;
 use crate::protocol::Policy;
-use crate::store::files::{self, FileError};
+use crate::store::files::{self, FileError, Place};
 
 const MEBIBYTE: usize = 1 << 20;
 
@@ -27,23 +29,69 @@ pub fn read_block(path: &Path, policy: &Policy) -> Result<Bytes, Failure> {
     }
 }
 
-/// Checks that the files that a command will write can be written, and that none would replace
-/// another, before it does its work.
+/// Checks that the files that a command will write can be written, that none would replace another,
+/// and that at most one is standard output, before it does its work.
 pub fn check_outputs<'a>(
     paths: impl IntoIterator<Item = &'a Option<PathBuf>>,
 ) -> Result<(), Failure> {
     let mut places = BTreeSet::new();
+    let mut is_standard_output_taken = false;
     for path in paths.into_iter().flatten() {
         files::check_writable(path)?;
-        let is_device = path.exists() && !path.is_file();
-        if !is_device && !places.insert(place_of(path)) {
+        let is_taken = if files::is_standard_output(path) {
+            std::mem::replace(&mut is_standard_output_taken, true)
+        } else {
+            files::place_of(path).is_some_and(|place| !places.insert(place))
+        };
+        if is_taken {
             return Err(Failure::input(format!(
                 "{} is given for two outputs: give each a file of its own",
-                path.display()
+                name_of_output(path)
             )));
         }
     }
     Ok(())
+}
+
+/// Whether one of a command's outputs is standard output, as `-` and `/dev/stdout` are. Then that
+/// carries nothing else.
+pub fn takes_standard_output<'a>(paths: impl IntoIterator<Item = &'a Option<PathBuf>>) -> bool {
+    let mut given = paths.into_iter().flatten();
+    given.any(|path| files::is_standard_output(path))
+}
+
+/// Refuses `--json` if an output takes standard output. A result in words can go to standard error,
+/// but no script would look for JSON there.
+pub fn check_result_has_room(takes_standard_output: bool, json: bool) -> Result<(), Failure> {
+    if takes_standard_output && json {
+        return Err(Failure::input(
+            "standard output cannot carry both an output file and JSON: name a file for the \
+             output, or drop --json",
+        ));
+    }
+    Ok(())
+}
+
+/// Prints a command's result: on standard error, if an output takes standard output.
+pub fn print_result(
+    console: Console,
+    takes_standard_output: bool,
+    value: &impl Serialize,
+    text: impl FnOnce() -> String,
+) -> Result<(), Failure> {
+    if takes_standard_output {
+        console.note(&text());
+        return Ok(());
+    }
+    console.result(value, text)
+}
+
+/// What a message calls an output.
+pub fn name_of_output(path: &Path) -> String {
+    if files::is_standard_output(path) {
+        return "standard output".into();
+    }
+    path.display().to_string()
 }
 
 /// Refuses an output that would replace one of the command's inputs, which may be its only copy.
@@ -51,10 +99,12 @@ pub fn check_inputs_are_kept<'a>(
     inputs: impl IntoIterator<Item = impl AsRef<Path>>,
     outputs: impl IntoIterator<Item = &'a Option<PathBuf>>,
 ) -> Result<(), Failure> {
-    let real_file = |path: &Path| path.canonicalize().ok().filter(|path| path.is_file());
-    let inputs = inputs.into_iter().filter_map(|it| real_file(it.as_ref()));
-    let inputs = BTreeSet::from_iter(inputs);
-    let is_input = |path: &&PathBuf| real_file(path).is_some_and(|path| inputs.contains(&path));
+    let inputs: BTreeSet<Place> = inputs
+        .into_iter()
+        .filter_map(|input| Place::of_existing(input.as_ref()))
+        .collect();
+    let is_input =
+        |path: &&PathBuf| Place::of_existing(path).is_some_and(|it| inputs.contains(&it));
     match outputs.into_iter().flatten().find(is_input) {
         Some(path) => Err(Failure::input(format!(
             "{} is an input, and would be replaced: give the output another file",
@@ -64,14 +114,7 @@ pub fn check_inputs_are_kept<'a>(
     }
 }
 
-/// One name for a file that need not exist, however the way to its folder is written.
-fn place_of(path: &Path) -> PathBuf {
-    let folder = Path::new(".").join(path).with_file_name("");
-    let name = path.file_name().unwrap_or_default();
-    folder.canonicalize().unwrap_or(folder).join(name)
-}
-
-/// Writes a file if its flag was given, and calls `content` only then.
+/// Writes a file, or standard output for `-`, if its flag was given. It calls `content` only then.
 pub fn save<B: AsRef<[u8]>>(
     path: &Option<PathBuf>,
     content: impl FnOnce() -> B,

@@ -5,7 +5,10 @@ use std::path::{Path, PathBuf};
 use super::cluster_args::ClusterArgs;
 use super::console::{Console, progress_bar};
 use super::exit::{Exit, Failure, Finish};
-use super::file_args::{check_inputs_are_kept, check_outputs, save};
+use super::file_args::{
+    check_inputs_are_kept, check_outputs, check_result_has_room, print_result, save,
+    takes_standard_output,
+};
 use super::runtime::{block_on, stop_on_hangup_or_quit, stop_on_signal};
 use crate::lab::scenario::live::{self, LiveError};
 use crate::lab::scenario::{BindError, Record, Scenario, Script, StepRecord, page, simulated};
@@ -47,6 +50,8 @@ pub fn run(args: Args, console: Console) -> Finish {
     let script = Script::read(&args.file)?;
     let outputs = [&args.report, &args.events_json, &args.events_csv];
     check_outputs(outputs)?;
+    let is_piped = takes_standard_output(outputs);
+    check_result_has_room(is_piped, console.json)?;
     check_inputs_are_kept(script.inputs(), outputs)?;
     let record = match args.cluster {
         Some(cluster) => {
@@ -61,7 +66,7 @@ pub fn run(args: Args, console: Console) -> Finish {
     };
 
     // The result comes first: a live run cannot be had again, whatever becomes of the files.
-    console.result(&record, || record.to_text())?;
+    print_result(console, is_piped, &record, || record.to_text())?;
     if !record.unrestored.is_empty() {
         console.warn("once they answer, run `cito fault all honest` and `cito link all heal`");
     }

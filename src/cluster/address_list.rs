@@ -5,7 +5,7 @@
 use std::path::Path;
 
 use super::config::MAX_CONFIG_BYTES;
-use crate::base::Role;
+use crate::base::{Role, look_alike};
 use crate::store::files::{self, FileError};
 use crate::transport::address::{Address, Addresses};
 
@@ -27,9 +27,13 @@ pub fn read(path: &Path) -> Result<Addresses, FileError> {
     let mut list = Vec::new();
     for (number, line) in (1..).zip(text.lines()) {
         for word in words(line) {
-            let address: Address = word
-                .parse()
-                .map_err(|error| FileError::invalid(path, format!("line {number}: {error}")))?;
+            let address: Address = word.parse().map_err(|error| {
+                let reason = match look_alike::in_value(word) {
+                    Some(suspect) => format!("line {number} has {suspect}\n{error}"),
+                    None => format!("line {number}: {error}"),
+                };
+                FileError::invalid(path, reason)
+            })?;
             list.push(address);
         }
     }

@@ -100,7 +100,7 @@ impl ClusterConfig {
 
     /// Writes the file at `path`, in place of any that is there.
     pub fn replace(&self, path: &Path) -> Result<(), FileError> {
-        files::write(path, self.to_toml(path)?.as_bytes())
+        files::replace(path, self.to_toml(path)?.as_bytes())
     }
 
     fn to_toml(&self, path: &Path) -> Result<String, FileError> {

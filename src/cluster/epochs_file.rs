@@ -38,7 +38,7 @@ pub fn remember(folder: &Path, register: &Register) -> Result<(), FileError> {
     if read(folder).is_ok_and(|stored| stored == encoded) {
         return Ok(());
     }
-    files::write(&path, &encoded)
+    files::replace(&path, &encoded)
 }
 
 /// Reads a proposal, with the deployment before it if the file has that. It checks no signature.

@@ -8,7 +8,7 @@ use rayon::prelude::*;
 
 use super::authority::{CERTIFICATE_FILE, KEY_FILE, create_own_identity};
 use super::keys::{VOTE_KEY_FILE, create_key};
-use crate::base::Address;
+use crate::base::{Address, look_alike};
 use crate::protocol::SecretKey;
 use crate::protocol::epochs::{Card, MAX_CARD_BYTES};
 use crate::store::files::{self, FileError};
@@ -48,7 +48,10 @@ pub fn read_member(path: &Path) -> Result<Arc<Card>, FileError> {
             format!("it is a secret key, which stays where it was made: give {MEMBER_FILE}");
         return Err(FileError::invalid(path, reason));
     }
-    let card = Card::from_toml(&text).map_err(|error| FileError::invalid(path, error))?;
+    // A member file is ASCII throughout, so a suspect character is to blame wherever it is.
+    let explained = |error| look_alike::explain(&text, 0..text.len(), error);
+    let card =
+        Card::from_toml(&text).map_err(|error| FileError::invalid(path, explained(error)))?;
     Ok(card.into())
 }
 

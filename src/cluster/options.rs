@@ -154,8 +154,7 @@ impl PlanOptions {
 
     /// The same for the `text` that has been read from `path`.
     pub fn parse(text: &str, path: &Path) -> Result<Self, FileError> {
-        let parsed = toml::from_str(text);
-        let mut options: Self = parsed.map_err(|error| FileError::invalid(path, error))?;
+        let mut options: Self = files::parse_toml(text, path)?;
         let folder = path.parent().unwrap_or(path);
         let named_files = options.alist.iter_mut();
         for named in named_files.chain(&mut options.code_certificate) {

@@ -136,7 +136,7 @@ impl Volumes {
             members.push(read_key(&folder)?.member());
         }
         let lines: String = options.iter().map(|option| format!("{option}\n")).collect();
-        files::write(&self.public.join(OPTIONS_FILE), lines.as_bytes())?;
+        files::replace(&self.public.join(OPTIONS_FILE), lines.as_bytes())?;
         self.publish(plan.deploy(policy, members.into()), config)
     }
 
@@ -161,7 +161,7 @@ impl Volumes {
         }
         if config.tls {
             let authority = files::read(&source.folder.join(AUTHORITY_FILE), MAX_CONFIG_BYTES)?;
-            files::write(&self.public.join(AUTHORITY_FILE), &authority)?;
+            files::replace(&self.public.join(AUTHORITY_FILE), &authority)?;
         }
         Ok(self.publish(source.founding.clone(), config)?)
     }

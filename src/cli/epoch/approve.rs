@@ -8,7 +8,10 @@ use super::changes::describe;
 use crate::base::NodeId;
 use crate::cli::console::Console;
 use crate::cli::exit::{Exit, Failure, Finish};
-use crate::cli::file_args::{check_inputs_are_kept, check_outputs};
+use crate::cli::file_args::{
+    check_inputs_are_kept, check_outputs, check_result_has_room, name_of_output, print_result,
+    takes_standard_output,
+};
 use crate::cluster::epochs_file::read_proposal;
 use crate::cluster::folder::Cluster;
 use crate::cluster::keys::{VOTE_KEY_FILE, read_key};
@@ -32,7 +35,7 @@ pub struct Args {
     /// The folder of a current member's keys
     #[arg(long, value_name = "KEYDIR", env = "CITO_KEYS")]
     keys: Option<PathBuf>,
-    /// The file to write; without it nothing is signed
+    /// The file to write, or - for standard output; without it nothing is signed
     #[arg(long, value_name = "APPROVAL", requires = "keys")]
     out: Option<PathBuf>,
     /// The cluster's folder, of which only the public files are read
@@ -52,6 +55,8 @@ struct Shown {
 pub fn run(args: Args, console: Console) -> Finish {
     let secret = args.keys.as_ref().map(|keys| keys.join(VOTE_KEY_FILE));
     check_outputs([&args.out])?;
+    let is_piped = takes_standard_output([&args.out]);
+    check_result_has_room(is_piped, console.json)?;
     check_inputs_are_kept(secret.iter().chain([&args.proposal]), [&args.out])?;
     let cluster = Cluster::open(&args.cluster)?;
     let (proposal, before) = read_proposal(&args.proposal)?;
@@ -76,9 +81,11 @@ pub fn run(args: Args, console: Console) -> Finish {
         };
         files::write(out, Approval::new(&key, motion).to_json().as_bytes())?;
         shown.approved_by = Some(node);
-        outcome = format!("Approved as node {node}: wrote {}.", out.display());
+        outcome = format!("Approved as node {node}: wrote {}.", name_of_output(out));
     }
-    console.result(&shown, || format!("{}{outcome}\n", shown.changes.text()))?;
+    print_result(console, is_piped, &shown, || {
+        format!("{}{outcome}\n", shown.changes.text())
+    })?;
     Ok(Exit::Done)
 }
 

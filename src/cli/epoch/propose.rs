@@ -3,12 +3,15 @@
 use std::path::PathBuf;
 
 use super::changes::describe;
-use crate::base::node_set::parse_node;
+use crate::base::node_set::{NodeSet, parse_node};
 use crate::base::{NodeId, Role};
-use crate::cli::cluster_args::ClusterArgs;
+use crate::cli::cluster_args::{ClusterArgs, nodes_of};
 use crate::cli::console::Console;
 use crate::cli::exit::{Exit, Failure, Finish};
-use crate::cli::file_args::{check_inputs_are_kept, check_outputs};
+use crate::cli::file_args::{
+    check_inputs_are_kept, check_outputs, check_result_has_room, name_of_output, print_result,
+    takes_standard_output,
+};
 use crate::cli::plan_flags::{PlanFlags, SEED_ADVICE};
 use crate::cli::runtime::block_on;
 use crate::cluster::folder::Cluster;
@@ -35,14 +38,13 @@ pub struct Args {
     /// Add the member of this file, after the others
     #[arg(long, value_name = "FILE", num_args = 1..)]
     add: Vec<PathBuf>,
-    /// Remove a node; those after it move up
-    #[arg(long, value_name = "NODE", value_parser = parse_node)]
-    #[arg(num_args = 1.., value_delimiter = ',')]
-    remove: Vec<NodeId>,
+    /// Remove nodes, such as 3 or 0-2,7; those after them move up
+    #[arg(long, value_name = "NODES", num_args = 1..)]
+    remove: Vec<NodeSet>,
     /// Keep the new epoch's blocks for ever, where the current one has a retention
     #[arg(long, conflicts_with = "retention_seconds")]
     keep_for_ever: bool,
-    /// The file to write
+    /// The file to write, or - for standard output
     #[arg(long, value_name = "PROPOSAL")]
     out: PathBuf,
     #[command(flatten)]
@@ -78,16 +80,22 @@ pub fn run(args: Args, console: Console) -> Finish {
     paths.extend(args.add);
     let out = [&Some(args.out.clone())];
     check_outputs(out)?;
+    let is_piped = takes_standard_output(out);
+    check_result_has_room(is_piped, console.json)?;
     check_inputs_are_kept(paths.iter().chain(&args.plan.config), out)?;
     let mut cards = read_members(&paths)?;
-    let turnover = Turnover {
-        added: cards.split_off(leavers.len()),
-        replaced: leavers.into_iter().zip(cards).collect(),
-        removed: args.remove,
-    };
     let chosen = args.plan.chosen()?;
 
     let cluster = open(&args.cluster, console)?;
+    let mut removed = Vec::new();
+    for set in &args.remove {
+        removed.extend(nodes_of(&cluster, set)?);
+    }
+    let turnover = Turnover {
+        added: cards.split_off(leavers.len()),
+        replaced: leavers.into_iter().zip(cards).collect(),
+        removed,
+    };
     let proposal = propose(&cluster, &turnover, chosen, args.keep_for_ever)?;
     let register = cluster.deployments.register();
     match register.check_next(&proposal) {
@@ -100,8 +108,8 @@ pub fn run(args: Args, console: Console) -> Finish {
     }
     files::write(&args.out, proposal.to_json(Some(&cluster.file)).as_bytes())?;
     let changes = describe(&cluster, &cluster.file, &proposal, console);
-    console.result(&changes, || {
-        format!("{}Wrote {}.\n", changes.text(), args.out.display())
+    print_result(console, is_piped, &changes, || {
+        format!("{}Wrote {}.\n", changes.text(), name_of_output(&args.out))
     })?;
     Ok(Exit::Done)
 }

@@ -7,6 +7,8 @@ use std::time::Duration;
 
 use toml::{Spanned, Value};
 
+use crate::base::look_alike;
+
 /// The latest time that a scenario may name, and its longest wait.
 const LONGEST_TIME: Duration = Duration::from_secs(7 * 86_400);
 
@@ -70,11 +72,17 @@ impl Keys {
         self.entries.contains_key(key)
     }
 
-    /// A mistake at the line of `key`, or at the table's own if it has none such.
+    /// A mistake at the line of `key`, or at the table's own if it has none such. An invisible or
+    /// look-alike character in the key's value is named.
     pub fn mistake(&self, key: &str, reason: impl Display) -> Mistake {
+        let entry = self.entries.get(key);
+        let text = entry.and_then(|(_, value)| as_text(value, &[",", ":"]));
         Mistake {
-            line: self.entries.get(key).map_or(self.line, |entry| entry.0),
-            reason: reason.to_string(),
+            line: entry.map_or(self.line, |entry| entry.0),
+            reason: match text.as_deref().and_then(look_alike::in_value) {
+                Some(suspect) => format!("{reason}; its value has {suspect}"),
+                None => reason.to_string(),
+            },
         }
     }
 

@@ -32,10 +32,9 @@ impl Script {
     /// Reads a file, or standard input for `-`.
     pub fn read(path: &Path) -> Result<Self, FileError> {
         let text = files::read_toml_text(path, MAX_FILE_BYTES)?;
-        let invalid = |error| FileError::invalid(path, error);
         let options = PlanOptions::parse(&text, path)?;
-        let top: SpannedTable = toml::from_str(&text).map_err(invalid)?;
-        let StepTables { step } = toml::from_str(&text).map_err(invalid)?;
+        let top: SpannedTable = files::parse_toml(&text, path)?;
+        let StepTables { step } = files::parse_toml(&text, path)?;
 
         let lines = Lines::of(&text);
         let locate = |table: Spanned<SpannedTable>| {

@@ -11,7 +11,7 @@ use std::path::{Path, PathBuf};
 use tempfile::TempDir;
 
 use crate::base::DeploymentDigest;
-use crate::store::files::{FileError, folder_of};
+use crate::store::files::{FileError, check_folder_name, folder_of};
 use crate::store::folder::DataFolder;
 use crate::store::table::StoreError;
 
@@ -30,6 +30,7 @@ pub struct Destination {
 impl Destination {
     /// Makes ready to write to `path`, which must be an empty folder or not exist.
     pub fn prepare(path: &Path) -> Result<Self, FileError> {
+        check_folder_name(path)?;
         let existed = fs::symlink_metadata(path).is_ok();
         if existed {
             check_empty(path)?;
