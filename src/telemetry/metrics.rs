@@ -313,7 +313,8 @@ mod tests {
             let is_served = match rest {
                 "counter" | "gauge" | "histogram" => text.contains(&format!("# TYPE {fact}\n")),
                 label => text.lines().any(|line| {
-                    line.starts_with(name) && line.contains(label) && line.ends_with(" 0")
+                    let is_zero = line.ends_with(" 0") || line.ends_with(" 0.0");
+                    line.starts_with(name) && line.contains(label) && is_zero
                 }),
             };
             assert!(is_served, "{fact} is not in\n{text}");

@@ -43,7 +43,10 @@ pub fn write(path: &Path, bytes: &[u8]) -> Result<(), FileError> {
         Destination::OthersDescriptor => File::options().append(true).open(path)?.write_all(bytes),
         Destination::Device => fs::write(path, bytes),
         Destination::Existing(name) => write_over(&name, bytes),
-        Destination::New(name) => rename(stage(&name, bytes, PUBLIC_MODE)?, &name),
+        Destination::New(name) => {
+            stage(&name, bytes, PUBLIC_MODE)?.persist(&name)?;
+            sync_rename(&name)
+        }
     });
     written.map_err(FileError::writing(path))
 }
@@ -83,8 +86,8 @@ fn write_over(name: &Path, bytes: &[u8]) -> io::Result<()> {
         twin.write_all(bytes)?;
         twin.as_file().sync_all()?;
         // A file that is mounted by itself, as into a container, cannot be renamed over.
-        if rename(twin, name).is_ok() {
-            return Ok(());
+        if twin.persist(name).is_ok() {
+            return sync_rename(name);
         }
     }
     write_in_place(&old, bytes)
@@ -132,8 +135,7 @@ fn write_in_place(file: &File, bytes: &[u8]) -> io::Result<()> {
     file.sync_all()
 }
 
-fn rename(staged: NamedTempFile, name: &Path) -> io::Result<()> {
-    staged.persist(name)?;
+fn sync_rename(name: &Path) -> io::Result<()> {
     match sync_folder_of(name) {
         // A folder may let a user add files, and not open it.
         Err(error) if error.kind() == io::ErrorKind::PermissionDenied => Ok(()),
