@@ -19,7 +19,8 @@ pub fn on_loopback(base_port: u16, nodes: usize) -> Option<Addresses> {
     Addresses::from_list(list).filter(|addresses| addresses.nodes.count() == nodes)
 }
 
-/// Reads addresses that are set apart by white space or commas. A `#` starts a comment.
+/// Reads addresses that are set apart by white space, commas or semicolons, and may be in quotes, as
+/// a spreadsheet saves them. A `#` starts a comment.
 ///
 /// The result has at least one node, and no address twice.
 pub fn read(path: &Path) -> Result<Addresses, FileError> {
@@ -53,6 +54,7 @@ pub fn read(path: &Path) -> Result<Addresses, FileError> {
 fn words(line: &str) -> impl Iterator<Item = &str> {
     let before_comment = line.split_once('#').map_or(line, |(before, _)| before);
     before_comment
-        .split(|letter: char| letter == ',' || letter.is_whitespace())
+        .split(|letter: char| matches!(letter, ',' | ';') || letter.is_whitespace())
+        .map(|word| word.trim_matches('"'))
         .filter(|word| !word.is_empty())
 }

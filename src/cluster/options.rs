@@ -149,7 +149,12 @@ fn parsed<'de, D: Deserializer<'de>, T: FromStr<Err: Display>>(
 impl PlanOptions {
     /// Reads a config file. The paths in it count from the file's own folder.
     pub fn read(path: &Path) -> Result<Self, FileError> {
-        Self::parse(&files::read_toml_text(path, MAX_FILE_BYTES)?, path)
+        let text = files::read_toml_text(path, MAX_FILE_BYTES)?;
+        if text.trim().is_empty() {
+            // As a failed download or export leaves it.
+            tracing::warn!("{} is empty, so it sets no option", path.display());
+        }
+        Self::parse(&text, path)
     }
 
     /// The same for the `text` that has been read from `path`.

@@ -6,5 +6,6 @@ mod kubernetes;
 mod look_alikes;
 mod output_files;
 mod proposals;
+mod saved_files;
 mod standard_output;
 mod verify;

@@ -1,5 +1,6 @@
 //! From a step's table to a step that fits its deployment.
 
+use std::collections::BTreeSet;
 use std::path::Path;
 use std::time::Duration;
 
@@ -202,7 +203,17 @@ impl Reader<'_> {
     fn block(&self, name: &str) -> Result<(usize, &Put), String> {
         let name = plain(name);
         let found = self.puts().rfind(|(_, put)| put.name == name);
-        found.ok_or_else(|| format!("no step above puts a block named {name:?}"))
+        found.ok_or_else(|| {
+            let mut reason = format!("no step above puts a block named {name:?}");
+            let others: BTreeSet<String> = self
+                .puts()
+                .map(|(_, put)| format!("{:?}", put.name))
+                .collect();
+            if !others.is_empty() {
+                reason += &format!(", only {}", text::list(&Vec::from_iter(others), 8));
+            }
+            reason
+        })
     }
 
     /// The same for a block that nodes are picked by, which takes one of their own epoch.
