@@ -1,11 +1,11 @@
 //! `cito get`.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use super::cluster_args::ClusterArgs;
-use super::console::{Console, print};
+use super::console::Console;
 use super::exit::{Failure, Finish};
-use super::file_args::{check_outputs, save};
+use super::file_args::{check_outputs, check_result_has_room, save, takes_standard_output};
 use super::report_args::ReportArgs;
 use super::runtime::block_on;
 use crate::base::byte_range::ByteRange;
@@ -54,22 +54,24 @@ pub struct Args {
 
 /// Gets one block. Standard output carries the block or the JSON, and never both.
 pub fn run(mut args: Args, console: Console) -> Finish {
-    if args.out.as_deref() == Some(Path::new("-")) {
-        if console.json {
-            return Err(Failure::input(
-                "standard output cannot carry both the block and JSON: give --out a file",
-            ));
-        }
-        args.out = None;
+    if args.out.is_none() && !console.json {
+        args.out = Some("-".into());
     }
-    let (mut cluster, connector) = args.cluster.open()?;
-    check_outputs([
-        &args.out,
+    let evidence = [
         &args.certificate,
         &args.proof,
         &args.witness,
         &args.page.report,
-    ])?;
+    ];
+    if takes_standard_output([&args.out]) && takes_standard_output(evidence) {
+        return Err(Failure::input(
+            "standard output cannot carry both the block and another output: give --out a file",
+        ));
+    }
+    let outputs = || evidence.into_iter().chain([&args.out]);
+    check_result_has_room(takes_standard_output(outputs()), console.json)?;
+    let (mut cluster, connector) = args.cluster.open()?;
+    check_outputs(outputs())?;
     let (got, modes) = block_on(async {
         let modes = args.page.modes(&cluster, &connector, console).await;
         let gateway = RemoteGateway::connect(&connector, &cluster.deployments)?;
@@ -83,7 +85,6 @@ pub fn run(mut args: Args, console: Console) -> Finish {
 
     save(&args.certificate, || got.record.certificate.encode())?;
     match &got.verdict {
-        Verdict::Block(block) if args.out.is_none() && !console.json => print(block)?,
         Verdict::Block(block) => save(&args.out, || block)?,
         Verdict::IncorrectCoding(proof) => save(&args.proof, || proof.encode())?,
         Verdict::Stalled(_) => {}

@@ -8,7 +8,10 @@ use super::cluster_args::ClusterArgs;
 use super::console::Console;
 use super::exit::{Failure, Finish};
 use super::fault::not_switched;
-use super::file_args::{check_inputs_are_kept, check_outputs, read_block, save};
+use super::file_args::{
+    check_inputs_are_kept, check_outputs, check_result_has_room, print_result, read_block, save,
+    takes_standard_output,
+};
 use super::ledger_args::LedgerArgs;
 use super::report_args::ReportArgs;
 use super::runtime::block_on;
@@ -51,7 +54,7 @@ pub struct Args {
     client: ClientMode,
     #[command(flatten)]
     ledger: LedgerArgs,
-    /// Write the certificate, for `cito verify`
+    /// Write the certificate, for `cito verify`; - is standard output
     #[arg(long, value_name = "FILE")]
     certificate: Option<PathBuf>,
     #[command(flatten)]
@@ -61,17 +64,24 @@ pub struct Args {
     no_wait: bool,
 }
 
-/// Puts one block. Standard output carries the commitment alone, and only if it was committed.
+impl Args {
+    fn outputs(&self) -> [&Option<PathBuf>; 3] {
+        [
+            &self.certificate,
+            &self.ledger.ledger_csv,
+            &self.page.report,
+        ]
+    }
+}
+
+/// Puts one block. The result is the commitment alone, and only if it was committed.
 pub fn run(args: Args, console: Console) -> Finish {
     let (mut cluster, connector) = args.cluster.open()?;
     let plan = cluster.plan();
     args.client.check(&plan)?;
-    let outputs = [
-        &args.certificate,
-        &args.ledger.ledger_csv,
-        &args.page.report,
-    ];
+    let outputs = args.outputs();
     check_outputs(outputs)?;
+    check_result_has_room(takes_standard_output(outputs), console.json)?;
     check_inputs_are_kept([&args.file], outputs)?;
     let block = read_block(&args.file, cluster.deployment().policy())?;
     let length = block.len();
@@ -189,7 +199,8 @@ fn present(
     args: &Args,
     console: Console,
 ) -> Finish {
-    console.result(report, || match receipt.committed {
+    let is_piped = takes_standard_output(args.outputs());
+    print_result(console, is_piped, report, || match receipt.committed {
         Ok(_) => format!("{}\n", receipt.commitment),
         Err(_) => String::new(),
     })?;

@@ -1,7 +1,7 @@
 //! `cito run`.
 
 use std::borrow::Cow;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use bytes::Bytes;
@@ -9,7 +9,10 @@ use indicatif::ProgressBar;
 
 use super::console::{Console, Verbosity};
 use super::exit::{Failure, Finish};
-use super::file_args::{check_inputs_are_kept, check_outputs, read_block, save};
+use super::file_args::{
+    check_inputs_are_kept, check_outputs, check_result_has_room, print_result, read_block, save,
+    takes_standard_output,
+};
 use super::ledger_args::LedgerArgs;
 use super::network_flags::NetworkFlags;
 use super::plan_flags::PlanFlags;
@@ -18,7 +21,7 @@ use crate::adversary::modes::count_malicious;
 use crate::adversary::{ClientMode, NodeMode, Placement};
 use crate::base::{ByNode, text};
 use crate::cluster::folder::DEPLOYMENT_FILE;
-use crate::cluster::options::check_round_trip;
+use crate::cluster::options::{PlanOptions, check_round_trip};
 use crate::lab::resources::ResourceError;
 use crate::lab::run::{Experiment, LocalRun, seeded_block};
 use crate::lab::{page, resources};
@@ -56,7 +59,7 @@ pub struct Args {
     config: PlanFlags,
     #[command(flatten)]
     ledger: LedgerArgs,
-    /// Write the retrieved block
+    /// Write the retrieved block; - is standard output
     #[arg(long, value_name = "FILE")]
     out: Option<PathBuf>,
     /// Write the run as one web page
@@ -88,6 +91,7 @@ impl From<ResourceError> for Failure {
 /// Runs one experiment. All that can be refused is refused before a server starts.
 pub fn run(args: Args, console: Console) -> Finish {
     let config = args.config.clone().resolve(console)?;
+    args.check_outputs(&config, console)?;
     let mut request = config.request()?;
     let policy = config.policy()?;
     let nodes = request.thresholds.nodes();
@@ -106,7 +110,7 @@ pub fn run(args: Args, console: Console) -> Finish {
     let network = args.network.resolve(config.network);
     check_round_trip(network, config.timing)?;
 
-    args.prepare_outputs()?;
+    args.prepare_evidence_folder()?;
     let plan = Plan::new(&request)?;
     resources::check_descriptors(nodes)?;
     let most = policy.max_block_bytes;
@@ -193,9 +197,12 @@ fn present(experiment: &Experiment, took: Duration, args: &Args, console: Consol
         Verbosity::Plain => report.plain_facts(),
         Verbosity::Verbose => report.facts(),
     };
-    console.result(&report, || {
-        format!("{headline}\n{}", text::facts(facts)) + &args.ledger.tables(&report.ledger)
-    })?;
+    print_result(
+        console,
+        takes_standard_output(args.outputs()),
+        &report,
+        || format!("{headline}\n{}", text::facts(facts)) + &args.ledger.tables(&report.ledger),
+    )?;
     if console.is_quiet() && report.plan.failure_bound.is_none() {
         console.warn(&report.plan.guarantee);
     }
@@ -203,18 +210,21 @@ fn present(experiment: &Experiment, took: Duration, args: &Args, console: Consol
 }
 
 impl Args {
-    /// Checks that every output can be written, and makes the folder for the evidence.
-    fn prepare_outputs(&self) -> Result<(), Failure> {
-        if self.out.as_deref() == Some(Path::new("-")) {
-            return Err(Failure::input(
-                "--out needs a file here, since standard output carries the summary",
-            ));
-        }
-        let accounts = [&self.report, &self.ledger.ledger_csv];
-        check_outputs(accounts.into_iter().chain([&self.out]))?;
-        check_inputs_are_kept(self.file.iter().chain(&self.config.config), accounts)?;
+    fn outputs(&self) -> [&Option<PathBuf>; 3] {
+        [&self.report, &self.ledger.ledger_csv, &self.out]
+    }
+
+    /// Checks that every output can be written, and would replace nothing that is read.
+    fn check_outputs(&self, config: &PlanOptions, console: Console) -> Result<(), Failure> {
+        check_outputs(self.outputs())?;
+        check_result_has_room(takes_standard_output(self.outputs()), console.json)?;
+        let plan_files = self.config.config.iter().chain(config.code_files());
+        check_inputs_are_kept(plan_files, self.outputs())?;
         // The block itself may be written back over its own file.
-        check_inputs_are_kept(&self.config.config, [&self.out])?;
+        check_inputs_are_kept(&self.file, [&self.report, &self.ledger.ledger_csv])
+    }
+
+    fn prepare_evidence_folder(&self) -> Result<(), Failure> {
         if let Some(folder) = &self.save {
             // A real cluster's folder has a deployment of the same name, which must never be
             // replaced.

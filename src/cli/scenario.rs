@@ -6,7 +6,10 @@ use super::cluster_args::ClusterArgs;
 use super::code::code_reader;
 use super::console::Console;
 use super::exit::{Exit, Failure, Finish};
-use super::file_args::{check_inputs_are_kept, check_outputs, save};
+use super::file_args::{
+    check_inputs_are_kept, check_outputs, check_result_has_room, print_result, save,
+    takes_standard_output,
+};
 use super::runtime::{block_on, stop_on_hangup_or_quit, stop_on_signal};
 use crate::lab::scenario::live::{self, LiveError};
 use crate::lab::scenario::{BindError, Record, Scenario, Script, StepRecord, page, simulated};
@@ -48,6 +51,8 @@ pub fn run(args: Args, console: Console) -> Finish {
     let script = Script::read(&args.file)?.reading_codes_with(code_reader(console));
     let outputs = [&args.report, &args.events_json, &args.events_csv];
     check_outputs(outputs)?;
+    let is_piped = takes_standard_output(outputs);
+    check_result_has_room(is_piped, console.json)?;
     check_inputs_are_kept(script.inputs(), outputs)?;
     let record = match args.cluster {
         Some(cluster) => {
@@ -62,7 +67,7 @@ pub fn run(args: Args, console: Console) -> Finish {
     };
 
     // The result comes first: a live run cannot be had again, whatever becomes of the files.
-    console.result(&record, || record.to_text())?;
+    print_result(console, is_piped, &record, || record.to_text())?;
     if !record.unrestored.is_empty() {
         console.warn("once they answer, run `cito fault all honest` and `cito link all heal`");
     }

@@ -5,7 +5,7 @@
 use std::path::Path;
 
 use super::config::MAX_CONFIG_BYTES;
-use crate::base::Role;
+use crate::base::{Role, look_alike};
 use crate::store::files::{self, FileError};
 use crate::transport::address::{Address, Addresses};
 
@@ -19,7 +19,8 @@ pub fn on_loopback(base_port: u16, nodes: usize) -> Option<Addresses> {
     Addresses::from_list(list).filter(|addresses| addresses.nodes.count() == nodes)
 }
 
-/// Reads addresses that are set apart by white space or commas. A `#` starts a comment.
+/// Reads addresses that are set apart by white space, commas or semicolons, and may be in quotes, as
+/// a spreadsheet saves them. A `#` starts a comment.
 ///
 /// The result has at least one node, and no address twice.
 pub fn read(path: &Path) -> Result<Addresses, FileError> {
@@ -27,9 +28,13 @@ pub fn read(path: &Path) -> Result<Addresses, FileError> {
     let mut list = Vec::new();
     for (number, line) in (1..).zip(text.lines()) {
         for word in words(line) {
-            let address: Address = word
-                .parse()
-                .map_err(|error| FileError::invalid(path, format!("line {number}: {error}")))?;
+            let address: Address = word.parse().map_err(|error| {
+                let reason = match look_alike::in_value(word) {
+                    Some(suspect) => format!("line {number} has {suspect}\n{error}"),
+                    None => format!("line {number}: {error}"),
+                };
+                FileError::invalid(path, reason)
+            })?;
             list.push(address);
         }
     }
@@ -49,6 +54,7 @@ pub fn read(path: &Path) -> Result<Addresses, FileError> {
 fn words(line: &str) -> impl Iterator<Item = &str> {
     let before_comment = line.split_once('#').map_or(line, |(before, _)| before);
     before_comment
-        .split(|letter: char| letter == ',' || letter.is_whitespace())
+        .split(|letter: char| matches!(letter, ',' | ';') || letter.is_whitespace())
+        .map(|word| word.trim_matches('"'))
         .filter(|word| !word.is_empty())
 }

@@ -158,15 +158,24 @@ fn parsed<'de, D: Deserializer<'de>, T: FromStr<Err: Display>>(
 }
 
 impl PlanOptions {
+    /// The matrices and the certificates that it names.
+    pub fn code_files(&self) -> impl Iterator<Item = &PathBuf> {
+        self.alist.iter().chain(&self.code_certificate)
+    }
+
     /// Reads a config file. The paths in it count from the file's own folder.
     pub fn read(path: &Path) -> Result<Self, FileError> {
-        Self::parse(&files::read_toml_text(path, MAX_FILE_BYTES)?, path)
+        let text = files::read_toml_text(path, MAX_FILE_BYTES)?;
+        if text.trim().is_empty() {
+            // As a failed download or export leaves it.
+            tracing::warn!("{} is empty, so it sets no option", path.display());
+        }
+        Self::parse(&text, path)
     }
 
     /// The same for the `text` that has been read from `path`.
     pub fn parse(text: &str, path: &Path) -> Result<Self, FileError> {
-        let parsed = toml::from_str(text);
-        let mut options: Self = parsed.map_err(|error| FileError::invalid(path, error))?;
+        let mut options: Self = files::parse_toml(text, path)?;
         let folder = path.parent().unwrap_or(path);
         let named_files = options.alist.iter_mut();
         for named in named_files.chain(&mut options.code_certificate) {

@@ -8,6 +8,7 @@ use serde::de::DeserializeOwned;
 use super::stopping_sets::{self, MAX_SEARCH_SIZE};
 use crate::base::DIGEST_BYTES;
 use crate::base::MatrixDigest;
+use crate::base::look_alike;
 use crate::base::v1::code_files::{
     CODE_CERTIFICATE_VERSION as VERSION, StoredCodeCertificate, Versioned,
 };
@@ -160,7 +161,7 @@ fn from_toml<T: DeserializeOwned>(text: &str) -> Result<T, CodeCertificateError>
             .count();
         CodeCertificateError::Syntax {
             line: lines_before + 1,
-            reason: error.message().to_owned(),
+            reason: look_alike::explain(text, error.span().unwrap_or_default(), error.message()),
         }
     })
 }

@@ -39,6 +39,32 @@ fn a_put_and_a_get_say_one_line_unless_asked_for_more_or_less() {
 }
 
 #[test]
+fn a_certificate_can_have_standard_output_to_itself() {
+    let cluster = Cluster::up(4, "--scheme fingerprint", "");
+    let put = cluster.try_put(b"a block", "--certificate - -q").exits(0);
+    let commitment = put.stderr.trim();
+    let verifier = cito::Verifier::open(cluster.path("cluster")).unwrap();
+    let certified = verifier.certificate(&put.stdout).unwrap();
+    assert_eq!(certified.commitment.to_string(), commitment);
+
+    let get = |flags: &str| cluster.cito(&format!("get 0x0163{commitment} {flags}"));
+    assert_eq!(
+        get("--certificate - --out copy").exits(0).stdout,
+        put.stdout
+    );
+    get("--certificate -").fails(2, &["give --out a file"]);
+    get("--out - --json").fails(2, &["drop --json"]);
+    assert!(!cluster.path("-").exists());
+
+    let log = cluster.path("log");
+    std::fs::write(&log, "earlier\n").unwrap();
+    let appending = std::fs::File::options().append(true).open(&log).unwrap();
+    let mut command = cluster.command(&format!("get {commitment} -q --out /dev/stdout"));
+    assert!(command.stdout(appending).status().unwrap().success());
+    assert_eq!(std::fs::read_to_string(log).unwrap(), "earlier\na block");
+}
+
+#[test]
 fn a_failure_names_the_nodes_and_what_to_try() {
     let mut cluster = Cluster::up(4, "--scheme fingerprint", "");
     let commitment = cluster.put(&block(1, 2000));

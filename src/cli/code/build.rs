@@ -5,7 +5,9 @@ use std::path::PathBuf;
 use super::recipe_flags::RecipeFlags;
 use crate::cli::console::Console;
 use crate::cli::exit::{Exit, Failure, Finish};
-use crate::cli::file_args::{check_outputs, save};
+use crate::cli::file_args::{
+    check_outputs, check_result_has_room, name_of_output, print_result, save, takes_standard_output,
+};
 use crate::design::alist;
 use crate::design::peg::Size;
 
@@ -25,6 +27,8 @@ pub struct Args {
 pub fn run(args: Args, console: Console) -> Finish {
     let recipe = args.recipe_flags.recipe(args.seed, console)?;
     check_outputs([&args.out])?;
+    let is_piped = takes_standard_output([&args.out]);
+    check_result_has_room(is_piped, console.json)?;
     let matrix = recipe.build().map_err(Failure::input)?;
     let alist = alist::write(&matrix);
     save(&args.out, || &alist)?;
@@ -38,9 +42,9 @@ pub fn run(args: Args, console: Console) -> Finish {
         "command": recipe.command(),
         "alist": alist,
     });
-    console.result(&json, || match &args.out {
+    print_result(console, is_piped, &json, || match &args.out {
         Some(path) => {
-            let path = path.display();
+            let path = name_of_output(path);
             format!("{path}: {columns} columns, {rows} rows, digest {digest}\n")
         }
         None => alist,

@@ -50,7 +50,7 @@ pub fn run(args: Args, console: Console) -> Finish {
     args.folder.prepare(FILE_STEM)?;
 
     let pool = args.threads.pool()?;
-    let countdown = Countdown::new("trees built and searched", 0, study.trees());
+    let countdown = Countdown::new("trees built and searched", 0, study.trees(), console);
     let results = pool
         .install(|| study.run(|| countdown.tick()))
         .map_err(Failure::input)?;

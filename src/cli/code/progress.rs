@@ -1,12 +1,13 @@
 //! Progress and the time left, on standard error: a bar on a terminal, and plain lines elsewhere.
 
-use std::io::{IsTerminal, Write};
+use std::io::IsTerminal;
 use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
-use indicatif::{HumanDuration, ProgressBar, ProgressFinish, ProgressStyle};
+use indicatif::{HumanDuration, ProgressBar, ProgressDrawTarget, ProgressFinish, ProgressStyle};
 
 use crate::base::sync::lock;
+use crate::cli::console::Console;
 
 const FIRST_LINE_AFTER: Duration = Duration::from_secs(1);
 const LONGEST_SILENCE: Duration = Duration::from_secs(30);
@@ -20,6 +21,7 @@ pub struct Countdown {
     resumed_from: u64,
     started: Instant,
     bar: ProgressBar,
+    console: Console,
     /// How long after the start the next plain line is due.
     next_line: Mutex<Duration>,
 }
@@ -27,14 +29,16 @@ pub struct Countdown {
 impl Countdown {
     /// Starts the clock, with `done` of `total` finished earlier. `unit` follows the numbers, as in
     /// "3 of 8 parts searched".
-    pub fn new(unit: &'static str, done: usize, total: usize) -> Self {
+    pub fn new(unit: &'static str, done: usize, total: usize, console: Console) -> Self {
         let style = ProgressStyle::with_template("{spinner} {bar:30} {msg} [{elapsed_precise}]");
         let bar = ProgressBar::new(total as u64)
             .with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()))
             .with_position(done as u64)
             .with_message(format!("{done} of {total} {unit}"))
             .with_finish(ProgressFinish::AndClear);
-        if std::io::stderr().is_terminal() {
+        if console.is_quiet() {
+            bar.set_draw_target(ProgressDrawTarget::hidden());
+        } else if std::io::stderr().is_terminal() {
             bar.enable_steady_tick(Duration::from_millis(200));
         }
         Self {
@@ -43,6 +47,7 @@ impl Countdown {
             resumed_from: done as u64,
             started: Instant::now(),
             bar,
+            console,
             next_line: Mutex::new(FIRST_LINE_AFTER),
         }
     }
@@ -74,8 +79,11 @@ impl Countdown {
 
     /// Writes a line on standard error, without breaking the bar.
     pub fn note(&self, message: &str) {
-        // A closed standard error is no reason to lose a search.
-        self.bar
-            .suspend(|| writeln!(std::io::stderr(), "{message}").ok());
+        self.bar.suspend(|| self.console.note(message));
+    }
+
+    /// The same for a warning.
+    pub fn warn(&self, message: &str) {
+        self.bar.suspend(|| self.console.warn(message));
     }
 }

@@ -35,19 +35,19 @@ pub fn run(args: Args, console: Console) -> Finish {
     };
     let pool = args.threads.pool()?;
     let shortlist = pool
-        .install(|| screening.run(show_round))
+        .install(|| screening.run(|mode, codes| show_round(mode, codes, console)))
         .map_err(with_advice)?;
     console.result(&shortlist.to_json(), || shortlist.to_text())?;
     Ok(Exit::Done)
 }
 
 /// Shows a round's progress until what it returns is dropped. Each call of that counts one code.
-fn show_round(mode: Mode, codes: usize) -> impl Fn() + Sync {
+fn show_round(mode: Mode, codes: usize, console: Console) -> impl Fn() + Sync {
     let unit = match mode {
         Mode::Exhaustive => "codes searched exhaustively",
         Mode::Heuristic { .. } => "codes of a heuristic round",
     };
-    let countdown = Countdown::new(unit, 0, codes);
+    let countdown = Countdown::new(unit, 0, codes, console);
     move || countdown.tick()
 }
 

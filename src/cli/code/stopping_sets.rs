@@ -7,7 +7,10 @@ use super::progress::Countdown;
 use super::search_flags::{Thoroughness, Threads, search_size};
 use crate::cli::console::Console;
 use crate::cli::exit::{Exit, Failure, Finish};
-use crate::cli::file_args::{check_inputs_are_kept, check_outputs};
+use crate::cli::file_args::{
+    check_inputs_are_kept, check_outputs, check_result_has_room, print_result,
+    takes_standard_output,
+};
 use crate::cluster::matrices::shell_word;
 use crate::design::certificate::CodeCertificate;
 use crate::design::stopping_sets::{PARTS, Search};
@@ -68,8 +71,15 @@ impl Args {
 /// Prints the sets and their covers. The checkpoint is removed only once the search has finished
 /// and any certificate is written.
 pub fn run(args: Args, console: Console) -> Finish {
+    if takes_standard_output([&args.checkpoint]) {
+        return Err(Failure::input(
+            "a checkpoint is read again, so it needs a file",
+        ));
+    }
     let matrix = args.matrix.read(console)?;
     check_outputs([&args.certificate])?;
+    let is_piped = takes_standard_output([&args.certificate]);
+    check_result_has_room(is_piped, console.json)?;
     check_inputs_are_kept([&args.matrix.file], [&args.certificate, &args.checkpoint])?;
     if args.certificate.is_some() && args.certificate == args.checkpoint {
         return Err(Failure::input(
@@ -92,7 +102,7 @@ pub fn run(args: Args, console: Console) -> Finish {
     save_point.clear();
 
     let findings = Findings::new(sets, args.max_size, mode);
-    console.result(&findings.to_json(), || {
+    print_result(console, is_piped, &findings.to_json(), || {
         let mut text = findings.summary();
         if args.list {
             text += &findings.set_lines();
@@ -112,7 +122,7 @@ fn search_with_countdown(
     let on_discard = |error| console.warn(&format!("{error}; starting again"));
     let search = ResumableSearch::open(search, save_point, on_discard)?;
     let done = search.parts_done();
-    let countdown = Countdown::new("parts searched", done, PARTS);
+    let countdown = Countdown::new("parts searched", done, PARTS, console);
     if done > 0
         && let Some(path) = save_point.path()
     {
@@ -133,7 +143,7 @@ fn show(event: SearchEvent, countdown: &Countdown) {
             path.display()
         )),
         SearchEvent::SaveFailed(error) => {
-            countdown.note(&format!("warning: {error}; progress is not kept"));
+            countdown.warn(&format!("{error}; progress is not kept"));
         }
     }
 }
