@@ -10,7 +10,7 @@ use bytes::Bytes;
 use serde::Serialize;
 
 use crate::base::v1::records::{CertificateV1, ProofV1};
-use crate::base::{Commitment, NodeName, text};
+use crate::base::{Commitment, NodeName};
 use crate::cluster::authority::read_pin;
 use crate::cluster::folder::Cluster;
 use crate::cluster::keys::read_key;
@@ -19,7 +19,9 @@ use crate::coding::{Header, IncorrectCodingProof, MAX_BLOCK_BYTES, Witness};
 use crate::planner::request::DEFAULT_FAILURE_PROBABILITY;
 use crate::planner::{Plan, recheck};
 use crate::protocol::epochs::Contact;
-use crate::protocol::{Certificate, Deployment, DeploymentFile, Deployments, HeaderError};
+use crate::protocol::{
+    Certificate, Deployment, DeploymentFile, Deployments, Guarantee, HeaderError,
+};
 use crate::store::files::{self, FileError};
 
 /// The longest file of a witness. The largest committee's has under 3 MiB.
@@ -157,13 +159,10 @@ pub fn weakness(deployment: &Deployment) -> Option<String> {
 
 /// What the deployment states, and on what condition.
 fn promise(deployment: &Deployment) -> String {
-    let faulty = text::count(deployment.thresholds().faulty() as u64, "faulty node");
+    let faulty = deployment.thresholds().faulty();
     match deployment.guarantee().failure_bound {
         None => "it promises nothing".into(),
-        Some(0.0) => format!("it cannot fail with at most {faulty}"),
-        Some(bound) => {
-            format!("with at most {faulty}, it fails with probability at most {bound:.2e}")
-        }
+        Some(bound) => format!("it {}", Guarantee::promise(bound, faulty)),
     }
 }
 

@@ -33,7 +33,7 @@ fn a_descriptor_is_appended_to_by_any_of_its_names() {
 #[test]
 fn what_the_shell_writes_next_comes_after_the_output() {
     let desk = Desk::new();
-    let line = format!("{{ echo before >&7; {RUN} --out /dev/fd/7; echo after >&7; }} 7> log");
+    let line = format!("{{ echo before >&2; {RUN} --out /dev/stderr; echo after >&2; }} 2> log");
     desk.sh(&line).exits(0);
     assert_eq!(desk.read("log"), format!("before\n{BLOCK}after\n"));
 }

@@ -38,8 +38,12 @@ fn the_stored_bound_is_shown_and_judged() {
     };
 
     let usual = stating(1e-8).sh(VERIFY).exits(0);
-    let promise = "with at most 2 faulty nodes, it fails with probability at most";
-    assert_has(&usual.out, &format!("valid deployment: {promise} 1.00e-8;"));
+    let promise =
+        |bound| format!("it fails with probability at most {bound}, with at most 2 faulty nodes");
+    assert_has(
+        &usual.out,
+        &format!("valid deployment: {};", promise("1.00e-8")),
+    );
     assert_eq!(usual.err, "");
 
     let weak = stating(1e-4);
@@ -48,7 +52,10 @@ fn the_stored_bound_is_shown_and_judged() {
         .exits(1);
 
     let worthless = stating(0.9);
-    let judged = format!("INVALID deployment: {promise} 9.00e-1, and no more than 1e-3");
+    let judged = format!(
+        "INVALID deployment: {}, and no more than 1e-3",
+        promise("9.00e-1")
+    );
     assert_has(&worthless.sh(VERIFY).exits(1).out, &judged);
     let result = worthless.sh(&format!("{VERIFY} --json")).exits(1).json();
     assert_eq!(result["valid"], false);

@@ -6,18 +6,18 @@
 use std::collections::BTreeMap;
 use std::fs::{self, File};
 use std::io::{self, Write};
-use std::os::fd::{BorrowedFd, RawFd};
+use std::os::fd::{AsFd, BorrowedFd, RawFd};
 use std::os::unix::fs::{FileExt, MetadataExt, fchown};
 use std::path::Path;
 
-use rustix::fs::{OFlags, fcntl_getfl, fgetxattr, flistxattr};
-use rustix::io::{FdFlags, fcntl_getfd};
+use rustix::fs::{fgetxattr, flistxattr};
 use tempfile::NamedTempFile;
 
 use super::destination::{Destination, STANDARD_OUTPUT};
 use super::error::FileError;
 use super::whole::{PUBLIC_MODE, SECRET_MODE, stage, sync_folder_of, temporary_beside};
 
+const STANDARD_ERROR: RawFd = 2;
 /// The set-user-ID and set-group-ID bits, which the system may clear when a file is written.
 const SET_ID_BITS: u32 = 0o6000;
 /// The most that Linux allows for the names of a file's extended attributes, and for each value.
@@ -61,22 +61,22 @@ fn write_descriptor(number: RawFd, bytes: &[u8]) -> io::Result<()> {
     }
 }
 
-/// A copy of a descriptor that the process was started with. It shares the original's position,
-/// which the same file opened again would not.
+/// A descriptor of this process, for writing. Standard output and error are copied, so that what the
+/// shell writes next comes after. Only `unsafe` could copy another, so that is opened to append.
 fn inherited(number: RawFd) -> io::Result<File> {
-    let refusal = || {
-        let reason = format!("descriptor {number} is not open for writing");
-        io::Error::new(io::ErrorKind::PermissionDenied, reason)
-    };
-    // SAFETY: the number is not negative, and is borrowed only to be copied and to have its flags
-    // read. Neither touches what it has open, and both fail if that is nothing.
-    let descriptor = unsafe { BorrowedFd::borrow_raw(number) };
-    // All that the process opens itself is closed on exec, and nothing that it inherited can be.
-    let is_inherited = fcntl_getfd(descriptor).is_ok_and(|it| !it.contains(FdFlags::CLOEXEC));
-    if !is_inherited || !fcntl_getfl(descriptor)?.intersects(OFlags::WRONLY | OFlags::RDWR) {
-        return Err(refusal());
+    let copy = |stream: BorrowedFd| stream.try_clone_to_owned().map(File::from);
+    match number {
+        STANDARD_OUTPUT => return copy(io::stdout().as_fd()),
+        STANDARD_ERROR => return copy(io::stderr().as_fd()),
+        _ => {}
     }
-    Ok(descriptor.try_clone_to_owned()?.into())
+    // The entry's own mode says how the descriptor was opened, which opening it again would ignore.
+    let entry = format!("/dev/fd/{number}");
+    if !fs::symlink_metadata(&entry).is_ok_and(|found| !found.permissions().readonly()) {
+        let reason = format!("descriptor {number} is not open for writing");
+        return Err(io::Error::new(io::ErrorKind::PermissionDenied, reason));
+    }
+    File::options().append(true).open(entry)
 }
 
 /// It is the file's own permission that counts, and not its folder's.
