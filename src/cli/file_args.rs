@@ -8,6 +8,7 @@ use serde::Serialize;
 
 use super::console::Console;
 use super::exit::Failure;
+use crate::cluster::own_files::is_a_clusters_own;
 use crate::protocol::Policy;
 use crate::store::files::{self, FileError, Place};
 
@@ -29,8 +30,8 @@ pub fn read_block(path: &Path, policy: &Policy) -> Result<Bytes, Failure> {
     }
 }
 
-/// Checks that the files that a command will write can be written, that none would replace another,
-/// and that at most one is standard output, before it does its work.
+/// Checks that the files that a command will write can be written, that none would replace another
+/// or a cluster's own, and that at most one is standard output, before it does its work.
 pub fn check_outputs<'a>(
     paths: impl IntoIterator<Item = &'a Option<PathBuf>>,
 ) -> Result<(), Failure> {
@@ -38,6 +39,12 @@ pub fn check_outputs<'a>(
     let mut is_standard_output_taken = false;
     for path in paths.into_iter().flatten() {
         files::check_writable(path)?;
+        if is_a_clusters_own(path) {
+            return Err(Failure::input(format!(
+                "{} is a cluster's own file, and would be replaced: give the output another file",
+                path.display()
+            )));
+        }
         let is_taken = if is_standard_output(path) {
             std::mem::replace(&mut is_standard_output_taken, true)
         } else {

@@ -14,6 +14,7 @@ pub mod keys;
 pub mod matrices;
 pub mod members;
 pub mod options;
+pub mod own_files;
 pub mod proposing;
 pub mod repair;
 pub mod startup;

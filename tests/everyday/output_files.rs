@@ -166,3 +166,36 @@ fn no_other_name_lets_an_output_replace_an_input_or_another_output() {
     desk.sh(&format!("{RUN} --report /dev/null --out /dev/null"))
         .exits(0);
 }
+
+#[test]
+fn no_output_replaces_a_file_that_a_cluster_needs() {
+    let desk = Desk::new();
+    desk.sh("cito init demo --nodes 4 --scheme fingerprint --tls")
+        .exits(0);
+    desk.sh("cito keygen mine --address 127.0.0.1:1").exits(0);
+    fs::create_dir_all(desk.path("demo/data/chain")).unwrap();
+    desk.write("demo/data/chain/store.redb", "the log");
+    symlink("demo/deployment.json", desk.path("link")).unwrap();
+    for name in [
+        "demo/deployment.json",
+        "demo/cluster.toml",
+        "demo/authority.crt",
+        "demo/keys/node-1/tls.crt",
+        "demo/data/chain/store.redb",
+        "mine/vote.key",
+        "link",
+    ] {
+        let before = desk.read(name);
+        for command in [RUN, "cito code build --length 32"] {
+            desk.sh(&format!("{command} --out {name}"))
+                .refuses(&format!("{name} is a cluster's own file"));
+        }
+        assert_eq!(desk.read(name), before);
+    }
+
+    for name in ["demo/copy", "demo/data/copy", "deployment.json"] {
+        desk.write(name, "old");
+        desk.sh(&format!("{RUN} --out {name}")).exits(0);
+        assert_eq!(desk.read(name), BLOCK);
+    }
+}

@@ -14,7 +14,7 @@ use crate::cli::file_args::{
 };
 use crate::cluster::epochs_file::read_proposal;
 use crate::cluster::folder::Cluster;
-use crate::cluster::keys::{VOTE_KEY_FILE, read_key};
+use crate::cluster::keys::read_key;
 use crate::cluster::proposing::check_against_config;
 use crate::planner::{Plan, recheck};
 use crate::protocol::epochs::{Approval, Proposal};
@@ -53,11 +53,10 @@ struct Shown {
 
 /// Signs nothing that it has not checked, and calls no service.
 pub fn run(args: Args, console: Console) -> Finish {
-    let secret = args.keys.as_ref().map(|keys| keys.join(VOTE_KEY_FILE));
     check_outputs([&args.out])?;
     let is_piped = takes_standard_output([&args.out]);
     check_result_has_room(is_piped, console.json)?;
-    check_inputs_are_kept(secret.iter().chain([&args.proposal]), [&args.out])?;
+    check_inputs_are_kept([&args.proposal], [&args.out])?;
     let cluster = Cluster::open(&args.cluster)?;
     let (proposal, before) = read_proposal(&args.proposal)?;
     check(&cluster, &proposal, &args.proposal)?;
