@@ -147,7 +147,7 @@ impl Behaviour for FaultyNode {
         match self.mode_unless_crashed()? {
             NodeMode::NoVote => {
                 self.honest.store(peer, offer, frames).await?;
-                Err(Cause::Denied.because("it refuses to vote"))
+                Err(Cause::Denied.because("the vote is refused"))
             }
             NodeMode::BadVote => {
                 // A real signature on another statement, which only a pairing can tell from a vote.

@@ -15,17 +15,20 @@ pub struct BlockInfo {
     pub commitment: Commitment,
     /// Where its latest certificate stands in the chain's log.
     pub height: u64,
-    /// When the chain took that certificate.
+    /// When the chain took that certificate, on its own clock. That leaves the chain's outages out,
+    /// and so falls behind the date.
     pub time: SystemTime,
     /// Whether the chain does not know when, so that `time` is the latest that it can have been.
     pub time_is_bound: bool,
+    /// The date of that moment, by the clock of the chain's system. `None` if `time` is a bound.
+    pub system_time: Option<SystemTime>,
     /// The block's length in bytes.
     pub length: usize,
     /// The epoch that it was put in, from 1.
     pub epoch: u32,
     /// What has become of it.
     pub state: BlockState,
-    /// When the nodes may drop it. `None` is never.
+    /// When the nodes may drop it, on the chain's own clock. `None` is never.
     pub retained_until: Option<SystemTime>,
     /// Where the proof of its incorrect coding stands, if it has one.
     pub invalid_at: Option<u64>,
@@ -39,6 +42,7 @@ impl BlockInfo {
             height: listed.height.number(),
             time: system_time(listed.time),
             time_is_bound: listed.time_is_bound,
+            system_time: listed.system_time.map(system_time),
             length: listed.length,
             epoch: listed.epoch.number(),
             state: listed.state,

@@ -147,10 +147,12 @@ impl Oracle {
         }
     }
 
-    /// The height of the last entry in the chain's log, or 0.
+    /// The height of the last entry in the chain's log, or 0. A chain that has just started is
+    /// [unavailable](ErrorKind::Unavailable) until it knows that it has lost no entry.
     pub async fn height(&self) -> Result<u64, Error> {
-        let head = self.gateway.chain().head().await;
-        Ok(head.map_err(Error::of_call)?.height.number())
+        let status = self.gateway.chain().status().await;
+        let height = status.and_then(|status| status.checked_height());
+        Ok(height.map_err(Error::of_call)?.number())
     }
 
     /// The first `limit` blocks above a height, ascending, and at most 100,000. Start `after` 0, and

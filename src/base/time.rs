@@ -21,6 +21,11 @@ impl Time {
         Self(millis)
     }
 
+    /// The same for a field in which 0 stands for none.
+    pub fn if_known(millis: u64) -> Option<Self> {
+        (millis > 0).then_some(Self(millis))
+    }
+
     /// The inverse of [`Self::from_millis`].
     pub const fn millis(self) -> u64 {
         self.0

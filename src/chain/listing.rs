@@ -26,10 +26,12 @@ pub struct Listed {
     pub commitment: Commitment,
     /// Where its latest certificate stands.
     pub height: Height,
-    /// When the chain took that.
+    /// When the chain took that, on its own clock.
     pub time: Time,
     /// Whether the chain does not know when, so that `time` is the latest that it can have been.
     pub time_is_bound: bool,
+    /// The same moment by the clock of the chain's system, if it knows.
+    pub system_time: Option<Time>,
     /// The block's length in bytes.
     pub length: usize,
     /// The epoch that it was put in.
@@ -75,6 +77,7 @@ impl Lister<'_> {
             height: record.height,
             time: record.taken_at.unwrap_or(certificate.deadline.min(now)),
             time_is_bound: record.taken_at.is_none(),
+            system_time: record.system_time,
             length: certificate.header.length(),
             epoch: self.deployments.register().epoch_of(&deployment).number,
             state: record.state(deployment.policy(), now),

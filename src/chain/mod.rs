@@ -12,6 +12,7 @@ mod epochs;
 mod feed;
 mod findings;
 pub mod listing;
+pub mod news;
 mod remote;
 mod remote_epochs;
 mod rpcs;

@@ -175,7 +175,8 @@ impl Chain for RemoteChain {
         let record = Record {
             height,
             certificate,
-            taken_at: (found.taken_at > 0).then_some(Time::from_millis(found.taken_at)),
+            taken_at: Time::if_known(found.taken_at),
+            system_time: Time::if_known(found.system_time),
             invalid_at: Height::of_entry(found.invalid_at),
             lacks_proof: found.lacks_proof,
         };

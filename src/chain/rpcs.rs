@@ -114,6 +114,7 @@ fn lookup(state: &State, commitment: Commitment) -> Result<pb::LookupResponse, C
         response.height = record.height.number();
         response.certificate = record.certificate.encode().into();
         response.taken_at = record.taken_at.map_or(0, Time::millis);
+        response.system_time = record.system_time.map_or(0, Time::millis);
         response.invalid_at = Height::number_or_zero(record.invalid_at);
         response.lacks_proof = record.lacks_proof;
     }

@@ -32,6 +32,17 @@ impl ChainStatus {
         let kind = Alarm::Checking.name();
         self.alarms.iter().any(|alarm| alarm.kind == kind)
     }
+
+    /// Where its log ends, or [`Cause::Unavailable`] while it may lack entries.
+    pub fn checked_height(&self) -> Result<Height, CallError> {
+        if self.is_checking() {
+            return Err(Cause::Unavailable.because(
+                "the chain is checking its log against the nodes' copies, and may lack blocks: try \
+                 again when enough nodes are up",
+            ));
+        }
+        Ok(self.head.height)
+    }
 }
 
 /// What the chain says of epochs.

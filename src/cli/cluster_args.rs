@@ -17,7 +17,7 @@ pub struct ClusterArgs {
     /// The cluster's folder, as made by `cito init`
     #[arg(long, value_name = "DIR", env = "CITO_CLUSTER")]
     pub cluster: PathBuf,
-    /// The folder of this service's own keys [default: DIR/keys/SERVICE]
+    /// The folder of the keys to speak with; a person's command speaks as the service `client` [default: DIR/keys/SERVICE]
     #[arg(long, value_name = "DIR", env = "CITO_KEYS")]
     pub keys: Option<PathBuf>,
 }

@@ -111,9 +111,13 @@ pub fn check_inputs_are_kept<'a>(
     inputs: impl IntoIterator<Item = impl AsRef<Path>>,
     outputs: impl IntoIterator<Item = &'a Option<PathBuf>>,
 ) -> Result<(), Failure> {
+    let place_of = |input: &Path| match input.as_os_str() == "-" {
+        true => Place::of_existing("/dev/stdin".as_ref()),
+        false => Place::of_existing(input),
+    };
     let inputs: BTreeSet<Place> = inputs
         .into_iter()
-        .filter_map(|input| Place::of_existing(input.as_ref()))
+        .filter_map(|input| place_of(input.as_ref()))
         .collect();
     let is_input =
         |path: &&PathBuf| Place::of_existing(path).is_some_and(|it| inputs.contains(&it));

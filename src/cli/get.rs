@@ -135,9 +135,9 @@ fn summarise(plan: &Plan, report: &GetReport, got: &Got, console: Console) {
             "this is final: there is no such block, and --proof FILE saves the proof for `cito verify`"
         }
         Verdict::Stalled(_) if got.record.invalid_at.is_some() => "",
-        Verdict::Stalled(_) if got.expired => "this is final, until someone puts its bytes again",
+        Verdict::Stalled(_) if got.expired => "this is final, unless someone puts its bytes again in the same epoch",
         Verdict::Stalled(_) => {
-            "try: `cito status COMMITMENT` shows who is up and who holds it; get again once more do"
+            "try: `cito status COMMITMENT` shows who is up and who holds it; get again when more nodes are back"
         }
     });
 }

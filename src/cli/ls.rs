@@ -1,11 +1,11 @@
 //! `cito ls`.
 
-use std::collections::BTreeSet;
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use clap::builder::RangedU64ValueParser;
 use serde::Serialize;
+use tokio::task::spawn_blocking;
 use tokio::time::sleep;
 
 use super::cluster_args::ClusterArgs;
@@ -13,8 +13,9 @@ use super::console::{Console, reader_gone};
 use super::exit::{Exit, Failure, Finish};
 use super::runtime::{block_on, stop_on_signal};
 use crate::base::{Height, text};
-use crate::chain::RemoteChain;
 use crate::chain::listing::{BlockPage, Listed, Lister, MAX_PAGE_BLOCKS};
+use crate::chain::news::{News, NewsReader};
+use crate::chain::{ChainStatus, RemoteChain};
 use crate::protocol::CallError;
 
 const EXAMPLES: &str = "\
@@ -48,12 +49,14 @@ pub struct Args {
     follow: bool,
 }
 
-/// The JSON of a page.
+/// Some blocks, as they are printed.
 #[derive(Serialize)]
-struct Output<'a> {
-    blocks: &'a [Listed],
+struct Page {
+    blocks: Vec<Listed>,
     /// How far the log had got.
     height: Height,
+    /// Whether the chain had yet to check its log, so that it may have lacked blocks.
+    checking: bool,
     /// What to give `--after` for the next page, or `--before` for the one before, if there is one
     /// in the direction that was read.
     next_after: Option<Height>,
@@ -70,12 +73,11 @@ pub fn run(args: Args, console: Console) -> Finish {
             deployments: &cluster.deployments,
         };
         if !args.follow {
-            return print_page(lister, &args, console).await.map(drop);
+            return list(lister, &args, console).await;
         }
-        let following = async { print_page(lister, &args, console).await?.run().await };
         let stop = stop_on_signal()?;
         tokio::select! {
-            failed = following => failed,
+            failed = follow(lister, &args, console) => failed,
             () = stop.cancelled() => Ok(()),
             () = reader_gone() => Ok(()),
         }
@@ -84,16 +86,25 @@ pub fn run(args: Args, console: Console) -> Finish {
     Ok(Exit::Done)
 }
 
-/// Returns a follower that goes on from the page's end.
-async fn print_page<'a>(
-    lister: Lister<'a>,
-    args: &Args,
-    console: Console,
-) -> Result<Follower<'a>, Failure> {
+/// Of a chain that may lack blocks it prints what there is, and then fails.
+async fn list(lister: Lister<'_>, args: &Args, console: Console) -> Result<(), Failure> {
     let status = lister.chain.status().await?;
-    if status.is_checking() {
-        console.warn("the chain is checking its log against the nodes', and may lack blocks");
+    let page = read_page(lister, &status, args).await?;
+    let notes = [legend(&page), signpost(&page, args)];
+    let has_head = !page.blocks.is_empty();
+    print(page, has_head, console).await?;
+    status.checked_height()?;
+    if !console.json {
+        notes.iter().for_each(|note| console.note(note));
     }
+    Ok(())
+}
+
+async fn read_page(
+    lister: Lister<'_>,
+    status: &ChainStatus,
+    args: &Args,
+) -> Result<Page, CallError> {
     let head = status.head.height;
     let below = |before: u64| Height::new(before.saturating_sub(1));
     let until = args.before.map_or(head, below).min(head);
@@ -103,38 +114,112 @@ async fn print_page<'a>(
         None => lister.last(until, args.limit).await?,
     };
     let edge = |block: Option<&Listed>| block.filter(|_| has_more).map(|block| block.height);
-    let output = Output {
-        blocks: &blocks,
+    Ok(Page {
         height: head,
+        checking: status.is_checking(),
         next_after: edge(blocks.last()).filter(|_| after.is_some()),
         next_before: edge(blocks.first()).filter(|_| after.is_none()),
-    };
-    console.result(&output, || {
-        let has_rows = !blocks.is_empty() || args.follow;
-        let head = (has_rows && !console.is_quiet()).then(|| line(HEAD));
-        head.unwrap_or_default() + &rows(&blocks, console)
-    })?;
-    if !console.json && !args.follow {
-        console.note(&signpost(&output));
-    }
-    Ok(Follower {
-        lister,
-        console,
-        reached: output.next_after.or(after.max(Some(head))).unwrap_or(head),
-        seen_head: head,
-        told_convictions: blocks.iter().filter_map(|block| block.invalid_at).collect(),
+        blocks,
     })
 }
 
+/// Goes on through any outage of the chain, and ends only with a failure.
+async fn follow(lister: Lister<'_>, args: &Args, console: Console) -> Result<(), Failure> {
+    let page = outlast(console, async || {
+        let status = lister.chain.status().await?;
+        status.checked_height()?;
+        read_page(lister, &status, args).await
+    });
+    let page = page.await?;
+    let floor = args.after.map_or(Height::EMPTY, Height::new);
+    let reached = page.next_after.unwrap_or(page.height);
+    let mut reader = NewsReader::after(lister, &page.blocks, floor, reached);
+    print(page, true, console).await?;
+    loop {
+        let reached = reader.reached();
+        let (height, news) = outlast(console, async || reader.next().await).await?;
+        let blocks = Vec::from_iter(news.into_iter().filter_map(|news| tell(news, console)));
+        if !blocks.is_empty() {
+            let page = Page {
+                blocks,
+                height,
+                checking: false,
+                next_after: None,
+                next_before: None,
+            };
+            print(page, false, console).await?;
+        }
+        if reader.reached() == reached {
+            sleep(POLL_EVERY).await;
+        }
+    }
+}
+
+/// Repeats `call` for as long as the chain is away, and says when that begins and ends.
+async fn outlast<T>(
+    console: Console,
+    mut call: impl AsyncFnMut() -> Result<T, CallError>,
+) -> Result<T, CallError> {
+    let mut is_cut_off = false;
+    loop {
+        match call().await {
+            Err(error) if error.cause.is_transient() => {
+                if !std::mem::replace(&mut is_cut_off, true) {
+                    console.warn(&format!("{error}; waiting for it"));
+                }
+            }
+            Ok(answer) if is_cut_off => {
+                console.note("the chain answers again");
+                return Ok(answer);
+            }
+            ended => return ended,
+        }
+        sleep(POLL_EVERY).await;
+    }
+}
+
+/// Warns of a loss, or gives the block that is to be printed.
+fn tell(news: News, console: Console) -> Option<Listed> {
+    match news {
+        News::Committed(block) => Some(block),
+        // A bare commitment would be taken for a new block.
+        News::Convicted(block) => (console.json || !console.is_quiet()).then_some(block),
+        News::LostAfter(height) => {
+            console.warn(&format!(
+                "the chain has lost entries after height {height}, and uses those heights again"
+            ));
+            None
+        }
+    }
+}
+
+/// Writes on another thread, so that a reader who has stopped reading holds up no signal.
+async fn print(page: Page, has_head: bool, console: Console) -> Result<(), Failure> {
+    let head = (has_head && !console.is_quiet()).then(|| line(HEAD));
+    let write = move || {
+        let text = || head.unwrap_or_default() + &rows(&page.blocks, console);
+        console.result(&page, text)
+    };
+    spawn_blocking(write).await.map_err(Failure::runtime)?
+}
+
+/// What the page's marks mean, if it has any.
+fn legend(page: &Page) -> String {
+    match page.blocks.iter().any(|block| block.time_is_bound) {
+        true => "<: the chain did not keep the time; by its own clock it was no later".into(),
+        false => String::new(),
+    }
+}
+
 /// What lies beyond a page. It is empty if that has every block that was asked for.
-fn signpost(page: &Output) -> String {
+fn signpost(page: &Page, args: &Args) -> String {
+    let is_past_the_end = args.after >= Some(page.height.number());
     match (page.next_after, page.next_before) {
         (Some(after), _) => format!("there are later blocks: --after {after} lists the next"),
         (_, Some(before)) => format!("there are earlier blocks: --before {before} lists them"),
         _ if page.height == Height::EMPTY => "no block has been committed yet".into(),
-        _ if page.blocks.is_empty() => {
-            format!("no block stands there: the log ends at {}", page.height)
-        }
+        _ if is_past_the_end => format!("no block stands there: the log ends at {}", page.height),
+        _ if page.blocks.is_empty() => "no block stands at those heights".into(),
         _ => String::new(),
     }
 }
@@ -154,9 +239,10 @@ fn rows(blocks: &[Listed], console: Console) -> String {
             return commitment + "\n";
         }
         let at_most = if block.time_is_bound { "<" } else { "" };
+        let time = block.system_time.unwrap_or(block.time);
         line([
             &block.height.to_string(),
-            &format!("{at_most}{}", text::moment(block.time)),
+            &format!("{at_most}{}", text::moment(time)),
             &block.length.to_string(),
             &block.epoch.to_string(),
             block.state.name(),
@@ -164,87 +250,4 @@ fn rows(blocks: &[Listed], console: Console) -> String {
         ])
     };
     blocks.iter().map(row).collect()
-}
-
-/// Prints what the log gains.
-struct Follower<'a> {
-    lister: Lister<'a>,
-    console: Console,
-    /// The height of the last entry that it has dealt with, or that it was told to start after.
-    reached: Height,
-    /// The furthest that it has seen the log get.
-    seen_head: Height,
-    /// The heights of the proofs of blocks that it has printed as invalid.
-    told_convictions: BTreeSet<Height>,
-}
-
-impl Follower<'_> {
-    /// Goes on through any outage of the chain, and ends only with a failure.
-    async fn run(mut self) -> Result<(), Failure> {
-        let mut is_cut_off = false;
-        loop {
-            let reached = self.reached;
-            match self.news().await {
-                Ok(blocks) => {
-                    if std::mem::take(&mut is_cut_off) {
-                        self.console.note("the chain answers again");
-                    }
-                    self.print(&blocks)?;
-                }
-                Err(error) if !error.cause.is_transient() => return Err(error.into()),
-                Err(_) if is_cut_off => {}
-                Err(error) => {
-                    is_cut_off = true;
-                    self.console.warn(&format!("{error}; waiting for it"));
-                }
-            }
-            if self.reached == reached {
-                sleep(POLL_EVERY).await;
-            }
-        }
-    }
-
-    /// The blocks that the next few entries commit, renew or convict.
-    async fn news(&mut self) -> Result<Vec<Listed>, CallError> {
-        let status = self.lister.chain.status().await?;
-        let head = status.head.height;
-        if head < self.seen_head && !status.is_checking() {
-            self.console.warn(&format!(
-                "the chain has lost the entries after height {head}, and will use those heights again"
-            ));
-            self.reached = self.reached.min(head);
-            self.seen_head = head;
-        }
-        self.seen_head = self.seen_head.max(head);
-        if head <= self.reached {
-            return Ok(Vec::new());
-        }
-        let entries = self.lister.chain.entries_after(self.reached).await?;
-        let mut blocks = Vec::new();
-        for (entry, block) in self.lister.subjects(entries).await? {
-            self.reached = entry.height;
-            self.seen_head = self.seen_head.max(entry.height);
-            let is_its_proof = block.invalid_at == Some(entry.height);
-            if block.height == entry.height {
-                self.told_convictions.extend(block.invalid_at);
-                blocks.push(block);
-            } else if is_its_proof && !self.told_convictions.remove(&entry.height) {
-                blocks.push(block);
-            }
-        }
-        Ok(blocks)
-    }
-
-    fn print(&self, blocks: &[Listed]) -> Result<(), Failure> {
-        if blocks.is_empty() {
-            return Ok(());
-        }
-        let output = Output {
-            blocks,
-            height: self.seen_head,
-            next_after: None,
-            next_before: None,
-        };
-        self.console.result(&output, || rows(blocks, self.console))
-    }
 }

@@ -7,6 +7,7 @@ use serde::Serialize;
 use super::advice;
 use super::console::Console;
 use super::exit::{Exit, Failure, Finish};
+use super::file_args::check_inputs_are_kept;
 use super::plan_flags::PlanFlags;
 use crate::base::text::{self, bytes};
 use crate::design::alist;
@@ -37,7 +38,10 @@ pub struct Args {
 
 /// Plans, exports if asked to, and prints the plan beside its alternatives.
 pub fn run(args: Args, console: Console) -> Finish {
-    let request = args.config.resolve_unshaped(console)?.request()?;
+    let config_file = args.config.config.clone();
+    let options = args.config.resolve_unshaped(console)?;
+    let inputs = Vec::from_iter(options.code_files().cloned().chain(config_file));
+    let request = options.request()?;
     let plan = Plan::new(&request)?;
     if let Some(folder) = &args.export {
         let Some(tree) = plan.tree() else {
@@ -47,7 +51,7 @@ pub fn run(args: Args, console: Console) -> Finish {
                 plan.scheme()
             )));
         };
-        export(tree, folder)?;
+        export(tree, folder, &inputs)?;
     }
     let summary = summarise(&plan, request.block_bytes);
     let table = if args.no_compare {
@@ -61,13 +65,13 @@ pub fn run(args: Args, console: Console) -> Finish {
     Ok(Exit::Done)
 }
 
-/// Writes each layer's matrix, and a line for each node with its symbols for an ordinary quorum.
-fn export(plan: &TreePlan, folder: &Path) -> Result<(), Failure> {
-    files::create_folder(folder)?;
+/// Writes each layer's matrix, and a line for each node with its symbols for an ordinary quorum. It
+/// writes nothing if that would replace one of the plan's `inputs`.
+fn export(plan: &TreePlan, folder: &Path, inputs: &[PathBuf]) -> Result<(), Failure> {
+    let mut outputs = Vec::new();
     for layer in plan.shape().layers() {
-        let path = folder.join(format!("layer-{layer}.alist"));
         let matrix = alist::write(plan.coding.codes.code(layer).matrix());
-        files::write(&path, matrix.as_bytes())?;
+        outputs.push((folder.join(format!("layer-{layer}.alist")), matrix));
     }
     let mut lines = Vec::new();
     for node in plan.node_ids() {
@@ -75,7 +79,15 @@ fn export(plan: &TreePlan, folder: &Path) -> Result<(), Failure> {
         lines.push(serde_json::to_string(&symbols).map_err(Failure::runtime)?);
     }
     let assignment = format!("[\n{}\n]\n", lines.join(",\n"));
-    files::write(&folder.join("assignment.json"), assignment.as_bytes())?;
+    outputs.push((folder.join("assignment.json"), assignment));
+
+    for (path, _) in &outputs {
+        check_inputs_are_kept(inputs, [&Some(path.clone())])?;
+    }
+    files::create_folder(folder)?;
+    for (path, text) in &outputs {
+        files::write(path, text.as_bytes())?;
+    }
     Ok(())
 }
 

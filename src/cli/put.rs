@@ -18,6 +18,7 @@ use super::runtime::block_on;
 use crate::adversary::client::Attack;
 use crate::adversary::live::Recruitment;
 use crate::adversary::{ClientMode, live};
+use crate::base::node_set::name_nodes;
 use crate::base::{ByNode, text};
 use crate::client::{Client, Receipt};
 use crate::gateway::{RemoteGateway, Wait};
@@ -145,13 +146,13 @@ async fn recruit(
     if !released.is_empty() {
         console.note(&format!(
             "earlier colluders that are honest again: {}",
-            text::list(&released, usize::MAX)
+            name_nodes(&released)
         ));
     }
     if !attack.recruits.is_empty() {
         console.note(&format!(
-            "colluders: nodes {}; `cito fault all honest` turns them back",
-            text::list(&attack.recruits, usize::MAX)
+            "colluders: {}; `cito fault all honest` turns them back",
+            name_nodes(&attack.recruits)
         ));
     }
     if let Some(forgery) = attack.forgery() {

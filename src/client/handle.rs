@@ -53,6 +53,11 @@ impl Found {
         &self.record.certificate.header
     }
 
+    /// Whether the chain has marked the block invalid.
+    pub fn is_convicted(&self) -> bool {
+        self.record.invalid_at.is_some()
+    }
+
     /// The block's length.
     pub fn length(&self) -> usize {
         self.record.certificate.header.length()

@@ -1,41 +1,38 @@
 //! Telling the files that a cluster cannot do without, so that no output replaces one.
+//!
+//! Each is known by its name and by what lies beside it, since a service's keys and its data may be
+//! kept far from the cluster's folder.
 
-use std::path::Path;
+use std::path::{self, Path};
 
-use super::authority::{AUTHORITY_FILE, KEY_FILE};
+use super::authority::{AUTHORITY_FILE, CERTIFICATE_FILE, KEY_FILE};
 use super::config::CONFIG_FILE;
-use super::folder::{DATA_FOLDER, DEPLOYMENT_FILE};
-use super::keys::{KEYS_FOLDER, SEAL_KEY_FILE, VOTE_KEY_FILE};
+use super::folder::DEPLOYMENT_FILE;
+use super::keys::{SEAL_KEY_FILE, VOTE_KEY_FILE};
+use super::members::MEMBER_FILE;
+use crate::store::folder::is_data_folder;
 
-/// Secrets, which an operator may keep far from any cluster's folder.
 const SECRETS: [&str; 3] = [VOTE_KEY_FILE, SEAL_KEY_FILE, KEY_FILE];
+const BESIDE_SECRETS: [&str; 2] = [CERTIFICATE_FILE, MEMBER_FILE];
 const PUBLIC_FILES: [&str; 3] = [DEPLOYMENT_FILE, CONFIG_FILE, AUTHORITY_FILE];
-/// These have a folder for each service.
-const SERVICE_FOLDERS: [&str; 2] = [KEYS_FOLDER, DATA_FOLDER];
+/// A data folder has files, and folders of files.
+const DATA_DEPTH: usize = 2;
 
-/// Whether `path` leads to a secret key, or to a public file or a service's file in a cluster's
-/// folder. A file that is not there is none of these.
+/// Whether `path` is, or leads to, one of a cluster's public files, of a service's keys or of its
+/// data. A file that is not there is none of these.
 pub fn is_a_clusters_own(path: &Path) -> bool {
-    let Ok(file) = path.canonicalize() else {
-        return false;
-    };
-    if SECRETS.iter().any(|name| file.ends_with(name)) {
-        return true;
-    }
-    let mut clusters = file.ancestors().filter(|folder| is_cluster(folder));
-    clusters.any(|cluster| file.strip_prefix(cluster).is_ok_and(is_needed))
+    let names = [path::absolute(path), path.canonicalize()];
+    path.is_file() && names.into_iter().flatten().any(|name| is_needed(&name))
 }
 
-fn is_cluster(folder: &Path) -> bool {
-    folder.join(DEPLOYMENT_FILE).exists() && folder.join(CONFIG_FILE).exists()
-}
-
-/// Whether a cluster needs the file that lies at `within` in its folder.
-fn is_needed(within: &Path) -> bool {
-    let parts: Vec<_> = within.iter().collect();
-    match parts[..] {
-        [name] => PUBLIC_FILES.iter().any(|public| name == *public),
-        [top, _service, _, ..] => SERVICE_FOLDERS.iter().any(|folder| top == *folder),
-        _ => false,
-    }
+fn is_needed(file: &Path) -> bool {
+    let is_one_of = |names: &[&str]| names.iter().any(|name| file.ends_with(name));
+    let lies_beside = |name: &str| file.with_file_name(name).exists();
+    let is_in_cluster = lies_beside(DEPLOYMENT_FILE) && lies_beside(CONFIG_FILE);
+    let is_among_secrets = SECRETS.into_iter().any(lies_beside);
+    let mut folders = file.ancestors().skip(1).take(DATA_DEPTH);
+    is_one_of(&SECRETS)
+        || (is_among_secrets && is_one_of(&BESIDE_SECRETS))
+        || (is_in_cluster && is_one_of(&PUBLIC_FILES))
+        || folders.any(is_data_folder)
 }

@@ -98,6 +98,13 @@ pub async fn await_answers(
     Ok(())
 }
 
+/// Waits until `role` answers the health check, whatever it says.
+pub(super) async fn await_answer(connector: &Connector, role: Role) {
+    while is_serving(connector, role).await.is_err() {
+        sleep(HEALTH_INTERVAL).await;
+    }
+}
+
 async fn serves_by(connector: &Connector, role: Role, deadline: Instant) -> bool {
     while is_serving(connector, role).await != Ok(true) {
         if Instant::now() >= deadline {

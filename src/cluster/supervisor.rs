@@ -7,16 +7,20 @@ use std::fmt;
 use std::io;
 use std::process::{ExitStatus, Stdio};
 use std::sync::Arc;
+use std::time::Duration;
 
 use tokio::process::{Child, Command};
 use tokio::task::JoinSet;
 use tokio::time::timeout;
 use tokio_util::sync::CancellationToken;
 
-use super::startup::{NoAnswer, Patience, await_answers};
+use super::startup::{NoAnswer, Patience, await_answer, await_answers};
 use crate::base::Role;
 use crate::transport::Connector;
 use crate::transport::server::{SHUTDOWN_GRACE, ServeError, listen};
+
+/// How long the others are held back for the chain. A node that starts before it raises an alarm.
+const CHAINS_HEAD_START: Duration = Duration::from_secs(2);
 
 /// Why a cluster's processes are not running.
 #[derive(Debug, thiserror::Error)]
@@ -118,6 +122,9 @@ impl Supervisor {
             let pid = child.id();
             started.push(StartedService { role, pid });
             self.watchers.spawn(watch(role, child, self.stop.clone()));
+            if role == Role::Chain {
+                _ = timeout(CHAINS_HEAD_START, await_answer(&self.connector, role)).await;
+            }
         }
         Ok(started)
     }

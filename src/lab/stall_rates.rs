@@ -268,6 +268,7 @@ impl StallRates {
         lines += &format!("\nSeeds from {}; {METHOD}.\n", self.seed);
         let method = interval::METHOD;
         lines += &format!("CI: the rate's exact {level} confidence interval, by {method}.\n");
+        lines += "Bound: the scheme's own, on the chance of a stall alone.\n";
         for Skipped {
             scheme,
             value,
@@ -284,7 +285,7 @@ impl StallRates {
         }
         if self.has_equivocation() {
             lines += "NO GUARANTEE: the fingerprints' length is set by hand, so each trial also \
-                      makes the first try of the equivocate attack. The bound is on stalls.\n";
+                      makes the first try of the equivocate attack.\n";
         }
         lines
     }

@@ -39,6 +39,8 @@ pub struct Record {
     pub certificate: Certificate,
     /// When it took that, if it knows.
     pub taken_at: Option<Time>,
+    /// What its system's clock said then. That may be wrong, but it counts the chain's outages.
+    pub system_time: Option<Time>,
     /// Where the incorrect-coding proof stands, if the block was marked invalid.
     pub invalid_at: Option<Height>,
     /// Whether the chain has lost that proof with its disk. Retrieving the block gives it again.

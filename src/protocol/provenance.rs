@@ -1,5 +1,5 @@
 //! How a deployment was planned. It is stored and hashed with the deployment, so that anyone can
-//! check the guarantee, but no service reads it.
+//! check the guarantee. Of all this, a service needs only which coding the scheme uses.
 
 use std::fmt;
 use std::str::FromStr;

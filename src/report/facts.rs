@@ -92,9 +92,9 @@ impl Report {
             facts.push(("search", equivocation.to_string()));
             if let Some(forgery) = &equivocation.forgery {
                 let holders = format!(
-                    "shards {} go to {}, and node {} is the client's accomplice",
+                    "shards {} go to nodes {}, and node {} is the client's accomplice",
                     text::list(&forgery.shards, LISTED_SYMBOLS),
-                    name_nodes(&forgery.holders),
+                    text::list(&forgery.holders, LISTED_SYMBOLS),
                     forgery.accomplice()
                 );
                 facts.push(("", holders));

@@ -82,11 +82,11 @@ pub fn explain_got(got: &Got) -> Option<String> {
              the proof; the client service says that {reason}"
         ),
         Verdict::Stalled(_) if got.expired => {
-            format!("the block's retention has ended; the client service says that {reason}")
+            "the block's retention has ended, and nodes need keep it no longer".into()
         }
-        Verdict::Stalled(_) => format!(
-            "the client service did not deliver a block that the chain has; it says that {reason}"
-        ),
+        Verdict::Stalled(_) => {
+            format!("the chain has the block, and the client service says that {reason}")
+        }
         Verdict::Block(_) | Verdict::IncorrectCoding(_) => reason,
     })
 }

@@ -26,6 +26,12 @@ const STORED_NAMES: [&str; 3] = [DATABASE_FILE, "shares", "log"];
 /// Names that say nothing of whose a folder is. The chain's key lies here if it has no other place.
 const HARMLESS_NAMES: [&str; 3] = [UNFINISHED_FILE, "lost+found", "seal.key"];
 
+/// Whether `path` is a service's data folder, or a backup of one.
+pub fn is_data_folder(path: &Path) -> bool {
+    let has = |name| path.join(name).exists();
+    has(LABEL_FILE) && STORED_NAMES.into_iter().any(has)
+}
+
 /// Why a data folder was refused. The message names the folder.
 #[derive(Debug, thiserror::Error)]
 #[error("the data folder {} {problem}", folder.display())]

@@ -20,6 +20,9 @@ use crate::base::{ByNode, Role};
 use crate::protocol::epochs::{Contact, Epoch};
 use crate::protocol::{CallError, Cause, Timing};
 
+/// HTTP/2 allows no lower limit on a frame.
+const LEAST_FRAME_BYTES: u32 = 16 << 10;
+
 /// Opens a byte stream to an address: over TCP, or in a simulation.
 pub type Dial = Arc<dyn Fn(Address) -> BoxFuture<'static, io::Result<Box<dyn Io>>> + Send + Sync>;
 
@@ -154,8 +157,14 @@ impl Connector {
         if !matches!(peer, Role::Node(_)) {
             // Calls over these links can be silent for long, so they must notice a peer that
             // vanished without closing them.
+            let silence = empty_call / 2;
+            // Only a whole frame breaks a silence. The answer to a ping would stand behind all
+            // that is on its way, so a download that moves must never draw one.
+            let in_silence = self.timing.least_rate(1) * silence.as_secs_f64();
+            let frame = (in_silence * 2.0 / 3.0) as u32;
             endpoint = endpoint
-                .http2_keep_alive_interval(empty_call / 2)
+                .max_frame_size(frame.clamp(LEAST_FRAME_BYTES, HTTP2_FRAME_BYTES))
+                .http2_keep_alive_interval(silence)
                 .keep_alive_timeout(empty_call * 2);
         }
         if self.credentials.is_some() {

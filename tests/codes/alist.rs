@@ -122,6 +122,11 @@ fn an_inconsistent_file_is_refused_with_its_line() {
         ),
         (
             "2 0 0\n",
+            "0\n",
+            "line 6: the list of column 2 names 0, but an alist counts from 1",
+        ),
+        (
+            "2 0 0\n",
             "2 3 0\n",
             "line 6: the list of column 2 has 2 entries, but its declared",
         ),

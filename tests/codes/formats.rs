@@ -69,7 +69,10 @@ fn labels_are_set_aside_with_a_remark() {
     let csv = DENSE.replace(' ', ",");
     let numbered = each_row(|at, row| format!("{at},{}", row.replace(' ', ",")));
     let named = each_row(|at, row| format!("c{at} {row}"));
+    let quoted = each_row(|at, row| format!("\"{}\" {row}", at + 1));
+    let r_head = r#""V1" "V2" "V3" "V4" "V5" "V6" "V7""#;
     for (text, of_rows) in [
+        (format!("{r_head}\n{quoted}"), true),
         (format!("0,1,2,3,4,5,6\n{csv}"), false),
         (format!("a,b,c,d,e,f,g\n{csv}"), false),
         (format!(",0,1,2,3,4,5,6\n{numbered}"), true),
@@ -84,6 +87,7 @@ fn labels_are_set_aside_with_a_remark() {
 fn a_bad_dense_table_is_refused_with_its_line() {
     for (text, message) in [
         ("# nothing\n", "it holds no matrix"),
+        ("a short title\n1 0 1 1\n0 1 1 1", "line 1: expected 0 or 1"),
         ("1 0 1 1\n0 2 1 1", "line 2: expected 0 or 1, found \"2\""),
         ("1 0 1 1\n0 0.5 1 1", "line 2: expected 0 or 1, found"),
         ("1 0 1 1\n0 01 1 1", "line 2: expected 0 or 1, found"),

@@ -158,6 +158,8 @@ fn no_other_name_lets_an_output_replace_an_input_or_another_output() {
     fs::hard_link(desk.path("block"), desk.path("twin")).unwrap();
     desk.sh(&format!("{RUN} --report twin"))
         .refuses("twin is an input");
+    desk.sh("cito run --nodes 4 - --report twin < block")
+        .refuses("twin is an input");
     assert_eq!(desk.read("block"), BLOCK);
 
     symlink("new", desk.path("link")).unwrap();
@@ -173,15 +175,21 @@ fn no_output_replaces_a_file_that_a_cluster_needs() {
     desk.sh("cito init demo --nodes 4 --scheme fingerprint --tls")
         .exits(0);
     desk.sh("cito keygen mine --address 127.0.0.1:1").exits(0);
-    fs::create_dir_all(desk.path("demo/data/chain")).unwrap();
-    desk.write("demo/data/chain/store.redb", "the log");
+    fs::create_dir_all(desk.path("disk/node-0/shares")).unwrap();
+    desk.write("disk/node-0/label.json", "{}");
+    desk.write("disk/node-0/shares/0.seg", "a share");
+    symlink("../disk", desk.path("demo/data")).unwrap();
+    fs::rename(desk.path("demo/cluster.toml"), desk.path("shared")).unwrap();
+    symlink("../shared", desk.path("demo/cluster.toml")).unwrap();
     symlink("demo/deployment.json", desk.path("link")).unwrap();
     for name in [
         "demo/deployment.json",
         "demo/cluster.toml",
         "demo/authority.crt",
         "demo/keys/node-1/tls.crt",
-        "demo/data/chain/store.redb",
+        "demo/data/node-0/label.json",
+        "disk/node-0/shares/0.seg",
+        "mine/member.toml",
         "mine/vote.key",
         "link",
     ] {
@@ -198,4 +206,17 @@ fn no_output_replaces_a_file_that_a_cluster_needs() {
         desk.sh(&format!("{RUN} --out {name}")).exits(0);
         assert_eq!(desk.read(name), BLOCK);
     }
+}
+
+#[test]
+fn an_export_replaces_no_matrix_that_the_plan_reads() {
+    let desk = Desk::new();
+    desk.sh("mkdir out; cito code build --length 64 --out out/layer-1.alist")
+        .exits(0);
+    let matrix = desk.read("out/layer-1.alist");
+    let plan = "cito plan --nodes 4 --seed 1 --no-compare";
+    desk.sh(&format!("{plan} --alist out/layer-1.alist --export out"))
+        .refuses("out/layer-1.alist is an input");
+    assert_eq!(desk.read("out/layer-1.alist"), matrix);
+    assert!(!desk.path("out/layer-2.alist").exists());
 }

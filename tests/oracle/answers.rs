@@ -119,7 +119,8 @@ fn an_expired_block_says_so_first_and_is_not_counted_as_a_stall() {
     assert_eq!(report["expired"], true);
     assert!(report["reason"].as_str().unwrap().starts_with(cause));
     let in_words = site.cluster.cito(&get);
-    in_words.fails(4, &[&format!("stalled: {cause}")]);
+    let in_words = in_words.fails(4, &[&format!(" s: {cause}"), "in the same epoch"]);
+    assert!(!in_words.stderr.contains("symbols"), "{}", in_words.stderr);
     let error = site.runtime.block_on(oracle.get(expired.commitment()));
     let error = error.unwrap_err();
     assert_eq!(error.kind(), ErrorKind::Stalled);

@@ -111,7 +111,7 @@ fn each_faulty_node_is_named_with_its_fault_and_a_seed_repeats_the_audit() {
         assert_eq!(audit(&cluster, "--blocks 3 --seed 7", 1), found);
 
         let text = cluster.cito("audit").exits(1).text();
-        assert!(text.starts_with("3 of 4 nodes failed the audit: nodes 1, 2, 3."));
+        assert!(text.starts_with("3 of 4 nodes failed the audit: nodes 1-3."));
         assert!(
             text.contains("node 2 served bad data for 5 blocks"),
             "{text}"
@@ -128,7 +128,7 @@ fn a_node_that_lacks_its_share_fails_whether_or_not_it_signed_until_it_is_repair
         wipe(&mut cluster, NodeId::new(1));
         let text = cluster.cito("audit").exits(1).text();
         let expected = [
-            "2 of 4 nodes failed the audit: nodes 0, 1.",
+            "2 of 4 nodes failed the audit: nodes 0-1.",
             "node 0 lacks its share of 1 block, which it did not sign for",
             "node 1 lacks its share of 1 block, which it signed for",
         ];

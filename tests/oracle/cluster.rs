@@ -146,7 +146,7 @@ fn malicious_clients_meet_the_same_ends_on_a_live_cluster() {
     let cluster = Cluster::up(4, "", "");
     let miscoded = cluster
         .try_put(b"miscoded", "--client miscode:2")
-        .fails(0, &["colluders: nodes"])
+        .fails(0, &["colluders: node "])
         .text();
     assert_eq!(
         cluster.status(&miscoded)["commitment"]["state"],
@@ -163,7 +163,7 @@ fn malicious_clients_meet_the_same_ends_on_a_live_cluster() {
     assert_eq!(cluster.status(&miscoded)["commitment"]["state"], "invalid");
     let hidden = cluster
         .try_put(b"hidden", "--client hide")
-        .fails(3, &["not-committed"]);
+        .fails(3, &["not committed after"]);
     assert!(hidden.stdout.is_empty());
     let starved = cluster.try_put(b"starved", "--client starve").exits(0);
     cluster.assert_holds(&starved.text(), b"starved");
@@ -266,7 +266,7 @@ fn an_uncommitted_share_is_dropped_only_on_the_chains_word() {
     cluster.cito("fault 0,1 no-vote").exits(0);
     cluster
         .try_put(b"never committed", "")
-        .fails(3, &["2 of the 3 votes", "refuses to vote"]);
+        .fails(3, &["2 of the 3 votes", "the vote is refused"]);
     cluster.kill("chain");
     // Nothing should happen here, so there is no event to wait for: only the deadline.
     std::thread::sleep(std::time::Duration::from_secs(5));

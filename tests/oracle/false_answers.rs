@@ -189,7 +189,7 @@ fn a_block_that_the_chain_has_cannot_be_denied_and_a_stall_is_only_a_claim() {
         expired: true,
         ..stalled(1, &[0, 1])
     }));
-    let blame = "the client service did not deliver a block that the chain has; it says that";
+    let blame = "the chain has the block, and the client service says that";
     let (ran, error) = callers.get(commitment);
     assert_eq!(error.kind(), ErrorKind::Stalled);
     assert!(error.to_string().starts_with(blame), "{error}");
@@ -197,10 +197,10 @@ fn a_block_that_the_chain_has_cannot_be_denied_and_a_stall_is_only_a_claim() {
     assert_eq!(report["reason"], error.to_string());
     assert_eq!(report["expired"], false);
     assert_eq!(numbers(&report["caught"]), [2]);
-    assert_eq!(report["claims"], json!(["bytes", "caught", "stall"]));
-    let claim = "the client service says that it caught these nodes serving bad data: 2\n";
+    let claims = json!(["bytes", "caught", "stall", "silent", "lacking"]);
+    assert_eq!(report["claims"], claims);
     let in_words = site.cluster.cito(&format!("get {commitment}"));
-    in_words.fails(4, &[blame, claim]);
+    in_words.fails(4, &[&format!("{blame} node 2 sent bad data;")]);
 }
 
 #[test]

@@ -1,8 +1,12 @@
 //! `cito ls` lists each block once, in pages, and follows the log.
 
 use std::fs::{self, File};
+use std::io::Write;
 use std::process::Stdio;
+use std::sync::Arc;
+use std::sync::atomic::AtomicI64;
 
+use cito::{ErrorKind, Oracle};
 use rustix::process::Signal;
 use serde_json::{Value, json};
 
@@ -110,7 +114,97 @@ fn a_time_that_the_chain_has_lost_is_given_as_a_bound() {
     let listed = &ls(&site.cluster, "")["blocks"][0];
     assert_eq!(listed["time_is_bound"], true);
     assert!((taken..=site.head().now.millis()).contains(&number(&listed["time"])));
-    assert!(site.cluster.cito("ls").text().contains(" <20"));
+    assert_eq!(listed["system_time"], Value::Null);
+    let in_words = site.cluster.cito("ls").fails(0, &["did not keep the time"]);
+    assert!(in_words.text().contains(" <20"));
+}
+
+#[test]
+fn the_date_counts_an_outage_that_the_chains_own_clock_leaves_out() {
+    const EIGHT_O_CLOCK: i64 = 1_800_000_000_000;
+    let mut site = Site::of_four("");
+    let date = Arc::new(AtomicI64::new(EIGHT_O_CLOCK));
+    site.start_nodes(0..4, "");
+    site.start_chain_at(&date);
+    site.skip_a_minute(&date);
+    site.put(1);
+    let listed = &ls(&site.cluster, "")["blocks"][0];
+    assert_eq!(listed["system_time"], EIGHT_O_CLOCK + 3_600_000);
+    assert!(number(&listed["time"]) < EIGHT_O_CLOCK as u64 + 600_000);
+    let text = site.cluster.cito("ls").exits(0).text();
+    assert!(text.contains("2027-01-15T09:00:00Z"), "{text}");
+}
+
+#[test]
+fn a_chain_that_may_have_lost_its_log_is_not_taken_for_an_empty_one() {
+    let mut site = Site::up();
+    site.put(1);
+    site.stop_nodes(0..4);
+    site.wipe(CHAIN);
+    site.start(CHAIN, "");
+    let in_words = site.cluster.cito("ls").fails(1, &["may lack blocks"]);
+    assert!(!in_words.stderr.contains("no block"), "{}", in_words.stderr);
+    assert_eq!(
+        site.cluster.cito("ls --json").exits(1).json()["checking"],
+        true
+    );
+    let height = site.runtime.block_on(async {
+        let oracle = Oracle::open(site.cluster.path("cluster")).await.unwrap();
+        oracle.height().await
+    });
+    assert_eq!(height.unwrap_err().kind(), ErrorKind::Unavailable);
+}
+
+#[test]
+fn a_follower_goes_back_over_a_log_that_was_lost_and_grew_again_while_it_slept() {
+    let mut site = Site::of_four("");
+    let output = site.cluster.path("followed");
+    let mut command = site.cluster.command("ls --follow --quiet");
+    let to_file = command.stdout(File::create(&output).unwrap());
+    site.cluster.spawn("ls", to_file);
+    eventually("it waits for the chain", || {
+        site.cluster.log("ls").contains("waiting").then_some(())
+    });
+
+    let mut expected = String::new();
+    for seeds in [0..2, 2..5] {
+        site.start_nodes(0..4, "");
+        site.start(CHAIN, "");
+        site.await_chain();
+        for put in site.put_all(seeds) {
+            expected += &format!("{}\n", put.commitment());
+        }
+        site.cluster.processes["ls"].signal(Signal::CONT);
+        eventually("each is printed", || {
+            (fs::read_to_string(&output).unwrap() == expected).then_some(())
+        });
+        site.cluster.processes["ls"].signal(Signal::STOP);
+        for service in [CHAIN, "node-0", "node-1", "node-2", "node-3"] {
+            site.wipe(service);
+        }
+    }
+    assert!(
+        site.cluster
+            .log("ls")
+            .contains("lost entries after height 0")
+    );
+}
+
+#[test]
+fn a_follower_whose_reader_has_stopped_reading_still_obeys_a_signal() {
+    let site = Site::up();
+    site.put(1);
+    let (_reader, mut writer) = std::io::pipe().unwrap();
+    rustix::io::ioctl_fionbio(&writer, true).unwrap();
+    while writer.write(&[0; 4096]).is_ok() {}
+    rustix::io::ioctl_fionbio(&writer, false).unwrap();
+
+    let mut command = site.cluster.command("ls --follow");
+    let mut follower = Process(command.stdout(writer).spawn().unwrap());
+    // Nothing shows that it has come to the write. A signal that is too early ends it with no code.
+    std::thread::sleep(std::time::Duration::from_secs(2));
+    follower.signal(Signal::TERM);
+    assert!(matches!(follower.wait(), Some(0) | None));
 }
 
 #[test]

@@ -161,7 +161,11 @@ fn a_damaged_store_is_refused_untouched_and_recovered_with_its_convictions() {
 
     site.start("client", "");
     site.cluster.cito(&format!("get {miscoded}")).exits(5);
-    assert_eq!(site.record(miscoded), convicted);
+    // The nodes' copies do not say when the chain took an entry.
+    let mut expected = convicted;
+    expected.taken_at = None;
+    expected.system_time = None;
+    assert_eq!(site.record(miscoded), expected);
     assert!(site.log() == log);
 }
 

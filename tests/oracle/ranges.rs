@@ -209,6 +209,23 @@ fn the_door_answers_ranges_as_http_has_them() {
     }
 }
 
+#[test]
+fn no_range_hides_a_conviction_at_the_door() {
+    let mut cluster = Cluster::init(4, "--scheme exact", "");
+    let mut door = Connection::open(cluster.start_with_door(""));
+    let put = cluster.try_put(&block(1, 1000), "--client miscode");
+    let miscoded = put.exits(0).text().trim().to_owned();
+    for range in ["0-9", "1000-"] {
+        for (prefix, status) in [("", 422), ("/op", 200)] {
+            let request = format!("GET {prefix}/get/0x0163{miscoded}");
+            door.send_head(&request, &format!("Range: bytes={range}\r\n"));
+            let head = door.head();
+            assert_eq!(head.status, status, "{request} {range}");
+            assert_eq!(door.body(&head).unwrap().is_empty(), prefix == "/op");
+        }
+    }
+}
+
 #[tokio::test(flavor = "multi_thread")]
 async fn the_library_takes_rusts_own_ranges() {
     let cluster = Cluster::up(4, "--scheme fingerprint", "");

@@ -62,8 +62,8 @@ fn flags_override_the_table_key_by_key_and_other_commands_say_that_they_ignore_i
     let text = with_config(RUN).exits(0).text();
     for phrase in [
         "uplink 1Gbit, round trip 2ms",
-        "s to commit",
-        "s to retrieve",
+        "retrieved 100.0 kB in ",
+        " s, after committing it in ",
     ] {
         assert!(text.contains(phrase), "{text}");
     }

@@ -39,7 +39,7 @@ fn a_full_disk_is_named_by_status_health_the_log_and_a_metric_until_there_is_roo
         let whose = if full.len() == 1 {
             "the chain"
         } else {
-            "2 nodes"
+            "nodes 1-2"
         };
         assert_says(&put.stderr, &[whose, "the disk is full"]);
 

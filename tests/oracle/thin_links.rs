@@ -158,7 +158,10 @@ async fn a_put_that_fails_names_the_clients_own_link_only_if_that_is_the_limit()
 
     let slow = Vec::from_iter(NodeId::first(3));
     let of_nodes = reason(cluster.client_with_slow_nodes("1Gbit", &slow, "1kB/s")).await;
-    assert!(of_nodes.contains("3 nodes: no answer within"), "{of_nodes}");
+    assert!(
+        of_nodes.contains("nodes 0-2: no answer within"),
+        "{of_nodes}"
+    );
     assert!(!of_nodes.contains("own link"), "{of_nodes}");
 }
 
@@ -244,4 +247,16 @@ async fn a_node_that_was_caught_is_asked_last_and_still_asked_if_nobody_else_ser
         set_mode(node, "withhold").await;
     }
     assert!(asked(&get(&client, commitment, &content).await.0).contains(&liar));
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_download_that_moves_outlasts_a_ping_however_much_lies_in_buffers() {
+    let cluster = Piped::start(&committee(Scheme::Fingerprint, 4, 1));
+    let content = block(1, 1_000_000);
+    let commitment = put(&cluster.caller.client(), &content).await.commitment;
+    for rate in [10_000, 30_000] {
+        let gateway = cluster.gateway_behind_deep_buffer(rate);
+        let got = gateway.get(commitment).await.unwrap();
+        assert!(matches!(got.verdict, Verdict::Block(block) if block == content));
+    }
 }

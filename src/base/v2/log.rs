@@ -26,8 +26,9 @@ pub mod chain_keys {
         [b"l", &height.to_be_bytes()[..]].concat()
     }
 
-    /// One counter: the chain's time when it took the certificate at a height. Nodes and backups
-    /// do not keep it, so an entry that was taken back from them has none, nor one of release 1.
+    /// Two counters: the chain's time and the system's, when it took the certificate at a height.
+    /// Nodes and backups do not keep them, so an entry that was taken back from them has none, nor
+    /// one of release 1.
     pub fn taken_at(height: u64) -> Vec<u8> {
         [b"a", &height.to_be_bytes()[..]].concat()
     }

@@ -53,6 +53,9 @@ pub enum Fault {
         declared: usize,
         found: usize,
     },
+    /// A list is short of its weight, and has a 0 where padding cannot stand.
+    #[error("{0} names 0, but an alist counts from 1: add 1 to every index")]
+    Zero(Part),
     /// A column or a row is heavier than the header's largest weight.
     #[error("{part} has {found} entries, but the largest weight is declared as {largest}")]
     Overweight {

@@ -161,6 +161,9 @@ impl<'a> LineReader<'a> {
         if let Some(declared) = declared
             && declared != found
         {
+            if line.values.len() == declared && line.values[0] == 0 && found + 1 == declared {
+                return Err(line.error(Fault::Zero(part)));
+            }
             return Err(line.error(Fault::Weight {
                 part,
                 declared,

@@ -74,6 +74,8 @@ struct Cells<'a> {
     line: usize,
     /// How many empty cells come first, as they do if a sheet's table is not at its left edge.
     margin: usize,
+    /// Whether the first cell is in quotes.
+    starts_quoted: bool,
     /// From the first cell that is not empty to the last.
     words: Vec<&'a str>,
 }
@@ -113,6 +115,7 @@ impl<'a> Cells<'a> {
         Ok(Self {
             line: line.number,
             margin,
+            starts_quoted: line.text.trim_matches(is_space).starts_with('"'),
             words,
         })
     }
@@ -135,7 +138,10 @@ impl<'a> Cells<'a> {
             };
             return Err(fault.at(row.line));
         }
-        let of_rows = has_empty_corner || is_name(&row.words[0]);
+        // R's `write.table` leaves the corner out, and quotes the labels.
+        let has_no_corner =
+            self.starts_quoted && row.starts_quoted && row.words.len() == self.words.len() + 1;
+        let of_rows = has_empty_corner || has_no_corner || is_name(&row.words[0]);
         let widths = row.words.len() - usize::from(of_rows)..=row.words.len();
         Ok(widths.contains(&self.words.len()).then_some(of_rows))
     }

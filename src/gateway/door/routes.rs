@@ -132,6 +132,8 @@ impl Door {
         let asked = range::asked_for(headers, commitment);
         let part = match asked.map(|range| range.within(length)).transpose() {
             Ok(part) => part,
+            // A block that is none has no length for a range to pass.
+            Err(_) if download.found.is_convicted() => None,
             Err(error) => return Ok(range::unsatisfiable(error, length)),
         };
         let (retrieval, pacing) = self.gateway.retrieve(peer, download, part.clone()).await?;

@@ -209,6 +209,12 @@ mod tests {
     }
 
     proptest! {
+        #![proptest_config(ProptestConfig {
+            rng_seed: proptest::test_runner::RngSeed::Fixed(1),
+            failure_persistence: None,
+            ..ProptestConfig::default()
+        })]
+
         #[test]
         fn no_probability_axis_passes_1(values in prop::collection::vec(0.0..=1.0, 0..5)) {
             let scale = Axis::new("", Quantity::Probability).fit(&values);

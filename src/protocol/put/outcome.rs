@@ -74,8 +74,8 @@ impl Shortfall {
         for (node, answer) in answers.iter() {
             let reason = match answer {
                 Answer::Voted => continue,
-                Answer::NotAsked => "it was sent nothing",
-                Answer::BadVote => "its vote is not valid",
+                Answer::NotAsked => "no share was sent",
+                Answer::BadVote => "the vote is not valid",
                 Answer::Failed(error) => &error.message,
             };
             groups.entry(reason).or_default().push(node);

@@ -236,7 +236,7 @@ fn the_last_resort_is_tried_three_times_with_growing_pauses() {
     rig.answer(1..4, Some(Cause::Unreachable));
     assert_eq!(rig.checked(&[]), [PutAction::Finish]);
     let reason = rig.outcome().committed.unwrap_err().to_string();
-    assert_eq!(reason, "1 of the 3 votes needed; 3 nodes: no");
+    assert_eq!(reason, "1 of the 3 votes needed; nodes 1-3: no");
 }
 
 #[test]

@@ -82,7 +82,7 @@ impl ChainLog {
     /// The system's time when the chain's was last stored, unless release 1 did that.
     pub fn wall(&self) -> Result<Option<Time>, StoreError> {
         let [millis] = read_counters(&*self.table, WALL)?;
-        Ok((millis > 0).then_some(Time::from_millis(millis)))
+        Ok(Time::if_known(millis))
     }
 
     /// Moves the chain's time up to `now`, while the system's is `wall`.

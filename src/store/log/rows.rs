@@ -5,7 +5,7 @@ use bytes::Bytes;
 use crate::base::codec::FormatError;
 use crate::base::v1::records::CertificateV1;
 use crate::base::v1::tables::chain_keys;
-use crate::base::v2::log::chain_keys::{LINKED, link, taken_at};
+use crate::base::v2::log::chain_keys::{LINKED, WALL, link, taken_at};
 use crate::base::{Commitment, Height, LogHash, Time};
 use crate::protocol::Certificate;
 use crate::protocol::chain_rules::{Head, Record};
@@ -109,11 +109,13 @@ impl Rows<'_> {
             _ => return Err(FormatError::Invalid("height").into()),
         };
         let proof = invalid_at.map(|height| self.body(height)).transpose()?;
-        let [millis] = read_counters(self.0, &taken_at(height.number()))?;
+        let times = read_counters(self.0, &taken_at(height.number()))?;
+        let [taken_at, system_time] = times.map(Time::if_known);
         Ok(Some(Record {
             height,
             certificate,
-            taken_at: (millis > 0).then_some(Time::from_millis(millis)),
+            taken_at,
+            system_time,
             invalid_at,
             lacks_proof: proof == Some(None),
         }))
@@ -128,7 +130,11 @@ impl Rows<'_> {
     /// The same for a certificate that the chain takes for the first time, at its time `now`.
     pub fn append_new(self, certificate: Certificate, now: Time) -> Result<Height, StoreError> {
         let (height, mut changes) = self.appending(Fact::Committed(certificate), None)?;
-        changes.push(write_counters(taken_at(height.number()), [now.millis()]));
+        let [wall] = read_counters(self.0, WALL)?;
+        changes.push(write_counters(
+            taken_at(height.number()),
+            [now.millis(), wall],
+        ));
         self.0.write(changes).map(|()| height)
     }
 

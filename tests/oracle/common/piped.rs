@@ -4,6 +4,7 @@
 use std::collections::HashMap;
 use std::net::Ipv4Addr;
 use std::sync::Arc;
+use std::time::Duration;
 
 use cito::internal::adversary::NodeMode;
 use cito::internal::adversary::node::switchable;
@@ -11,6 +12,7 @@ use cito::internal::base::{NodeId, Role};
 use cito::internal::chain::{ChainService, ChainSetup};
 use cito::internal::client::Client;
 use cito::internal::cluster::assembly::NodeAssembly;
+use cito::internal::gateway::{Gateway, RemoteGateway};
 use cito::internal::protocol::Timing;
 use cito::internal::store::memory::MemoryTable;
 use cito::internal::transport::address::{Address, Addresses};
@@ -18,7 +20,9 @@ use cito::internal::transport::server::Host;
 use cito::internal::transport::shaping::Network;
 use cito::internal::transport::{Connector, Dial, Io, Limits};
 use futures_util::stream::{self, StreamExt};
+use tokio::io::{AsyncReadExt, AsyncWriteExt, copy, split};
 use tokio::sync::mpsc;
+use tokio::time::sleep;
 
 use super::{Caller, TestCommittee, at};
 
@@ -29,7 +33,7 @@ pub struct Piped {
 }
 
 impl Piped {
-    /// Starts the chain, and honest nodes whose modes can be set.
+    /// Starts the chain, the client service, and honest nodes whose modes can be set.
     pub fn start(committee: &TestCommittee) -> Self {
         let nodes = committee.keys.count();
         let mut listeners = HashMap::new();
@@ -46,6 +50,7 @@ impl Piped {
             }
         };
         let chain_host = host(Role::Chain);
+        let gateway_host = host(Role::Gateway);
         let node_hosts = Vec::from_iter(committee.keys.keys().map(Role::Node).map(host));
         let dial: Dial = Arc::new(move |address| {
             let (near, far) = tokio::io::duplex(64 << 10);
@@ -77,7 +82,21 @@ impl Piped {
             let honest = assembly.node(key.clone(), committee.store(node));
             tokio::spawn(switchable(honest, key.clone(), NodeMode::Honest).serve(host));
         }
+        let gateway = Gateway::new(caller.client(), &Limits::default());
+        tokio::spawn(gateway.serve(gateway_host));
         Self { caller }
+    }
+
+    /// The client service, behind a link that takes its whole answer at once, and passes on this
+    /// many bytes a second.
+    pub fn gateway_behind_deep_buffer(&self, bytes_per_second: usize) -> RemoteGateway {
+        let mut connector = self.caller.connector.clone();
+        let dial = connector.dial;
+        connector.dial = Arc::new(move |address| {
+            let dialled = dial(address);
+            Box::pin(async move { Ok(with_deep_buffer(dialled.await?, bytes_per_second)) })
+        });
+        RemoteGateway::connect(&connector.into(), self.caller.deployment.clone()).unwrap()
     }
 
     /// A client with an uplink of this rate, and a round trip of 100 ms.
@@ -101,6 +120,24 @@ impl Piped {
         caller.connector.dial = network.shape(caller.connector.dial, &of_slow);
         caller.client()
     }
+}
+
+fn with_deep_buffer(service: Box<dyn Io>, bytes_per_second: usize) -> Box<dyn Io> {
+    let (near, far) = tokio::io::duplex(64 << 10);
+    let (mut from_caller, mut to_caller) = split(far);
+    let (mut from_service, mut to_service) = split(service);
+    let (mut buffer_in, mut buffer_out) = tokio::io::duplex(64 << 20);
+    tokio::spawn(async move { copy(&mut from_caller, &mut to_service).await });
+    tokio::spawn(async move { copy(&mut from_service, &mut buffer_in).await });
+    tokio::spawn(async move {
+        let mut tenth = vec![0; bytes_per_second / 10];
+        while let Ok(length @ 1..) = buffer_out.read(&mut tenth).await
+            && to_caller.write_all(&tenth[..length]).await.is_ok()
+        {
+            sleep(Duration::from_millis(100)).await;
+        }
+    });
+    Box::new(near)
 }
 
 fn address_of(role: Role) -> Address {
