@@ -6,6 +6,8 @@ use std::process::Stdio;
 use std::sync::Arc;
 use std::sync::atomic::AtomicI64;
 
+use cito::internal::store::Table;
+use cito::internal::store::chain_folder::ChainFolder;
 use cito::{ErrorKind, Oracle};
 use rustix::process::Signal;
 use serde_json::{Value, json};
@@ -133,6 +135,16 @@ fn the_date_counts_an_outage_that_the_chains_own_clock_leaves_out() {
     assert!(number(&listed["time"]) < EIGHT_O_CLOCK as u64 + 600_000);
     let text = site.cluster.cito("ls").exits(0).text();
     assert!(text.contains("2027-01-15T09:00:00Z"), "{text}");
+
+    // The row as formats.md has it, which no stored fixture does.
+    site.stop(CHAIN);
+    let deployment = site.cluster.files().deployment().digest();
+    let folder = eventually("the chain's folder opens", || {
+        ChainFolder::open(&site.data(CHAIN), deployment).ok()
+    });
+    let row = folder.get(b"a\0\0\0\0\0\0\0\x01").unwrap().unwrap();
+    let times = ["time", "system_time"].map(|field| number(&listed[field]).to_be_bytes());
+    assert_eq!(row, times.concat());
 }
 
 #[test]
