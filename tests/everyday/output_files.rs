@@ -179,8 +179,8 @@ fn no_output_replaces_a_file_that_a_cluster_needs() {
     desk.write("disk/node-0/label.json", "{}");
     desk.write("disk/node-0/shares/0.seg", "a share");
     symlink("../disk", desk.path("demo/data")).unwrap();
-    fs::rename(desk.path("demo/cluster.toml"), desk.path("shared")).unwrap();
-    symlink("../shared", desk.path("demo/cluster.toml")).unwrap();
+    fs::rename(desk.path("demo/cluster.toml"), desk.path("common")).unwrap();
+    symlink("../common", desk.path("demo/cluster.toml")).unwrap();
     symlink("demo/deployment.json", desk.path("link")).unwrap();
     for name in [
         "demo/deployment.json",
