@@ -85,10 +85,11 @@ impl RemoteChain {
     pub async fn admit(&self, submission: &Submission) -> Result<(), CallError> {
         let encoded = Bytes::from(submission.encode());
         let chunks = stream::iter(proposals::chunks(encoded.clone()));
-        let call = async { Ok(self.stub().admit(chunks).await?) };
+        let link = self.pool.lend(Role::Chain, Meter::default())?;
+        let call = async { Ok(stub(&link).admit(chunks).await?) };
         // It checks every approval and every card before it answers.
-        let limit = self.link.timing().call(encoded.len()) * 4;
-        match self.link.call(limit, call).await {
+        let limit = link.timing().call(encoded.len()) * 4;
+        match link.call(limit, call).await {
             Err(error) if error.cause == Cause::Unsupported => {
                 Err(Cause::Unsupported
                     .because("the chain is of release 1, and must be upgraded first"))

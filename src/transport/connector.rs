@@ -2,6 +2,7 @@
 
 use std::io;
 use std::sync::{Arc, Mutex, Weak};
+use std::time::Duration;
 
 use futures_util::future::BoxFuture;
 use hyper_util::rt::TokioIo;
@@ -105,16 +106,22 @@ impl Connector {
     /// # Panics
     /// If there is no such node, or outside a Tokio runtime.
     pub fn link(&self, peer: Role, meter: Meter) -> Result<Link, CallError> {
-        Ok(Link::new(self.connection(peer)?, meter, None))
+        let connection = self.connection(peer, self.timing.call(0) * 2)?;
+        Ok(Link::new(connection, meter, None))
     }
 
-    pub(super) fn connection(&self, peer: Role) -> Result<Connection, CallError> {
+    /// One to the chain or the gateway ends if a ping is not answered within `ping_timeout`.
+    pub(super) fn connection(
+        &self,
+        peer: Role,
+        ping_timeout: Duration,
+    ) -> Result<Connection, CallError> {
         let address = self.addresses.of(peer).clone();
         let unusable = |error: &(dyn std::error::Error + 'static)| {
             let reason = root_cause(error);
             Cause::Invalid.because(format!("cannot call {peer} at {address}: {reason}"))
         };
-        let endpoint = self.endpoint(peer, &address);
+        let endpoint = self.endpoint(peer, &address, ping_timeout);
         let endpoint = endpoint.map_err(|error| unusable(&error))?;
         let for_calling = |own: &Credentials| own.for_calling(self.certificate_of(peer));
         let tls = self.credentials.as_ref().map(for_calling).transpose();
@@ -146,7 +153,12 @@ impl Connector {
         })
     }
 
-    fn endpoint(&self, peer: Role, address: &Address) -> Result<Endpoint, tonic::transport::Error> {
+    fn endpoint(
+        &self,
+        peer: Role,
+        address: &Address,
+        ping_timeout: Duration,
+    ) -> Result<Endpoint, tonic::transport::Error> {
         let empty_call = self.timing.call(0);
         // tonic would make a handshake of its own for https, so only the requests say that.
         let mut endpoint = Endpoint::from_shared(format!("http://{address}"))?
@@ -156,7 +168,7 @@ impl Connector {
             .connect_timeout(empty_call);
         if !matches!(peer, Role::Node(_)) {
             // Calls over these links can be silent for long, so they must notice a peer that
-            // vanished without closing them.
+            // vanished without closing them. Release 1 also closes one that carries nothing.
             let silence = empty_call / 2;
             // Only a whole frame breaks a silence. The answer to a ping would stand behind all
             // that is on its way, so a download that moves must never draw one.
@@ -165,7 +177,7 @@ impl Connector {
             endpoint = endpoint
                 .max_frame_size(frame.clamp(LEAST_FRAME_BYTES, HTTP2_FRAME_BYTES))
                 .http2_keep_alive_interval(silence)
-                .keep_alive_timeout(empty_call * 2);
+                .keep_alive_timeout(ping_timeout);
         }
         if self.credentials.is_some() {
             let origin = Endpoint::from_shared(format!("https://{address}"))?;

@@ -9,6 +9,7 @@ use tokio::time::sleep;
 use tonic::transport::Channel;
 
 use super::address::Address;
+use super::liveness::until_gone;
 use super::meter::Meter;
 use super::progress::while_moving;
 use super::socket::Closer;
@@ -21,6 +22,9 @@ use crate::protocol::{CallError, Cause, Timing};
 pub(super) const HTTP2_FRAME_BYTES: u32 = 1 << 20;
 /// The largest HTTP/2 window. It fills 1.3 Gbit/s at a round trip of 100 ms.
 pub(super) const HTTP2_WINDOW_BYTES: u32 = 16 << 20;
+/// The timeout of a ping that may stand behind an upload on a thin link, or whose answer may. A
+/// peer that is gone is found sooner, by what its connection carries.
+pub(super) const PATIENT_PING: Duration = Duration::from_secs(3600);
 
 /// A connection to one service, which is dialled again whenever it has broken. It closes when its
 /// last clone is dropped.
@@ -120,6 +124,24 @@ impl Link {
         self.conclude(ended, transfer.moved() >= bytes as u64)
     }
 
+    /// Runs an upload of `bytes` for as long as its service lives, which `is_up` asks over another
+    /// link. Giving up closes the connection.
+    pub async fn attend<T, F: Future<Output = bool>>(
+        &self,
+        bytes: usize,
+        is_up: impl Fn() -> F,
+        call: impl Future<Output = Result<T, CallError>>,
+    ) -> Result<T, CallError> {
+        tokio::select! {
+            biased;
+            answer = call => answer,
+            gone = until_gone(&self.meter, bytes, self.timing(), is_up) => {
+                self.hang_up();
+                Err(gone)
+            }
+        }
+    }
+
     /// Makes a call that is harmless to repeat, and again if the connection failed it. The peer may
     /// be restarting, or may have refused a stream that was opened before its limit on streams was
     /// known.
@@ -180,8 +202,12 @@ impl Link {
     /// harmless to repeat, which a put to the client service that shares the link is not.
     fn hang_up_on_chain(&self) {
         if self.connection.peer == Role::Chain {
-            lock(&self.connection.sockets).closers.clear();
+            self.hang_up();
         }
+    }
+
+    fn hang_up(&self) {
+        lock(&self.connection.sockets).closers.clear();
     }
 }
 

@@ -18,6 +18,7 @@ pub mod health;
 pub mod http;
 mod limits;
 pub mod link;
+mod liveness;
 mod long_targets;
 pub mod messages;
 mod meter;

@@ -11,7 +11,7 @@ use tokio::runtime::Handle;
 use tokio::time::{Instant, sleep_until};
 
 use super::connector::Connector;
-use super::link::{Connection, Lender, Link};
+use super::link::{Connection, Lender, Link, PATIENT_PING};
 use super::meter::Meter;
 use crate::base::Role;
 use crate::base::sync::lock;
@@ -74,6 +74,7 @@ impl Pool {
 
     /// As [`Connector::link`], but over a kept connection if there is one. When the link is
     /// dropped, its connection is kept if every call over it was answered, and closed if not.
+    /// It may carry a long upload, so each call must find out for itself that the peer is gone.
     pub fn lend(&self, peer: Role, meter: Meter) -> Result<Link, CallError> {
         let newest = {
             let mut kept = lock(&self.kept);
@@ -82,7 +83,7 @@ impl Pool {
         };
         let connection = match newest {
             Some(connection) => connection,
-            None => self.connector.connection(peer)?,
+            None => self.connector.connection(peer, PATIENT_PING)?,
         };
         let lender = Box::new(Arc::downgrade(&self.kept));
         Ok(Link::new(connection, meter, Some(lender)))

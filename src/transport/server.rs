@@ -18,7 +18,7 @@ use super::berths::ExtraBerths;
 use super::gate::{self, Gate};
 use super::health::Health;
 use super::limits::Limits;
-use super::link::{HTTP2_FRAME_BYTES, HTTP2_WINDOW_BYTES};
+use super::link::{HTTP2_FRAME_BYTES, HTTP2_WINDOW_BYTES, PATIENT_PING};
 use super::pb;
 use super::peer::Peer;
 use super::shaping::Cable;
@@ -27,9 +27,6 @@ use super::tls::Credentials;
 
 /// The smallest HTTP/2 window.
 const LEAST_WINDOW_BYTES: usize = 1 << 20;
-/// The answer to a ping may stand behind an upload on a thin link. A peer that is gone is found
-/// sooner, since its connection carries nothing.
-const PING_TIMEOUT: Duration = Duration::from_secs(3600);
 /// How long calls in progress may go on once a service has been told to stop.
 pub const SHUTDOWN_GRACE: Duration = Duration::from_secs(3);
 
@@ -140,7 +137,7 @@ impl Host {
             .initial_stream_window_size(window)
             .initial_connection_window_size(window)
             .http2_keepalive_interval(Some(self.limits.idle() / 3))
-            .http2_keepalive_timeout(Some(PING_TIMEOUT))
+            .http2_keepalive_timeout(Some(PATIENT_PING))
             .max_concurrent_streams(self.limits.streams_per_connection.get());
         let tls = self.credentials.as_ref().map(Credentials::for_serving);
         let tls = tls.transpose().map_err(setup_failed)?;

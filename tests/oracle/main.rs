@@ -33,6 +33,7 @@ mod library;
 mod links;
 mod listing;
 mod live_scenarios;
+mod liveness;
 mod load;
 mod lost_log;
 mod members;

@@ -248,15 +248,3 @@ async fn a_node_that_was_caught_is_asked_last_and_still_asked_if_nobody_else_ser
     }
     assert!(asked(&get(&client, commitment, &content).await.0).contains(&liar));
 }
-
-#[tokio::test(start_paused = true)]
-async fn a_download_that_moves_outlasts_a_ping_however_much_lies_in_buffers() {
-    let cluster = Piped::start(&committee(Scheme::Fingerprint, 4, 1));
-    let content = block(1, 1_000_000);
-    let commitment = put(&cluster.caller.client(), &content).await.commitment;
-    for rate in [10_000, 30_000] {
-        let gateway = cluster.gateway_behind_deep_buffer(rate);
-        let got = gateway.get(commitment).await.unwrap();
-        assert!(matches!(got.verdict, Verdict::Block(block) if block == content));
-    }
-}

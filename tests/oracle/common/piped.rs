@@ -4,7 +4,6 @@
 use std::collections::HashMap;
 use std::net::Ipv4Addr;
 use std::sync::Arc;
-use std::time::Duration;
 
 use cito::internal::adversary::NodeMode;
 use cito::internal::adversary::node::switchable;
@@ -20,9 +19,7 @@ use cito::internal::transport::server::Host;
 use cito::internal::transport::shaping::Network;
 use cito::internal::transport::{Connector, Dial, Io, Limits};
 use futures_util::stream::{self, StreamExt};
-use tokio::io::{AsyncReadExt, AsyncWriteExt, copy, split};
 use tokio::sync::mpsc;
-use tokio::time::sleep;
 
 use super::{Caller, TestCommittee, at};
 
@@ -87,14 +84,20 @@ impl Piped {
         Self { caller }
     }
 
-    /// The client service, behind a link that takes its whole answer at once, and passes on this
-    /// many bytes a second.
-    pub fn gateway_behind_deep_buffer(&self, bytes_per_second: usize) -> RemoteGateway {
+    /// The client service, with each connection to it put through `line`.
+    pub fn gateway_behind(
+        &self,
+        line: impl Fn(Box<dyn Io>) -> Box<dyn Io> + Clone + Send + Sync + 'static,
+    ) -> RemoteGateway {
         let mut connector = self.caller.connector.clone();
         let dial = connector.dial;
         connector.dial = Arc::new(move |address| {
-            let dialled = dial(address);
-            Box::pin(async move { Ok(with_deep_buffer(dialled.await?, bytes_per_second)) })
+            let is_gateway = address == address_of(Role::Gateway);
+            let (dialled, line) = (dial(address), line.clone());
+            match is_gateway {
+                true => Box::pin(async move { Ok(line(dialled.await?)) }),
+                false => dialled,
+            }
         });
         RemoteGateway::connect(&connector.into(), self.caller.deployment.clone()).unwrap()
     }
@@ -120,24 +123,6 @@ impl Piped {
         caller.connector.dial = network.shape(caller.connector.dial, &of_slow);
         caller.client()
     }
-}
-
-fn with_deep_buffer(service: Box<dyn Io>, bytes_per_second: usize) -> Box<dyn Io> {
-    let (near, far) = tokio::io::duplex(64 << 10);
-    let (mut from_caller, mut to_caller) = split(far);
-    let (mut from_service, mut to_service) = split(service);
-    let (mut buffer_in, mut buffer_out) = tokio::io::duplex(64 << 20);
-    tokio::spawn(async move { copy(&mut from_caller, &mut to_service).await });
-    tokio::spawn(async move { copy(&mut from_service, &mut buffer_in).await });
-    tokio::spawn(async move {
-        let mut tenth = vec![0; bytes_per_second / 10];
-        while let Ok(length @ 1..) = buffer_out.read(&mut tenth).await
-            && to_caller.write_all(&tenth[..length]).await.is_ok()
-        {
-            sleep(Duration::from_millis(100)).await;
-        }
-    });
-    Box::new(near)
 }
 
 fn address_of(role: Role) -> Address {
