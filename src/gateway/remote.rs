@@ -81,33 +81,15 @@ impl RemoteGateway {
 
     /// Its version, if it is up and of this deployment. It has no alarms.
     pub async fn status(&self) -> Result<Condition, CallError> {
-        let request = self.status_request();
+        let request = pb::ClientStatusRequest {
+            deployment: deployment_field(&self.deployments.first()),
+        };
         let call = async { Ok(self.stub().status(request).await?.into_inner()) };
         let status = self.link.call(self.link.timing().call(0) / 4, call).await?;
         Ok(Condition {
             version: (!status.version.is_empty()).then(|| tame(&status.version)),
             alarms: Vec::new(),
         })
-    }
-
-    fn status_request(&self) -> pb::ClientStatusRequest {
-        pb::ClientStatusRequest {
-            deployment: deployment_field(&self.deployments.first()),
-        }
-    }
-
-    /// Whether it answers at all, over a connection that carries nothing else. A refusal, as from
-    /// release 1, is an answer too.
-    async fn is_up(&self) -> bool {
-        let Ok(link) = self.put_links.lend(Role::Gateway, Meter::default()) else {
-            return false;
-        };
-        let mut stub = ClientClient::new(link.channel());
-        let ask = async { Ok(stub.status(self.status_request()).await?) };
-        match link.call(link.timing().call(0), ask).await {
-            Ok(_) => true,
-            Err(error) => !matches!(error.cause, Cause::Unreachable | Cause::TimedOut),
-        }
     }
 
     /// Makes a call about a block of `length` that the chain or this side has already found in
@@ -258,7 +240,7 @@ impl RemoteGateway {
         let send = || async {
             tries.fetch_add(1, Ordering::Relaxed);
             let upload = async { Ok(stub().put(stream::iter(parts.clone())).await?) };
-            link.attend(block.len(), || self.is_up(), upload).await
+            link.attend(upload).await
         };
         Ok(self.call(&link, block.len(), send).await?.into_inner())
     }

@@ -124,21 +124,20 @@ impl Link {
         self.conclude(ended, transfer.moved() >= bytes as u64)
     }
 
-    /// Runs an upload of `bytes` for as long as its service lives, which `is_up` asks over another
-    /// link. Giving up closes the connection.
-    pub async fn attend<T, F: Future<Output = bool>>(
+    /// Runs an upload for as long as its service seems to live. Giving up closes the connection.
+    pub async fn attend<T>(
         &self,
-        bytes: usize,
-        is_up: impl Fn() -> F,
         call: impl Future<Output = Result<T, CallError>>,
     ) -> Result<T, CallError> {
+        let is_open = |closer: &Closer| !closer.ended.is_cancelled();
+        let is_kept = lock(&self.connection.sockets).closers.iter().any(is_open);
         tokio::select! {
             biased;
-            answer = call => answer,
-            gone = until_gone(&self.meter, bytes, self.timing(), is_up) => {
+            gone = until_gone(&self.meter, is_kept, self.timing()) => {
                 self.hang_up();
                 Err(gone)
             }
+            answer = call => answer,
         }
     }
 

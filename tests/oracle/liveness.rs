@@ -2,6 +2,8 @@
 //! the timing is the default.
 
 use std::future::pending;
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
@@ -10,8 +12,8 @@ use cito::internal::gateway::{RemoteGateway, Wait};
 use cito::internal::protocol::{Cause, Policy};
 use cito::internal::transport::{Io, Meter};
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
-use tokio::io::{copy, copy_bidirectional, duplex, split};
-use tokio::time::{Instant, sleep};
+use tokio::io::{copy, copy_bidirectional, duplex, sink, split};
+use tokio::time::{Instant, sleep, timeout};
 use tokio_util::sync::CancellationToken;
 
 use crate::common::experiment::{MISCODE, commit};
@@ -42,15 +44,29 @@ fn trickle(
     });
 }
 
-fn behind_deep_buffers(cluster: &Piped, rate: usize) -> RemoteGateway {
-    cluster.gateway_behind(move |service| {
-        let (near, far) = duplex(64 << 10);
-        let (from_caller, to_caller) = split(far);
-        let (from_service, to_service) = split(service);
-        trickle(from_caller, to_service, rate);
-        trickle(from_service, to_caller, rate);
-        Box::new(near)
-    })
+fn with_deep_buffers(service: Box<dyn Io>, rate: usize) -> Box<dyn Io> {
+    let (near, far) = duplex(64 << 10);
+    let (from_caller, to_caller) = split(far);
+    let (from_service, to_service) = split(service);
+    trickle(from_caller, to_service, rate);
+    trickle(from_service, to_caller, rate);
+    Box::new(near)
+}
+
+/// Carries the handshake, and then takes all that the caller sends without passing it on.
+fn greets_and_swallows(service: Box<dyn Io>) -> Box<dyn Io> {
+    let (near, far) = duplex(64 << 10);
+    let (mut from_caller, mut to_caller) = split(far);
+    let (mut from_service, mut to_service) = split(service);
+    tokio::spawn(async move {
+        let greeting = copy(&mut from_service, &mut to_caller);
+        timeout(Duration::from_secs(1), greeting).await
+    });
+    tokio::spawn(async move {
+        copy(&mut (&mut from_caller).take(1000), &mut to_service).await?;
+        copy(&mut from_caller, &mut sink()).await
+    });
+    Box::new(near)
 }
 
 /// Cancelling it freezes the connections that were made under it, and closes none.
@@ -83,7 +99,7 @@ async fn put(gateway: &RemoteGateway, seed: u64, length: usize) -> f64 {
 async fn a_block_goes_up_and_comes_down_once_however_much_lies_in_buffers() {
     let cluster = Piped::start(&committee());
     for rate in [10_000, 30_000] {
-        let gateway = behind_deep_buffers(&cluster, rate);
+        let gateway = cluster.gateway_behind(move |service| with_deep_buffers(service, rate));
         let content = block(rate as u64, LENGTH);
         let started = Instant::now();
         let receipt = gateway.put(content.clone(), Wait::ForCommit).await.unwrap();
@@ -93,6 +109,22 @@ async fn a_block_goes_up_and_comes_down_once_however_much_lies_in_buffers() {
         let seconds = started.elapsed().as_secs_f64();
         assert!(seconds < 2.2 * LENGTH as f64 / rate as f64, "{seconds}");
     }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_slow_put_needs_no_second_connection() {
+    let cluster = Piped::start(&committee());
+    let dials = Arc::new(AtomicUsize::new(0));
+    let counted = dials.clone();
+    let gateway = cluster.gateway_behind(move |service| {
+        counted.fetch_add(1, Relaxed);
+        with_deep_buffers(service, 10_000)
+    });
+    // The second put finds the first one's connection.
+    for seed in [1, 2] {
+        assert!(put(&gateway, seed, LENGTH).await > 100.0);
+    }
+    assert_eq!(dials.load(Relaxed), 1);
 }
 
 #[tokio::test(start_paused = true)]
@@ -109,9 +141,22 @@ async fn a_put_gives_up_on_a_frozen_client_service_whatever_its_length() {
         let error = put.unwrap_err();
         assert_eq!(error.cause, Cause::Unreachable);
         assert!(error.message.contains("the client service"), "{error}");
-        // Three attempts of 25 s.
-        assert_eq!(started.elapsed().as_secs(), 75);
+        // Three attempts of 20 s, the wait for a ping in each, and what the pipe took.
+        let seconds = started.elapsed().as_secs();
+        assert!((60..90).contains(&seconds), "{seconds}");
     }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_put_waits_for_a_queue_no_longer_than_is_stated() {
+    let cluster = Piped::start(&committee());
+    let dials = Arc::new(AtomicUsize::new(0));
+    let gateway = cluster.gateway_behind(move |service| match dials.fetch_add(1, Relaxed) {
+        0 => greets_and_swallows(service),
+        _ => service,
+    });
+    let seconds = put(&gateway, 1, 4 * LENGTH).await;
+    assert!((140.0..150.0).contains(&seconds), "{seconds}");
 }
 
 #[tokio::test(start_paused = true)]
