@@ -240,6 +240,13 @@ impl DataFolder {
     }
 }
 
+impl Drop for DataFolder {
+    /// Closing is not enough: a child that another thread is just starting shares the descriptor.
+    fn drop(&mut self) {
+        _ = self.handle.unlock();
+    }
+}
+
 fn lock_folder(path: &Path) -> Result<File, FolderProblem> {
     fs::create_dir_all(path)?;
     let folder = File::open(path)?;
@@ -247,5 +254,21 @@ fn lock_folder(path: &Path) -> Result<File, FolderProblem> {
         Ok(()) => Ok(folder),
         Err(TryLockError::WouldBlock) => Err(FolderProblem::InUse),
         Err(TryLockError::Error(error)) => Err(error.into()),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_copy_of_its_descriptor_keeps_no_folder_locked() {
+        let path = tempfile::tempdir().unwrap();
+        let lock = || DataFolder::lock(path.path(), "chain", DeploymentDigest::from_bytes([1; 32]));
+        let folder = lock().unwrap();
+        let _inherited = folder.handle.try_clone().unwrap();
+        assert!(lock().is_err_and(|error| matches!(error.problem, FolderProblem::InUse)));
+        drop(folder);
+        lock().unwrap();
     }
 }
