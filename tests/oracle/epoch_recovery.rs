@@ -21,6 +21,15 @@ fn replace(operators: &Operators, nodes: std::ops::Range<usize>) -> String {
     nodes.map(flag).collect()
 }
 
+/// An entry that no node has yet would be lost with the disk.
+fn destroy_chain_once_copied(operators: &Operators) {
+    operators.desk.await_status("all have the log", |status| {
+        let nodes = status["nodes"].as_array().unwrap();
+        nodes.iter().all(|node| node["height"] == status["height"])
+    });
+    operators.destroy_disk(CHAIN);
+}
+
 #[track_caller]
 fn assert_recovered(operators: &Operators, epoch: u64, blocks: &mut Vec<(String, Vec<u8>)>) {
     operators.await_epochs("the epochs are back", |it| {
@@ -46,7 +55,7 @@ fn a_chain_takes_its_epochs_back_with_its_log() {
     operators.await_epochs("all hold", |it| it["missing"] == json!([]));
 
     // None of the nodes that this copy knows of is left.
-    operators.destroy_disk(CHAIN);
+    destroy_chain_once_copied(&operators);
     copy_files(&operators.path("old-data"), &operators.path("chain/data"));
     operators.start(CHAIN, "");
     assert_recovered(&operators, 2, &mut blocks);
@@ -64,7 +73,7 @@ fn a_chain_takes_its_epochs_back_with_its_log() {
             "--recover --proposal ../2.json",
         ),
     ] {
-        operators.destroy_disk(CHAIN);
+        destroy_chain_once_copied(&operators);
         operators.kill(CLIENT);
         fs::remove_file(operators.path("cluster/epochs.bin")).unwrap();
         for file in lost {

@@ -52,7 +52,11 @@ async fn relay(listener: TcpListener, target: Address) -> u64 {
             read = client.read(&mut up) => (&up[..read.unwrap_or(0)], &mut node),
             read = node.read(&mut down) => (&down[..read.unwrap_or(0)], &mut client),
         };
-        count += bytes.len() as u64;
+        // Either side may say GOAWAY as the kept connection closes, which is after the put.
+        let is_goaway = bytes.len() == 17 && bytes.starts_with(&[0, 0, 8, 7]);
+        if !is_goaway {
+            count += bytes.len() as u64;
+        }
         if bytes.is_empty() || to.write_all(bytes).await.is_err() {
             return count;
         }
