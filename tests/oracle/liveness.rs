@@ -9,22 +9,19 @@ use std::time::Duration;
 
 use cito::internal::coding::Verdict;
 use cito::internal::gateway::{RemoteGateway, Wait};
-use cito::internal::protocol::{Cause, Policy};
+use cito::internal::protocol::{Cause, Scheme};
 use cito::internal::transport::{Io, Meter};
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::io::{copy, copy_bidirectional, duplex, sink, split};
 use tokio::time::{Instant, sleep, timeout};
 use tokio_util::sync::CancellationToken;
 
+use crate::common::block;
 use crate::common::experiment::{MISCODE, commit};
 use crate::common::piped::Piped;
-use crate::common::{TestCommittee, block, request};
+use crate::common::schemes::committee;
 
 const LENGTH: usize = 1_000_000;
-
-fn committee() -> TestCommittee {
-    TestCommittee::new(&request(4, 1), Policy::default())
-}
 
 /// Takes all that is sent at once, and passes on `rate` bytes a second.
 fn trickle(
@@ -97,7 +94,7 @@ async fn put(gateway: &RemoteGateway, seed: u64, length: usize) -> f64 {
 
 #[tokio::test(start_paused = true)]
 async fn a_block_goes_up_and_comes_down_once_however_much_lies_in_buffers() {
-    let cluster = Piped::start(&committee());
+    let cluster = Piped::start(&committee(Scheme::KSecure, 4, 1));
     for rate in [10_000, 30_000] {
         let gateway = cluster.gateway_behind(move |service| with_deep_buffers(service, rate));
         let content = block(rate as u64, LENGTH);
@@ -113,7 +110,7 @@ async fn a_block_goes_up_and_comes_down_once_however_much_lies_in_buffers() {
 
 #[tokio::test(start_paused = true)]
 async fn a_slow_put_needs_no_second_connection() {
-    let cluster = Piped::start(&committee());
+    let cluster = Piped::start(&committee(Scheme::KSecure, 4, 1));
     let dials = Arc::new(AtomicUsize::new(0));
     let counted = dials.clone();
     let gateway = cluster.gateway_behind(move |service| {
@@ -129,7 +126,7 @@ async fn a_slow_put_needs_no_second_connection() {
 
 #[tokio::test(start_paused = true)]
 async fn a_put_gives_up_on_a_frozen_client_service_whatever_its_length() {
-    let cluster = Piped::start(&committee());
+    let cluster = Piped::start(&committee(Scheme::KSecure, 4, 1));
     for length in [1000, 4 * LENGTH] {
         let freezer = Freezer::default();
         let gateway = freezable(&cluster, &freezer);
@@ -149,7 +146,7 @@ async fn a_put_gives_up_on_a_frozen_client_service_whatever_its_length() {
 
 #[tokio::test(start_paused = true)]
 async fn a_put_waits_for_a_queue_no_longer_than_is_stated() {
-    let cluster = Piped::start(&committee());
+    let cluster = Piped::start(&committee(Scheme::KSecure, 4, 1));
     let dials = Arc::new(AtomicUsize::new(0));
     let gateway = cluster.gateway_behind(move |service| match dials.fetch_add(1, Relaxed) {
         0 => greets_and_swallows(service),
@@ -161,7 +158,7 @@ async fn a_put_waits_for_a_queue_no_longer_than_is_stated() {
 
 #[tokio::test(start_paused = true)]
 async fn a_put_leaves_a_kept_connection_that_has_died_alone() {
-    let cluster = Piped::start(&committee());
+    let cluster = Piped::start(&committee(Scheme::KSecure, 4, 1));
     for (length, most_seconds) in [(1000, 31.0), (LENGTH, 60.0)] {
         let freezer = Freezer::default();
         let gateway = freezable(&cluster, &freezer);
@@ -175,7 +172,7 @@ async fn a_put_leaves_a_kept_connection_that_has_died_alone() {
 
 #[tokio::test(start_paused = true)]
 async fn a_long_proof_reaches_the_chain_over_a_thin_link() {
-    let committee = committee();
+    let committee = committee(Scheme::KSecure, 4, 1);
     let cluster = Piped::start(&committee);
     let client = cluster.caller.client();
     let certificate = commit(&client, &committee.file, MISCODE, block(1, 16 * LENGTH)).await;

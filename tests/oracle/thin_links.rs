@@ -15,15 +15,8 @@ use cito::internal::protocol::{Policy, Scheme};
 use tokio::time::{Instant, sleep};
 
 use crate::common::piped::Piped;
+use crate::common::schemes::committee;
 use crate::common::{TIER_0, TestCommittee, block, request};
-
-fn committee(scheme: Scheme, nodes: usize, faulty: usize) -> TestCommittee {
-    let request = PlanRequest {
-        scheme,
-        ..request(nodes, faulty)
-    };
-    TestCommittee::new(&request, Policy::default())
-}
 
 /// What a put came to, which must be a commit.
 struct Put {
