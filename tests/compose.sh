@@ -39,10 +39,40 @@ quietly() {
     "$@" >quiet.log 2>&1 || fail "$* said: $(<quiet.log)"
 }
 
+# none_left container|volume [OPTION]...: of this project.
+none_left() {
+    local left
+    left=$(docker "$1" ls --quiet --filter "label=com.docker.compose.project=$name" "${@:2}") ||
+        fail "Docker does not list each $1"
+    [[ -z $left ]] || fail "a $1 outlasted \`down\`: $left"
+}
+
+# Docker can miscount a network's endpoints when many containers join or leave at once. It then refuses
+# to remove the network, though it is empty, until its daemon restarts.
+network_is_miscounted() {
+    grep -q 'has active endpoints' down.log &&
+        [[ $(docker network inspect --format '{{len .Containers}}' "${name}_default") == 0 ]]
+}
+
+# down [OPTION]...: a miscounted network may stay, since the next `up` takes it over.
+down() {
+    if ! compose down "$@" >down.log 2>&1; then
+        network_is_miscounted || fail "compose down $* said: $(<down.log)"
+        echo -n "(Docker keeps the empty network ${name}_default) " >&2
+    fi
+    none_left container --all
+}
+
+# wipe [OPTION]...
+wipe() {
+    down --volumes "$@"
+    none_left volume
+}
+
 clean_up() {
     local status=$?
     if ((status != 0)); then compose logs --tail 8 >&2 || true; fi
-    compose down --volumes --remove-orphans --timeout 1 >/dev/null 2>&1 || status=1
+    (wipe --remove-orphans --timeout 1) || status=1
     docker image rm "$name" >/dev/null || status=1
     rm -rf "$work"
     exit "$status"
@@ -51,7 +81,6 @@ trap clean_up EXIT
 
 cito() { compose exec -T client cito "$@"; }
 container() { compose ps --all --quiet "$@"; }
-wipe() { quietly compose down --volumes; }
 
 up() {
     quietly compose up --detach --no-build "$@"
@@ -343,7 +372,7 @@ everything_outlasts_down_and_up_and_a_changed_scheme_is_refused() {
     mapfile -t ids < <(container)
     exits 0 docker inspect "${ids[@]}"
     holds 'length == 20 and all(.State.ExitCode == 0)'
-    quietly compose down
+    down
 
     CITO_SCHEME=lean exits 2 compose run --rm -T keys
     grep -q 'made with .*k-secure.* now say .*lean' err.log || fail "the refusal was: $(<err.log)"
@@ -402,7 +431,7 @@ the_file_from_init_runs_that_folder_under_tls() {
     confined 7
     guided_attack withhold retrieved
     put
-    quietly compose down
+    down
     up
     exits 0 image/cito get "$commitment" --cluster "$folder"
     cmp out.json "$commitment"
