@@ -113,6 +113,7 @@ fn authority_params() -> CertificateParams {
     params
         .distinguished_name
         .push(DnType::CommonName, "cito cluster authority");
+    backdate(&mut params);
     params.is_ca = IsCa::Ca(BasicConstraints::Constrained(0));
     params.key_usages = vec![KeyUsagePurpose::KeyCertSign];
     params
@@ -127,5 +128,41 @@ fn service_params(subject: &str, name: String) -> Result<CertificateParams, rcge
         ExtendedKeyUsagePurpose::ClientAuth,
     ];
     params.use_authority_key_identifier_extension = true;
+    backdate(&mut params);
     Ok(params)
+}
+
+/// A machine that has lost its clock starts in 1970, and rcgen's own validity only in 1975.
+fn backdate(params: &mut CertificateParams) {
+    params.not_before = rcgen::date_time_ymd(1970, 1, 1);
+}
+
+#[cfg(test)]
+mod tests {
+    use std::time::Duration;
+
+    use rustls_pki_types::UnixTime;
+    use webpki::{EndEntityCert, KeyUsage, anchor_from_trusted_cert};
+
+    use super::*;
+
+    #[test]
+    fn a_certificate_holds_under_a_clock_that_is_lost_or_far_ahead() {
+        let folder = tempfile::tempdir().unwrap();
+        issue(folder.path(), [Role::Chain].into_iter()).unwrap();
+        let read = |path| CertificateDer::from_pem_file(path).unwrap();
+        let authority = read(folder.path().join(AUTHORITY_FILE));
+        let of_chain = read(Role::Chain.keys(folder.path()).join(CERTIFICATE_FILE));
+        let anchors = [anchor_from_trusted_cert(&authority).unwrap()];
+        let certificate = EndEntityCert::try_from(&of_chain).unwrap();
+
+        for years in [0, 1000] {
+            let now = UnixTime::since_unix_epoch(Duration::from_secs(years * 365 * 86_400));
+            let algorithms = webpki::ALL_VERIFICATION_ALGS;
+            let usage = KeyUsage::server_auth();
+            let path =
+                certificate.verify_for_usage(algorithms, &anchors, &[], now, usage, None, None);
+            assert_eq!(path.err(), None, "{years} years after 1970");
+        }
+    }
 }
