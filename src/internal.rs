@@ -223,7 +223,7 @@ pub mod client {
 }
 
 pub mod gateway {
-    pub use crate::gateway::{Gateway, RemoteGateway, Wait};
+    pub use crate::gateway::{Gateway, PutResult, RemoteGateway, Wait};
 }
 
 pub mod cluster {

@@ -26,7 +26,7 @@ use crate::planner::Plan;
 use crate::protocol::DeploymentFile;
 use crate::protocol::put::Answer;
 use crate::report::outcome::Outcome;
-use crate::report::summary::Report;
+use crate::report::summary::{Report, UNKNOWN_BYTES};
 use crate::report::{page, timeline};
 use crate::transport::Connector;
 
@@ -104,6 +104,9 @@ pub fn run(args: Args, console: Console) -> Finish {
         report.seconds.commit = seconds_to_commit(&put.receipt, put.checked);
         let answers = put.details.as_ref().map(|details| &details.answers);
         summarise(&report, started.elapsed(), &args, console);
+        if report.answer_lost {
+            console.warn(UNKNOWN_BYTES);
+        }
         return present(&put.receipt, answers, &report, &args, console);
     }
     let mut stages = Vec::new();

@@ -9,6 +9,7 @@ mod messages;
 mod operations;
 mod remote;
 mod remote_get;
+mod remote_put;
 mod results;
 mod service;
 

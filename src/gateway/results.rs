@@ -17,6 +17,8 @@ use crate::protocol::chain_rules::Record;
 pub struct PutResult {
     /// The chain's word on the commit, and the gateway's on the votes and the bytes.
     pub receipt: Receipt,
+    /// Whether only the chain has told of the commit. The receipt then counts no bytes.
+    pub is_answer_lost: bool,
     /// The deployment that the block went to.
     pub deployment: DeploymentDigest,
     /// The gateway's word. `None` from release 1, and for an answer at the commit.

@@ -14,6 +14,7 @@ use crate::transport::messages::{MAX_MESSAGE_BYTES, named_deployment, read_commi
 use crate::transport::pb::client_server::{self, ClientServer};
 use crate::transport::progress::Pacing;
 use crate::transport::server::{Host, ServeError};
+use crate::transport::status::marking_cut;
 use crate::transport::{Peer, pb};
 
 impl Gateway {
@@ -34,7 +35,8 @@ impl client_server::Client for Gateway {
     ) -> Result<Response<pb::PutResponse>, Status> {
         let peer = Peer::of(&request);
         let mut parts = request.into_inner();
-        let Some(first) = Pacing::first(&peer, self.client.timing(), &mut parts).await? else {
+        let first = Pacing::first(&peer, self.client.timing(), &mut parts).await;
+        let Some(first) = first.map_err(marking_cut)? else {
             return Err(Status::invalid_argument(
                 "a put has at least one message, which gives the block's length",
             ));
@@ -44,9 +46,8 @@ impl client_server::Client for Gateway {
         deployment.check_length(length).map_err(CallError::from)?;
 
         let pieces = stream::iter([Ok(first.data)]).chain(parts.map(|part| Ok(part?.data)));
-        let upload = self
-            .receive(&peer, deployment, Some(length), pieces)
-            .await?;
+        let upload = self.receive(&peer, deployment, Some(length), pieces).await;
+        let upload = upload.map_err(marking_cut)?;
         // A broken upload is never committed in part.
         let arrived = upload.block.len();
         if arrived != length {

@@ -32,6 +32,10 @@ impl Report {
         let [commit, retrieval] = [self.seconds.commit, self.seconds.retrieval]
             .map(|seconds| text::seconds(seconds.unwrap_or_default()));
         match (self.outcome, self.certificate) {
+            (Outcome::Committed, Some(certificate)) if self.answer_lost => format!(
+                "committed {size} at height {}, as the chain says after {commit}",
+                certificate.height
+            ),
             (Outcome::Committed, Some(certificate)) => format!(
                 "committed {size} at height {} in {commit}; {} of {} nodes voted, and {} were sent",
                 certificate.height,

@@ -29,6 +29,10 @@ use crate::transport::shaping::{Network, Rate};
 /// How many random sets of nodes a `starve` report holds against the attack's choice.
 const RANDOM_DRAWS: usize = 100;
 
+/// What is said of a put whose answer was lost.
+pub const UNKNOWN_BYTES: &str =
+    "the client service's answer was lost, so the bytes that it sent are unknown, and stand as 0";
+
 /// What a put or a run came to. It serialises as the JSON of `cito put` and `cito run`, so the
 /// names and the order of its fields are promised to users.
 #[derive(Debug, Clone, Serialize)]
@@ -81,6 +85,10 @@ pub struct Report {
     pub modes: Modes,
     /// Why the payload is below the floor, if it is.
     pub below_floor: Option<String>,
+    /// Whether only the chain has told of the put, so that its bytes are unknown and stand as 0.
+    /// Left out of the JSON unless it is so.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub answer_lost: bool,
 }
 
 fn serialize_name<S: Serializer>(mode: &ClientMode, serializer: S) -> Result<S::Ok, S::Error> {
@@ -283,6 +291,7 @@ impl Report {
             seconds: Seconds::default(),
             network: None,
             modes: Modes::default(),
+            answer_lost: false,
         }
     }
 
@@ -293,6 +302,10 @@ impl Report {
         report.set_modes(modes);
         if let Some(details) = &put.details {
             report.set_bad_votes(&details.answers);
+        }
+        if put.is_answer_lost {
+            report.answer_lost = true;
+            report.below_floor = None;
         }
         report.timeline = timeline::of_put(plan, put);
         report

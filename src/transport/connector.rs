@@ -1,16 +1,19 @@
 //! The way to a cluster's services: where they are, and how to reach them.
 
 use std::io;
+use std::num::NonZeroU32;
 use std::sync::{Arc, Mutex, Weak};
 use std::time::Duration;
 
 use futures_util::future::BoxFuture;
 use hyper_util::rt::TokioIo;
 use tokio::net::TcpStream;
+use tokio::time::timeout;
 use tonic::transport::Endpoint;
 
 use super::address::{Address, Addresses};
 use super::link::{Connection, HTTP2_FRAME_BYTES, HTTP2_WINDOW_BYTES, Link, Sockets};
+use super::liveness::LONGEST_QUEUE;
 use super::meter::Meter;
 use super::peer::Peer;
 use super::socket::{Io, Socket, tuned};
@@ -90,6 +93,20 @@ impl Connector {
         connector
     }
 
+    /// The same way, on which a call is made once, and waits out the longest queue.
+    pub fn behind_a_queue(&self) -> Self {
+        const FACTOR: NonZeroU32 = NonZeroU32::new(LONGEST_QUEUE).unwrap();
+        let timing = Timing {
+            call_milliseconds: self.timing.call_milliseconds.saturating_mul(FACTOR),
+            attempts: NonZeroU32::MIN,
+            ..self.timing
+        };
+        Self {
+            timing,
+            ..self.clone()
+        }
+    }
+
     fn certificate_of(&self, peer: Role) -> Expected {
         let (Role::Node(node), Some(later)) = (peer, &self.later) else {
             return Expected::Of(peer);
@@ -131,18 +148,19 @@ impl Connector {
         let of_connection = Arc::downgrade(&sockets);
         let dial = self.dial.clone();
         let target = address.clone();
+        let limit = self.timing.call(0);
         let connect = tower::service_fn(move |_| {
             let dialling = dial(target.clone());
             let of_connection = of_connection.clone();
             let tls = tls.clone();
-            async move {
+            connecting_within(limit, async move {
                 let socket = metered(dialling.await?, &of_connection)?;
                 let stream = match tls {
                     Some(tls) => tls.secure(socket).await?,
                     None => Box::new(socket),
                 };
-                Ok::<_, io::Error>(TokioIo::new(stream))
-            }
+                Ok(TokioIo::new(stream))
+            })
         });
         Ok(Connection {
             channel: endpoint.connect_with_connector_lazy(connect),
@@ -164,8 +182,7 @@ impl Connector {
         let mut endpoint = Endpoint::from_shared(format!("http://{address}"))?
             .max_frame_size(HTTP2_FRAME_BYTES)
             .initial_stream_window_size(HTTP2_WINDOW_BYTES)
-            .initial_connection_window_size(HTTP2_WINDOW_BYTES)
-            .connect_timeout(empty_call);
+            .initial_connection_window_size(HTTP2_WINDOW_BYTES);
         if !matches!(peer, Role::Node(_)) {
             // Calls over these links can be silent for long, so they must notice a peer that
             // vanished without closing them. Release 1 also closes one that carries nothing.
@@ -185,6 +202,17 @@ impl Connector {
         }
         Ok(endpoint)
     }
+}
+
+/// Bounds a dial and its handshake. tonic's own limit would say only that a deadline has elapsed.
+async fn connecting_within<T>(
+    limit: Duration,
+    connecting: impl Future<Output = io::Result<T>>,
+) -> io::Result<T> {
+    timeout(limit, connecting).await.unwrap_or_else(|_| {
+        let reason = format!("no connection within {:.1} s", limit.as_secs_f64());
+        Err(io::Error::new(io::ErrorKind::TimedOut, reason))
+    })
 }
 
 /// Makes `io` one of a connection's sockets. One that was dropped meanwhile must not leave a socket

@@ -12,7 +12,7 @@ use crate::protocol::{CallError, Cause, Timing};
 
 /// The longest that bytes are taken to lie in buffers, in timeouts of an empty call. Until then a
 /// frozen service looks the same.
-const LONGEST_QUEUE: u32 = 12;
+pub(super) const LONGEST_QUEUE: u32 = 12;
 
 /// Ends when the connection that `meter` counts has been still for too long. `is_kept` says that it
 /// was open before.

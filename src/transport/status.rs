@@ -13,6 +13,9 @@ const MAX_MESSAGE_CHARS: usize = 400;
 /// The header by which a service tells its own OUT_OF_RANGE from tonic's. It is never sent.
 pub(super) const DEADLINE_MARK: &str = "cito-deadline";
 
+/// The header by which a service tells an upload that it has ended from a timeout of its own calls.
+const CUT_MARK: &str = "cito-upload-cut";
+
 /// A peer's text, made safe for a terminal or a log.
 pub fn tame(text: &str) -> String {
     let kept = text.chars().take(MAX_MESSAGE_CHARS);
@@ -34,6 +37,30 @@ pub fn minding_deadline(status: Status) -> CallError {
     let error = CallError::from(status);
     match is_late {
         true => Cause::Deadline.because(error.message),
+        false => error,
+    }
+}
+
+/// The answer to an upload that could not be received. It is marked if the caller was too slow.
+pub fn marking_cut(error: CallError) -> Status {
+    let is_cut = error.cause == Cause::TimedOut;
+    let mut status = Status::from(error);
+    if is_cut {
+        let mark = MetadataValue::from_static("1");
+        status.metadata_mut().insert(CUT_MARK, mark);
+    }
+    status
+}
+
+/// The failure of an upload. One that was cut for its pace counts as a broken connection, and so is
+/// worth another try.
+pub fn minding_cut(status: Status) -> CallError {
+    let is_cut = status.metadata().contains_key(CUT_MARK);
+    let error = CallError::from(status);
+    match is_cut {
+        true => Cause::Unreachable.because(format!(
+            "it ended the upload: {error} (a longer call_milliseconds allows for a congested link)"
+        )),
         false => error,
     }
 }

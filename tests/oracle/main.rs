@@ -35,6 +35,7 @@ mod listing;
 mod live_scenarios;
 mod liveness;
 mod load;
+mod lost_answers;
 mod lost_log;
 mod members;
 mod migration;

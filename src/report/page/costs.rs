@@ -3,7 +3,7 @@
 use super::drawing::{Bar, Paint, bar_table, escape, legend};
 use crate::base::text;
 use crate::gateway::GetDetails;
-use crate::report::summary::Report;
+use crate::report::summary::{Report, UNKNOWN_BYTES};
 use crate::report::timeline::TimedStage;
 
 /// The measured bytes beside the computed ones, and then the ledger.
@@ -17,6 +17,9 @@ pub(super) fn dispersal(report: &Report) -> String {
         byte_bar("the floor", Paint::Computed, totals.floor),
     ]);
     html += &legend(&[Paint::Measured, Paint::Computed]);
+    if report.answer_lost {
+        html += &format!("<p>Nothing was measured: {}.</p>", escape(UNKNOWN_BYTES));
+    }
     if let Some(reason) = &report.below_floor {
         html += &format!("<p>Less than the floor was sent: {}.</p>", escape(reason));
     }

@@ -2,6 +2,7 @@
 //! their links.
 
 use std::collections::HashMap;
+use std::future::ready;
 use std::net::Ipv4Addr;
 use std::sync::Arc;
 
@@ -89,15 +90,26 @@ impl Piped {
         &self,
         line: impl Fn(Box<dyn Io>) -> Box<dyn Io> + Clone + Send + Sync + 'static,
     ) -> RemoteGateway {
+        self.gateway_over(move |role, service| match role {
+            Role::Gateway => ready(line(service)),
+            _ => ready(service),
+        })
+    }
+
+    /// The same, where `line` makes the connections to the chain too, and may take its time.
+    pub fn gateway_over<F: Future<Output = Box<dyn Io>> + Send>(
+        &self,
+        line: impl Fn(Role, Box<dyn Io>) -> F + Clone + Send + Sync + 'static,
+    ) -> RemoteGateway {
         let mut connector = self.caller.connector.clone();
         let dial = connector.dial;
         connector.dial = Arc::new(move |address| {
-            let is_gateway = address == address_of(Role::Gateway);
+            let role = match address == address_of(Role::Gateway) {
+                true => Role::Gateway,
+                false => Role::Chain,
+            };
             let (dialled, line) = (dial(address), line.clone());
-            match is_gateway {
-                true => Box::pin(async move { Ok(line(dialled.await?)) }),
-                false => dialled,
-            }
+            Box::pin(async move { Ok(line(role, dialled.await?).await) })
         });
         RemoteGateway::connect(&connector.into(), self.caller.deployment.clone()).unwrap()
     }
