@@ -101,7 +101,9 @@ pub fn run(args: Args, console: Console) -> Finish {
         cluster.catch_up();
         let plan = Plan::of(&cluster.file_of(put.deployment));
         let mut report = Report::of_put(&plan, length, &put, modes);
-        report.seconds.commit = seconds_to_commit(&put.receipt, put.checked);
+        if !put.is_answer_lost {
+            report.seconds.commit = seconds_to_commit(&put.receipt, put.checked);
+        }
         let answers = put.details.as_ref().map(|details| &details.answers);
         summarise(&report, started.elapsed(), &args, console);
         if report.answer_lost {

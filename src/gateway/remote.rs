@@ -6,8 +6,9 @@ use std::time::Duration;
 use tokio::sync::Semaphore;
 use tonic::transport::Channel;
 
-use crate::base::Role;
+use crate::base::{Role, Time};
 use crate::chain::{Chain, RemoteChain};
+use crate::protocol::chain_rules::Record;
 use crate::protocol::{CallError, Cause, Deployments, MAX_OPEN_CALLS};
 use crate::telemetry::alarms::Condition;
 use crate::transport::link::Link;
@@ -56,6 +57,12 @@ impl RemoteGateway {
 
     pub(super) fn stub(&self) -> ClientClient<Channel> {
         ClientClient::new(self.link.channel())
+    }
+
+    /// Whether a block's retention has ended, by the chain's clock.
+    pub(super) fn has_expired(&self, record: &Record, now: Time) -> bool {
+        let deployment = self.deployments.of(&record.certificate.header);
+        deployment.is_ok_and(|it| now > record.retained_until(it.policy()))
     }
 
     /// Longer than the gateway can take: its queue, and every round with every call timing out.

@@ -72,11 +72,6 @@ impl RemoteGateway {
         }
     }
 
-    fn has_expired(&self, record: &Record, now: Time) -> bool {
-        let deployment = self.deployments.of(&record.certificate.header);
-        deployment.is_ok_and(|it| now > record.retained_until(it.policy()))
-    }
-
     /// The epoch of a block of `deployment`, and the current one's size if that is a later one.
     fn place_of(&self, deployment: &Deployment) -> (EpochNumber, Option<usize>) {
         let register = self.deployments.register();

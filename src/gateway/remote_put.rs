@@ -19,7 +19,7 @@ use crate::base::{ByNode, Commitment, Role, Time};
 use crate::chain::RemoteChain;
 use crate::client::ledger::Sent;
 use crate::client::{Committed, Receipt};
-use crate::protocol::chain_rules::Lookup;
+use crate::protocol::chain_rules::{Lookup, Record};
 use crate::protocol::{CallError, Cause, Deployment};
 use crate::transport::messages::deployment_field;
 use crate::transport::pb::client_client::ClientClient;
@@ -109,13 +109,8 @@ impl RemoteGateway {
         let ((mut response, answered), commitment) = match tokio::try_join!(biased; sending, code())
         {
             Err(error) if tries.leave_doubt(&error) => {
-                let commitment = code().await?;
-                let found = self.committed(commitment, began, started.elapsed()).await;
-                return match found {
-                    Ok(Some(committed)) => Ok(unanswered(deployment, committed, started.elapsed())),
-                    // A gateway that has the block disperses it, whether or not its caller waits.
-                    Ok(None) | Err(_) => Err(in_doubt(error, commitment)),
-                };
+                let committed = self.settle(error, code().await?, began, started).await?;
+                return Ok(unanswered(deployment, committed, started.elapsed()));
             }
             sent => sent?,
         };
@@ -129,10 +124,17 @@ impl RemoteGateway {
         }
         receipt.votes = receipt.votes.min(nodes);
 
-        let found = self.committed(commitment, began, answered).await;
-        match found.map_err(|error| in_doubt(error, commitment))? {
+        let is_claimed = receipt.committed.is_ok();
+        let may_be_queued = is_claimed && self.is_slow(answered);
+        let found = self.look_up(commitment, may_be_queued).await;
+        let found = found.map_err(|error| in_doubt(error, commitment))?;
+        let record = match is_claimed {
+            true => found.record,
+            false => self.still_kept(found),
+        };
+        match committed_since(began, record) {
             Some(committed) => receipt.committed = Ok(committed),
-            None if receipt.committed.is_ok() => {
+            None if is_claimed => {
                 return Err(Cause::BadAnswer.because(
                     "the client service says that the block is committed, and the chain does not",
                 ));
@@ -149,33 +151,50 @@ impl RemoteGateway {
         })
     }
 
-    /// The chain's word on a block whose put `began` then, and `took` so long.
-    async fn committed(
+    /// Asks the chain about a put that has ended in `error`. It `began` then by the chain's clock,
+    /// and `started` then by this one.
+    async fn settle(
         &self,
+        error: CallError,
         commitment: Commitment,
         began: Time,
-        took: Duration,
-    ) -> Result<Option<Committed>, CallError> {
-        let record = self.look_up_after(took, commitment).await?.record;
-        let record = record.filter(|record| record.certificate.deadline >= began);
-        Ok(record.map(|record| Committed {
-            certificate: record.certificate,
-            height: record.height,
-        }))
+        started: Instant,
+    ) -> Result<Committed, CallError> {
+        let may_be_queued = error.cause == Cause::Unreachable && self.is_slow(started.elapsed());
+        let error = match self.look_up(commitment, may_be_queued).await {
+            Ok(found) => match committed_since(began, self.still_kept(found)) {
+                Some(committed) => return Ok(committed),
+                // A gateway that has the block disperses it, whether or not its caller waits.
+                None => error,
+            },
+            // Not the gateway's cause, which might have the block put again in another epoch.
+            Err(of_chain) => Cause::Unreachable.because(format!("{error}; then {of_chain}")),
+        };
+        Err(in_doubt(error, commitment))
     }
 
-    /// A put that `took` long may have shared a queue with other uploads, which now hold up the
-    /// call to the chain. After a quick one, a silent chain is at fault itself.
-    async fn look_up_after(
+    /// The record, unless its retention has ended. An earlier put's deadline may lie after this one
+    /// began, and its retention end before this one has failed.
+    fn still_kept(&self, found: Lookup) -> Option<Record> {
+        let Lookup { now, record } = found;
+        record.filter(|record| !self.has_expired(record, now))
+    }
+
+    /// Whether a put that `took` so long may have shared a deep queue with other uploads.
+    fn is_slow(&self, took: Duration) -> bool {
+        took > self.link.timing().call(0) / 2
+    }
+
+    /// Asks the chain. Unless the call `may_be_queued` behind uploads, a silent chain is at fault
+    /// itself, and is not waited for.
+    async fn look_up(
         &self,
-        took: Duration,
         commitment: Commitment,
+        may_be_queued: bool,
     ) -> Result<Lookup, CallError> {
-        let was_slow = took > self.link.timing().call(0) / 2;
+        let is_silence = |cause| matches!(cause, Cause::TimedOut | Cause::Unreachable);
         match self.chain.lookup(commitment).await {
-            Err(error)
-                if was_slow && matches!(error.cause, Cause::TimedOut | Cause::Unreachable) =>
-            {
+            Err(error) if may_be_queued && is_silence(error.cause) => {
                 let patient = Arc::new(self.connector.behind_a_queue());
                 let chain = RemoteChain::connect(&patient, &self.deployments)?;
                 chain.lookup(commitment).await
@@ -213,6 +232,15 @@ impl RemoteGateway {
         let answer = self.call(&link, block.len(), || link.attend(upload()));
         Ok(answer.await?.into_inner())
     }
+}
+
+/// What the chain's record proves of a put that `began` then.
+fn committed_since(began: Time, record: Option<Record>) -> Option<Committed> {
+    let record = record.filter(|record| record.certificate.deadline >= began)?;
+    Some(Committed {
+        certificate: record.certificate,
+        height: record.height,
+    })
 }
 
 /// Adds to a put's failure what its caller needs in order to learn the outcome later.

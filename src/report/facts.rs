@@ -33,8 +33,9 @@ impl Report {
             .map(|seconds| text::seconds(seconds.unwrap_or_default()));
         match (self.outcome, self.certificate) {
             (Outcome::Committed, Some(certificate)) if self.answer_lost => format!(
-                "committed {size} at height {}, as the chain says after {commit}",
-                certificate.height
+                "committed {size} at height {}, as the chain says after {}",
+                certificate.height,
+                text::seconds(took)
             ),
             (Outcome::Committed, Some(certificate)) => format!(
                 "committed {size} at height {} in {commit}; {} of {} nodes voted, and {} were sent",

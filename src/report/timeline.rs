@@ -51,6 +51,14 @@ pub fn add_dispersal(
 /// the caller's wait. Where it tells none, all up to the commit is one stage.
 pub(super) fn of_put(plan: &Plan, put: &PutResult) -> Vec<TimedStage> {
     let mut timeline = Vec::new();
+    if put.is_answer_lost {
+        end_stage(
+            &mut timeline,
+            "wait for an answer, then ask the chain",
+            put.checked,
+        );
+        return timeline;
+    }
     if let Some(details) = &put.details {
         let uploaded = put.answered - details.took();
         end_stage(&mut timeline, "upload to the client service", uploaded);

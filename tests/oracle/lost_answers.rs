@@ -5,20 +5,20 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use cito::ErrorKind;
-use cito::internal::base::Role;
+use cito::internal::base::{NodeId, Role};
 use cito::internal::gateway::{PutResult, RemoteGateway, Wait};
-use cito::internal::protocol::{CallError, Cause, Scheme};
+use cito::internal::protocol::{CallError, Cause, Policy, Scheme};
 use cito::internal::transport::Io;
 use tokio::io::{AsyncReadExt, copy, duplex, sink, split};
 use tokio::time::{Instant, sleep, timeout};
 use tonic::Status;
 
-use crate::common::block;
 use crate::common::deceived::{Deceived, committed};
 use crate::common::piped::Piped;
 use crate::common::schemes::committee;
 use crate::common::site::{AMPLE, CHAIN, Site};
 use crate::common::watching::assert_says;
+use crate::common::{TestCommittee, block, request};
 
 const IN_DOUBT: &str = "may be committed all the same, as ";
 
@@ -102,6 +102,42 @@ async fn a_block_that_never_left_is_in_no_doubt_and_an_old_record_is_not_taken_f
 }
 
 #[tokio::test(start_paused = true)]
+async fn an_earlier_record_counts_for_a_failed_put_only_while_its_block_is_kept() {
+    for (retention, is_kept) in [(10, false), (3600, true)] {
+        let policy = Policy {
+            retention_seconds: Some(retention),
+            ..Policy::default()
+        };
+        let cluster = Piped::start(&TestCommittee::new(&request(4, 1), policy));
+        let content = block(1, 1000);
+        let (earlier, _) = put(&queued(&cluster, 0, 0), &content).await;
+        assert!(earlier.unwrap().receipt.committed.is_ok());
+
+        let (again, seconds) = put(&queued(&cluster, 1000, 0), &content).await;
+        assert!(seconds > 60, "{seconds}");
+        assert_eq!(again.is_ok(), is_kept, "{retention} s: {again:?}");
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_slow_put_that_has_failed_does_not_wait_long_for_the_chain() {
+    let cluster = start();
+    for node in [0, 1].map(NodeId::new) {
+        cluster
+            .caller
+            .node(node)
+            .set_mode("bad-vote")
+            .await
+            .unwrap();
+    }
+    let (answered, to_answer) = put(&queued(&cluster, 8, 0), &block(1, 1000)).await;
+    assert!(answered.unwrap().receipt.committed.is_err());
+    let (result, seconds) = put(&queued(&cluster, 8, 1000), &block(2, 1000)).await;
+    assert_says(&result.unwrap_err().message, &["cannot reach the chain"]);
+    assert!(seconds < to_answer + 15, "{seconds}");
+}
+
+#[tokio::test(start_paused = true)]
 async fn a_slow_put_waits_out_a_queue_before_the_chain() {
     let cluster = start();
     let (result, seconds) = put(&queued(&cluster, 8, 55), &block(1, 1000)).await;
@@ -152,6 +188,7 @@ fn both_callers_tell_what_is_known_of_a_put_that_the_service_failed() {
     let (ran, result) = callers.put(&on_chain.content);
     let ran = ran.exits(0);
     assert_eq!(ran.json()["answer_lost"], true);
+    assert_eq!(ran.json()["seconds"].get("commit"), None);
     assert_says(&ran.stderr, &["warning", "bytes that it sent are unknown"]);
     assert_eq!(callers.saved(), Some(on_chain.certificate.encode()));
     assert_eq!(result.unwrap(), on_chain.commitment());
@@ -175,5 +212,16 @@ fn both_callers_tell_what_is_known_of_a_put_that_the_service_failed() {
     assert_eq!(ran.exits(0).json().get("answer_lost"), None);
     callers.site.stop(CHAIN);
     let (ran, _) = callers.put(&on_chain.content);
-    ran.fails(1, &[&format!("{IN_DOUBT}{}", on_chain.commitment())]);
+    let doubt = format!("{IN_DOUBT}{}", on_chain.commitment());
+    ran.fails(1, &[&doubt]);
+
+    // A refusal of the second try says nothing of the first, so it is no fault of the input.
+    let mut cut = Status::deadline_exceeded("too slow");
+    let mark = "1".parse().unwrap();
+    cut.metadata_mut().insert("cito-upload-cut", mark);
+    callers.gateway.will_fail_next_put(cut);
+    let closed = Status::failed_precondition("epoch 1 is closed");
+    callers.gateway.will_answer_puts(Err(closed));
+    let ran = callers.site.cluster.try_put(&on_chain.content, "");
+    ran.fails(1, &["epoch 1 is closed", "cannot reach the chain", &doubt]);
 }

@@ -76,6 +76,11 @@ impl ScriptedGateway {
         self.script.0.lock().unwrap().put = Some(answer);
     }
 
+    /// Fails the next put alone.
+    pub fn will_fail_next_put(&self, failure: Status) {
+        self.script.0.lock().unwrap().next_put = Some(failure);
+    }
+
     /// Has `event` happen between the next get's request and its answer.
     pub fn during_next_get(&self, event: impl Future<Output = ()> + Send + 'static) {
         self.script.0.lock().unwrap().during_get = Some(event.boxed());
@@ -89,6 +94,7 @@ struct Lines {
     is_endless: bool,
     during_get: Option<BoxFuture<'static, ()>>,
     put: Option<Result<PutResponse, Status>>,
+    next_put: Option<Status>,
 }
 
 #[derive(Clone, Default)]
@@ -124,7 +130,8 @@ impl client_server::Client for Script {
     ) -> Result<Response<PutResponse>, Status> {
         let mut upload = request.into_inner();
         while upload.message().await?.is_some() {}
-        let answer = self.0.lock().unwrap().put.clone();
+        let mut lines = self.0.lock().unwrap();
+        let answer = lines.next_put.take().map(Err).or(lines.put.clone());
         answer.unwrap_or_else(unscripted).map(Response::new)
     }
 
