@@ -7,6 +7,7 @@ use std::task::Poll;
 use std::time::Duration;
 
 use bytes::Bytes;
+use futures_util::FutureExt;
 use futures_util::stream::{self, Stream, StreamExt};
 use tokio::time::Instant;
 
@@ -95,21 +96,23 @@ impl RemoteGateway {
             Some(_) => self.chain.head().await?.now,
             None => Time::START,
         };
-        let code = || {
+        // Shared, so that a send which fails does not take the coding's work with it.
+        let coding = {
             let (deployment, block) = (deployment.clone(), block.clone());
-            offload(move || -> Result<Commitment, CallError> {
+            let code = move || -> Result<Commitment, CallError> {
                 Ok(deployment.encode(block)?.header().commitment())
-            })
+            };
+            offload(code).shared()
         };
         let tries = Tries::default();
         let sending = async {
             let response = self.send(deployment, block.clone(), wait, &tries).await?;
             Ok((response, started.elapsed()))
         };
-        let ((mut response, answered), commitment) = match tokio::try_join!(biased; sending, code())
-        {
+        let sent = tokio::try_join!(biased; sending, coding.clone());
+        let ((mut response, answered), commitment) = match sent {
             Err(error) if tries.leave_doubt(&error) => {
-                let committed = self.settle(error, code().await?, began, started).await?;
+                let committed = self.settle(error, coding.await?, began, started).await?;
                 return Ok(unanswered(deployment, committed, started.elapsed()));
             }
             sent => sent?,
