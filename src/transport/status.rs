@@ -13,7 +13,8 @@ const MAX_MESSAGE_CHARS: usize = 400;
 /// The header by which a service tells its own OUT_OF_RANGE from tonic's. It is never sent.
 pub(super) const DEADLINE_MARK: &str = "cito-deadline";
 
-/// The header by which a service tells an upload that it has ended from a timeout of its own calls.
+/// The header that marks an upload which the service has ended for its pace. Without it, the same
+/// code means that one of the service's own calls timed out.
 const CUT_MARK: &str = "cito-upload-cut";
 
 /// A peer's text, made safe for a terminal or a log.
